@@ -1,0 +1,50 @@
+using RtsNet.Streams.Estimation.Models;
+
+namespace RtsNet.Streams.Estimation.Blocks;
+
+internal enum StreamPhase
+{
+    /// <summary>Before the first row: the model's <c>initial</c> applies.</summary>
+    New,
+
+    /// <summary>The state is unknown: after a gap too long to bridge, or a block that was not finite.</summary>
+    Lost,
+    Running,
+}
+
+/// <summary>All that one block of a stream hands to the next: the forward state after its last emitted row.</summary>
+internal sealed class CarriedState(Model model)
+{
+    public StreamPhase Phase { get; set; }
+
+    /// <summary>The guide's filtered belief.</summary>
+    public double[] Belief { get; private set; } = new double[model.Guide.Belief.Width];
+
+    /// <summary>The latest value of each input.</summary>
+    public double[] Inputs { get; private set; } = model.Inputs.Count == 0 ? [] : new double[model.Inputs.Count];
+
+    /// <summary>A bit for each observation that an unknown start still waits for.</summary>
+    public ulong Unseen { get; set; }
+
+    /// <summary>The length of the first step, until it has been taken; then NaN.</summary>
+    public double FirstStep { get; set; } = double.NaN;
+
+    /// <summary>Whether the two arrays below are in use. If not, the network starts from the guide's mean.</summary>
+    public bool NetworkRunning { get; set; }
+
+    /// <summary>The forward state of every pass.</summary>
+    public double[] Forward { get; set; } = [];
+
+    /// <summary>The forward network's hidden state in every pass.</summary>
+    public float[] Memory { get; set; } = [];
+
+    public void Begin(double firstStep, bool unknown) =>
+        (Phase, FirstStep, NetworkRunning, Unseen) = (StreamPhase.Running, firstStep, false, unknown ? Unseen : 0);
+
+    public CarriedState Clone()
+    {
+        var copy = (CarriedState)MemberwiseClone();
+        (copy.Belief, copy.Inputs, copy.Forward, copy.Memory) = ([.. Belief], [.. Inputs], [.. Forward], [.. Memory]);
+        return copy;
+    }
+}

@@ -1,0 +1,33 @@
+using RtsNet.Streams.Estimation.Kernels;
+
+namespace RtsNet.Streams.Estimation.Blocks;
+
+/// <summary>Smooths whole streams that are in memory, on all cores. It keeps its working memory from call to call.</summary>
+internal sealed class ParallelSmoother(Method method, Window window, int threads)
+{
+    private readonly BlockSmoother?[] workers = new BlockSmoother?[threads];
+
+    public ParallelSmoother(Method method, Window window)
+        : this(method, window, Environment.ProcessorCount)
+    {
+    }
+
+    /// <summary>Every call must be for the same model.</summary>
+    public Estimates[] Smooth(Estimator estimator, IReadOnlyList<Series> streams)
+    {
+        SmoothingJob[] jobs = [.. streams.Select(estimator.Job)];
+
+        // Whole vectors where there are enough streams, and the longest first, so that the cores finish together.
+        int share = Math.Clamp((jobs.Length + threads - 1) / threads, 1, Lanes.Widest.Count);
+        SmoothingJob[][] shares = [.. jobs.OrderByDescending(job => job.Output.Count).Chunk(share)];
+        int taken = -1;
+        Parallel.For(0, Math.Min(threads, shares.Length), thread =>
+        {
+            BlockSmoother worker = workers[thread] ??= new BlockSmoother(estimator, method, window, Lanes.Widest);
+            worker.Use(estimator);
+            for (int next; (next = Interlocked.Increment(ref taken)) < shares.Length;)
+                worker.Smooth(shares[next]);
+        });
+        return Array.ConvertAll(jobs, job => job.Output);
+    }
+}

@@ -1,0 +1,147 @@
+using RtsNet.Streams.Estimation.Expressions;
+using RtsNet.Streams.Estimation.Models;
+
+namespace RtsNet.Streams.Estimation.Blocks;
+
+/// <summary>The rows of one stream. They may be added in any order, and are sorted by time when they are smoothed.</summary>
+public sealed class Series
+{
+    private readonly RowFields fields;
+    private readonly int stride;
+    private Timestamp[] times = [];
+
+    /// <summary>For each row its <see cref="RowFields"/>, then the time since the row before.</summary>
+    private double[] values = [];
+    private bool ordered = true;
+
+    /// <summary>Creates an empty series. Only a <paramref name="labelled"/> one can hold ground truth.</summary>
+    public Series(Model model, string name = "", bool labelled = false)
+        : this(RowFields.Of(model, labelled), name)
+    {
+    }
+
+    internal Series(RowFields fields, string name) => (this.fields, stride, Name) = (fields, fields.Width + 1, name);
+
+    /// <summary>The stream's name.</summary>
+    public string Name { get; }
+
+    /// <summary>The number of rows.</summary>
+    public int Count { get; private set; }
+
+    /// <summary>This stream's own <c>initial.mean</c>. A NaN leaves that state to the model.</summary>
+    public IReadOnlyList<double>? InitialMean { get; set; }
+
+    internal RowFields Fields => fields;
+
+    /// <summary>The time of the last row that was dropped from the front, if any was.</summary>
+    internal decimal? TimeBefore { get; private set; }
+
+    /// <summary>Adds a row. NaN is missing, and so is all of a span that is left empty.</summary>
+    /// <param name="time">When the row was taken.</param>
+    /// <param name="observations">A reading for each of the model's observations.</param>
+    /// <param name="inputs">The controls that acted since the row before. A missing one keeps its last value.</param>
+    /// <param name="deviations">Each reading's own standard deviation.</param>
+    /// <param name="truth">The true state, in a labelled series.</param>
+    /// <exception cref="ArgumentException">A span has the wrong length, or a value is out of range.</exception>
+    public void Add(
+        Timestamp time, ReadOnlySpan<double> observations, ReadOnlySpan<double> inputs = default, ReadOnlySpan<double> deviations = default, ReadOnlySpan<double> truth = default)
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(Math.Abs(time.Seconds), Timestamp.Largest, nameof(time));
+        Span<double> row = stackalloc double[fields.Width];
+        row.Fill(double.NaN);
+        Fill(row, fields.Observations, observations, nameof(observations));
+        Fill(row, fields.Deviations, deviations, nameof(deviations));
+        Fill(row, fields.Inputs, inputs, nameof(inputs));
+        Fill(row, fields.Truth, truth, nameof(truth));
+        AddRow(time, row);
+    }
+
+    internal Timestamp Time(int row) => times[row];
+
+    /// <summary>Seconds since the row before; NaN for a stream's first row.</summary>
+    internal double Interval(int row) => values[(row * stride) + stride - 1];
+
+    internal ReadOnlySpan<double> Row(int row) => values.AsSpan(row * stride, stride - 1);
+
+    internal ReadOnlySpan<double> Observations(int row) => Part(row, fields.Observations);
+
+    internal ReadOnlySpan<double> Deviations(int row) => Part(row, fields.Deviations);
+
+    internal ReadOnlySpan<double> Inputs(int row) => Part(row, fields.Inputs);
+
+    internal ReadOnlySpan<double> Truth(int row) => Part(row, fields.Truth);
+
+    /// <summary>Adds a row that has been checked.</summary>
+    internal void AddRow(Timestamp time, ReadOnlySpan<double> row)
+    {
+        if (Count == times.Length)
+            Resize(Math.Max(4, Count + (Count < 1024 ? Count : Count / 2)));
+        times[Count] = time;
+        row.CopyTo(values.AsSpan(Count * stride));
+        ordered &= !(SetInterval(Count++) < 0);
+    }
+
+    /// <summary>Sorts by time. Rows of equal time keep their order.</summary>
+    internal void Order()
+    {
+        if (ordered)
+            return;
+        (Timestamp[] oldTimes, double[] oldValues) = (times, values);
+        (times, values) = (new Timestamp[oldTimes.Length], new double[oldValues.Length]);
+        foreach ((int row, int source) in Enumerable.Range(0, Count).OrderBy(source => oldTimes[source].Seconds).Index())
+        {
+            times[row] = oldTimes[source];
+            oldValues.AsSpan(source * stride, stride).CopyTo(values.AsSpan(row * stride));
+            SetInterval(row);
+        }
+
+        ordered = true;
+    }
+
+    /// <summary>A copy of some rows, as part of the same stream.</summary>
+    internal Series Slice(int offset, int count) => new(fields, Name)
+    {
+        times = times[offset..(offset + count)],
+        values = values[(offset * stride)..((offset + count) * stride)],
+        Count = count,
+        ordered = ordered,
+        InitialMean = InitialMean,
+        TimeBefore = offset > 0 ? times[offset - 1].Seconds : TimeBefore,
+    };
+
+    /// <summary>Forgets the first rows of an ordered series, and gives back memory that the rest does not need.</summary>
+    internal void Drop(int count)
+    {
+        if (count == 0)
+            return;
+        TimeBefore = times[count - 1].Seconds;
+        Count -= count;
+        times.AsSpan(count, Count).CopyTo(times);
+        values.AsSpan(count * stride, Count * stride).CopyTo(values);
+        if (times.Length > (2 * Count) + 16)
+            Resize(Count + 16);
+    }
+
+    private ReadOnlySpan<double> Part(int row, Field field) => values.AsSpan((row * stride) + field.Offset, field.Size);
+
+    private double SetInterval(int row) => values[(row * stride) + stride - 1] =
+        (row > 0 ? times[row - 1].Seconds : TimeBefore) is { } before ? (double)(times[row].Seconds - before) : double.NaN;
+
+    private void Resize(int capacity)
+    {
+        Array.Resize(ref times, capacity);
+        Array.Resize(ref values, checked(capacity * stride));
+    }
+
+    private void Fill(Span<double> row, Field field, ReadOnlySpan<double> source, string name)
+    {
+        if (!source.IsEmpty && source.Length != field.Size)
+            throw new ArgumentException($"Expected {field.Size} values, not {source.Length}.", name);
+        for (int i = 0; i < source.Length; i++)
+        {
+            row[field.Offset + i] = fields.Objection(field.Offset + i, source[i]) is { } objection
+                ? throw new ArgumentException($"The value {source[i]} at index {i} {objection}.", name)
+                : source[i];
+        }
+    }
+}

@@ -1,0 +1,43 @@
+namespace RtsNet.Streams.Estimation.Blocks;
+
+/// <summary>
+/// The blocks of one stream that are ready. Consecutive blocks overlap, so they share one series instead of each
+/// holding a copy. Smoothing fills <see cref="Output"/> and advances <see cref="State"/>.
+/// </summary>
+/// <param name="output">Room for the rows to emit: whole hops, or all rows where the stream closes.</param>
+/// <param name="state">The state before the first row.</param>
+internal sealed class SmoothingJob(Estimates output, CarriedState state)
+{
+    private int blockEnd;
+    private int emitEnd;
+
+    public Estimates Output => output;
+
+    public CarriedState State => state;
+
+    /// <summary>The first row with no estimate yet.</summary>
+    public int Position { get; set; }
+
+    public bool IsDone => Position == output.Count;
+
+    /// <summary>The rows of the next block and how many it emits. If a long gap ended the last one early, this is the rest of it.</summary>
+    public (int Count, int Emit) Next(Window window)
+    {
+        if (Position == emitEnd)
+        {
+            int rows = output.Rows.Count;
+            (blockEnd, emitEnd) = window.Ready(rows - Position) > 0 ? (Position + window.Hop + window.Lag, Position + window.Hop) : (rows, rows);
+        }
+
+        return (blockEnd - Position, emitEnd - Position);
+    }
+
+    /// <summary>Leaves a block's rows without estimates. The stream goes on after them, from an unknown start.</summary>
+    public void Fail(in Block block, string cause)
+    {
+        output.Failure ??= $"in the block from time {block.Rows.Time(block.Offset)}, {cause}";
+        for (int row = 0; row < block.Emit; row++)
+            output.Row(Position++).Fill(double.NaN);
+        state.Phase = StreamPhase.Lost;
+    }
+}

@@ -1,0 +1,85 @@
+using RtsNet.Streams.Estimation.Expressions;
+using RtsNet.Streams.Estimation.Kernels;
+using RtsNet.Streams.Estimation.Models;
+
+namespace RtsNet.Streams.Estimation.Classical;
+
+/// <summary>The programs of a model's classical smoother. Each takes from <see cref="KalmanEquations"/> only what it stores.</summary>
+internal sealed class GuidePrograms
+{
+    public GuidePrograms(Model model)
+    {
+        (Step, Belief, Gains) = (new StepFields(model), new BeliefFields(model), new GainFields(model));
+        int m = model.States.Count;
+        var equations = new KalmanEquations(model, Step);
+        Port settings = equations.Settings, step = new(), nextStep = new(), filtered = new(), later = new(), result = new(), estimate = new(), gains = new();
+        Expr inflation = step[Step.Inflation.Offset];
+
+        Belief Predicted() => equations.Predict(Belief.Read(filtered), step).Predicted;
+        KalmanEquations.Smoothing Smoothing() => equations.Smooth(Belief.Read(filtered), Belief.Read(later), step, nextStep);
+
+        Assignment[] Forward(bool withGains)
+        {
+            Belief predicted = Predicted();
+            KalmanEquations.Update update = equations.Correct(predicted, step, inflation);
+            Assignment belief = new(result, 0, Belief.Flatten(update.Filtered));
+            return !withGains ? [belief]
+                : [belief, new(gains, Gains.ForwardGain.Offset, [.. update.ForwardGain.Entries, .. Std(predicted.Covariance), .. Std(update.InnovationCovariance)])];
+        }
+
+        Assignment[] Backward(bool withGains)
+        {
+            (Belief smoothed, ExprMatrix gain, Belief nextPredicted) = Smoothing();
+            Assignment[] belief = [new(result, 0, Belief.Flatten(smoothed)), Estimate(smoothed)];
+            return !withGains ? belief
+                : [.. belief, new(gains, Gains.BackwardGain.Offset, [.. gain.Entries, .. Std(Belief.Read(filtered).Covariance), .. Std(nextPredicted.Covariance)])];
+        }
+
+        Assignment Estimate(Belief belief) => new(estimate, 0, [.. belief.Mean.Entries, .. Std(belief.Covariance)]);
+        Assignment Reweighted(Expr[] mean) => new(step, Step.Inflation.Offset, [equations.Inflation(mean, step)]);
+
+        Port[] forwardPorts = [settings, step, filtered, result, gains], backwardPorts = [settings, step, nextStep, filtered, later, result, estimate, gains];
+        Filter = new(forwardPorts, () => Forward(withGains: false));
+        FilterWithGains = new(forwardPorts, () => Forward(withGains: true));
+        Smooth = new(backwardPorts, () => Backward(withGains: false));
+        SmoothWithGains = new(backwardPorts, () => Backward(withGains: true));
+        SmoothAndReweight = new([settings, step, nextStep, filtered, later, result], () =>
+        {
+            Expr[] mean = Smoothing().Smoothed.Mean.Entries;
+            return [new(result, 0, mean), Reweighted(mean)];
+        });
+        Reweight = new([settings, step, filtered], () => [Reweighted(filtered[new Field(0, m)])]);
+        Report = new([filtered, estimate], () => [Estimate(Belief.Read(filtered))]);
+        Surprise = new([settings, step, filtered, result], () => [new(result, 0, equations.Surprise(equations.Correct(Predicted(), step, 1), step))]);
+    }
+
+    public StepFields Step { get; }
+
+    public BeliefFields Belief { get; }
+
+    public GainFields Gains { get; }
+
+    /// <summary>(settings, step, filtered before, → filtered, → gains).</summary>
+    public LaneProgram Filter { get; }
+
+    public LaneProgram FilterWithGains { get; }
+
+    /// <summary>(settings, step, next step, filtered, smoothed after, → smoothed, → estimate, → gains).</summary>
+    public LaneProgram Smooth { get; }
+
+    public LaneProgram SmoothWithGains { get; }
+
+    /// <summary>(settings, step → its inflation, next step, filtered, smoothed after, → smoothed mean).</summary>
+    public LaneProgram SmoothAndReweight { get; }
+
+    /// <summary>(settings, step → its inflation, filtered).</summary>
+    public LaneProgram Reweight { get; }
+
+    /// <summary>(filtered, → estimate).</summary>
+    public LaneProgram Report { get; }
+
+    /// <summary>(settings, step, filtered before, → distance, log determinant, count).</summary>
+    public LaneProgram Surprise { get; }
+
+    private static IEnumerable<Expr> Std(ExprMatrix covariance) => covariance.Diagonal.Select(variance => Expr.Sqrt(Expr.Apply(Op.Abs, variance)));
+}

@@ -1,0 +1,101 @@
+namespace RtsNet.Streams.Estimation.Expressions;
+
+/// <summary>A matrix of expressions, so that the filter can be written as its equations. Vectors are single columns.</summary>
+internal sealed class ExprMatrix
+{
+    public ExprMatrix(int rows, int columns, Func<int, int, Expr> entry)
+    {
+        (Rows, Columns) = (rows, columns);
+        Entries = [.. Enumerable.Range(0, rows * columns).Select(k => entry(k / columns, k % columns))];
+    }
+
+    public int Rows { get; }
+
+    public int Columns { get; }
+
+    /// <summary>The entries, row by row.</summary>
+    public Expr[] Entries { get; }
+
+    public ExprMatrix Transposed => new(Columns, Rows, (i, j) => this[j, i]);
+
+    public Expr[] Diagonal => [.. Enumerable.Range(0, Rows).Select(i => this[i, i])];
+
+    public Expr this[int row, int column] => Entries[(row * Columns) + column];
+
+    public static ExprMatrix operator +(ExprMatrix a, ExprMatrix b) => new(a.Rows, a.Columns, (i, j) => a[i, j] + b[i, j]);
+
+    public static ExprMatrix operator -(ExprMatrix a, ExprMatrix b) => new(a.Rows, a.Columns, (i, j) => a[i, j] - b[i, j]);
+
+    public static ExprMatrix operator *(Expr factor, ExprMatrix a) => new(a.Rows, a.Columns, (i, j) => factor * a[i, j]);
+
+    public static ExprMatrix operator *(ExprMatrix a, ExprMatrix b) =>
+        new(a.Rows, b.Columns, (i, j) => Expr.Sum(Enumerable.Range(0, a.Columns).Select(k => a[i, k] * b[k, j])));
+
+    public static ExprMatrix Identity(int size) => new(size, size, (i, j) => i == j ? 1 : 0);
+
+    public static ExprMatrix Column(Expr[] entries) => FromRows(entries, 1);
+
+    public static ExprMatrix FromRows(Expr[] entries, int columns) =>
+        new(entries.Length / columns, columns, (i, j) => entries[(i * columns) + j]);
+
+    /// <summary>A·C·Aᵀ for a symmetric C: the covariance C carried through this matrix. The result is exactly symmetric.</summary>
+    public ExprMatrix Carry(ExprMatrix covariance)
+    {
+        ExprMatrix product = this * covariance * Transposed;
+        return new(Rows, Rows, (i, j) => product[Math.Max(i, j), Math.Min(i, j)]);
+    }
+
+    /// <summary>
+    /// Factors a symmetric positive semi-definite matrix as L·D·Lᵀ. A pivot that vanishes against its diagonal entry
+    /// gets an inverse of 0, so a direction with no uncertainty takes no gain.
+    /// </summary>
+    public Factors Factor()
+    {
+        const double Vanishing = 1e-14;
+        var lower = new Expr[Rows, Rows];
+        var scaled = new Expr[Rows, Rows];
+        var inversePivots = new Expr[Rows];
+        for (int j = 0; j < Rows; j++)
+        {
+            for (int i = j; i < Rows; i++)
+                scaled[i, j] = Enumerable.Range(0, j).Aggregate(this[i, j], (rest, k) => rest - (scaled[i, k] * lower[j, k]));
+            inversePivots[j] = Expr.IfPositive(scaled[j, j] - (Vanishing * this[j, j]) - 1e-300, 1 / scaled[j, j], 0);
+            for (int i = j + 1; i < Rows; i++)
+                lower[i, j] = scaled[i, j] * inversePivots[j];
+        }
+
+        return new Factors(lower, inversePivots);
+    }
+
+    /// <summary>L below its unit diagonal, and D⁻¹.</summary>
+    internal sealed record Factors(Expr[,] Lower, Expr[] InversePivots)
+    {
+        /// <summary>L⁻¹·v: the parts of v that the earlier parts do not explain.</summary>
+        public Expr[] Decorrelate(Expr[] vector)
+        {
+            Expr[] x = [.. vector];
+            for (int i = 0; i < x.Length; i++)
+            {
+                for (int k = 0; k < i; k++)
+                    x[i] -= Lower[i, k] * x[k];
+            }
+
+            return x;
+        }
+
+        /// <summary>B·(L·D·Lᵀ)⁻¹, without forming an inverse.</summary>
+        public ExprMatrix DivideInto(ExprMatrix b) => FromRows([.. b.Entries.Chunk(b.Columns).SelectMany(Solve)], b.Columns);
+
+        private Expr[] Solve(Expr[] vector)
+        {
+            Expr[] x = [.. Decorrelate(vector).Zip(InversePivots, (value, inverse) => value * inverse)];
+            for (int i = x.Length - 1; i >= 0; i--)
+            {
+                for (int k = i + 1; k < x.Length; k++)
+                    x[i] -= Lower[k, i] * x[k];
+            }
+
+            return x;
+        }
+    }
+}

@@ -1,0 +1,32 @@
+namespace RtsNet.Streams.Estimation.Expressions;
+
+/// <summary>The operations of the expression graph. The compiler finds each one's implementation by its name.</summary>
+internal enum Op
+{
+    Constant,
+    Variable,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Negate,
+    Sqrt,
+    Abs,
+    Floor,
+    Min,
+    Max,
+    Exp,
+    Log,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Atan2,
+    Tanh,
+    Pow,
+
+    /// <summary>B where A &gt; 0, else C. The branch not taken may be NaN.</summary>
+    IfPositive,
+}

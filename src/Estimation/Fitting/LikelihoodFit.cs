@@ -1,0 +1,116 @@
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Kernels;
+using RtsNet.Streams.Estimation.Models;
+using static MathNet.Numerics.SpecialFunctions;
+
+namespace RtsNet.Streams.Estimation.Fitting;
+
+/// <summary>Fits the noise that a model leaves out to observations alone, by the likelihood of the filter's innovations.</summary>
+internal sealed class LikelihoodFit
+{
+    /// <summary>Heavy tails are scored as Student's t with so many degrees of freedom.</summary>
+    private const double Freedom = 3;
+
+    /// <summary>The filter's reweighting settles in fewer rounds than the smoother's.</summary>
+    private const int FitRounds = 3;
+
+    /// <summary>In nats: what heavy tails, and a variance of its own, must gain to be believed.</summary>
+    private const double TailsGain = 5, ComponentGain = 2;
+
+    private readonly Model model;
+    private readonly Series[] sample;
+    private readonly NoiseGuess guess;
+    private readonly BlockSmoother filter;
+    private bool heavy;
+    private double total;
+
+    private LikelihoodFit(Model model, IReadOnlyList<Series> streams)
+    {
+        this.model = model;
+        sample = Sample.Take(streams, Sample.Budget(model, 16_000), 500, (stream, row) => Sample.HasAny(stream.Observations(row)));
+        guess = new NoiseGuess(model, sample);
+        filter = new BlockSmoother(new Estimator(model, guess.Start(guess.Variances)), Method.Kalman, Window.FullHorizon, Lanes.Widest) { Inspect = Add };
+    }
+
+    public static Tuning Fit(Model model, IReadOnlyList<Series> streams)
+    {
+        var fit = new LikelihoodFit(model, streams);
+        (bool process, bool observation) = (model.Noise.Process is null, model.Noise.Observation is null);
+        TuningSearch best;
+        if (model.Noise.HeavyTails is { } stated)
+        {
+            best = fit.Search(stated, process, observation);
+        }
+        else
+        {
+            // The tails are judged with all noise free, so that a variance stated too small is not taken for outliers.
+            TuningSearch gaussian = fit.Search(false, true, true), robust = fit.Search(true, true, true);
+            best = robust.Cost < gaussian.Cost - TailsGain ? robust : gaussian;
+            if (!(process && observation))
+                best = fit.Search(best == robust, process, observation);
+        }
+
+        return best.Best with { Rounds = best.Best.Rounds > 0 ? Tuning.DefaultRounds : 0 };
+    }
+
+    private TuningSearch Search(bool heavyTails, bool process, bool observation)
+    {
+        Tuning start = guess.Start(guess.Variances) with { Rounds = heavyTails ? FitRounds : 0 };
+        var search = new TuningSearch(Cost, start);
+        List<Knob> whole = [], parts = [];
+        if (process)
+        {
+            search.Scan(TuningSearch.Process(), -8, 4, 0.01);
+            whole.Add(TuningSearch.Process());
+            parts.AddRange(TuningSearch.Each(start.Process, TuningSearch.Process));
+        }
+
+        if (observation)
+        {
+            whole.Add(TuningSearch.Observation());
+            parts.AddRange(TuningSearch.Each(start.Observation, TuningSearch.Observation));
+        }
+
+        if (process && observation)
+            whole.Insert(0, (tuning, amount) => TuningSearch.Process()(TuningSearch.Observation()(tuning, amount), amount));
+        search.Climb(whole, 0.01, 1, 0.5, 0.25);
+        search.Climb(parts, ComponentGain, 1, 0.5, 0.25, 0.1);
+        search.Climb(whole, 0.01, 0.125, 0.06, 0.03);
+        return search;
+    }
+
+    /// <summary>The negative log likelihood.</summary>
+    private double Cost(Tuning tuning)
+    {
+        if (model.Noise.Observation is null && Tuning.Diagonal(tuning.Observation).Zip(guess.Floors).Any(pair => pair.First < 0.999 * pair.Second))
+            return double.NaN;
+        var estimator = new Estimator(model, tuning);
+        (heavy, total) = (tuning.Rounds > 0, 0);
+        filter.Use(estimator);
+        filter.Smooth([.. sample.Select(estimator.Job)]);
+        return total;
+    }
+
+    private void Add(BlockLanes blocks, GuidePass guide)
+    {
+        LaneTable<double> surprises = guide.Surprises();
+        Span<double> constants = stackalloc double[model.Observations.Count + 1];
+        for (int k = 0; k < constants.Length; k++)
+        {
+            constants[k] = !heavy ? k * Math.Log(Math.Tau) / 2
+                : GammaLn(Freedom / 2) - GammaLn((Freedom + k) / 2) + (k * Math.Log(Freedom * Math.PI) / 2);
+        }
+
+        for (int lane = 0; lane < blocks.Count; lane++)
+        {
+            // The first readings go to finding the state, and say nothing about the noise.
+            for (int t = 1, readings = 0; t <= blocks[lane].Steps; readings += (int)surprises[t++, 2, lane])
+            {
+                (double distance, double logDeterminant, int k) = (surprises[t, 0, lane], surprises[t, 1, lane], (int)surprises[t, 2, lane]);
+                if (readings >= model.States.Count)
+                    total += constants[k] + ((logDeterminant + (heavy ? (Freedom + k) * Math.Log(1 + (distance / Freedom)) : distance)) / 2);
+            }
+        }
+    }
+}

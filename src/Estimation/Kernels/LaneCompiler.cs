@@ -1,0 +1,145 @@
+using System.Reflection.Emit;
+using RtsNet.Streams.Estimation.Expressions;
+
+namespace RtsNet.Streams.Estimation.Kernels;
+
+/// <summary>
+/// Turns one part of a <see cref="Schedule"/> into IL over vectors of doubles, for the JIT to make machine code of.
+/// The code has no branches, and reads and writes fixed offsets only: a model file chooses the arithmetic and nothing else.
+/// </summary>
+internal sealed class LaneCompiler
+{
+    private readonly Schedule schedule;
+    private readonly Lanes lanes;
+    private readonly Instructions instructions;
+    private readonly ILGenerator il;
+    private readonly Port spills = new();
+    private readonly Dictionary<Port, LocalBuilder> addresses = [];
+    private readonly Dictionary<int, LocalBuilder> values = [];
+
+    private LaneCompiler(Schedule schedule, Lanes lanes, ILGenerator il) =>
+        (this.schedule, this.lanes, this.il, instructions) = (schedule, lanes, il, new Instructions(lanes, il));
+
+    /// <summary>Runs on one vector of lanes, from <paramref name="firstLane"/> on.</summary>
+    public delegate void Part(nint frames, nint spills, nint firstLane);
+
+    public static Code Compile(Schedule schedule, Port[] ports, Lanes lanes) => new(
+        [.. schedule.Parts.Select(nodes =>
+        {
+            // The unused first argument makes the delegate a closed one, which is called without a shuffling stub.
+            var method = new DynamicMethod(
+                "LaneProgram", null, [typeof(object), typeof(nint), typeof(nint), typeof(nint)], typeof(LaneCompiler).Module, skipVisibility: true)
+            {
+                InitLocals = false,
+            };
+            new LaneCompiler(schedule, lanes, method.GetILGenerator()).Emit(ports, nodes);
+            return method.CreateDelegate<Part>(lanes);
+        })],
+        schedule.SpillCount);
+
+    private static int BytesPerLane(Port port) => port.Kind switch
+    {
+        PortKind.Doubles => sizeof(double),
+        PortKind.Floats => sizeof(float),
+        _ => 0,
+    };
+
+    private void Emit(Port[] ports, int[] nodes)
+    {
+        for (int i = 0; i < ports.Length; i++)
+        {
+            il.Emit(OpCodes.Ldarg_1);
+            il.Emit(OpCodes.Ldc_I4, i * nint.Size);
+            il.Emit(OpCodes.Add);
+            il.Emit(OpCodes.Ldind_I);
+            KeepAddress(ports[i]);
+        }
+
+        il.Emit(OpCodes.Ldarg_2);
+        KeepAddress(spills);
+
+        foreach (int node in nodes)
+        {
+            Compute(node);
+            il.Emit(OpCodes.Stloc, values[node] = il.DeclareLocal(instructions.Vector));
+            foreach ((Port port, int index) in schedule.Stores[node])
+                Store(port, index, node);
+            if (schedule.SpillSlots.TryGetValue(node, out int slot))
+                Store(spills, slot, node);
+        }
+
+        il.Emit(OpCodes.Ret);
+    }
+
+    private void KeepAddress(Port port)
+    {
+        il.Emit(OpCodes.Ldarg_3);
+        il.Emit(OpCodes.Ldc_I4, BytesPerLane(port));
+        il.Emit(OpCodes.Mul);
+        il.Emit(OpCodes.Add);
+        il.Emit(OpCodes.Stloc, addresses[port] = il.DeclareLocal(typeof(nint)));
+    }
+
+    private void Compute(int index)
+    {
+        Graph.Node node = schedule.Nodes[index];
+        int product = schedule.FusedProduct[index];
+        if (node.IsLeaf)
+        {
+            Push(index);
+        }
+        else if (product >= 0)
+        {
+            bool subtracts = node.Op == Op.Subtract, productIsFirst = product != node.B;
+            Push(schedule.Nodes[product].A, negate: subtracts && !productIsFirst);
+            Push(schedule.Nodes[product].B);
+            Push(productIsFirst ? node.B : node.A, negate: subtracts && productIsFirst);
+            instructions.MultiplyAdd();
+        }
+        else
+        {
+            foreach (int operand in node.Operands)
+                Push(operand);
+            instructions.Apply(node.Op);
+        }
+    }
+
+    private void Push(int index, bool negate = false)
+    {
+        Graph.Node node = schedule.Nodes[index];
+        if (values.TryGetValue(index, out LocalBuilder? local))
+        {
+            il.Emit(OpCodes.Ldloc, local);
+        }
+        else if (node.Op == Op.Constant)
+        {
+            instructions.Constant(node.Value);
+        }
+        else
+        {
+            Port port = node.Port ?? spills;
+            PushAddress(port, node.Port is null ? schedule.SpillSlots[index] : node.Index);
+            instructions.Load(port.Kind);
+        }
+
+        if (negate)
+            instructions.Apply(Op.Negate);
+    }
+
+    private void Store(Port port, int index, int node)
+    {
+        PushAddress(port, index);
+        Push(node);
+        instructions.Store(port.Kind);
+    }
+
+    private void PushAddress(Port port, int index)
+    {
+        il.Emit(OpCodes.Ldloc, addresses[port]);
+        il.Emit(OpCodes.Ldc_I4, index * (port.Kind == PortKind.Shared ? sizeof(double) : BytesPerLane(port) * lanes.Count));
+        il.Emit(OpCodes.Add);
+    }
+
+    /// <summary>The parts, to be run in order, and the number of spill slots that they share.</summary>
+    internal sealed record Code(Part[] Parts, int Spills);
+}

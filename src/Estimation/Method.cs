@@ -1,0 +1,14 @@
+namespace RtsNet.Streams.Estimation;
+
+/// <summary>A way of estimating the state.</summary>
+public enum Method
+{
+    /// <summary>The learned smoother; where there is no network, the same as <see cref="Rts"/>.</summary>
+    RtsNet,
+
+    /// <summary>The Kalman filter, extended where the model is nonlinear. It uses no later rows.</summary>
+    Kalman,
+
+    /// <summary>The Rauch-Tung-Striebel smoother, extended where the model is nonlinear.</summary>
+    Rts,
+}

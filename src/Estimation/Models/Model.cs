@@ -1,0 +1,109 @@
+using System.Text;
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Expressions;
+
+namespace RtsNet.Streams.Estimation.Models;
+
+/// <summary>A state-space model: what the state is, how it moves and what the sensors see of it. Immutable.</summary>
+public sealed class Model
+{
+    private readonly Lazy<GuidePrograms> guide;
+    private readonly Lazy<ModelFunction> observeJacobian;
+
+    internal Model()
+    {
+        guide = new(() => new GuidePrograms(this));
+        observeJacobian = new(() => Observe.Jacobian(States.Count));
+    }
+
+    /// <summary>The states' names, in order.</summary>
+    public IReadOnlyList<string> States { get; internal init; } = [];
+
+    /// <summary>The observations' column names, in order.</summary>
+    public IReadOnlyList<string> Observations { get; internal init; } = [];
+
+    /// <summary>The column names of the known controls, in order.</summary>
+    public IReadOnlyList<string> Inputs { get; internal init; } = [];
+
+    /// <summary>The nominal step in seconds, where the model has one.</summary>
+    public double? Dt { get; internal init; }
+
+    /// <summary>The model file's text.</summary>
+    public string Text { get; internal init; } = "";
+
+    /// <summary>What messages call this model.</summary>
+    internal string Source { get; init; } = "";
+
+    internal Dynamics Dynamics { get; init; } = null!;
+
+    /// <summary>h.</summary>
+    internal ModelFunction Observe { get; init; } = null!;
+
+    internal ModelFunction ObserveJacobian => observeJacobian.Value;
+
+    /// <summary>For each state, its period where it is an angle, else 0.</summary>
+    internal double[] StatePeriods { get; init; } = [];
+
+    internal double[] ObservationPeriods { get; init; } = [];
+
+    /// <summary>For each observation, the state that it reads directly, or -1.</summary>
+    internal int[] ObservedStates { get; init; } = [];
+
+    internal StatedNoise Noise { get; init; } = new(null, null, null);
+
+    internal double[]? InitialMean { get; init; }
+
+    /// <summary>m × m, row by row.</summary>
+    internal double[]? InitialVariance { get; init; }
+
+    /// <summary>Whether the file leaves the dynamics to least squares.</summary>
+    internal bool FitsDynamics { get; init; }
+
+    /// <summary>The observations that the file leaves to least squares.</summary>
+    internal int[] FitsObservations { get; init; } = [];
+
+    /// <summary>The coefficients that fill those parts, once they are known.</summary>
+    internal LinearFit? Fit { get; init; }
+
+    internal bool NeedsFit => Fit is null && (FitsDynamics || FitsObservations.Length > 0);
+
+    internal GuidePrograms Guide => guide.Value;
+
+    /// <summary>The step between the rows of a log with no times, or null where such a log cannot be used.</summary>
+    internal double? ImplicitStep => Dt ?? (Dynamics.UsesDt && !(Dynamics.Kind == DynamicsKind.Kinematic && !Dynamics.CanLookBack) ? null : 1);
+
+    /// <summary>Reads a model file.</summary>
+    /// <exception cref="InputException">The file is missing or is no valid model.</exception>
+    public static Model Load(string path)
+    {
+        using var reader = new StreamReader(new MemoryStream(InputFile.ReadAll(path, ModelReader.MaxMiB)), Encoding.UTF8);
+        return Parse(reader.ReadToEnd(), path);
+    }
+
+    /// <summary>Reads a model from YAML text. <paramref name="source"/> is what error messages call it.</summary>
+    /// <exception cref="InputException">The text is no valid model.</exception>
+    public static Model Parse(string yaml, string source = "model") => ModelReader.Read(yaml, source, fit: null);
+
+    internal Model With(LinearFit fit) => ModelReader.Read(Text, Source, fit);
+
+    /// <summary>h of the state as it was <paramref name="latency"/> seconds earlier, and its Jacobian by the present state.</summary>
+    internal (Expr[] Value, ExprMatrix Jacobian) ObserveLate(Expr[] state, Expr[] inputs, Expr dt, Expr latency)
+    {
+        int m = States.Count;
+        Expr[] earlier = Dynamics.CanLookBack ? Dynamics.Next.Apply(state, inputs, -latency) : state;
+        ExprMatrix back = Dynamics.CanLookBack ? ExprMatrix.FromRows(Dynamics.Jacobian.Apply(state, inputs, -latency), m) : ExprMatrix.Identity(m);
+        return (Observe.Apply(earlier, inputs, dt), ExprMatrix.FromRows(ObserveJacobian.Apply(earlier, inputs, dt), m) * back);
+    }
+
+    /// <summary>Whether entry (i, j) of the process noise can differ from zero.</summary>
+    internal bool HasProcessNoise(int i, int j) =>
+        Noise.Process is { } stated ? stated[(i * States.Count) + j] != 0 : i == j && Dynamics.IsDriven(i);
+
+    internal bool HasObservationNoise(int i, int j) => i == j || (Noise.Observation is { } stated && stated[(i * Observations.Count) + j] != 0);
+}
+
+/// <summary>The noise that a model file states, as full matrices row by row. Null is left to be fitted.</summary>
+internal sealed record StatedNoise(double[]? Process, double[]? Observation, bool? HeavyTails);
+
+/// <summary>Least-squares coefficients of the states and then the inputs: a row for each state, and for each fitted observation.</summary>
+internal sealed record LinearFit(double[][] Dynamics, double[][] Observations);

@@ -1,0 +1,107 @@
+using MathNet.Numerics.Distributions;
+using MathNet.Numerics.LinearAlgebra;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Models;
+
+namespace RtsNet.Streams.Estimation.Simulation;
+
+/// <summary>The defects of a real sensor. The default has none.</summary>
+/// <param name="Outliers">The share of rows in bursts of large, alike errors.</param>
+/// <param name="Dropouts">The share of rows in runs with no readings.</param>
+/// <param name="Jitter">How far a step may differ from the nominal one, as a share of it.</param>
+/// <param name="Latency">How many seconds late the readings are.</param>
+internal readonly record struct SensorDefects(double Outliers = 0, double Dropouts = 0, double Jitter = 0, double Latency = 0);
+
+/// <summary>Draws labelled rows from a model. Noise that the model leaves out has variance 1, and inputs wander slowly about 0.</summary>
+internal sealed class Simulator
+{
+    private const double MeanRun = 6;
+    private const double BurstSize = 20;
+
+    private readonly Model model;
+    private readonly SensorDefects defects;
+    private readonly Random random;
+    private readonly double[] process;
+    private readonly Matrix<double> observationRoot;
+    private readonly Dictionary<double, Matrix<double>> processRoots = [];
+
+    public Simulator(Model model, int seed, SensorDefects defects = default)
+    {
+        Estimator.RequireFit(model);
+        (this.model, this.defects, random) = (model, defects, new Random(seed));
+        process = model.Noise.Process ?? Tuning.FromDiagonal([.. model.States.Select((_, i) => model.Dynamics.IsDriven(i) ? 1.0 : 0)]);
+        observationRoot = Root(model.Noise.Observation ?? Tuning.FromDiagonal([.. model.Observations.Select(_ => 1.0)]));
+    }
+
+    public Series Series(string name, int steps)
+    {
+        var series = new Series(model, name, labelled: true);
+        foreach ((Timestamp time, double[] row) in Rows(steps))
+            series.AddRow(time, row);
+        return series;
+    }
+
+    /// <summary>One stream, as labelled <see cref="RowFields"/>.</summary>
+    public IEnumerable<(Timestamp Time, double[] Row)> Rows(long steps)
+    {
+        int m = model.States.Count, n = model.Observations.Count;
+        decimal nominal = ((Timestamp)(model.Dt ?? 1)).Seconds, time = 0;
+        double[] state = Plus(model.InitialMean ?? new double[m], Draw(Root(model.InitialVariance ?? new double[m * m])));
+        double[] inputs = new double[model.Inputs.Count], burst = new double[n];
+        var history = new List<(double Time, double[] State)>();
+        bool bursting = false, dropped = false;
+        for (long k = 0; k < steps; k++)
+        {
+            decimal step = defects.Jitter == 0 || k == 0 ? nominal : nominal * (decimal)Math.Round(1 + (defects.Jitter * ((2 * random.NextDouble()) - 1)), 3);
+            double dt = (double)step;
+            time += k > 0 ? step : 0;
+            inputs = [.. inputs.Select(value => (0.98 * value) + (0.2 * Normal.Sample(random, 0, 1)))];
+            if (!processRoots.TryGetValue(dt, out Matrix<double>? root))
+                processRoots[dt] = root = Root(model.Dynamics.StepNoise(process, dt));
+            state = Plus(model.Dynamics.Next.Evaluate(state, inputs, dt), Draw(root));
+
+            double[] noise = Draw(observationRoot);
+            double tail = model.Noise.HeavyTails == true ? Math.Sqrt(3 / ChiSquared.Sample(random, 3)) : 1;
+            if (bursting != (bursting = InRun(bursting, defects.Outliers)))
+                burst = bursting ? Draw(observationRoot * BurstSize) : new double[n];
+            dropped = InRun(dropped, defects.Dropouts);
+            double[] readings = [.. model.Observe.Evaluate(Delayed(history, (double)time, state), inputs, dt)
+                .Select((value, j) => Angles.Wrap(value + (tail * noise[j]) + burst[j], model.ObservationPeriods[j]))];
+            if (!state.Concat(readings).All(value => Math.Abs(value) <= RowFields.Largest))
+                throw new InputException($"{model.Source}: the simulation leaves the range ±1e30 at step {k + 1}; the model is unstable or undefined there");
+            if (dropped)
+                Array.Fill(readings, double.NaN);
+            yield return (new Timestamp(time), [.. readings, .. readings.Select(_ => double.NaN), .. inputs, .. state.Zip(model.StatePeriods, Angles.Wrap)]);
+        }
+    }
+
+    /// <summary>A matrix S with S·Sᵀ equal to a covariance, which may be singular.</summary>
+    private static Matrix<double> Root(double[] covariance)
+    {
+        int size = (int)Math.Sqrt(covariance.Length);
+        double[] scales = [.. Tuning.Diagonal(covariance).Select(variance => variance > 0 ? Math.Sqrt(variance) : 1)];
+        var eigen = Matrix<double>.Build.Dense(size, size, (i, j) => covariance[(i * size) + j] / (scales[i] * scales[j])).Evd(Symmetricity.Symmetric);
+        return eigen.EigenVectors.MapIndexed((i, j, value) => scales[i] * value * Math.Sqrt(Math.Max(0, eigen.EigenValues[j].Real)));
+    }
+
+    private static double[] Plus(double[] a, double[] b) => [.. a.Zip(b, (x, y) => x + y)];
+
+    private double[] Draw(Matrix<double> root) => (root * Vector<double>.Build.Dense(root.ColumnCount, _ => Normal.Sample(random, 0, 1))).AsArray();
+
+    /// <summary>A two-state chain that spends this share of its time in runs.</summary>
+    private bool InRun(bool was, double share) => share > 0 && random.NextDouble() < (was ? 1 - (1 / MeanRun) : share / (MeanRun * (1 - share)));
+
+    /// <summary>The state as it was one latency ago, between the two samples around that time.</summary>
+    private double[] Delayed(List<(double Time, double[] State)> history, double time, double[] state)
+    {
+        double then = time - defects.Latency;
+        history.Add((time, state));
+        while (history.Count > 1 && history[1].Time <= then)
+            history.RemoveAt(0);
+        if (history[0].Time >= then)
+            return history[0].State;
+        double share = (then - history[0].Time) / (history[1].Time - history[0].Time);
+        return [.. history[0].State.Zip(history[1].State, (a, b) => a + (share * (b - a)))];
+    }
+}
