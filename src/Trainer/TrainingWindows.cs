@@ -1,0 +1,117 @@
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Kernels;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Estimation.Scoring;
+
+namespace RtsNet.Streams.Trainer;
+
+/// <summary>A piece of a stream to learn from.</summary>
+/// <param name="Block">Its rows, and the guide's state before them.</param>
+/// <param name="Warmup">The first rows, in which the network settles and no loss is taken.</param>
+/// <param name="Period">The backward pass starts afresh after every so many rows past the warm-up, as it does between served blocks.</param>
+/// <param name="Margin">The rows before such a start that have seen too few later ones to count.</param>
+internal readonly record struct TrainingWindow(Block Block, int Warmup, int Period, int Margin)
+{
+    public bool CutsAfter(int row) => row - Block.Offset >= Warmup && (row - Block.Offset - Warmup + 1) % Period == 0;
+
+    public bool Counts(int row)
+    {
+        int position = row - Block.Offset - Warmup;
+        int cut = Math.Min(Block.Offset + Block.Count - 1, row + (Period - 1 - (position % Period)));
+        return position >= 0 && (cut - row >= Margin || cut == Block.Rows.Count - 1);
+    }
+}
+
+/// <summary>Draws windows around labelled rows. One that starts inside a stream starts from the guide's filtered state.</summary>
+internal sealed class TrainingWindows
+{
+    public const int Length = 80;
+    private const int Warmup = 8, Margin = 12;
+
+    /// <summary>Streams up to this long are taken whole.</summary>
+    private const int Whole = 104;
+
+    /// <summary>A window ends early rather than bridge more empty steps than this.</summary>
+    private const int MaxEmptySteps = 400;
+
+    private readonly Estimator guide;
+    private readonly Window served;
+    private readonly (Series Stream, int Row)[] labelled;
+    private readonly Dictionary<(Series Stream, int Row), CarriedState> starts = [];
+    private readonly int stride;
+
+    public TrainingWindows(Estimator guide, IReadOnlyList<Series> streams, Window served)
+    {
+        (this.guide, this.served) = (guide, served);
+        labelled = [.. streams.SelectMany(stream => ValidationSplit.LabelledRows(stream).Select(row => (stream, row)))];
+        stride = (int)Math.Clamp(streams.Sum(stream => (long)stream.Count) * guide.Model.Guide.Belief.Width / 2_000_000, 1, Length / 4);
+        SmoothingJob[] jobs = [.. streams.Select(guide.Job)];
+        new BlockSmoother(guide, Method.Rts, Window.FullHorizon, Lanes.Widest) { Inspect = KeepStarts }.Smooth(jobs);
+
+        Estimates[] estimates = [.. jobs.Select(job => job.Output)];
+        Model model = guide.Model;
+        Score score = Score.Of("", model, estimates.Where(stream => stream.Failure is null));
+        StateWeights = [.. model.States.Select(state => score.Rmse.GetValueOrDefault(state) is > 0 and double rmse ? 1 / (rmse * rmse) : 0)];
+        Scales = new FeatureScales(
+            [.. model.ObservationPeriods.Select((period, j) => TypicalStep(estimates, (stream, row) => stream.Rows.Observations(row)[j], period))],
+            [.. model.StatePeriods.Select((period, i) => TypicalStep(estimates, (stream, row) => stream.Mean(row)[i], period))]);
+    }
+
+    /// <summary>1 over the guide's mean squared error in each state, so that the loss does not depend on units.</summary>
+    public double[] StateWeights { get; }
+
+    public FeatureScales Scales { get; }
+
+    public int LabelledRows => labelled.Length;
+
+    public TrainingWindow Draw(Random random)
+    {
+        (Series stream, int row) = labelled[random.Next(labelled.Length)];
+        int offset = stream.Count <= Whole ? 0 : Math.Max(0, row - Warmup - random.Next(Length - Warmup - Margin)) / stride * stride;
+        int count = stream.Count <= Whole ? stream.Count : Math.Min(Length, stream.Count - offset);
+        int Empty(int at) => at == 0 ? 0 : guide.Model.Dynamics.StepsOver(stream.Interval(at), guide.Tuning.Step) - 1;
+
+        CarriedState state = offset == 0 ? guide.Job(stream).State
+            : Empty(offset) <= MaxEmptySteps && starts.TryGetValue((stream, offset), out CarriedState? known) ? known.Clone()
+            : new CarriedState(guide.Model) { Phase = StreamPhase.Lost };
+        for (int k = 1, empty = 0; k < count; k++)
+        {
+            if ((empty += Empty(offset + k)) > MaxEmptySteps)
+                count = k;
+        }
+
+        var block = Block.Prepare(guide.Model, guide.Tuning, stream, offset, count, count, state);
+        int warmup = offset == 0 ? 0 : Warmup;
+        return served.IsFullHorizon
+            ? new TrainingWindow(block, warmup, int.MaxValue / 2, Margin)
+            : new TrainingWindow(block, warmup, served.Hop + served.Lag, Math.Min(served.Lag, Margin));
+    }
+
+    private static double TypicalStep(Estimates[] streams, Func<Estimates, int, double> value, double period) =>
+        Math.Sqrt((from stream in streams
+                   from row in Enumerable.Range(0, stream.Count).Skip(1)
+                   let step = Angles.Wrap(value(stream, row) - value(stream, row - 1), period)
+                   where double.IsFinite(step)
+                   select step * step).DefaultIfEmpty().Average()) is > 1e-100 and < 1e100 and double size ? size : 1;
+
+    private void KeepStarts(BlockLanes blocks, GuidePass pass)
+    {
+        for (int lane = 0; lane < blocks.Count; lane++)
+        {
+            for (int t = 1; t <= blocks[lane].Steps && blocks[lane].Rows.Count > Whole; t++)
+            {
+                int next = blocks.RowsAt(t)[lane] + 1;
+                if (next == 0 || next % stride != 0)
+                    continue;
+                var state = new CarriedState(guide.Model) { Phase = StreamPhase.Running };
+                pass.Filtered.Read(t, 0, lane, state.Belief);
+                blocks.Steps.Read(t, guide.Model.Guide.Step.Inputs.Offset, lane, state.Inputs);
+                if (state.Belief.All(double.IsFinite))
+                    starts[(blocks[lane].Rows, next)] = state;
+            }
+        }
+    }
+}
