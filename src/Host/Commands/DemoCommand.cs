@@ -1,0 +1,83 @@
+using System.CommandLine;
+using Akka.Streams.Dsl;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Estimation.Simulation;
+using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Streaming;
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Trainer;
+
+namespace RtsNet.Streams.Host.Commands;
+
+internal sealed class DemoCommand : Command
+{
+    private const int Runs = 16, Rows = 1000, Steps = 400;
+
+    private static readonly SensorDefects Defects = new(Outliers: 0.04, Dropouts: 0.05, Jitter: 0.3, Latency: 0.2);
+    private static readonly Window Served = new(lag: 20, hop: 10);
+
+    private readonly Terminal terminal;
+    private readonly Option<int?> seed = Flags.Seed();
+
+    public DemoCommand(Terminal terminal)
+        : base("demo", "Simulate a faulty position sensor, train briefly, and compare the methods on new runs")
+    {
+        this.terminal = terminal;
+        Add(seed);
+        SetAction(RunAsync);
+    }
+
+    private static Model Example(string name)
+    {
+        using var reader = new StreamReader(typeof(DemoCommand).Assembly.GetManifestResourceStream(name)!);
+        return Model.Parse(reader.ReadToEnd(), name);
+    }
+
+    /// <summary>The runs as they would arrive from live sensors: interleaved, a few rows at a time.</summary>
+    private static IEnumerable<RowBatch> Interleave(Series[] runs) => Enumerable.Range(0, Rows).Chunk(50).Select(rows =>
+    {
+        var batch = new RowBatch(runs[0].Fields);
+        foreach ((int row, Series run) in rows.SelectMany(row => runs.Select(run => (row, run))))
+            batch.Add(run.Name, run.Time(row), row, run.Row(row));
+        return batch;
+    });
+
+    private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
+    {
+        var simulator = new Simulator(Example("circling.yaml"), parsed.GetValue(seed) ?? 0, Defects);
+        Series[] Simulate(string prefix) => [.. Enumerable.Range(1, Runs).Select(run => simulator.Series($"{prefix}{run}", Rows))];
+        (Series[] labelled, Series[] unseen) = (Simulate("labelled"), Simulate("new"));
+        terminal.Say($"A vehicle circles. Its 10 Hz position sensor is {Defects.Latency} s late, with clock jitter, dropouts and bursts of outliers.");
+        terminal.Say($"Training on {Runs} runs of {Rows} rows, with a model that knows only constant velocity.");
+
+        Model rough = Example("position.yaml");
+        var options = new TrainingOptions { Window = Served, Steps = Steps, Seed = parsed.GetValue(seed) ?? 0 };
+        Estimator trained = TrainingDisplay.Run(terminal, progress => Training.Train(rough, labelled, null, options, progress, interrupt));
+        interrupt.ThrowIfCancellationRequested();
+        terminal.Say(Describe.Verdict(trained));
+
+        // Only positions are scored, since they are all that the raw readings give.
+        async Task<Score> Stream(string name, Estimator estimator, Method method)
+        {
+            var faults = new Faults(terminal, "the demo", keepGoing: false);
+            IEnumerable<Estimates[]> parts = await new Pipeline(estimator, method, Served)
+                .RunAsync(Interleave(unseen).ToAsyncEnumerable(), faults, Sink.Seq<Estimates[]>(), interrupt);
+            faults.Summarise();
+            return Score.Of(name, rough, parts.SelectMany(part => part).GroupBy(part => part.Name), rough.ObservedStates);
+        }
+
+        Score?[] scores =
+        [
+            Score.OfRaw(rough, unseen),
+            await Stream("classical, no labels", Estimator.FromModel(rough, labelled), Method.Rts),
+            await Stream(ScoreTable.Classical, trained, Method.Rts),
+            trained.ParameterCount > 0 ? await Stream(ScoreTable.Learned, trained, Method.RtsNet) : null,
+        ];
+        await terminal.Results.WriteLineAsync($"Position error in metres on {Runs} new runs, streamed through the smoother actors with {Served}:");
+        terminal.Print(ScoreTable.Of(scores));
+        return Cli.Success;
+    }
+}

@@ -1,0 +1,61 @@
+using System.CommandLine;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Streaming;
+using RtsNet.Streams.Ingest.Reading;
+
+namespace RtsNet.Streams.Host.Commands;
+
+internal sealed class EvaluateCommand : Command
+{
+    private readonly Terminal terminal;
+    private readonly Argument<string> path = Flags.Log();
+    private readonly EstimatorOptions source;
+    private readonly WindowOptions windows;
+    private readonly Option<string[]> methods = new Option<string[]>("--method") { Description = "May be repeated [default: all that apply]" }.AcceptOnlyFromAmong(Flags.Names<Method>());
+    private readonly Option<bool> json = new("--json") { Description = "Print JSON instead of a table" };
+
+    public EvaluateCommand(Terminal terminal)
+        : base("evaluate", "Score methods against a log's ground truth")
+    {
+        (this.terminal, source, windows) = (terminal, new EstimatorOptions(this), new WindowOptions(this));
+        Add(path);
+        Add(methods);
+        Add(json);
+        SetAction(RunAsync);
+    }
+
+    private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
+    {
+        Method[] chosen = parsed.GetValue(methods) is [_, ..] names ? [.. names.Distinct().Select(name => Enum.Parse<Method>(name, ignoreCase: true))]
+            : source.HasWeights(parsed) ? [Method.Kalman, Method.Rts, Method.RtsNet]
+            : [Method.Kalman, Method.Rts];
+        Window window = windows.Get(parsed);
+        (Model model, Estimator? estimator) = source.Load(parsed, chosen.Cast<Method?>());
+        string log = parsed.GetRequiredValue(path);
+        List<Series> streams = await LabelledLogs.LoadAsync([log], model, interrupt);
+        if (estimator is null)
+        {
+            var sample = new FitSample();
+            streams.ForEach(sample.Add);
+            estimator = NoiseSample.Fit(model, sample, terminal);
+        }
+
+        var faults = new Faults(terminal, log, keepGoing: true);
+        List<Score> scores = Score.OfRaw(model, streams) is { } raw ? [raw] : [];
+        foreach (Method method in chosen)
+        {
+            interrupt.ThrowIfCancellationRequested();
+            scores.Add(Score.Of(Flags.Names<Method>()[(int)method], model, faults.Inspect([.. estimator.Smooth(streams, window, method)])));
+        }
+
+        if (parsed.GetValue(json))
+            await terminal.Results.WriteLineAsync(ScoreTable.Json(scores, streams, window));
+        else
+            terminal.Print(ScoreTable.Of(scores));
+        return faults.Summarise();
+    }
+}

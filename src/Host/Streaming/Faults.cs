@@ -1,0 +1,47 @@
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Messages;
+
+namespace RtsNet.Streams.Host.Streaming;
+
+/// <summary>What becomes of rows that get no estimate: the run stops at the first, or names each and goes on.</summary>
+internal sealed class Faults(Terminal terminal, string source, bool keepGoing)
+{
+    private long refused;
+    private long guideBlocks;
+
+    public void Refuse(InputException error)
+    {
+        if (!keepGoing)
+            throw error;
+        Interlocked.Increment(ref refused);
+        terminal.Say($"refused: {error.Message}");
+    }
+
+    public void Late(RowBatch batch, int row) => Refuse(new InputException(
+        $"{source}:{batch.Line(row)}: time {batch.Time(row)} of stream {InputException.Quote(batch.Stream(row))} comes after later rows were emitted; "
+        + "sort the log, or raise --lag or --reorder"));
+
+    public Estimates[] Inspect(Estimates[] streams)
+    {
+        foreach (Estimates stream in streams)
+        {
+            guideBlocks += stream.GuideBlocks;
+            if (stream.Failure is not null)
+                Refuse(new InputException($"{source}: stream {InputException.Quote(stream.Name)}: {stream.Failure}"));
+        }
+
+        return streams;
+    }
+
+    /// <summary>Says what went wrong in all, and gives the exit code.</summary>
+    public int Summarise()
+    {
+        if (guideBlocks > 0)
+            terminal.Say(Describe.GuideBlocks(guideBlocks));
+        if (refused > 0)
+            terminal.Say($"error: {refused:N0} refusal(s), named above; all other rows have their estimates");
+        return refused > 0 ? Cli.BadInput : Cli.Success;
+    }
+}

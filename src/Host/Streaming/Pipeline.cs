@@ -1,0 +1,48 @@
+using Akka.Actor;
+using Akka.Configuration;
+using Akka.Streams;
+using Akka.Streams.Dsl;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Ingest;
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother;
+
+namespace RtsNet.Streams.Host.Streaming;
+
+/// <summary>Wires the stages: source → order → block → smooth → sink.</summary>
+internal sealed record Pipeline(Estimator Estimator, Method Method, Window Window)
+{
+    public const int DefaultReorder = 16;
+
+    /// <summary>Akka logs to standard output, where the results go. Failures reach the caller through the stream instead.</summary>
+    private static readonly Config Quiet = ConfigurationFactory.ParseString("""
+        akka.loglevel = off
+        akka.stdout-loglevel = off
+        akka.coordinated-shutdown.run-by-clr-shutdown-hook = off
+        """);
+
+    public int Reorder { get; init; } = DefaultReorder;
+
+    public int Smoothers { get; init; } = Environment.ProcessorCount;
+
+    public async Task<T> RunAsync<T>(IAsyncEnumerable<RowBatch> batches, Faults faults, Sink<Estimates[], Task<T>> sink, CancellationToken abort)
+    {
+        var system = ActorSystem.Create("rtsnet", Quiet.WithFallback(SmootherStage.Settings));
+        try
+        {
+            T result = await IngestStages.Read(batches)
+                .Via(IngestStages.OrderAndCut(Window, Reorder, faults.Late))
+                .Via(SmootherStage.Through(SmootherStage.Start(system, Estimator, Method, Window, Smoothers)))
+                .Select(faults.Inspect)
+                .RunWith(sink, system.Materializer())
+                .WaitAsync(abort);
+            abort.ThrowIfCancellationRequested();
+            return result;
+        }
+        finally
+        {
+            await system.Terminate();
+        }
+    }
+}

@@ -1,0 +1,34 @@
+using Akka;
+using Akka.Streams;
+using Akka.Streams.Dsl;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Ingest.Cutting;
+using RtsNet.Streams.Ingest.Writing;
+using RtsNet.Streams.Messages;
+
+namespace RtsNet.Streams.Ingest;
+
+/// <summary>The stages on either side of the smoother. Each has a small, fixed buffer, so a slow sink slows the reading.</summary>
+internal static class IngestStages
+{
+    /// <summary>Reads ahead by one batch, so that parsing overlaps the work downstream.</summary>
+    public static Source<RowBatch, NotUsed> Read(IAsyncEnumerable<RowBatch> batches) =>
+        Source.From(() => batches).Buffer(1, OverflowStrategy.Backpressure);
+
+    /// <summary>Orders each stream's rows and cuts them into blocks; see <see cref="BlockCutter"/>. The end of the rows closes every stream.</summary>
+    public static Flow<RowBatch, BlockRun[], NotUsed> OrderAndCut(Window window, int reorder, Action<RowBatch, int> late) => Flow.Create<RowBatch>()
+        .Select(batch => (Batch: (RowBatch?)batch, Ends: false))
+        .Concat(Source.Single((Batch: (RowBatch?)null, Ends: true)))
+        .StatefulSelectMany<RowBatch, (RowBatch? Batch, bool Ends), BlockRun[], NotUsed>(() =>
+        {
+            var cutter = new BlockCutter(window, reorder, late);
+            return next => next.Ends ? cutter.Close() : [cutter.Add(next.Batch!)];
+        })
+        .Where(runs => runs.Length > 0);
+
+    /// <summary>Formats estimates on all cores and writes them in order.</summary>
+    public static Sink<Estimates[], Task<Done>> Write(EstimateWriter writer) => Flow.Create<Estimates[]>()
+        .SelectMany(EstimateWriter.Pieces)
+        .SelectAsync(2 * Environment.ProcessorCount, piece => Task.Run(() => writer.Format(piece)))
+        .ToMaterialized(Sink.ForEachAsync<CsvText>(1, writer.WriteAsync), Keep.Right);
+}

@@ -1,0 +1,122 @@
+using System.Diagnostics;
+using System.IO.Compression;
+using System.IO.Pipelines;
+using System.Runtime.CompilerServices;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Messages;
+
+namespace RtsNet.Streams.Ingest.Reading;
+
+/// <summary>A log in a file or a pipe: CSV or JSON Lines, plain or gzipped. It can be read once.</summary>
+/// <param name="stream">Its bytes.</param>
+/// <param name="name">What messages call it.</param>
+internal sealed class Log(Stream stream, string name) : IDisposable
+{
+    private const int BatchRows = 16_384;
+
+    /// <summary>How long the rows of a live source wait for company.</summary>
+    private static readonly TimeSpan Linger = TimeSpan.FromMilliseconds(20);
+
+    public string Name => name;
+
+    /// <summary>Whether this is a pipe, which may never end.</summary>
+    public bool IsLive { get; } = !stream.CanSeek;
+
+    /// <summary>Opens a file, or standard input for <c>-</c>.</summary>
+    public static Log Open(string path) => path == "-" ? new(Console.OpenStandardInput(), "standard input") : new(InputFile.Open(path), path);
+
+    /// <summary>Reads a whole log into memory, as its streams in the order of their first rows.</summary>
+    public static async Task<List<Series>> LoadAsync(string path, Model model, bool labelled, CancellationToken cancellation = default)
+    {
+        using Log log = Open(path);
+        var streams = new OrderedDictionary<string, Series>();
+        await foreach (RowBatch batch in log.ReadAsync(new LogColumns(model, labelled), error => throw error, cancellation))
+        {
+            for (int row = 0; row < batch.Count; row++)
+            {
+                if (!streams.TryGetValue(batch.Stream(row), out Series? series))
+                    streams.Add(batch.Stream(row), series = new Series(batch.Fields, batch.Stream(row)));
+                batch.AddTo(series, row);
+            }
+        }
+
+        cancellation.ThrowIfCancellationRequested();
+        return [.. streams.Values];
+    }
+
+    /// <summary>The rows, in batches. A live source's rows come out soon after they come in.</summary>
+    /// <param name="columns">What to read.</param>
+    /// <param name="refuse">Told of each row that cannot be used. It may throw, to stop the reading.</param>
+    /// <param name="stop">Ends the log after the last whole row, without an error.</param>
+    public async IAsyncEnumerable<RowBatch> ReadAsync(LogColumns columns, Action<InputException> refuse, [EnumeratorCancellation] CancellationToken stop = default)
+    {
+        var parser = new LogParser(new RowBuilder(columns, name, refuse));
+        var batch = new RowBatch(columns.Fields);
+        byte[] buffer = new byte[1 << 16];
+        Stream? source = null;
+        async Task<int> Read()
+        {
+            try
+            {
+                source ??= await Decompressed().WaitAsync(stop);
+                return await source.ReadAsync(buffer, stop).AsTask().WaitAsync(stop);
+            }
+            catch (OperationCanceledException) when (stop.IsCancellationRequested)
+            {
+                return -1;
+            }
+            catch (InvalidDataException error)
+            {
+                throw new InputException($"{name}: the gzip data is damaged or cut off", error);
+            }
+        }
+
+        for (long opened = 0; ;)
+        {
+            Task<int> reading = Read();
+            if (IsLive && batch.Count > 0 && !await Arrives(reading, Linger - Stopwatch.GetElapsedTime(opened)))
+            {
+                batch.CaughtUp = true;
+                yield return batch;
+                batch = new RowBatch(columns.Fields);
+            }
+
+            int count = await reading;
+            if (count == 0)
+                parser.Finish(batch);
+            if (count <= 0)
+                break;
+
+            // A batch goes out only when more has been read, so that the last one before a pause is marked as caught up.
+            if (batch.Count >= BatchRows)
+            {
+                yield return batch;
+                batch = new RowBatch(columns.Fields, batch.Count + (batch.Count / 8));
+            }
+
+            opened = batch.Count == 0 ? Stopwatch.GetTimestamp() : opened;
+            parser.Feed(buffer.AsSpan(0, count), batch);
+        }
+
+        yield return batch;
+    }
+
+    public void Dispose() => stream.Dispose();
+
+    private static async Task<bool> Arrives(Task reading, TimeSpan patience)
+    {
+        await reading.WaitAsync(TimeSpan.FromMilliseconds(Math.Max(2, patience.TotalMilliseconds))).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        return reading.IsCompleted;
+    }
+
+    private async Task<Stream> Decompressed()
+    {
+        var reader = PipeReader.Create(stream, new StreamPipeReaderOptions(bufferSize: 1 << 16));
+        ReadResult opening = await reader.ReadAtLeastAsync(2);
+        bool gzipped = new System.Buffers.SequenceReader<byte>(opening.Buffer).IsNext([0x1f, 0x8b]);
+        reader.AdvanceTo(opening.Buffer.Start);
+        return gzipped ? new GZipStream(reader.AsStream(), CompressionMode.Decompress) : reader.AsStream();
+    }
+}

@@ -1,0 +1,74 @@
+using System.Text;
+using RtsNet.Streams.Messages;
+
+namespace RtsNet.Streams.Ingest.Reading;
+
+/// <summary>Takes a log's bytes as they come, finds its encoding and format, and reads each row as soon as it is whole.</summary>
+internal sealed class LogParser(RowBuilder builder)
+{
+    /// <summary>The limit on a row's length, in characters.</summary>
+    public const int MaxRowLength = 1 << 20;
+
+    private byte[] opening = [];
+    private Decoder? decoder;
+    private ILogFormat? format;
+    private char[] text = [];
+    private int length;
+    private long line = 1;
+
+    public void Feed(ReadOnlySpan<byte> bytes, RowBatch batch) => Feed(bytes, batch, ends: false);
+
+    public void Finish(RowBatch batch)
+    {
+        Feed([], batch, ends: true);
+        (format ?? new CsvFormat(builder)).Finish(line);
+    }
+
+    /// <summary>A byte-order mark decides; failing that, a zero byte in the first character shows UTF-16.</summary>
+    private static Encoding Detect(ReadOnlySpan<byte> opening) => opening switch
+    {
+        [0xFF, 0xFE, ..] or [not 0, 0, ..] => Encoding.Unicode,
+        [0xFE, 0xFF, ..] or [0, not 0, ..] => Encoding.BigEndianUnicode,
+        _ => Encoding.UTF8,
+    };
+
+    private void Feed(ReadOnlySpan<byte> bytes, RowBatch batch, bool ends)
+    {
+        if (decoder is null)
+        {
+            bytes = opening = [.. opening, .. bytes];
+            if (bytes.Length < 4 && !ends)
+                return;
+            Encoding encoding = Detect(bytes);
+            (decoder, opening) = (encoding.GetDecoder(), []);
+            bytes = bytes.StartsWith(encoding.Preamble) ? bytes[encoding.Preamble.Length..] : bytes;
+        }
+
+        if (text.Length < length + bytes.Length + 4)
+            Array.Resize(ref text, Math.Max(2 * length, length + bytes.Length + 4));
+        length += decoder.GetChars(bytes, text.AsSpan(length), flush: ends);
+
+        Span<char> pending = text.AsSpan(0, length);
+        if (format is null && pending.TrimStart() is [char first, ..])
+            format = first is '{' or '[' ? new JsonLinesFormat(builder) : new CsvFormat(builder);
+        int whole = format is null ? 0 : ends ? length : format.WholeRows(pending);
+        if (whole > 0)
+        {
+            line += Read(whole, batch);
+            pending[whole..].CopyTo(text);
+            length -= whole;
+        }
+
+        if (length > MaxRowLength)
+            throw builder.Error(line, $"the row is longer than the limit of {MaxRowLength:N0} characters, or a quote in it is not closed");
+    }
+
+    /// <summary>Reads the first so many characters, and returns the number of lines in them.</summary>
+    private int Read(int count, RowBatch batch)
+    {
+        ReadOnlySpan<char> rows = text.AsSpan(0, count);
+        int lines = rows.Count('\n') + (rows.Contains('\r') ? rows.Count('\r') - rows.Count("\r\n") : 0);
+        format!.Read(new ArraySegment<char>(text, 0, count), line, batch);
+        return lines;
+    }
+}

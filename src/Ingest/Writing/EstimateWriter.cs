@@ -1,0 +1,79 @@
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+
+namespace RtsNet.Streams.Ingest.Writing;
+
+/// <summary>Writes estimates as CSV. The header goes out with the first rows, so that input refused at once leaves no output.</summary>
+internal sealed class EstimateWriter(Model model, Stream output)
+{
+    private const int PieceRows = 4096;
+
+    private bool started;
+
+    /// <summary>Cuts estimates into pieces of about equal size, to be formatted side by side.</summary>
+    public static IEnumerable<Slice[]> Pieces(Estimates[] streams)
+    {
+        List<Slice> piece = [];
+        int room = PieceRows;
+        foreach (Estimates stream in streams)
+        {
+            for (int offset = 0; offset < stream.Count; offset += piece[^1].Count)
+            {
+                if (room == 0)
+                {
+                    yield return [.. piece];
+                    (piece, room) = ([], PieceRows);
+                }
+
+                piece.Add(new Slice(stream, offset, Math.Min(room, stream.Count - offset)));
+                room -= piece[^1].Count;
+            }
+        }
+
+        yield return [.. piece];
+    }
+
+    /// <summary>Safe to call from several threads.</summary>
+    public CsvText Format(Slice[] piece)
+    {
+        var text = new CsvText(piece.Sum(slice => slice.Count) * (24 + (42 * model.States.Count)));
+        foreach ((Estimates stream, int offset, int count) in piece)
+        {
+            byte[] name = CsvText.Escape(stream.Name);
+            for (int row = offset; row < offset + count; row++)
+            {
+                text.Add(name);
+                text.Add(stream.Time(row));
+                foreach (double value in stream.Row(row))
+                    text.Add(value);
+                text.EndRow();
+            }
+        }
+
+        return text;
+    }
+
+    /// <summary>Writes and flushes the text, and disposes of it.</summary>
+    public async Task WriteAsync(CsvText text)
+    {
+        using (text)
+        {
+            await StartAsync();
+            await output.WriteAsync(text.Bytes);
+            await output.FlushAsync();
+        }
+    }
+
+    /// <summary>Writes the header, unless it has been written.</summary>
+    public async Task StartAsync()
+    {
+        if (started)
+            return;
+        started = true;
+        using var header = new CsvText();
+        header.AddRow(["stream", "time", .. model.States, .. model.States.Select(state => $"{state}_std")]);
+        await output.WriteAsync(header.Bytes);
+    }
+
+    internal readonly record struct Slice(Estimates Stream, int Offset, int Count);
+}

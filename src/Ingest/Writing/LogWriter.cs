@@ -1,0 +1,35 @@
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+
+namespace RtsNet.Streams.Ingest.Writing;
+
+/// <summary>Writes labelled rows as a CSV log: the observations, the inputs and the true states.</summary>
+internal static class LogWriter
+{
+    public static void Write(Model model, IEnumerable<(string Stream, Timestamp Time, double[] Row)> rows, Stream output)
+    {
+        RowFields fields = RowFields.Of(model, labelled: true);
+        (string Name, int Index)[] columns =
+        [
+            .. model.Observations.Select((name, j) => (name, fields.Observations.Offset + j)),
+            .. model.Inputs.Select((name, k) => (name, fields.Inputs.Offset + k)),
+            .. model.States.Select((name, i) => (name, fields.Truth.Offset + i)).Where(state => !model.Observations.Contains(state.name)),
+        ];
+        using var text = new CsvText();
+        text.AddRow(["stream", "time", .. columns.Select(column => column.Name)]);
+        foreach ((string stream, Timestamp time, double[] row) in rows)
+        {
+            text.Add(CsvText.Escape(stream));
+            text.Add(time);
+            foreach ((_, int index) in columns)
+                text.Add(row[index]);
+            text.EndRow();
+            if (text.Bytes.Length < 1 << 15)
+                continue;
+            output.Write(text.Bytes.Span);
+            text.Clear();
+        }
+
+        output.Write(text.Bytes.Span);
+    }
+}
