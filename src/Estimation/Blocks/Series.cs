@@ -98,8 +98,8 @@ public sealed class Series
         ordered = true;
     }
 
-    /// <summary>A copy of some rows, as part of the same stream.</summary>
-    internal Series Slice(int offset, int count) => new(fields, Name)
+    /// <summary>A copy of some rows, as part of the same stream or under another name.</summary>
+    internal Series Slice(int offset, int count, string? name = null) => new(fields, name ?? Name)
     {
         times = times[offset..(offset + count)],
         values = values[(offset * stride)..((offset + count) * stride)],

@@ -18,6 +18,10 @@ internal sealed class LikelihoodFit
     /// <summary>In nats: what heavy tails, and a variance of its own, must gain to be believed.</summary>
     private const double TailsGain = 5, ComponentGain = 2;
 
+    /// <summary>In nats for each row: what a fit to every other row must gain.</summary>
+    private const double ThinningGain = 0.01;
+    private const int FewestToThin = 400;
+
     private readonly Model model;
     private readonly Series[] sample;
     private readonly NoiseGuess guess;
@@ -25,33 +29,54 @@ internal sealed class LikelihoodFit
     private bool heavy;
     private double total;
 
-    private LikelihoodFit(Model model, IReadOnlyList<Series> streams)
+    private LikelihoodFit(Model model, Series[] sample)
     {
-        this.model = model;
-        sample = Sample.Take(streams, Sample.Budget(model, 16_000), 500, (stream, row) => Sample.HasAny(stream.Observations(row)));
-        guess = new NoiseGuess(model, sample);
+        (this.model, this.sample, guess) = (model, sample, new NoiseGuess(model, sample));
         filter = new BlockSmoother(new Estimator(model, guess.Start(guess.Variances)), Method.Kalman, Window.FullHorizon, Lanes.Widest) { Inspect = Add };
     }
 
     public static Tuning Fit(Model model, IReadOnlyList<Series> streams)
     {
-        var fit = new LikelihoodFit(model, streams);
-        (bool process, bool observation) = (model.Noise.Process is null, model.Noise.Observation is null);
-        TuningSearch best;
-        if (model.Noise.HeavyTails is { } stated)
+        Series[] sample = Sample.Take(streams, Sample.Budget(model, 16_000), 500, (stream, row) => Sample.HasAny(stream.Observations(row)));
+        Tuning best = new LikelihoodFit(model, sample).Search().Best;
+
+        // Errors that last from one row to the next pass for motion. They show where a fit to every other row does
+        // clearly better on those rows, which it cannot if the errors are independent.
+        int rows = sample.Sum(piece => piece.Count);
+        if (model.Noise.Process is null && rows >= FewestToThin)
         {
-            best = fit.Search(stated, process, observation);
-        }
-        else
-        {
-            // The tails are judged with all noise free, so that a variance stated too small is not taken for outliers.
-            TuningSearch gaussian = fit.Search(false, true, true), robust = fit.Search(true, true, true);
-            best = robust.Cost < gaussian.Cost - TailsGain ? robust : gaussian;
-            if (!(process && observation))
-                best = fit.Search(best == robust, process, observation);
+            var thinned = new LikelihoodFit(model, Array.ConvertAll(sample, EveryOtherRow));
+            TuningSearch rival = thinned.Search();
+            if (rival.Cost < thinned.Cost(best) - (2 * TailsGain) - (ThinningGain * rows))
+                best = rival.Best;
         }
 
-        return best.Best with { Rounds = best.Best.Rounds > 0 ? Tuning.DefaultRounds : 0 };
+        return best with { Rounds = best.Rounds > 0 ? Tuning.DefaultRounds : 0 };
+    }
+
+    private static Series EveryOtherRow(Series piece)
+    {
+        Series thinned = piece.Slice(0, 0);
+        for (int row = 0; row < piece.Count; row++)
+        {
+            double[] values = [.. piece.Row(row)];
+            values.AsSpan(0, row % 2 * piece.Fields.Observations.Size).Fill(double.NaN);
+            thinned.AddRow(piece.Time(row), values);
+        }
+
+        return thinned;
+    }
+
+    private TuningSearch Search()
+    {
+        (bool process, bool observation) = (model.Noise.Process is null, model.Noise.Observation is null);
+        if (model.Noise.HeavyTails is { } stated)
+            return Search(stated, process, observation);
+
+        // The tails are judged with all noise free, so that a variance stated too small is not taken for outliers.
+        TuningSearch gaussian = Search(false, true, true), robust = Search(true, true, true);
+        bool heavyTails = robust.Cost < gaussian.Cost - TailsGain;
+        return !(process && observation) ? Search(heavyTails, process, observation) : heavyTails ? robust : gaussian;
     }
 
     private TuningSearch Search(bool heavyTails, bool process, bool observation)

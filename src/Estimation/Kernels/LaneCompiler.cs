@@ -4,12 +4,12 @@ using RtsNet.Streams.Estimation.Expressions;
 namespace RtsNet.Streams.Estimation.Kernels;
 
 /// <summary>
-/// Turns one part of a <see cref="Schedule"/> into IL over vectors of doubles, for the JIT to make machine code of.
+/// Turns one part of a <see cref="ProgramPlan"/> into IL over vectors of doubles, for the JIT to make machine code of.
 /// The code has no branches, and reads and writes fixed offsets only: a model file chooses the arithmetic and nothing else.
 /// </summary>
 internal sealed class LaneCompiler
 {
-    private readonly Schedule schedule;
+    private readonly ProgramPlan plan;
     private readonly Lanes lanes;
     private readonly Instructions instructions;
     private readonly ILGenerator il;
@@ -17,14 +17,14 @@ internal sealed class LaneCompiler
     private readonly Dictionary<Port, LocalBuilder> addresses = [];
     private readonly Dictionary<int, LocalBuilder> values = [];
 
-    private LaneCompiler(Schedule schedule, Lanes lanes, ILGenerator il) =>
-        (this.schedule, this.lanes, this.il, instructions) = (schedule, lanes, il, new Instructions(lanes, il));
+    private LaneCompiler(ProgramPlan plan, Lanes lanes, ILGenerator il) =>
+        (this.plan, this.lanes, this.il, instructions) = (plan, lanes, il, new Instructions(lanes, il));
 
     /// <summary>Runs on one vector of lanes, from <paramref name="firstLane"/> on.</summary>
     public delegate void Part(nint frames, nint spills, nint firstLane);
 
-    public static Code Compile(Schedule schedule, Port[] ports, Lanes lanes) => new(
-        [.. schedule.Parts.Select(nodes =>
+    public static Code Compile(ProgramPlan plan, Port[] ports, Lanes lanes) => new(
+        [.. plan.Parts.Select(nodes =>
         {
             // The unused first argument makes the delegate a closed one, which is called without a shuffling stub.
             var method = new DynamicMethod(
@@ -32,10 +32,10 @@ internal sealed class LaneCompiler
             {
                 InitLocals = false,
             };
-            new LaneCompiler(schedule, lanes, method.GetILGenerator()).Emit(ports, nodes);
+            new LaneCompiler(plan, lanes, method.GetILGenerator()).Emit(ports, nodes);
             return method.CreateDelegate<Part>(lanes);
         })],
-        schedule.SpillCount);
+        plan.SpillCount);
 
     private static int BytesPerLane(Port port) => port.Kind switch
     {
@@ -62,9 +62,9 @@ internal sealed class LaneCompiler
         {
             Compute(node);
             il.Emit(OpCodes.Stloc, values[node] = il.DeclareLocal(instructions.Vector));
-            foreach ((Port port, int index) in schedule.Stores[node])
+            foreach ((Port port, int index) in plan.Stores[node])
                 Store(port, index, node);
-            if (schedule.SpillSlots.TryGetValue(node, out int slot))
+            if (plan.SpillSlots.TryGetValue(node, out int slot))
                 Store(spills, slot, node);
         }
 
@@ -82,8 +82,8 @@ internal sealed class LaneCompiler
 
     private void Compute(int index)
     {
-        Graph.Node node = schedule.Nodes[index];
-        int product = schedule.FusedProduct[index];
+        Graph.Node node = plan.Nodes[index];
+        int product = plan.FusedProduct[index];
         if (node.IsLeaf)
         {
             Push(index);
@@ -91,8 +91,8 @@ internal sealed class LaneCompiler
         else if (product >= 0)
         {
             bool subtracts = node.Op == Op.Subtract, productIsFirst = product != node.B;
-            Push(schedule.Nodes[product].A, negate: subtracts && !productIsFirst);
-            Push(schedule.Nodes[product].B);
+            Push(plan.Nodes[product].A, negate: subtracts && !productIsFirst);
+            Push(plan.Nodes[product].B);
             Push(productIsFirst ? node.B : node.A, negate: subtracts && productIsFirst);
             instructions.MultiplyAdd();
         }
@@ -106,7 +106,7 @@ internal sealed class LaneCompiler
 
     private void Push(int index, bool negate = false)
     {
-        Graph.Node node = schedule.Nodes[index];
+        Graph.Node node = plan.Nodes[index];
         if (values.TryGetValue(index, out LocalBuilder? local))
         {
             il.Emit(OpCodes.Ldloc, local);
@@ -118,7 +118,7 @@ internal sealed class LaneCompiler
         else
         {
             Port port = node.Port ?? spills;
-            PushAddress(port, node.Port is null ? schedule.SpillSlots[index] : node.Index);
+            PushAddress(port, node.Port is null ? plan.SpillSlots[index] : node.Index);
             instructions.Load(port.Kind);
         }
 

@@ -14,12 +14,12 @@ internal readonly record struct Assignment(Port Port, int Offset, Expr[] Values)
 /// <param name="define">Builds the assignments; called once, when they are first needed.</param>
 internal sealed class LaneProgram(Port[] ports, Func<Assignment[]> define)
 {
-    private readonly Lazy<Schedule> schedule = new(() => new Schedule(define()));
+    private readonly Lazy<ProgramPlan> plan = new(() => new ProgramPlan(define()));
     private readonly ConcurrentDictionary<Lanes, Lazy<LaneCompiler.Code>> compiled = new();
 
     /// <summary>A kernel for one thread.</summary>
     public LaneKernel For(Lanes lanes) =>
-        new(compiled.GetOrAdd(lanes, key => new(() => LaneCompiler.Compile(schedule.Value, ports, key))), lanes, ports.Length);
+        new(compiled.GetOrAdd(lanes, key => new(() => LaneCompiler.Compile(plan.Value, ports, key))), lanes, ports.Length);
 }
 
 /// <summary>A compiled <see cref="LaneProgram"/> with the scratch memory that one thread needs to run it.</summary>

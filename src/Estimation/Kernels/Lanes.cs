@@ -4,7 +4,8 @@ namespace RtsNet.Streams.Estimation.Kernels;
 
 /// <summary>
 /// How streams lie across a vector. Side by side, value i of lane l is at i·Count + l. A lone stream has one lane, and
-/// its layers run across neurons instead. Both do the same arithmetic in the same order, so they give the same bits.
+/// its layers run across neurons instead. Both do the same arithmetic in the same order, so they give the same bits;
+/// only the last bit of a sine or cosine can depend on the other lanes, since .NET picks its routine for a whole vector.
 /// </summary>
 /// <param name="Bits">The vector width: 128, 256 or 512.</param>
 /// <param name="Lone">Whether there is one stream only.</param>

@@ -30,7 +30,8 @@ internal sealed class DemoCommand : Command
         SetAction(RunAsync);
     }
 
-    private static Model Example(string name)
+    /// <summary>One of the models in config/models.</summary>
+    public static Model Example(string name)
     {
         using var reader = new StreamReader(typeof(DemoCommand).Assembly.GetManifestResourceStream(name)!);
         return Model.Parse(reader.ReadToEnd(), name);

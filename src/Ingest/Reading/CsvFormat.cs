@@ -35,9 +35,13 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
         bool quoted = text.AsSpan().Contains('"');
         foreach (SepReader.Row row in reader)
         {
-            long at = line + row.LineNumberFrom - 1;
+            long at = line++;
             if (quoted)
+            {
                 CheckQuotes(row.Span, at);
+                line += LogParser.LineBreaks(row.Span);
+            }
+
             if (header is null)
                 header = IsBlank(row.Span) ? null : ReadHeader(row, at);
             else if (!IsSkipped(row))
@@ -45,7 +49,7 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
         }
     }
 
-    public void Finish(long line)
+    public void Finish()
     {
         if (header is null)
             throw builder.Error(1, "the log is empty; it needs at least a header");

@@ -12,5 +12,5 @@ internal interface ILogFormat
     void Read(ArraySegment<char> text, long line, RowBatch batch);
 
     /// <summary>Checks what only the end of the log shows.</summary>
-    void Finish(long line);
+    void Finish();
 }

@@ -28,7 +28,7 @@ internal sealed class JsonLinesFormat(RowBuilder builder) : ILogFormat
         }
     }
 
-    public void Finish(long line)
+    public void Finish()
     {
         if (started && unseen.Count > 0)
             throw builder.Error(1, $"no row has the key '{unseen.First().Name}', which the model reads");

@@ -16,12 +16,14 @@ internal sealed class LogParser(RowBuilder builder)
     private int length;
     private long line = 1;
 
+    public static int LineBreaks(ReadOnlySpan<char> text) => text.Count('\n') + (text.Contains('\r') ? text.Count('\r') - text.Count("\r\n") : 0);
+
     public void Feed(ReadOnlySpan<byte> bytes, RowBatch batch) => Feed(bytes, batch, ends: false);
 
     public void Finish(RowBatch batch)
     {
         Feed([], batch, ends: true);
-        (format ?? new CsvFormat(builder)).Finish(line);
+        (format ?? new CsvFormat(builder)).Finish();
     }
 
     /// <summary>A byte-order mark decides; failing that, a zero byte in the first character shows UTF-16.</summary>
@@ -54,21 +56,13 @@ internal sealed class LogParser(RowBuilder builder)
         int whole = format is null ? 0 : ends ? length : format.WholeRows(pending);
         if (whole > 0)
         {
-            line += Read(whole, batch);
+            format!.Read(new ArraySegment<char>(text, 0, whole), line, batch);
+            line += LineBreaks(pending[..whole]);
             pending[whole..].CopyTo(text);
             length -= whole;
         }
 
         if (length > MaxRowLength)
             throw builder.Error(line, $"the row is longer than the limit of {MaxRowLength:N0} characters, or a quote in it is not closed");
-    }
-
-    /// <summary>Reads the first so many characters, and returns the number of lines in them.</summary>
-    private int Read(int count, RowBatch batch)
-    {
-        ReadOnlySpan<char> rows = text.AsSpan(0, count);
-        int lines = rows.Count('\n') + (rows.Contains('\r') ? rows.Count('\r') - rows.Count("\r\n") : 0);
-        format!.Read(new ArraySegment<char>(text, 0, count), line, batch);
-        return lines;
     }
 }

@@ -6,11 +6,11 @@ namespace RtsNet.Streams.Estimation.Kernels;
 /// A program's operations, with multiplications fused into the sums that use them, cut into parts small enough for the
 /// JIT to optimise. A value that a later part needs gets a spill slot.
 /// </summary>
-internal sealed class Schedule
+internal sealed class ProgramPlan
 {
     private const int PartSize = 384;
 
-    public Schedule(Assignment[] assignments)
+    public ProgramPlan(Assignment[] assignments)
     {
         var graph = new Graph([.. assignments.SelectMany(assignment => assignment.Values)]);
         Nodes = graph.Nodes;

@@ -1,0 +1,90 @@
+using System.IO.Compression;
+using System.Text.Json;
+
+namespace RtsNet.Streams.Tests.Commands;
+
+/// <summary>Figures on other people's data: those of an independent implementation, the authors' own output, and our accuracy floors.</summary>
+public class PublicDataTests : Workspace
+{
+    private const string Lorenz = "paper/lorenz-decimated";
+
+    [DataTheory]
+    [InlineData("linear", "model", -7.254, -11.847)]
+    [InlineData("linear-small-noise", "model", -31.886, -33.749)]
+    [InlineData("linear-random-start", "model", -7.426, -12.024)]
+    [InlineData("linear-5x5", "model", -10.931, -12.350)]
+    [InlineData("linear-10x10", "model", -11.062, -12.436)]
+    [InlineData("linear-20x20", "model", -11.540, -12.762)]
+    [InlineData("linear-exponential", "model", -3.654, -2.575)]
+    [InlineData("rotated-sensor", "model", 0.926, -4.825)]
+    [InlineData("rotated-sensor", "exact", -7.394, -11.880)]
+    [InlineData("rotated-dynamics", "model", 23.833, 22.838)]
+    [InlineData("rotated-dynamics", "exact", -6.594, -13.913)]
+    [InlineData("kinematic", "model", -7.631, -8.791)]
+    [InlineData("lorenz-rotated", "model", -9.747, -12.932)]
+    [InlineData("lorenz-rotated", "exact", -10.533, -13.751)]
+    [InlineData("lorenz-rotated-small-noise", "model", -17.548, -20.362)]
+    [InlineData("lorenz-rotated-small-noise", "exact", -30.350, -33.747)]
+    [InlineData("lorenz-spherical", "model", 12.197, 12.045)]
+    [InlineData("lorenz-spherical-small-noise", "model", -15.574, -16.134)]
+    [InlineData("lorenz-decimated", "model", -6.323, -10.081)]
+    [InlineData("van-der-pol", "model", -10.007, -11.257)]
+    public async Task The_filter_and_smoother_give_the_reference_figures(string set, string model, double kalman, double rts)
+    {
+        var figures = await Evaluate($"paper/{set}", "--model", PublicData.File($"paper/{set}", $"{model}.yaml"));
+        Assert.Equal(kalman, figures["kalman"], 0.01);
+        Assert.Equal(rts, figures["rts"], 0.01);
+    }
+
+    [DataFact]
+    public async Task The_authors_weights_give_the_authors_output()
+    {
+        var imported = await Succeed("import", PublicData.File(Lorenz, "published-state-dict.safetensors"), "--model", PublicData.File(Lorenz, "model.yaml"), "-o", In("w"));
+        Assert.Contains("33,270 parameters", imported.Messages);
+        var expected = new Outcome(0, File.ReadAllText(PublicData.File(Lorenz, "published-output-te0.csv")).ReplaceLineEndings("\n"), "");
+        var actual = await Succeed("smooth", PublicData.File(Lorenz, "test.csv.gz"), "--weights", In("w"));
+        foreach (string state in (string[])["x1", "x2", "x3"])
+            Assert.InRange(expected.Column(state).Zip(actual.Column(state), (a, b) => Math.Abs(a - b)).Max(), 0, 1e-3);
+        Assert.Equal(-17.441, (await Evaluate(Lorenz, "--weights", In("w")))["rtsnet"], 0.005);
+    }
+
+    [DataTheory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Trained_on_uwb_it_smooths_unseen_runs_that_have_no_truth(bool withValidation)
+    {
+        const string Set = "real/uwb";
+        await Train(Set, withValidation);
+        using var reader = new StreamReader(new GZipStream(File.OpenRead(PublicData.File(Set, "test.csv.gz")), CompressionMode.Decompress));
+        var test = new Outcome(0, (await reader.ReadToEndAsync()).ReplaceLineEndings("\n"), "");
+        Write("bare.csv", string.Concat(test.Lines.Select(line => string.Join(',', line.Split(',')[..4]) + "\n")));
+
+        foreach (var (window, floor) in ((string[], double)[])[([], -8.0), (["--lag", "50", "--hop", "10"], -6.5)])
+        {
+            var smoothed = await Succeed(["smooth", In("bare.csv"), "--weights", In("w"), .. window]);
+            static IEnumerable<double> ByStream(Outcome table) => ((string[])["x", "y"]).SelectMany(state =>
+                table.Column(state).Zip(table.Lines.Skip(1)).OrderBy(row => row.Second.Split(',')[0], StringComparer.Ordinal).Select(row => row.First));
+            Assert.Equal(test.Lines.Length, smoothed.Lines.Length);
+            Assert.InRange(10 * Math.Log10(ByStream(test).Zip(ByStream(smoothed), (a, b) => (a - b) * (a - b)).Average()), double.MinValue, floor);
+        }
+    }
+
+    [DataFact]
+    public async Task Trained_on_decimated_lorenz_it_beats_the_paper()
+    {
+        await Train(Lorenz, withValidation: false);
+        Assert.InRange((await Evaluate(Lorenz, "--weights", In("w")))["rtsnet"], double.MinValue, -17.0);
+    }
+
+    private static async Task<Dictionary<string, double>> Evaluate(string set, params string[] options)
+    {
+        using var json = JsonDocument.Parse((await Succeed(["evaluate", PublicData.File(set, "test.csv.gz"), "--json", .. options])).Output);
+        return json.RootElement.GetProperty("results").EnumerateArray().ToDictionary(row => row.GetProperty("method").GetString()!, row => row.GetProperty("mse_db").GetDouble());
+    }
+
+    private Task<Outcome> Train(string set, bool withValidation) => Succeed(
+    [
+        "train", PublicData.File(set, "train.csv.gz"), "--model", PublicData.File(set, "model.yaml"), "-o", In("w"),
+        .. withValidation ? ["--validation", PublicData.File(set, "validation.csv.gz")] : Array.Empty<string>(),
+    ]);
+}
