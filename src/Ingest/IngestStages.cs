@@ -1,6 +1,7 @@
 using Akka;
-using Akka.Streams;
+using Akka.Configuration;
 using Akka.Streams.Dsl;
+using Akka.Util;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Ingest.Writing;
@@ -11,9 +12,14 @@ namespace RtsNet.Streams.Ingest;
 /// <summary>The stages on either side of the smoother. Each has a small, fixed buffer, so a slow sink slows the reading.</summary>
 internal static class IngestStages
 {
-    /// <summary>Reads ahead by one batch, so that parsing overlaps the work downstream.</summary>
-    public static Source<RowBatch, NotUsed> Read(IAsyncEnumerable<RowBatch> batches) =>
-        Source.From(() => batches).Buffer(1, OverflowStrategy.Backpressure);
+    /// <summary>An element here is thousands of rows, so Akka's default of 16 between threads would only take up memory.</summary>
+    public static Config Settings { get; } = ConfigurationFactory.ParseString("akka.stream.materializer { initial-input-buffer-size = 2, max-input-buffer-size = 2 }");
+
+    /// <summary>Reads on a thread of its own, so that parsing overlaps the work downstream.</summary>
+    public static Source<RowBatch, NotUsed> Read(IAsyncEnumerable<RowBatch> batches) => Source.UnfoldAsync(
+            batches.GetAsyncEnumerator(),
+            reader => Task.Run(async () => await reader.MoveNextAsync() ? Option<(IAsyncEnumerator<RowBatch>, RowBatch)>.Create((reader, reader.Current)) : default))
+        .Async();
 
     /// <summary>Orders each stream's rows and cuts them into blocks; see <see cref="BlockCutter"/>. The end of the rows closes every stream.</summary>
     public static Flow<RowBatch, BlockRun[], NotUsed> OrderAndCut(Window window, int reorder, Action<RowBatch, int> late) => Flow.Create<RowBatch>()
@@ -30,5 +36,5 @@ internal static class IngestStages
     public static Sink<Estimates[], Task<Done>> Write(EstimateWriter writer) => Flow.Create<Estimates[]>()
         .SelectMany(EstimateWriter.Pieces)
         .SelectAsync(2 * Environment.ProcessorCount, piece => Task.Run(() => writer.Format(piece)))
-        .ToMaterialized(Sink.ForEachAsync<CsvText>(1, writer.WriteAsync), Keep.Right);
+        .ToMaterialized(Sink.ForEachAsync<CsvText>(1, text => Task.Run(() => writer.Write(text))), Keep.Right);
 }

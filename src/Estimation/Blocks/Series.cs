@@ -125,7 +125,7 @@ public sealed class Series
     private ReadOnlySpan<double> Part(int row, Field field) => values.AsSpan((row * stride) + field.Offset, field.Size);
 
     private double SetInterval(int row) => values[(row * stride) + stride - 1] =
-        (row > 0 ? times[row - 1].Seconds : TimeBefore) is { } before ? (double)(times[row].Seconds - before) : double.NaN;
+        (row > 0 ? times[row - 1].Seconds : TimeBefore) is { } before ? Timestamp.Between(before, times[row].Seconds) : double.NaN;
 
     private void Resize(int capacity)
     {

@@ -39,6 +39,8 @@ internal static unsafe class Dense<T>
         static abstract T Weight(float* row, int sum);
 
         static abstract T Input(float* x);
+
+        static abstract void Add(ref T sum, in T input, float* row, int index);
     }
 
     /// <summary>With a stream in each lane.</summary>
@@ -83,18 +85,18 @@ internal static unsafe class Dense<T>
         for (float* end = x + (product.Inputs * TLayout.FloatsPerInput); x < end; x += TLayout.FloatsPerInput, row += stride)
         {
             T input = TLayout.Input(x);
-            s0 = T.MultiplyAdd(input, TLayout.Weight(row, 0), s0);
-            if (TSize.Value > 1) s1 = T.MultiplyAdd(input, TLayout.Weight(row, 1), s1);
-            if (TSize.Value > 2) s2 = T.MultiplyAdd(input, TLayout.Weight(row, 2), s2);
-            if (TSize.Value > 3) s3 = T.MultiplyAdd(input, TLayout.Weight(row, 3), s3);
-            if (TSize.Value > 4) s4 = T.MultiplyAdd(input, TLayout.Weight(row, 4), s4);
-            if (TSize.Value > 5) s5 = T.MultiplyAdd(input, TLayout.Weight(row, 5), s5);
-            if (TSize.Value > 6) s6 = T.MultiplyAdd(input, TLayout.Weight(row, 6), s6);
-            if (TSize.Value > 7) s7 = T.MultiplyAdd(input, TLayout.Weight(row, 7), s7);
-            if (TSize.Value > 8) s8 = T.MultiplyAdd(input, TLayout.Weight(row, 8), s8);
-            if (TSize.Value > 9) s9 = T.MultiplyAdd(input, TLayout.Weight(row, 9), s9);
-            if (TSize.Value > 10) s10 = T.MultiplyAdd(input, TLayout.Weight(row, 10), s10);
-            if (TSize.Value > 11) s11 = T.MultiplyAdd(input, TLayout.Weight(row, 11), s11);
+            TLayout.Add(ref s0, input, row, 0);
+            if (TSize.Value > 1) TLayout.Add(ref s1, input, row, 1);
+            if (TSize.Value > 2) TLayout.Add(ref s2, input, row, 2);
+            if (TSize.Value > 3) TLayout.Add(ref s3, input, row, 3);
+            if (TSize.Value > 4) TLayout.Add(ref s4, input, row, 4);
+            if (TSize.Value > 5) TLayout.Add(ref s5, input, row, 5);
+            if (TSize.Value > 6) TLayout.Add(ref s6, input, row, 6);
+            if (TSize.Value > 7) TLayout.Add(ref s7, input, row, 7);
+            if (TSize.Value > 8) TLayout.Add(ref s8, input, row, 8);
+            if (TSize.Value > 9) TLayout.Add(ref s9, input, row, 9);
+            if (TSize.Value > 10) TLayout.Add(ref s10, input, row, 10);
+            if (TSize.Value > 11) TLayout.Add(ref s11, input, row, 11);
         }
 
         float* bias = product.Bias == null ? null : product.Bias + (first * TLayout.WeightsPerSum);
@@ -135,6 +137,9 @@ internal static unsafe class Dense<T>
 
         [MethodImpl(AggressiveInlining)]
         public static T Input(float* x) => T.Load(x);
+
+        [MethodImpl(AggressiveInlining)]
+        public static void Add(ref T sum, in T input, float* row, int index) => T.AddScaled(ref sum, input, row + index);
     }
 
     private readonly struct NeuronLanes : ILayout
@@ -148,6 +153,9 @@ internal static unsafe class Dense<T>
 
         [MethodImpl(AggressiveInlining)]
         public static T Input(float* x) => T.All(*x);
+
+        [MethodImpl(AggressiveInlining)]
+        public static void Add(ref T sum, in T input, float* row, int index) => T.AddProduct(ref sum, input, row + (index * T.Count));
     }
 
     private readonly struct One : ITileSize

@@ -23,6 +23,15 @@ internal unsafe interface IFloats<T> : IAdditionOperators<T, T, T>, ISubtraction
     /// <summary>a·b + c, fused where the processor can.</summary>
     static abstract T MultiplyAdd(T a, T b, T c);
 
+    /// <summary>sum += a·b. In place, because the JIT then makes it one instruction and moves no register.</summary>
+    static abstract void AddProduct(ref T sum, in T a, in T b);
+
+    /// <summary>sum += a·b, with the vector at b.</summary>
+    static abstract void AddProduct(ref T sum, in T a, float* b);
+
+    /// <summary>sum += a·b, with the one float at b in every lane.</summary>
+    static abstract void AddScaled(ref T sum, in T a, float* b);
+
     /// <summary>The smaller one; what a NaN gives is up to the processor.</summary>
     static abstract T Min(T a, T b);
 
@@ -39,9 +48,9 @@ internal unsafe interface IFloats<T> : IAdditionOperators<T, T, T>, ISubtraction
 }
 
 [method: MethodImpl(AggressiveInlining)]
-internal readonly unsafe struct Floats512(Vector512<float> vector) : IFloats<Floats512>
+internal unsafe struct Floats512(Vector512<float> vector) : IFloats<Floats512>
 {
-    private readonly Vector512<float> v = vector;
+    private Vector512<float> v = vector;
 
     public static int Count => Vector512<float>.Count;
 
@@ -70,6 +79,15 @@ internal readonly unsafe struct Floats512(Vector512<float> vector) : IFloats<Flo
     public static Floats512 MultiplyAdd(Floats512 a, Floats512 b, Floats512 c) => new(Vector512.MultiplyAddEstimate(a.v, b.v, c.v));
 
     [MethodImpl(AggressiveInlining)]
+    public static void AddProduct(ref Floats512 sum, in Floats512 a, in Floats512 b) => sum.v = Vector512.MultiplyAddEstimate(a.v, b.v, sum.v);
+
+    [MethodImpl(AggressiveInlining)]
+    public static void AddProduct(ref Floats512 sum, in Floats512 a, float* b) => sum.v = Vector512.MultiplyAddEstimate(a.v, Vector512.Load(b), sum.v);
+
+    [MethodImpl(AggressiveInlining)]
+    public static void AddScaled(ref Floats512 sum, in Floats512 a, float* b) => sum.v = Vector512.MultiplyAddEstimate(a.v, Vector512.Create(*b), sum.v);
+
+    [MethodImpl(AggressiveInlining)]
     public static Floats512 Min(Floats512 a, Floats512 b) => new(Vector512.MinNative(a.v, b.v));
 
     [MethodImpl(AggressiveInlining)]
@@ -86,9 +104,9 @@ internal readonly unsafe struct Floats512(Vector512<float> vector) : IFloats<Flo
 }
 
 [method: MethodImpl(AggressiveInlining)]
-internal readonly unsafe struct Floats256(Vector256<float> vector) : IFloats<Floats256>
+internal unsafe struct Floats256(Vector256<float> vector) : IFloats<Floats256>
 {
-    private readonly Vector256<float> v = vector;
+    private Vector256<float> v = vector;
 
     public static int Count => Vector256<float>.Count;
 
@@ -117,6 +135,15 @@ internal readonly unsafe struct Floats256(Vector256<float> vector) : IFloats<Flo
     public static Floats256 MultiplyAdd(Floats256 a, Floats256 b, Floats256 c) => new(Vector256.MultiplyAddEstimate(a.v, b.v, c.v));
 
     [MethodImpl(AggressiveInlining)]
+    public static void AddProduct(ref Floats256 sum, in Floats256 a, in Floats256 b) => sum.v = Vector256.MultiplyAddEstimate(a.v, b.v, sum.v);
+
+    [MethodImpl(AggressiveInlining)]
+    public static void AddProduct(ref Floats256 sum, in Floats256 a, float* b) => sum.v = Vector256.MultiplyAddEstimate(a.v, Vector256.Load(b), sum.v);
+
+    [MethodImpl(AggressiveInlining)]
+    public static void AddScaled(ref Floats256 sum, in Floats256 a, float* b) => sum.v = Vector256.MultiplyAddEstimate(a.v, Vector256.Create(*b), sum.v);
+
+    [MethodImpl(AggressiveInlining)]
     public static Floats256 Min(Floats256 a, Floats256 b) => new(Vector256.MinNative(a.v, b.v));
 
     [MethodImpl(AggressiveInlining)]
@@ -133,9 +160,9 @@ internal readonly unsafe struct Floats256(Vector256<float> vector) : IFloats<Flo
 }
 
 [method: MethodImpl(AggressiveInlining)]
-internal readonly unsafe struct Floats128(Vector128<float> vector) : IFloats<Floats128>
+internal unsafe struct Floats128(Vector128<float> vector) : IFloats<Floats128>
 {
-    private readonly Vector128<float> v = vector;
+    private Vector128<float> v = vector;
 
     public static int Count => Vector128<float>.Count;
 
@@ -162,6 +189,15 @@ internal readonly unsafe struct Floats128(Vector128<float> vector) : IFloats<Flo
 
     [MethodImpl(AggressiveInlining)]
     public static Floats128 MultiplyAdd(Floats128 a, Floats128 b, Floats128 c) => new(Vector128.MultiplyAddEstimate(a.v, b.v, c.v));
+
+    [MethodImpl(AggressiveInlining)]
+    public static void AddProduct(ref Floats128 sum, in Floats128 a, in Floats128 b) => sum.v = Vector128.MultiplyAddEstimate(a.v, b.v, sum.v);
+
+    [MethodImpl(AggressiveInlining)]
+    public static void AddProduct(ref Floats128 sum, in Floats128 a, float* b) => sum.v = Vector128.MultiplyAddEstimate(a.v, Vector128.Load(b), sum.v);
+
+    [MethodImpl(AggressiveInlining)]
+    public static void AddScaled(ref Floats128 sum, in Floats128 a, float* b) => sum.v = Vector128.MultiplyAddEstimate(a.v, Vector128.Create(*b), sum.v);
 
     [MethodImpl(AggressiveInlining)]
     public static Floats128 Min(Floats128 a, Floats128 b) => new(Vector128.MinNative(a.v, b.v));

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics.X86;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 
 namespace RtsNet.Streams.Estimation.Kernels;
@@ -47,26 +48,30 @@ internal static unsafe class WeightGradient<T>
             {
                 T s00 = default, s10 = default, s20 = default, s30 = default, s01 = default, s11 = default;
                 T s21 = default, s31 = default, s02 = default, s12 = default, s22 = default, s32 = default;
+                nint ahead = (4 + (j / 3 % 4)) * T.Count;
                 float* a = outer.Values + (i * T.Count), b = inner.Values + (j * T.Count);
                 for (float* end = a + (steps * stride); a < end; a += stride, b += stride)
                 {
+                    // Steps lie pages apart, which the processor does not foresee. Each turn fetches a part of the next tile.
+                    if (Sse.IsSupported)
+                        Sse.Prefetch1(a + ahead);
                     T b0 = T.Load(b), b1 = T.Load(b + T.Count), b2 = T.Load(b + (2 * T.Count));
                     T value = T.Load(a);
-                    s00 = T.MultiplyAdd(value, b0, s00);
-                    s01 = T.MultiplyAdd(value, b1, s01);
-                    s02 = T.MultiplyAdd(value, b2, s02);
+                    T.AddProduct(ref s00, value, b0);
+                    T.AddProduct(ref s01, value, b1);
+                    T.AddProduct(ref s02, value, b2);
                     value = T.Load(a + T.Count);
-                    s10 = T.MultiplyAdd(value, b0, s10);
-                    s11 = T.MultiplyAdd(value, b1, s11);
-                    s12 = T.MultiplyAdd(value, b2, s12);
+                    T.AddProduct(ref s10, value, b0);
+                    T.AddProduct(ref s11, value, b1);
+                    T.AddProduct(ref s12, value, b2);
                     value = T.Load(a + (2 * T.Count));
-                    s20 = T.MultiplyAdd(value, b0, s20);
-                    s21 = T.MultiplyAdd(value, b1, s21);
-                    s22 = T.MultiplyAdd(value, b2, s22);
+                    T.AddProduct(ref s20, value, b0);
+                    T.AddProduct(ref s21, value, b1);
+                    T.AddProduct(ref s22, value, b2);
                     value = T.Load(a + (3 * T.Count));
-                    s30 = T.MultiplyAdd(value, b0, s30);
-                    s31 = T.MultiplyAdd(value, b1, s31);
-                    s32 = T.MultiplyAdd(value, b2, s32);
+                    T.AddProduct(ref s30, value, b0);
+                    T.AddProduct(ref s31, value, b1);
+                    T.AddProduct(ref s32, value, b2);
                 }
 
                 float* target = dWeights + (i * outer.Pitch) + (j * inner.Pitch);

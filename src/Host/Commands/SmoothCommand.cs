@@ -58,7 +58,7 @@ internal sealed class SmoothCommand : Command
 
             // An interrupt ends a pipe as its closing would. A file that was only partly read has failed.
             await pipeline.RunAsync(batches, faults, IngestStages.Write(writer), log.IsLive ? default : interrupt);
-            await writer.StartAsync();
+            writer.Start();
         });
         return faults.Summarise();
     }

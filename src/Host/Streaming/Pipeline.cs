@@ -28,7 +28,7 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
 
     public async Task<T> RunAsync<T>(IAsyncEnumerable<RowBatch> batches, Faults faults, Sink<Estimates[], Task<T>> sink, CancellationToken abort)
     {
-        var system = ActorSystem.Create("rtsnet", Quiet.WithFallback(SmootherStage.Settings));
+        var system = ActorSystem.Create("rtsnet", Quiet.WithFallback(IngestStages.Settings).WithFallback(SmootherStage.Settings));
         try
         {
             T result = await IngestStages.Read(batches)

@@ -13,7 +13,7 @@ namespace RtsNet.Streams.Ingest.Cutting;
 internal sealed class BlockCutter(Window window, int reorder, Action<RowBatch, int> late)
 {
     /// <summary>Closing streams go out in groups: enough to fill every smoother's lanes, and few enough to bound their estimates' memory.</summary>
-    private const int ClosingStreams = 512, ClosingRows = 1 << 18, FewestClosing = 64;
+    private const int ClosingStreams = 512, ClosingRows = 1 << 20, FewestClosing = 128;
 
     private readonly OrderedDictionary<string, Waiting> streams = [];
     private readonly List<Waiting> touched = [];

@@ -60,8 +60,10 @@ internal sealed class Log(Stream stream, string name) : IDisposable
         {
             try
             {
+                // A file is read on this thread: it never keeps us waiting, and changing threads costs more than the read.
+                stop.ThrowIfCancellationRequested();
                 source ??= await Decompressed().WaitAsync(stop);
-                return await source.ReadAsync(buffer, stop).AsTask().WaitAsync(stop);
+                return IsLive ? await source.ReadAsync(buffer, stop).AsTask().WaitAsync(stop) : source.Read(buffer);
             }
             catch (OperationCanceledException) when (stop.IsCancellationRequested)
             {
@@ -117,6 +119,9 @@ internal sealed class Log(Stream stream, string name) : IDisposable
         ReadResult opening = await reader.ReadAtLeastAsync(2);
         bool gzipped = new System.Buffers.SequenceReader<byte>(opening.Buffer).IsNext([0x1f, 0x8b]);
         reader.AdvanceTo(opening.Buffer.Start);
-        return gzipped ? new GZipStream(reader.AsStream(), CompressionMode.Decompress) : reader.AsStream();
+        if (!IsLive)
+            stream.Position = 0;
+        Stream bytes = IsLive ? reader.AsStream() : stream;
+        return gzipped ? new GZipStream(bytes, CompressionMode.Decompress) : bytes;
     }
 }

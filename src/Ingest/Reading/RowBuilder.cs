@@ -1,4 +1,3 @@
-using System.Globalization;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Messages;
@@ -110,7 +109,7 @@ internal sealed class RowBuilder(LogColumns columns, string source, Action<Input
     {
         if (text.IsEmpty)
             return null;
-        if (!double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value))
+        if (!NumberText.TryParse(text, out double value))
         {
             return MeansMissing(text) ? null
                 : text.TrimStart("+-").Equals("inf", StringComparison.OrdinalIgnoreCase) ? columns.Fields.Objection(0, double.PositiveInfinity)

@@ -25,22 +25,9 @@ internal static class TimeText
     /// <summary>A number written just as a decimal prints, so that its text need not be kept.</summary>
     private static bool TryPlain(ReadOnlySpan<char> text, out decimal seconds)
     {
-        seconds = 0;
-        if (text is [] or ['.', ..] or [.., '.'] or ['0', not '.', ..] || text.Length > 20)
-            return false;
-        (ulong digits, int point) = (0, -1);
-        for (int i = 0; i < text.Length; i++)
-        {
-            if (char.IsAsciiDigit(text[i]))
-                digits = (digits * 10) + (uint)(text[i] - '0');
-            else if (text[i] == '.' && point < 0)
-                point = i;
-            else
-                return false;
-        }
-
-        seconds = new decimal((int)digits, (int)(digits >> 32), 0, false, (byte)(point < 0 ? 0 : text.Length - 1 - point));
-        return point >= 0 || text.Length < 20;
+        bool plain = NumberText.TryDigits(text, out ulong digits, out int decimals) && text is not (['.', ..] or [.., '.'] or ['0', not '.', ..]);
+        seconds = plain ? new decimal((int)digits, (int)(digits >> 32), 0, false, (byte)decimals) : 0;
+        return plain;
     }
 
     private static bool TryDate(ReadOnlySpan<char> text, out decimal seconds)

@@ -8,7 +8,7 @@ namespace RtsNet.Streams.Ingest.Writing;
 /// <summary>CSV being built as UTF-8 in a pooled buffer. Each cell is followed by a comma, which <see cref="EndRow"/> turns into a line break.</summary>
 internal sealed class CsvText(int capacity = 1 << 16) : IDisposable
 {
-    private const int LongestNumber = 40;
+    private const int LongestNumber = ShortestDouble.MaxLength;
 
     private static readonly SearchValues<char> NeedQuotes = SearchValues.Create(",;\t\"\r\n");
 
@@ -35,10 +35,7 @@ internal sealed class CsvText(int capacity = 1 << 16) : IDisposable
     public void Add(double value)
     {
         Span<byte> room = Room(LongestNumber);
-        int written = 0;
-        if (!double.IsNaN(value))
-            value.TryFormat(room, out written, default, CultureInfo.InvariantCulture);
-        EndCell(written);
+        EndCell(double.IsNaN(value) ? 0 : ShortestDouble.Write(value, room));
     }
 
     public void Add(Timestamp time)

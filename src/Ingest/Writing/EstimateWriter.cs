@@ -6,7 +6,7 @@ namespace RtsNet.Streams.Ingest.Writing;
 /// <summary>Writes estimates as CSV. The header goes out with the first rows, so that input refused at once leaves no output.</summary>
 internal sealed class EstimateWriter(Model model, Stream output)
 {
-    private const int PieceRows = 4096;
+    private const int PieceRows = 8192;
 
     private bool started;
 
@@ -54,25 +54,25 @@ internal sealed class EstimateWriter(Model model, Stream output)
     }
 
     /// <summary>Writes and flushes the text, and disposes of it.</summary>
-    public async Task WriteAsync(CsvText text)
+    public void Write(CsvText text)
     {
         using (text)
         {
-            await StartAsync();
-            await output.WriteAsync(text.Bytes);
-            await output.FlushAsync();
+            Start();
+            output.Write(text.Bytes.Span);
+            output.Flush();
         }
     }
 
     /// <summary>Writes the header, unless it has been written.</summary>
-    public async Task StartAsync()
+    public void Start()
     {
         if (started)
             return;
         started = true;
         using var header = new CsvText();
         header.AddRow(["stream", "time", .. model.States, .. model.States.Select(state => $"{state}_std")]);
-        await output.WriteAsync(header.Bytes);
+        output.Write(header.Bytes.Span);
     }
 
     internal readonly record struct Slice(Estimates Stream, int Offset, int Count);
