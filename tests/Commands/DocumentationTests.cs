@@ -1,0 +1,72 @@
+using System.Text.RegularExpressions;
+using RtsNet.Streams.Trainer;
+
+namespace RtsNet.Streams.Tests.Commands;
+
+public class DocumentationTests : Workspace
+{
+    [Fact]
+    public async Task The_readmes_commands_run()
+    {
+        string[] commands = [.. Blocks("README.md", "sh").SelectMany(Lines).Where(line => Regex.IsMatch(line, "^rtsnet (simulate|smooth|train|evaluate) "))];
+        Assert.Equal(5, commands.Length);
+        foreach (string command in commands)
+        {
+            await Succeed([.. command.Split('#')[0].Split(' ', StringSplitOptions.RemoveEmptyEntries).Skip(1)
+                .Select(word => word.Contains('/') ? Path.Combine(Root, word) : word.Contains('.') ? In(word) : word)]);
+        }
+
+        Assert.Equal(10_001, File.ReadLines(In("lagged.csv")).Count());
+    }
+
+    [Fact]
+    public void The_models_in_the_docs_are_valid()
+    {
+        Assert.Contains(Blocks("README.md", "yaml").Single(), Load("position").Text);
+        Assert.Equal(["torque"], Model.Parse(Blocks("docs/models.md", "yaml").Single()).Inputs);
+    }
+
+    [Fact]
+    public void The_library_examples_are_these_lines_and_they_run()
+    {
+        var (model, labelledSeries, weightsPath) = (Load("position"), Simulate(Load("circling"), 5, 100), In("w"));
+        Estimator trained = Training.Train(model, labelledSeries, options: new() { Steps = 100 });
+        trained.Save(weightsPath);
+
+        var estimator = Estimator.Load(weightsPath);
+        var series = new Series(estimator.Model);
+        series.Add(time: 0.0, observations: [1.0, 2.0]);
+        series.Add(time: 0.1, observations: [1.1, double.NaN]);
+        series.Add(time: 0.3, observations: [1.3, 2.2], deviations: [0.1, 5.0]);
+        Estimates estimates = estimator.Smooth(series, new Window(lag: 50, hop: 10));
+        double x = estimates.Mean(1)[0], deviation = estimates.Std(1)[0];
+
+        Model pendulum = new ModelBuilder(["angle", "spin"])
+            .Rate((state, inputs) => [state[1], -9.81 * Formula.Call("sin", state[0])])
+            .Observe(["offset"], (state, inputs) => [Formula.Call("sin", state[0])])
+            .Dt(0.05)
+            .Build();
+
+        Assert.InRange(x, 1.0, 1.3);
+        Assert.InRange(deviation, 0.01, 2);
+        Assert.Equal(0.05, pendulum.Dt);
+        string[] here = [.. Lines(File.ReadAllText(Path.Combine(Root, "tests", "Commands", "DocumentationTests.cs")))];
+        Assert.Empty(Blocks("docs/library.md", "csharp").SelectMany(Lines).Except(here));
+    }
+
+    [Fact]
+    public void Links_between_pages_lead_somewhere()
+    {
+        string[] pages = [Path.Combine(Root, "README.md"), .. Directory.GetFiles(Path.Combine(Root, "docs"), "*.md")];
+        Assert.All(
+            from page in pages
+            from link in Regex.Matches(File.ReadAllText(page), @"\]\(([^):#]+)[)#]")
+            select Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value),
+            target => Assert.True(Path.Exists(target), target));
+    }
+
+    private static IEnumerable<string> Blocks(string page, string language) =>
+        Regex.Matches(File.ReadAllText(Path.Combine(Root, page)), $"```{language}\n(.*?)```", RegexOptions.Singleline).Select(block => block.Groups[1].Value);
+
+    private static string[] Lines(string text) => text.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
+}
