@@ -1,5 +1,8 @@
 using System.CommandLine;
+using System.Diagnostics;
 using RtsNet.Streams.Bench;
+using RtsNet.Streams.Bench.Rig;
+using RtsNet.Streams.Bench.Service;
 using RtsNet.Streams.Bench.Speed;
 
 var json = new Option<bool>("--json") { Description = "Print the figures as one JSON object", Recursive = true };
@@ -19,4 +22,26 @@ void Add(string name, string description, Func<Figures, Task> measure)
 Add("speed", "Smoothing and training, beside their baselines and the processor's limit", SpeedBench.RunAsync);
 Add("scaling", "How cost grows with the state, the streams, the lag, the hop and the vector width", ScalingBench.RunAsync);
 Add("memory", "The command's peak memory at one and at ten million rows", MemoryBench.RunAsync);
+Add("service", "One node's durable throughput, delay and memory", ServiceBench.RunAsync);
+
+var brief = new Option<bool>("--short") { Description = "Only the quick faults" };
+var isolated = new Option<bool>("--isolated") { Hidden = true };
+var chaos = new Command("chaos", "Three nodes on PostgreSQL through crashes, freezes and partitions") { brief, isolated };
+chaos.SetAction(async parsed =>
+{
+    // Where it can, it starts itself again in a network namespace of its own, in which it may make hosts and cut them off.
+    if (TestHosts.ArePossible && !parsed.GetValue(isolated) && !parsed.GetValue(brief))
+    {
+        string[] self = Path.GetFileNameWithoutExtension(Environment.ProcessPath) == "dotnet" ? [Environment.ProcessPath!, typeof(Figures).Assembly.Location] : [Environment.ProcessPath!];
+        using Process inner = Process.Start("unshare", ["--net", .. self, .. args, isolated.Name]);
+        await inner.WaitForExitAsync();
+        return inner.ExitCode;
+    }
+
+    var figures = new Figures();
+    await ChaosBench.RunAsync(figures, parsed.GetValue(brief), parsed.GetValue(isolated));
+    figures.Print(parsed.GetValue(json));
+    return 0;
+});
+root.Add(chaos);
 return await root.Parse(args).InvokeAsync();

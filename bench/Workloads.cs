@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
@@ -7,6 +6,7 @@ using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Simulation;
+using RtsNet.Streams.Host.Demo;
 using RtsNet.Streams.Ingest.Writing;
 
 namespace RtsNet.Streams.Bench;
@@ -14,23 +14,27 @@ namespace RtsNet.Streams.Bench;
 /// <summary>The models, networks and simulated rows that the benchmarks share.</summary>
 internal static class Workloads
 {
-    public static Model Lorenz { get; } = Example("lorenz.yaml");
+    public static Model Lorenz { get; } = DemoSensor.Example("lorenz.yaml");
 
     /// <summary>Constant velocity in the plane: 4 states and 2 observations.</summary>
-    public static Model Plane { get; } = Model.Parse(Example("position.yaml").Text
+    public static Model Plane { get; } = Model.Parse(DemoSensor.Example("position.yaml").Text
         + "dt: 0.1\nnoise: {process: 1, observation: 1, tails: gaussian}\ninitial: {mean: 0, variance: 1}\n");
 
     /// <summary>
     /// A network with random weights, whose arithmetic costs the same as a trained one's. A constant gain of about 0.3
     /// keeps the paper's architecture on track, so that no block falls back to the guide.
     /// </summary>
-    public static Estimator Network(Model model, Architecture architecture)
+    public static Estimator Network(Model model, Architecture architecture, int passes = 1)
     {
         int m = model.States.Count;
-        Network network = new NetworkDesign(model, NetworkShape.Default(architecture, 1, m), FeatureScales.Ones(model), 0).Initialize(new Random(1));
-        Parameter bias = network.Design.Passes[0].Parameters.Single(parameter => parameter.Name == "FC2.2.bias");
-        for (int i = 0; i < m && architecture == Architecture.Paper; i++)
-            network.Parameters[0][bias.Offset + (i * (m + 1))] = 0.3f;
+        Network network = new NetworkDesign(model, NetworkShape.Default(architecture, passes, m), FeatureScales.Ones(model), 0).Initialize(new Random(1));
+        foreach ((PassDesign pass, float[] values) in network.Design.Passes.Zip(network.Parameters))
+        {
+            Parameter bias = pass.Parameters.Single(parameter => parameter.Name == "FC2.2.bias");
+            for (int i = 0; i < m && architecture == Architecture.Paper; i++)
+                values[bias.Offset + (i * (m + 1))] = 0.3f;
+        }
+
         return new Estimator(model, Tuning.StatedBy(model)!, network, Calibration.None(model));
     }
 
@@ -38,7 +42,7 @@ internal static class Workloads
     public static Series[] Streams(Model model, int count, int rows)
     {
         var simulator = new Simulator(model, seed: 1);
-        Series[] distinct = [.. Enumerable.Range(0, Math.Min(count, 64)).Select(i => simulator.Series($"run{i}", rows))];
+        Series[] distinct = [.. Enumerable.Range(0, Math.Min(count, 64)).Select(i => Rounded(simulator.Series($"run{i}", rows)))];
         return [.. Enumerable.Range(0, count).Select(i => i < distinct.Length ? distinct[i] : distinct[i % distinct.Length].Slice(0, rows, $"run{i}"))];
     }
 
@@ -59,41 +63,56 @@ internal static class Workloads
             : streams.Sum(stream => stream.Count) / seconds;
     }
 
-    /// <summary>Writes the observations as CSV, interleaved as live sensors would send them.</summary>
+    /// <summary>Writes the streams' observations as a CSV file, so many times over.</summary>
     public static void WriteLog(string path, Model model, Series[] streams, int repeats = 1)
     {
         using FileStream file = File.Create(path);
+        WriteRows(file, model, streams, 0, streams[0].Count * repeats);
+    }
+
+    public static byte[] Csv(Model model, Series[] streams, int first, int rows)
+    {
+        using var bytes = new MemoryStream();
+        WriteRows(bytes, model, streams, first, rows);
+        return bytes.ToArray();
+    }
+
+    public static byte[] LabelledCsv(Model model, IEnumerable<Series> streams)
+    {
+        using var bytes = new MemoryStream();
+        LogWriter.Write(model, streams.SelectMany(stream => Enumerable.Range(0, stream.Count).Select(row => (stream.Name, stream.Time(row), stream.Row(row).ToArray()))), bytes);
+        return bytes.ToArray();
+    }
+
+    /// <summary>With six decimals, as a logger would write them.</summary>
+    private static Series Rounded(Series exact)
+    {
+        var rounded = new Series(exact.Fields, exact.Name);
+        for (int row = 0; row < exact.Count; row++)
+            rounded.AddRow(exact.Time(row), Array.ConvertAll(exact.Row(row).ToArray(), value => Math.Round(value, 6)));
+        return rounded;
+    }
+
+    /// <summary>Interleaved, as live sensors would send them. Past a stream's end its rows repeat, at later times.</summary>
+    private static void WriteRows(Stream output, Model model, Series[] streams, int first, int rows)
+    {
         using var text = new CsvText();
         text.AddRow(["stream", "time", .. model.Observations]);
         byte[][] names = Array.ConvertAll(streams, stream => CsvText.Escape(stream.Name));
-        for (int row = 0, rows = streams[0].Count; row < rows * repeats; row++)
+        for (int row = first; row < first + rows; row++)
         {
             foreach ((Series stream, byte[] name) in streams.Zip(names))
             {
+                (int round, int at) = Math.DivRem(row, stream.Count);
                 text.Add(name);
-                text.Add(new Timestamp(row * (decimal)model.Dt!.Value));
-                foreach (double value in stream.Observations(row % rows))
-                    text.Add(Math.Round(value, 6));
+                text.Add(round == 0 ? stream.Time(at) : new Timestamp(row * (decimal)model.Dt!.Value));
+                foreach (double value in stream.Observations(at))
+                    text.Add(value);
                 text.EndRow();
             }
 
-            file.Write(text.Bytes.Span);
+            output.Write(text.Bytes.Span);
             text.Clear();
         }
     }
-
-    /// <summary>How to start the command that was built with this benchmark.</summary>
-    public static ProcessStartInfo Command(params string[] args) => new("dotnet", [Path.Combine(AppContext.BaseDirectory, "rtsnet.dll"), .. args]);
-
-    private static Model Example(string name) => Host.Commands.DemoCommand.Example(name);
-}
-
-/// <summary>A temporary folder.</summary>
-internal sealed class Scratch : IDisposable
-{
-    private readonly DirectoryInfo folder = Directory.CreateTempSubdirectory("rtsnet-bench-");
-
-    public string this[string name] => Path.Combine(folder.FullName, name);
-
-    public void Dispose() => folder.Delete(recursive: true);
 }

@@ -59,6 +59,9 @@ public sealed class Estimator
     public IReadOnlyList<Estimates> Smooth(IReadOnlyList<Series> streams, Window window = default, Method method = Method.RtsNet) =>
         new ParallelSmoother(method, window).Smooth(this, streams);
 
+    /// <summary>The guide alone.</summary>
+    internal Estimator WithoutNetwork() => new(Model, Tuning, network: null, Calibration, Validation);
+
     internal static void RequireFit(Model model)
     {
         if (model.NeedsFit)

@@ -20,6 +20,8 @@ internal static class Cli
             new EvaluateCommand(terminal),
             new SimulateCommand(terminal),
             new ImportCommand(terminal),
+            new ServeCommand(terminal),
+            new TrainJobCommand(terminal),
         };
         ParseResult parsed = root.Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (parsed.Errors.Count > 0)

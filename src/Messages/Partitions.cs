@@ -6,9 +6,7 @@ namespace RtsNet.Streams.Messages;
 /// </summary>
 internal static class Partitions
 {
-    public const int Count = 64;
-
-    public static int Of(string stream) => (int)(Hash(stream) % Count);
+    public static int Of(string stream, int count) => (int)(Hash(stream) % (uint)count);
 
     /// <summary>FNV-1a over UTF-16 code units, with its high bits folded down. It is the same in every process and release.</summary>
     public static uint Hash(string stream)

@@ -6,18 +6,25 @@ using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Smoother;
 
-/// <summary>Owns the carried state of the streams in its partitions, and smooths the blocks that are ready together.</summary>
+/// <summary>Runs the forward and backward passes for the streams of its partitions, on the blocks that are ready together.</summary>
 internal sealed class SmootherActor : ReceiveActor
 {
-    private readonly Estimator estimator;
-    private readonly BlockSmoother smoother;
+    private readonly Method method;
+    private readonly Window window;
+    private readonly bool measuresDrift;
     private readonly Dictionary<string, CarriedState> states = [];
+    private Estimator? estimator;
+    private BlockSmoother? smoother;
 
-    public SmootherActor(Estimator estimator, Method method, Window window)
+    /// <summary>With no estimator, each request brings its own, as the service's do; only those are measured for drift.</summary>
+    public SmootherActor(Estimator? estimator, Method method, Window window)
     {
-        (this.estimator, smoother) = (estimator, new BlockSmoother(estimator, method, window, Lanes.Widest));
+        (this.estimator, this.method, this.window, measuresDrift) = (estimator, method, window, estimator is null);
         Receive<SmoothBlocks>(Smooth);
     }
+
+    public static BlockSmoother Create(Estimator estimator, Method method, Window window, bool lone, bool measuresDrift) =>
+        new(estimator, method, window, Lanes.Widest with { Lone = lone }) { MeasuresSurprise = measuresDrift };
 
     /// <summary>A restart would forget the carried states, so the asker must hear of the failure.</summary>
     protected override void PreRestart(Exception reason, object message)
@@ -28,17 +35,21 @@ internal sealed class SmootherActor : ReceiveActor
 
     private void Smooth(SmoothBlocks request)
     {
-        SmoothingJob[] jobs = Array.ConvertAll(request.Runs, Job);
+        Estimator wanted = request.Estimator ?? estimator ?? throw new InvalidOperationException("The smoother has no weights.");
+        if (smoother is null || wanted != estimator)
+            (estimator, smoother) = (wanted, Create(wanted, method, window, lone: false, measuresDrift));
+        SmoothingJob[] jobs = Array.ConvertAll(request.Runs, run =>
+            new SmoothingJob(new Estimates(run.Rows, run.Emit, wanted.Model.States.Count), run.State ?? OwnState(run, wanted)) { Warmup = run.Warmup });
         smoother.Smooth(jobs);
         Sender.Tell(new Smoothed(Array.ConvertAll(jobs, job => job.Output)));
     }
 
-    private SmoothingJob Job(BlockRun run)
+    private CarriedState OwnState(BlockRun run, Estimator current)
     {
         if (!states.TryGetValue(run.Rows.Name, out CarriedState? state))
-            states[run.Rows.Name] = state = new CarriedState(estimator.Model);
+            states[run.Rows.Name] = state = new CarriedState(current.Model);
         if (run.Closes)
             states.Remove(run.Rows.Name);
-        return new SmoothingJob(new Estimates(run.Rows, run.Emit, estimator.Model.States.Count), state);
+        return state;
     }
 }

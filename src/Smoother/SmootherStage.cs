@@ -20,9 +20,9 @@ internal static class SmootherStage
     public static Config Settings { get; } = ConfigurationFactory.ParseString($"{Dispatcher} {{ type = PinnedDispatcher }}");
 
     /// <summary>Starts smoother actors, in a system that has <see cref="Settings"/>.</summary>
-    public static IActorRef[] Start(IActorRefFactory system, Estimator estimator, Method method, Window window, int count) =>
+    public static IActorRef[] Start(IActorRefFactory system, Estimator? estimator, Method method, Window window, int count) =>
     [
-        .. Enumerable.Range(0, Math.Min(count, Partitions.Count))
+        .. Enumerable.Range(0, count)
             .Select(_ => system.ActorOf(Props.Create(() => new SmootherActor(estimator, method, window)).WithDispatcher(Dispatcher))),
     ];
 
@@ -30,7 +30,7 @@ internal static class SmootherStage
     public static Flow<BlockRun[], Estimates[], NotUsed> Through(IReadOnlyList<IActorRef> owners) => Flow.Create<BlockRun[]>().SelectAsync(InFlight, async runs =>
     {
         var estimates = new Estimates[runs.Length];
-        await Task.WhenAll(runs.Index().GroupBy(run => Partitions.Of(run.Item.Rows.Name) % owners.Count).Select(async share =>
+        await Task.WhenAll(runs.Index().GroupBy(run => Partitions.Of(run.Item.Rows.Name, owners.Count)).Select(async share =>
         {
             Smoothed answer = await owners[share.Key].Ask<Smoothed>(new SmoothBlocks([.. share.Select(run => run.Item)]), Timeout.InfiniteTimeSpan);
             foreach (((int index, _), Estimates result) in share.Zip(answer.Estimates))

@@ -2,6 +2,7 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Kernels;
+using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Trainer.Gradients;
@@ -22,6 +23,7 @@ internal sealed class NetworkTrainer
     private readonly ParallelSmoother smoother;
     private readonly Score classical;
     private readonly Random random;
+    private readonly Network? start;
     private readonly int steps;
     private (Network Network, Score Score)? best;
 
@@ -33,11 +35,20 @@ internal sealed class NetworkTrainer
         smoother = new ParallelSmoother(Method.RtsNet, options.Window);
         classical = Score.Of("", guide.Model, smoother.Smooth(guide, this.validation));
         random = new Random(options.Seed);
-        Design = new NetworkDesign(guide.Model, NetworkShape.Default(options.Architecture, options.Passes, guide.Model.States.Count), windows.Scales, guide.Tuning.Latency);
+        start = StartingNetwork(guide.Model, options);
+        Design = new NetworkDesign(
+            guide.Model, start?.Design.Shape ?? NetworkShape.Default(options.Architecture, options.Passes, guide.Model.States.Count), start?.Design.Scales ?? windows.Scales, guide.Tuning.Latency);
         steps = options.Steps ?? DefaultSteps();
     }
 
     public NetworkDesign Design { get; }
+
+    /// <summary>The network that the options start from, where it fits.</summary>
+    public static Network? StartingNetwork(Model model, TrainingOptions options) =>
+        options.Start is { Network: { Design.Shape: var shape } network } && (shape.Architecture, shape.Passes) == (options.Architecture, options.Passes)
+        && RowFields.Of(options.Start.Model, labelled: true) == RowFields.Of(model, labelled: true)
+            ? network
+            : null;
 
     /// <summary>Whether a score is the better one both in total and with each state counted alike, by a margin in dB.</summary>
     public static bool Beats(Score score, Score rival, double margin) => score.BalancedDb < rival.BalancedDb - margin && score.MseDb <= rival.MseDb;
@@ -50,7 +61,8 @@ internal sealed class NetworkTrainer
         using IGradient engine = options.Gradient == GradientEngine.Fused
             ? new FusedGradient(objective, Lanes.Widest, Environment.ProcessorCount)
             : new AutogradGradient(objective);
-        float[][] parameters = Design.Initialize(random).Parameters, gradient = Array.ConvertAll(parameters, pass => new float[pass.Length]);
+        float[][] parameters = Array.ConvertAll((start ?? Design.Initialize(random)).Parameters, pass => pass.ToArray());
+        float[][] gradient = Array.ConvertAll(parameters, pass => new float[pass.Length]);
         double peak = options.LearningRate ?? (options.Architecture == Architecture.Guided ? 5e-3 : 3e-3);
 
         foreach ((int index, Stage stage) in stages.Index())

@@ -42,7 +42,7 @@ public static class Training
         Estimator trained = Validate(model, guide.Tuning, network, heldOut, options.Window, Sample.Take(training, Sample.Budget(model, 32_000), 4_000, (_, _) => true));
         return trained.Validation is { Learned: { } learned } report && NetworkTrainer.Beats(learned, report.Classical, WinningMargin)
             ? trained
-            : new Estimator(model, guide.Tuning, network: null, trained.Calibration, trained.Validation);
+            : trained.WithoutNetwork();
     }
 
     /// <summary>

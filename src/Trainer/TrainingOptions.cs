@@ -1,3 +1,4 @@
+using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Networks;
 
@@ -52,6 +53,9 @@ public sealed record TrainingOptions
 
     /// <summary>What computes the gradient.</summary>
     public GradientEngine Gradient { get; init; } = GradientEngine.Fused;
+
+    /// <summary>Weights to start from. They are used if their network has the architecture and passes asked for.</summary>
+    public Estimator? Start { get; init; }
 
     internal void Check()
     {

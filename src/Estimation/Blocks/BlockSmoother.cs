@@ -32,6 +32,9 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
     /// <summary>Called after each set of blocks, while the guide's tables still hold them.</summary>
     public Action<BlockLanes, GuidePass>? Inspect { get; init; }
 
+    /// <summary>Whether to fill in <see cref="Estimates.Surprise"/>.</summary>
+    public bool MeasuresSurprise { get; init; }
+
     /// <summary>Takes up other settings and weights for the same model.</summary>
     public void Use(Estimator next)
     {
@@ -100,7 +103,7 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
         owners.Clear();
     }
 
-    private LaneSmoother Create(Lanes layout) => new(estimator, method, layout) { Inspect = Inspect };
+    private LaneSmoother Create(Lanes layout) => new(estimator, method, layout) { Inspect = Inspect, MeasuresSurprise = MeasuresSurprise };
 
     private long BytesPerStep()
     {

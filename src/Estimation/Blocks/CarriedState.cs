@@ -18,10 +18,10 @@ internal sealed class CarriedState(Model model)
     public StreamPhase Phase { get; set; }
 
     /// <summary>The guide's filtered belief.</summary>
-    public double[] Belief { get; private set; } = new double[model.Guide.Belief.Width];
+    public double[] Belief { get; set; } = new double[model.Guide.Belief.Width];
 
     /// <summary>The latest value of each input.</summary>
-    public double[] Inputs { get; private set; } = model.Inputs.Count == 0 ? [] : new double[model.Inputs.Count];
+    public double[] Inputs { get; set; } = model.Inputs.Count == 0 ? [] : new double[model.Inputs.Count];
 
     /// <summary>A bit for each observation that an unknown start still waits for.</summary>
     public ulong Unseen { get; set; }

@@ -29,6 +29,9 @@ public sealed class Estimates
     /// <summary>The furthest that the network was from its guide, in the guide's standard deviations.</summary>
     internal double Stray { get; set; }
 
+    /// <summary>Where it was measured: the sum of the guide's squared, standardised innovations, and the number of readings.</summary>
+    internal (double Distance, double Readings) Surprise { get; set; }
+
     internal Series Rows => rows;
 
     /// <summary>A row's time.</summary>

@@ -31,6 +31,8 @@ internal sealed class LaneSmoother
     /// <summary>Called after each set of blocks, while the guide's tables still hold them.</summary>
     public Action<BlockLanes, GuidePass>? Inspect { get; set; }
 
+    public bool MeasuresSurprise { get; init; }
+
     /// <summary>Takes up other settings and weights for the same model.</summary>
     public void Use(Estimator next)
     {
@@ -58,6 +60,8 @@ internal sealed class LaneSmoother
 
         uint rejected = learned is null ? 0 : FindStrays(learned);
         Emit(jobs, learned, rejected);
+        if (MeasuresSurprise)
+            AddSurprise(jobs);
         Inspect?.Invoke(blocks, guide);
         for (int lane = 0; lane < source.Length; lane++)
             Carry(lane, jobs[lane], learned is not null, (rejected >> lane & 1) != 0);
@@ -127,6 +131,19 @@ internal sealed class LaneSmoother
 
                 checks[lane] += check;
             }
+        }
+    }
+
+    /// <summary>A reading counts for at most five standard deviations, so that one outlier does not look like drift.</summary>
+    private void AddSurprise(ReadOnlySpan<SmoothingJob> jobs)
+    {
+        LaneTable<double> surprises = guide.Surprises(LastCarryStep());
+        for (int lane = 0; lane < jobs.Length; lane++)
+        {
+            (double distance, double readings) = jobs[lane].Output.Surprise;
+            for (int t = 1; t <= blocks.CarryStep(lane); t++)
+                (distance, readings) = (distance + double.MinNumber(surprises[t, 0, lane], 25 * surprises[t, 2, lane]), readings + surprises[t, 2, lane]);
+            jobs[lane].Output.Surprise = (distance, readings);
         }
     }
 

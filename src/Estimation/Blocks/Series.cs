@@ -34,7 +34,7 @@ public sealed class Series
     internal RowFields Fields => fields;
 
     /// <summary>The time of the last row that was dropped from the front, if any was.</summary>
-    internal decimal? TimeBefore { get; private set; }
+    internal decimal? TimeBefore { get; set; }
 
     /// <summary>Adds a row. NaN is missing, and so is all of a span that is left empty.</summary>
     /// <param name="time">When the row was taken.</param>

@@ -18,6 +18,9 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
     /// <summary>The first row with no estimate yet.</summary>
     public int Position { get; set; }
 
+    /// <summary>How many of the first rows form a block of their own, whatever the hop.</summary>
+    public int Warmup { get; init; }
+
     public bool IsDone => Position == output.Count;
 
     /// <summary>The rows of the next block and how many it emits. If a long gap ended the last one early, this is the rest of it.</summary>
@@ -26,7 +29,9 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
         if (Position == emitEnd)
         {
             int rows = output.Rows.Count;
-            (blockEnd, emitEnd) = window.Ready(rows - Position) > 0 ? (Position + window.Hop + window.Lag, Position + window.Hop) : (rows, rows);
+            (blockEnd, emitEnd) = Position < Warmup ? (Math.Min(rows, Warmup + window.Lag), Warmup)
+                : window.Ready(rows - Position) > 0 ? (Position + window.Hop + window.Lag, Position + window.Hop)
+                : (rows, rows);
         }
 
         return (blockEnd - Position, emitEnd - Position);

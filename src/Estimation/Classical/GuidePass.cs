@@ -97,10 +97,10 @@ internal sealed class GuidePass
     }
 
     /// <summary>After a pass: each step's squared Mahalanobis distance, log det S and number of readings, at the nominal noise.</summary>
-    public LaneTable<double> Surprises()
+    public LaneTable<double> Surprises(int steps)
     {
-        surprises.Reserve(blocks.Length + 1);
-        for (int t = 1; t <= blocks.Length; t++)
+        surprises.Reserve(steps + 1);
+        for (int t = 1; t <= steps; t++)
             surprise.Run(settings[0], blocks.Steps[t], Filtered[t - 1], surprises[t]);
         return surprises;
     }

@@ -119,7 +119,7 @@ internal sealed class LikelihoodFit
 
     private void Add(BlockLanes blocks, GuidePass guide)
     {
-        LaneTable<double> surprises = guide.Surprises();
+        LaneTable<double> surprises = guide.Surprises(blocks.Length);
         Span<double> constants = stackalloc double[model.Observations.Count + 1];
         for (int k = 0; k < constants.Length; k++)
         {

@@ -5,7 +5,9 @@ using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Simulation;
+using RtsNet.Streams.Host.Demo;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Host.Streaming;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Trainer;
@@ -16,25 +18,21 @@ internal sealed class DemoCommand : Command
 {
     private const int Runs = 16, Rows = 1000, Steps = 400;
 
-    private static readonly SensorDefects Defects = new(Outliers: 0.04, Dropouts: 0.05, Jitter: 0.3, Latency: 0.2);
     private static readonly Window Served = new(lag: 20, hop: 10);
 
     private readonly Terminal terminal;
     private readonly Option<int?> seed = Flags.Seed();
+    private readonly Option<bool> serve = new("--serve") { Description = "Keep simulated sensors running through the service, and print its dashboard's address" };
+    private readonly Option<int?> nodes = Flags.Number("--nodes", "Serve from a cluster of so many nodes", 1, 9);
+    private readonly Option<string> url = new("--urls") { Description = "Where the first node listens [default: http://127.0.0.1:5080]", HelpName = "URL" };
 
     public DemoCommand(Terminal terminal)
         : base("demo", "Simulate a faulty position sensor, train briefly, and compare the methods on new runs")
     {
         this.terminal = terminal;
-        Add(seed);
+        foreach (Option option in (Option[])[seed, serve, nodes, url])
+            Add(option);
         SetAction(RunAsync);
-    }
-
-    /// <summary>One of the models in config/models.</summary>
-    public static Model Example(string name)
-    {
-        using var reader = new StreamReader(typeof(DemoCommand).Assembly.GetManifestResourceStream(name)!);
-        return Model.Parse(reader.ReadToEnd(), name);
     }
 
     /// <summary>The runs as they would arrive from live sensors: interleaved, a few rows at a time.</summary>
@@ -48,13 +46,19 @@ internal sealed class DemoCommand : Command
 
     private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
     {
-        var simulator = new Simulator(Example("circling.yaml"), parsed.GetValue(seed) ?? 0, Defects);
+        if (parsed.GetValue(serve) || parsed.GetValue(nodes) is not null)
+        {
+            await LiveDemo.RunAsync(parsed.GetValue(nodes) ?? 1, parsed.GetValue(url) ?? new ServiceSettings().Urls, parsed.GetValue(seed) ?? 0, terminal, interrupt);
+            return Cli.Success;
+        }
+
+        Simulator simulator = DemoSensor.Simulator(parsed.GetValue(seed) ?? 0);
         Series[] Simulate(string prefix) => [.. Enumerable.Range(1, Runs).Select(run => simulator.Series($"{prefix}{run}", Rows))];
         (Series[] labelled, Series[] unseen) = (Simulate("labelled"), Simulate("new"));
-        terminal.Say($"A vehicle circles. Its 10 Hz position sensor is {Defects.Latency} s late, with clock jitter, dropouts and bursts of outliers.");
+        terminal.Say($"A vehicle circles. Its 10 Hz position sensor is {DemoSensor.Defects.Latency} s late, with clock jitter, dropouts and bursts of outliers.");
         terminal.Say($"Training on {Runs} runs of {Rows} rows, with a model that knows only constant velocity.");
 
-        Model rough = Example("position.yaml");
+        Model rough = DemoSensor.Rough;
         var options = new TrainingOptions { Window = Served, Steps = Steps, Seed = parsed.GetValue(seed) ?? 0 };
         Estimator trained = TrainingDisplay.Run(terminal, progress => Training.Train(rough, labelled, null, options, progress, interrupt));
         interrupt.ThrowIfCancellationRequested();

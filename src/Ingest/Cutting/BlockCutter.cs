@@ -18,6 +18,18 @@ internal sealed class BlockCutter(Window window, int reorder, Action<RowBatch, i
     private readonly OrderedDictionary<string, Waiting> streams = [];
     private readonly List<Waiting> touched = [];
 
+    /// <summary>Takes a stream's whole blocks from its waiting rows, leaving some rows more; or takes all of them. Null where that is none.</summary>
+    public static BlockRun? Cut(Series waiting, Window window, int held, bool all = false)
+    {
+        int emit = all ? waiting.Count : window.Ready(waiting.Count - held);
+        if (emit == 0)
+            return null;
+        waiting.Order();
+        var run = new BlockRun(waiting.Slice(0, all ? emit : emit + window.Lag), emit, Closes: false);
+        waiting.Drop(emit);
+        return run;
+    }
+
     /// <summary>Takes rows in, and gives out the blocks that they complete.</summary>
     public BlockRun[] Add(RowBatch batch)
     {
@@ -41,7 +53,7 @@ internal sealed class BlockCutter(Window window, int reorder, Action<RowBatch, i
             }
         }
 
-        BlockRun[] runs = [.. touched.Select(waiting => Cut(waiting.Rows, batch.CaughtUp ? 0 : reorder)).OfType<BlockRun>()];
+        BlockRun[] runs = [.. touched.Select(waiting => Cut(waiting.Rows, window, batch.CaughtUp ? 0 : reorder)).OfType<BlockRun>()];
         touched.RemoveAll(waiting => !(waiting.Touched = window.Ready(waiting.Rows.Count) > 0));
         return runs;
     }
@@ -62,17 +74,6 @@ internal sealed class BlockCutter(Window window, int reorder, Action<RowBatch, i
 
             yield return [.. runs];
         }
-    }
-
-    private BlockRun? Cut(Series rows, int held)
-    {
-        int emit = window.Ready(rows.Count - held);
-        if (emit == 0)
-            return null;
-        rows.Order();
-        var run = new BlockRun(rows.Slice(0, emit + window.Lag), emit, Closes: false);
-        rows.Drop(emit);
-        return run;
     }
 
     private sealed class Waiting(Series rows)

@@ -31,8 +31,13 @@ internal sealed class Log(Stream stream, string name) : IDisposable
     public static async Task<List<Series>> LoadAsync(string path, Model model, bool labelled, CancellationToken cancellation = default)
     {
         using Log log = Open(path);
+        return await log.LoadAsync(model, labelled, cancellation);
+    }
+
+    public async Task<List<Series>> LoadAsync(Model model, bool labelled, CancellationToken cancellation = default)
+    {
         var streams = new OrderedDictionary<string, Series>();
-        await foreach (RowBatch batch in log.ReadAsync(new LogColumns(model, labelled), error => throw error, cancellation))
+        await foreach (RowBatch batch in ReadAsync(new LogColumns(model, labelled), error => throw error, cancellation))
         {
             for (int row = 0; row < batch.Count; row++)
             {

@@ -9,6 +9,9 @@ internal sealed class LogParser(RowBuilder builder)
     /// <summary>The limit on a row's length, in characters.</summary>
     public const int MaxRowLength = 1 << 20;
 
+    /// <summary>Text is decoded in pieces small enough to stay off the large object heap.</summary>
+    private const int Piece = 1 << 14;
+
     private byte[] opening = [];
     private Decoder? decoder;
     private ILogFormat? format;
@@ -17,6 +20,17 @@ internal sealed class LogParser(RowBuilder builder)
     private long line = 1;
 
     public static int LineBreaks(ReadOnlySpan<char> text) => text.Count('\n') + (text.Contains('\r') ? text.Count('\r') - text.Count("\r\n") : 0);
+
+    /// <summary>Reads rows that were sent to the service. The first bad one refuses them all.</summary>
+    public static RowBatch ReadLive(ReadOnlySpan<byte> bytes, LogColumns columns, string source, string stream)
+    {
+        var batch = new RowBatch(columns.Fields, 1 + (bytes.Length / 256));
+        var parser = new LogParser(new RowBuilder(columns, source, error => throw error) { LiveStream = stream });
+        for (int at = 0; at < bytes.Length; at += Piece)
+            parser.Feed(bytes[at..Math.Min(bytes.Length, at + Piece)], batch);
+        parser.Finish(batch);
+        return batch;
+    }
 
     public void Feed(ReadOnlySpan<byte> bytes, RowBatch batch) => Feed(bytes, batch, ends: false);
 
@@ -52,7 +66,7 @@ internal sealed class LogParser(RowBuilder builder)
 
         Span<char> pending = text.AsSpan(0, length);
         if (format is null && pending.TrimStart() is [char first, ..])
-            format = first is '{' or '[' ? new JsonLinesFormat(builder) : new CsvFormat(builder);
+            format = first is '{' or '[' ? new JsonFormat(builder, byLines: first == '{' && builder.LiveStream is null) : new CsvFormat(builder);
         int whole = format is null ? 0 : ends ? length : format.WholeRows(pending);
         if (whole > 0)
         {

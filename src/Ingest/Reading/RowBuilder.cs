@@ -25,14 +25,17 @@ internal sealed class RowBuilder(LogColumns columns, string source, Action<Input
 
     public LogColumns Columns => columns;
 
+    /// <summary>Null for a log. For rows sent to the service, the stream of those that name none; they must also have times and plain names.</summary>
+    public string? LiveStream { get; init; }
+
     /// <summary>Whether the log has times. If not, a row's time is its index in its stream times the model's step.</summary>
     public bool HasTimes { get; private set; }
 
     public InputException Error(long line, string cause) => new($"{source}:{line}: {cause}");
 
-    public void DeclareTimes(bool present, long line) => HasTimes = present || step is not null
+    public void DeclareTimes(bool present, long line) => HasTimes = present || (step is not null && LiveStream is null)
         ? present
-        : throw Error(line, "there is no 'time' column, and the model has no 'dt' to take its place");
+        : throw Error(line, $"there is no 'time' column, {(LiveStream is null ? "and the model has no 'dt' to take its place" : "which the service needs to tell a new row from a repeated one")}");
 
     public void Begin()
     {
@@ -58,7 +61,7 @@ internal sealed class RowBuilder(LogColumns columns, string source, Action<Input
 
     public void End(long line, RowBatch batch)
     {
-        stream ??= Find("");
+        stream ??= Find(LiveStream ?? "");
         if (HasTimes != time.HasValue)
             Reject(HasTimes ? "column 'time': the row has no time" : "column 'time': the first row has no time, so no later row may have one");
         long index = stream.Rows++;
@@ -91,6 +94,8 @@ internal sealed class RowBuilder(LogColumns columns, string source, Action<Input
             return $"is longer than the limit of {MaxNameLength} characters";
         if (text.Contains('\uFFFD'))
             return "is not valid UTF-8; save the log as UTF-8";
+        if (LiveStream is not null && !StreamName.IsValid(text))
+            return $"cannot be a stream's name: {StreamName.Rule}";
         stream = lastStream = Find(text);
         return null;
     }

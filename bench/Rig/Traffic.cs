@@ -1,0 +1,124 @@
+using System.Diagnostics;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+
+namespace RtsNet.Streams.Bench.Rig;
+
+/// <summary>
+/// Sensors that post rows and retry until each is acknowledged, and a reader that notes estimates as they appear.
+/// Afterwards it checks the service's promises against what it sent and saw.
+/// </summary>
+internal sealed class Traffic(Estimator estimator, Window window, Series[] streams, int rowsAtOnce, TimeSpan pause, Func<IReadOnlyList<Client>> nodes) : IAsyncDisposable
+{
+    /// <summary>A node that is frozen never answers, so a sensor moves on to another.</summary>
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(3);
+
+    private readonly Dictionary<string, List<Served>> seen = streams.ToDictionary(stream => stream.Name, _ => new List<Served>());
+    private readonly List<long> acknowledged = [];
+    private readonly CancellationTokenSource abandoned = new();
+    private volatile bool stopping;
+    private Task running = Task.CompletedTask;
+    private int sent;
+
+    /// <summary>The number of requests that have been acknowledged.</summary>
+    public int Requests => Volatile.Read(ref sent) / rowsAtOnce;
+
+    /// <summary>The number of requests that had to be tried again.</summary>
+    public int Retries { get; private set; }
+
+    /// <summary>Counts the first rows as acknowledged, where they were sent some other way.</summary>
+    public void Skip(int rows) => sent = rows;
+
+    public void Start() => running = Task.Run(SendAsync);
+
+    /// <summary>Waits for so many more acknowledgements.</summary>
+    public Task FlowsAsync(int requests = 3)
+    {
+        int wanted = Requests + requests;
+        return Shell.UntilAsync(() => running.IsCompleted ? throw new InvalidOperationException("The rows ran out.", running.Exception) : Requests >= wanted);
+    }
+
+    /// <summary>The longest wait for an acknowledgement since a timestamp.</summary>
+    public TimeSpan LongestStall(long since)
+    {
+        lock (acknowledged)
+            return acknowledged.Where(at => at > since).Prepend(since).ToArray() is var times ? times.Zip(times.Skip(1), Stopwatch.GetElapsedTime).DefaultIfEmpty().Max() : default;
+    }
+
+    /// <summary>Stops sending, closes the streams, and gives all estimates, after checking that each row has one and that none has changed.</summary>
+    public async Task<Dictionary<string, List<Served>>> FinishAsync()
+    {
+        stopping = true;
+        await running.WaitAsync(Shell.Patience);
+        Dictionary<string, List<Served>> all = [];
+        foreach (Series stream in streams)
+        {
+            await Shell.UntilAsync(async () => await nodes()[0].PostAsync($"streams/{stream.Name}/close") is not null);
+            List<Served> served = all[stream.Name] = await nodes()[^1].EstimatesAsync(stream.Name);
+            Require(served.Count == sent, $"{stream.Name} has {served.Count} estimates for {sent} acknowledged rows");
+            Require(served.Index().All(row => row.Item.Seq == row.Index + 1 && row.Item.Time == stream.Time(row.Index).ToString()), $"{stream.Name} skips or repeats a seq");
+            Require(seen[stream.Name].All(earlier => earlier.Is(served[(int)earlier.Seq - 1])), $"an estimate of {stream.Name} has changed");
+        }
+
+        return all;
+    }
+
+    /// <summary>Finishes, and checks too that the estimates are those of smoothing each whole stream. Gives the number of rows.</summary>
+    public async Task<long> VerifyAsync()
+    {
+        Dictionary<string, List<Served>> all = await FinishAsync();
+        foreach (Estimates expected in estimator.Smooth([.. streams.Select(stream => stream.Slice(0, sent))], window))
+        {
+            Require(
+                all[expected.Name].Index().All(row => row.Item.Values.Zip(expected.Row(row.Index).ToArray()).All(pair => Math.Abs(pair.First - pair.Second) <= 1e-5 * Math.Abs(pair.Second))),
+                $"the estimates of {expected.Name} differ from those of smoothing it whole");
+        }
+
+        return (long)sent * streams.Length;
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await abandoned.CancelAsync();
+        await running.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        abandoned.Dispose();
+    }
+
+    private static void Require(bool condition, string fault)
+    {
+        if (!condition)
+            throw new InvalidOperationException(fault);
+    }
+
+    private async Task SendAsync()
+    {
+        for (int turn = 0; !stopping && sent + rowsAtOnce <= streams[0].Count; await Task.Delay(pause, abandoned.Token))
+        {
+            byte[] csv = Workloads.Csv(estimator.Model, streams, sent, rowsAtOnce);
+            for (; !await TryAsync(turn++, (node, stop) => node.PostAsync("observations", Client.Body(csv), stop)); Retries++)
+                await Task.Delay(50, abandoned.Token);
+            lock (acknowledged)
+                acknowledged.Add(Stopwatch.GetTimestamp());
+            Volatile.Write(ref sent, sent + rowsAtOnce);
+
+            string watched = streams[Requests % Math.Min(4, streams.Length)].Name;
+            await TryAsync(turn, async (node, stop) => seen[watched].AddRange(await node.EstimatesAsync(watched, seen[watched].LastOrDefault()?.Seq ?? 0).WaitAsync(stop)));
+        }
+    }
+
+    private async Task<bool> TryAsync(int turn, Func<Client, CancellationToken, Task> request)
+    {
+        using var patience = CancellationTokenSource.CreateLinkedTokenSource(abandoned.Token);
+        patience.CancelAfter(nodes().Count > 1 ? Patience : Shell.Patience);
+        try
+        {
+            await request(nodes() is var all ? all[turn % all.Count] : null!, patience.Token);
+            return true;
+        }
+        catch (Exception error) when (error is HttpRequestException { StatusCode: null or System.Net.HttpStatusCode.TooManyRequests or System.Net.HttpStatusCode.ServiceUnavailable }
+            or OperationCanceledException or System.Net.Sockets.SocketException or IOException)
+        {
+            return false;
+        }
+    }
+}

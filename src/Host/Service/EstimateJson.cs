@@ -1,0 +1,57 @@
+using System.Buffers;
+using System.Globalization;
+using System.Text.Json;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Storage;
+
+namespace RtsNet.Streams.Host.Service;
+
+/// <summary>An estimate as HTTP, the live feed and MQTT all give it.</summary>
+internal static class EstimateJson
+{
+    public static byte[] ToBytes(StoredEstimate estimate, Model model)
+    {
+        var buffer = new ArrayBufferWriter<byte>();
+        using (var json = new Utf8JsonWriter(buffer))
+            json.WriteEstimate(estimate, model);
+        return buffer.WrittenSpan.ToArray();
+    }
+
+    public static void WriteEstimate(this Utf8JsonWriter json, StoredEstimate estimate, Model model)
+    {
+        json.WriteStartObject();
+        json.WriteNumber("seq", estimate.Seq);
+        json.WriteTime(estimate.Time);
+        json.WriteNumber("version", estimate.Version);
+        foreach ((string key, int offset) in ((string, int)[])[("state", 0), ("std", model.States.Count)])
+        {
+            json.WriteStartObject(key);
+            json.WriteValues(model.States, estimate.Values.AsSpan(offset));
+            json.WriteEndObject();
+        }
+
+        json.WriteEndObject();
+    }
+
+    /// <summary>A number of seconds, or a date as it was written.</summary>
+    public static void WriteTime(this Utf8JsonWriter json, Timestamp time)
+    {
+        if (time.Text is null || decimal.TryParse(time.Text, NumberStyles.Float, CultureInfo.InvariantCulture, out _))
+            json.WriteNumber("time", time.Seconds);
+        else
+            json.WriteString("time", time.Text);
+    }
+
+    /// <summary>A value that is missing is null.</summary>
+    public static void WriteValues(this Utf8JsonWriter json, IReadOnlyList<string> names, ReadOnlySpan<double> values)
+    {
+        for (int i = 0; i < names.Count; i++)
+        {
+            if (double.IsFinite(values[i]))
+                json.WriteNumber(names[i], values[i]);
+            else
+                json.WriteNull(names[i]);
+        }
+    }
+}

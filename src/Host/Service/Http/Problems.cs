@@ -1,0 +1,62 @@
+using System.Text.Json;
+using Microsoft.AspNetCore.Http;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Storage.Engines;
+
+namespace RtsNet.Streams.Host.Service.Http;
+
+/// <summary>Turns every refusal into RFC 9457 problem details.</summary>
+internal static class Problems
+{
+    public static async Task CatchAsync(HttpContext context, RequestDelegate next)
+    {
+        try
+        {
+            await next(context);
+            if (context.Response is { HasStarted: false, StatusCode: >= 400 and int status })
+                await Of(status, status == StatusCodes.Status415UnsupportedMediaType ? "this Content-Type is not one that /openapi/v1.json lists for the route" : null).ExecuteAsync(context);
+        }
+        catch (Exception error) when (StatusOf(error) is { } status)
+        {
+            // A feed that has begun just ends, and its client resumes from the last event.
+            if (!context.Response.HasStarted)
+                await Of(status, error.Message).ExecuteAsync(context);
+        }
+    }
+
+    /// <summary>A problem. Those worth trying again say when.</summary>
+    public static IResult Of(int status, string? detail) => new Problem(status, detail);
+
+    public static BadHttpRequestException Error(int status, string detail) => new(detail, status);
+
+    public static LivePipeline Find(this Node node, string pipeline) =>
+        node.Pipelines.GetValueOrDefault(pipeline) ?? throw Error(StatusCodes.Status404NotFound, $"there is no pipeline {InputException.Quote(pipeline)}");
+
+    public static string Checked(string stream) => StreamName.IsValid(stream) ? stream : throw new InputException($"{InputException.Quote(stream)} cannot be a stream's name: {StreamName.Rule}");
+
+    public static long InRange(string name, long? value, long fallback, long least, long most) =>
+        (value ?? fallback) is var chosen && chosen >= least && chosen <= most ? chosen : throw new InputException($"{name} must be from {least} to {most}");
+
+    private static int? StatusOf(Exception error) => error switch
+    {
+        InputException or JsonException => StatusCodes.Status400BadRequest,
+        BadHttpRequestException bad => bad.StatusCode,
+        RefusedException { Kind: RefusalKind.Busy } => StatusCodes.Status429TooManyRequests,
+        RefusedException { Kind: RefusalKind.NotFound } => StatusCodes.Status404NotFound,
+        RefusedException or StoreException or OperationCanceledException => StatusCodes.Status503ServiceUnavailable,
+        _ => null,
+    };
+
+    private sealed class Problem(int status, string? detail) : IResult
+    {
+        public Task ExecuteAsync(HttpContext httpContext)
+        {
+            if (status is StatusCodes.Status429TooManyRequests or StatusCodes.Status503ServiceUnavailable)
+                httpContext.Response.Headers.RetryAfter = "1";
+            return TypedResults.Problem(detail, statusCode: status).ExecuteAsync(httpContext);
+        }
+    }
+}

@@ -1,0 +1,65 @@
+using System.Security.Cryptography.X509Certificates;
+using MQTTnet;
+using MQTTnet.Formatter;
+using MQTTnet.Protocol;
+using RtsNet.Streams.Host.Service.Settings;
+
+namespace RtsNet.Streams.Host.Service.Mqtt;
+
+/// <summary>Connections to the broker. MQTTnet does not reconnect, so each attempt has a client of its own.</summary>
+internal sealed class Broker(MqttSettings settings)
+{
+    /// <summary>The most messages that the broker may have sent and not had acknowledged. This is the back-pressure.</summary>
+    public const ushort Unacknowledged = 1024;
+
+    /// <summary>The broker withholds anything larger.</summary>
+    private const uint MaxPacketBytes = 1 << 20;
+
+    private readonly Uri url = new(settings.Url!);
+    private readonly X509Certificate2? own = settings.Tls.Own();
+    private readonly X509Certificate2Collection? authorities = settings.Tls.Authority is { } path ? Certificates.All(path) : null;
+
+    public static IMqttClient NewClient() => new MqttClientFactory().CreateMqttClient();
+
+    public static async Task PublishAsync(IMqttClient client, string topic, byte[] payload, CancellationToken stop)
+    {
+        MqttClientPublishResult result = await client.PublishBinaryAsync(topic, payload, MqttQualityOfServiceLevel.AtLeastOnce, retain: false, stop);
+        if (!result.IsSuccess)
+            throw new IOException($"the broker refused a message on {topic}: {result.ReasonCode}");
+    }
+
+    /// <summary>Connects under a name that belongs to the work and not to the node, so that a persistent session follows the work.</summary>
+    public async Task<MqttClientConnectResult> ConnectAsync(IMqttClient client, string name, bool persistent, CancellationToken stop)
+    {
+        bool secure = url.Scheme == "mqtts";
+        string[] user = [.. url.UserInfo.Split(':', 2).Select(Uri.UnescapeDataString)];
+        MqttClientOptionsBuilder options = new MqttClientOptionsBuilder()
+            .WithTcpServer(url.IdnHost, url.Port > 0 ? url.Port : secure ? 8883 : 1883)
+            .WithProtocolVersion(MqttProtocolVersion.V500)
+            .WithClientId($"{settings.ClientId}-{name}")
+            .WithCleanStart(!persistent)
+            .WithSessionExpiryInterval(persistent ? uint.MaxValue : 0)
+            .WithReceiveMaximum(Unacknowledged)
+            .WithMaximumPacketSize(MaxPacketBytes)
+            .WithKeepAlivePeriod(TimeSpan.FromSeconds(15))
+            .WithTimeout(TimeSpan.FromSeconds(10));
+        if ((settings.Username ?? user[0]) is [_, ..] username)
+            options.WithCredentials(username, settings.Password ?? user.ElementAtOrDefault(1));
+        if (secure)
+        {
+            options.WithTlsOptions(tls =>
+            {
+                tls.UseTls().WithTargetHost(url.IdnHost);
+                if (authorities is not null)
+                    tls.WithTrustChain(authorities).WithRevocationMode(X509RevocationMode.NoCheck);
+                if (own is not null)
+                    tls.WithClientCertificates([own]);
+            });
+        }
+
+        using var patience = CancellationTokenSource.CreateLinkedTokenSource(stop);
+        patience.CancelAfter(TimeSpan.FromSeconds(10));
+        MqttClientConnectResult result = await client.ConnectAsync(options.Build(), patience.Token);
+        return result.ResultCode == MqttClientConnectResultCode.Success ? result : throw new IOException($"the broker refused the connection: {result.ResultCode}");
+    }
+}

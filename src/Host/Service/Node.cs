@@ -1,0 +1,168 @@
+using System.Text;
+using Akka.Actor;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.Extensions.Logging;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Weights;
+using RtsNet.Streams.Host.Commands;
+using RtsNet.Streams.Host.Service.Http;
+using RtsNet.Streams.Host.Service.Mqtt;
+using RtsNet.Streams.Host.Service.Settings;
+using RtsNet.Streams.Smoother;
+using RtsNet.Streams.Smoother.Clustering;
+using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Storage;
+using RtsNet.Streams.Trainer.Retraining;
+
+namespace RtsNet.Streams.Host.Service;
+
+/// <summary>One running node of the service: its store, pipelines, actors, MQTT and HTTP. Disposing of it drains it.</summary>
+internal sealed class Node : IAsyncDisposable
+{
+    private readonly CancellationTokenSource draining = new();
+    private readonly Stack<Func<ValueTask>> teardown = [];
+    private readonly ILoggerFactory logs;
+    private ActorSystem system = null!;
+    private MqttBridge? mqtt;
+
+    private Node(ServiceSettings settings, TextWriter log) => (Settings, logs) = (settings, ServiceLog.Create(settings.LogLevel, log));
+
+    public ServiceSettings Settings { get; }
+
+    public Dictionary<string, LivePipeline> Pipelines { get; } = [];
+
+    public Store Store { get; private set; } = null!;
+
+    public Topology Topology { get; private set; } = null!;
+
+    public Gateway Gateway { get; private set; } = null!;
+
+    public string[] Urls { get; private set; } = [];
+
+    /// <summary>Cancelled when the node begins to stop.</summary>
+    public CancellationToken Draining => draining.Token;
+
+    /// <summary>Completes if the cluster gives up on this node.</summary>
+    public Task Removed => system.WhenTerminated;
+
+    /// <summary>Whether every partition has had an owner since this node started.</summary>
+    public bool HasWoken { get; private set; }
+
+    public bool IsBrokerConnected => mqtt?.IsConnected ?? true;
+
+    public static async Task<Node> StartAsync(ServiceSettings settings, TextWriter log, CancellationToken interrupt = default)
+    {
+        var node = new Node(settings, log);
+        try
+        {
+            await node.OpenPipelinesAsync();
+            await node.StartActorsAsync(interrupt);
+            await node.StartHttpAsync();
+            return node;
+        }
+        catch
+        {
+            await node.DisposeAsync();
+            throw;
+        }
+    }
+
+    /// <summary>Serves the store's active version here, and tells the other nodes.</summary>
+    public async Task SpreadAsync(LivePipeline pipeline)
+    {
+        await pipeline.RefreshAsync();
+        Topology.Announce(pipeline.Active.Id);
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await draining.CancelAsync();
+        while (teardown.TryPop(out Func<ValueTask>? step))
+            await step();
+        foreach (LivePipeline pipeline in Pipelines.Values)
+            pipeline.Dispose();
+        logs.Dispose();
+    }
+
+    /// <summary>A model whose noise is stated is stored as a weights file like any other.</summary>
+    private static (Model Model, Weights Weights) ReadStartingVersion(PipelineSettings settings)
+    {
+        if (settings.Weights is { } path)
+        {
+            byte[] file = InputFile.ReadAll(path, WeightsFile.MaxMiB);
+            return (WeightsFile.Read(file, path).Model, Weights.Of(file));
+        }
+
+        var model = Model.Load(settings.Model!);
+        Estimator.RequireFit(model);
+        return (model, Tuning.StatedBy(model) is null ? new Weights(Encoding.UTF8.GetBytes(model.Text), "") : Weights.Of(WeightsFile.Write(Estimator.FromModel(model))));
+    }
+
+    private async Task OpenPipelinesAsync()
+    {
+        var starting = Settings.Pipelines.ToDictionary(pipeline => pipeline.Key, pipeline => ReadStartingVersion(pipeline.Value));
+        Store = await Store.OpenAsync(Settings.Store);
+        teardown.Push(Store.DisposeAsync);
+        foreach ((string name, (Model model, Weights weights)) in starting)
+        {
+            PipelineSettings settings = Settings.Pipelines[name];
+            string origin = Job.Write(new { Source = "start", File = Path.GetFileName(settings.Weights ?? settings.Model), Validation = Origins.Validation(weights) });
+            await Store.Versions.StartAsync(name, LivePipeline.Columns(model), settings.Partitions, weights, origin);
+            Pipelines[name] = new LivePipeline(name, model, settings.ToRules(Settings.Limits), Store, logs.CreateLogger("pipeline"));
+            await Pipelines[name].RefreshAsync();
+        }
+    }
+
+    private async Task StartActorsAsync(CancellationToken interrupt)
+    {
+        mqtt = Settings.Mqtt.Url is null ? null : new MqttBridge(Settings.Mqtt, () => Gateway);
+        (system, Topology) = ActorSystems.Create(Settings, Store, logs.CreateLogger("actors"));
+        teardown.Push(async () => await CoordinatedShutdown.Get(system).Run(CoordinatedShutdown.ClrExitReason.Instance));
+        foreach (LivePipeline pipeline in Pipelines.Values)
+            pipeline.Smoothers = SmootherStage.Start(system, null, Method.RtsNet, pipeline.Rules.Blocks, Environment.ProcessorCount);
+
+        Companion[] companions = mqtt is null ? [] : [mqtt.ConsumeAsync, mqtt.PublishAsync];
+        Gateway = new Gateway(Topology.StartPartitions((name, number) =>
+            Props.Create(() => new PartitionActor(new Partition(Pipelines[name], number, Topology, TimeProvider.System), companions, TimeProvider.System))));
+        Dictionary<string, RetrainingRules> retraining = Pipelines.ToDictionary(pipeline => pipeline.Key, pipeline => new RetrainingRules(
+            pipeline.Value.Rules.Window,
+            Settings.Pipelines[pipeline.Key].TrainEveryHours is { } hours ? TimeSpan.FromHours(hours) : null,
+            Settings.Pipelines[pipeline.Key].TrainAfterLabels,
+            () => SpreadAsync(pipeline.Value)));
+        Func<string, System.Diagnostics.ProcessStartInfo> launch = folder => TrainJobCommand.Launch(folder, Settings.Limits.TrainingMegabytes);
+        Topology.StartTrainer(Props.Create(() => new TrainerActor(Store, retraining, launch, TimeProvider.System)));
+        _ = Task.Run(() => Topology.RunAsync(Pipelines.Values, Draining), CancellationToken.None);
+        _ = Task.Run(TendAsync, CancellationToken.None);
+
+        // A broker keeps nothing for a subscriber that it has never seen, so give the first subscription a head start.
+        for (int waits = 0; Topology is LoneNode && !(HasWoken && IsBrokerConnected) && waits < 250 && !interrupt.IsCancellationRequested; waits++)
+            await Task.Delay(20, CancellationToken.None);
+    }
+
+    private async Task StartHttpAsync()
+    {
+        WebApplication web = WebHost.Build(this, logs);
+        teardown.Push(web.DisposeAsync);
+        await web.StartAsync();
+        teardown.Push(async () => await web.StopAsync());
+        Urls = [.. web.Urls];
+    }
+
+    /// <summary>Keeps every partition awake, and catches up on any change of version that was not announced to this node.</summary>
+    private async Task TendAsync()
+    {
+        while (!draining.IsCancellationRequested)
+        {
+            if (Topology.MayCommit)
+            {
+                Task round = Task.WhenAll(Pipelines.Values.SelectMany(pipeline => (Task[])[Gateway.WakeAsync(pipeline), pipeline.RefreshAsync()]));
+                await round.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                HasWoken |= round.IsCompletedSuccessfully;
+            }
+
+            await Task.Delay(TimeSpan.FromSeconds(HasWoken ? 2 : 0.2), Draining).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+    }
+}

@@ -1,0 +1,13 @@
+using RtsNet.Streams.Estimation.Weights;
+using RtsNet.Streams.Storage;
+
+namespace RtsNet.Streams.Host.Service;
+
+/// <summary>What is recorded about a version that was trained elsewhere.</summary>
+internal static class Origins
+{
+    /// <summary>The validation scores that its file holds, if any.</summary>
+    public static object? Validation(Weights weights) => weights.IsFitted && WeightsFile.Read(weights.Bytes, "weights").Validation is { } report
+        ? new { Window = report.Window.ToString(), report.Raw, report.Classical, report.Learned }
+        : null;
+}

@@ -1,0 +1,97 @@
+using System.Collections;
+using System.ComponentModel;
+using System.ComponentModel.DataAnnotations;
+using System.Reflection;
+using System.Text;
+using System.Text.Json;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Models;
+
+namespace RtsNet.Streams.Host.Service.Settings;
+
+/// <summary>Reads the settings from a file, then the environment, then flags. A bad one is reported with where it came from.</summary>
+internal static class SettingsLoader
+{
+    private const string Prefix = "RTSNET_";
+
+    private static readonly string[] FileKeys = ["weights", "model", "certificate", "key", "authority"];
+
+    public static ServiceSettings Load(string? file, IDictionary environment, IReadOnlyDictionary<string, string?> flags)
+    {
+        var settings = new ServiceSettings();
+        if (file is not null)
+        {
+            using var reader = new StreamReader(new MemoryStream(InputFile.ReadAll(file, ModelReader.MaxMiB)), Encoding.UTF8);
+            ReadFile(settings, YamlNode.Parse(reader.ReadToEnd(), file), [], Path.GetDirectoryName(Path.GetFullPath(file))!);
+        }
+
+        foreach (DictionaryEntry variable in environment)
+        {
+            // Other programs use the prefix too, so only a variable that starts with one of our sections counts.
+            if (variable is { Key: string name, Value: string { Length: > 0 } value } && name.StartsWith(Prefix, StringComparison.Ordinal)
+                && name[Prefix.Length..].ToLowerInvariant().Split("__") is var path && Find(settings, path[0]) is not null)
+            {
+                Set(settings, path, value, cause => new InputException($"{name}: {cause}"));
+            }
+        }
+
+        foreach ((string key, string? value) in flags)
+            Set(settings, key.Split(':'), value ?? "", cause => new InputException($"--{key.Split(':')[^1]}: {cause}"));
+        SettingsCheck.Run(settings);
+        return settings;
+    }
+
+    private static string Key(PropertyInfo property) => JsonNamingPolicy.SnakeCaseLower.ConvertName(property.Name);
+
+    private static PropertyInfo? Find(object section, string key) => Array.Find(section.GetType().GetProperties(), property => Key(property) == key);
+
+    private static void ReadFile(ServiceSettings settings, YamlNode node, string[] path, string folder)
+    {
+        if (node.Entries is not null || path is [])
+        {
+            foreach ((YamlNode key, YamlNode value) in node.Mapping())
+                ReadFile(settings, value, [.. path, key.Text], folder);
+        }
+        else if (node.Scalar is not ("" or "~" or "null"))
+        {
+            string text = node.Items is null ? node.Text : string.Join(',', node.Items.Select(item => item.Text));
+            bool isPath = FileKeys.Contains(path[^1]) || (path is ["store"] && !text.Contains("://", StringComparison.Ordinal));
+            Set(settings, path, isPath ? Path.Combine(folder, text) : text, node.Error);
+        }
+    }
+
+    private static void Set(object section, string[] path, string text, Func<string, InputException> error)
+    {
+        if (section is Dictionary<string, PipelineSettings> pipelines && path is [string name, _, ..])
+        {
+            pipelines.TryAdd(name, new PipelineSettings());
+            Set(pipelines[name], path[1..], text, error);
+            return;
+        }
+
+        PropertyInfo property = (section is IDictionary ? throw error("expected a pipeline's settings under its name") : Find(section, path[0]))
+            ?? throw error($"unknown setting {InputException.Quote(path[0])}; those here are {string.Join(", ", section.GetType().GetProperties().Select(Key))}");
+        if (property.CanWrite != (path.Length == 1))
+            throw error(property.CanWrite ? $"'{path[0]}' takes a single value" : $"'{path[0]}' takes settings of its own");
+        if (property.CanWrite)
+            property.SetValue(section, Convert(property, text, error));
+        else
+            Set(property.GetValue(section)!, path[1..], text, error);
+    }
+
+    private static object? Convert(PropertyInfo property, string text, Func<string, InputException> error)
+    {
+        object? value;
+        try
+        {
+            value = TypeDescriptor.GetConverter(property.PropertyType).ConvertFromInvariantString(text);
+        }
+        catch (Exception cause) when (cause is ArgumentException or FormatException)
+        {
+            Type type = Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType;
+            throw error($"{InputException.Quote(text)} is not {(type.IsEnum ? $"one of {string.Join(", ", Enum.GetNames(type)).ToLowerInvariant()}" : type == typeof(double) ? "a number" : "a whole number")}");
+        }
+
+        return property.GetCustomAttributes<ValidationAttribute>().FirstOrDefault(rule => !rule.IsValid(value)) is { } broken ? throw error(broken.FormatErrorMessage(Key(property))) : value;
+    }
+}

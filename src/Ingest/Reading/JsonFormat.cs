@@ -1,0 +1,167 @@
+using System.Text;
+using System.Text.Json;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Messages;
+
+namespace RtsNet.Streams.Ingest.Reading;
+
+/// <summary>A JSON object for each row. A key that is absent or null is missing.</summary>
+/// <param name="builder">Takes the cells.</param>
+/// <param name="byLines">Whether each object has a line to itself, so that reading can go on after a broken one.</param>
+internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
+{
+    public const int MaxDepth = 16;
+
+    private readonly HashSet<Column> unseen = [.. builder.Columns.Required];
+    private readonly HashSet<Column> inRow = new(ReferenceEqualityComparer.Instance);
+    private byte[] bytes = [];
+    private char[] chars = [];
+    private bool started;
+    private bool hasOtherKeys;
+    private bool inArray;
+    private char previous;
+    private long lastLine;
+
+    public int WholeRows(ReadOnlySpan<char> text)
+    {
+        if (byLines)
+            return text.LastIndexOf('\n') + 1;
+        int end = 0;
+        while (text[end..].IndexOf('{') is >= 0 and int open && ObjectLength(text[(end + open)..]) is > 0 and int length)
+            end += open + length;
+        return end;
+    }
+
+    public void Read(ArraySegment<char> text, long line, RowBatch batch)
+    {
+        for (Span<char> rest = text; !rest.IsEmpty;)
+        {
+            int length = byLines ? rest.IndexOf('\n') + 1 : rest[0] == '{' ? ObjectLength(rest) : 1;
+            Span<char> row = length > 0 ? rest[..length] : rest;
+            if (!row.IsWhiteSpace())
+            {
+                if (!byLines)
+                    Follow(row[0], line);
+                if (byLines || row[0] == '{')
+                    ReadRow(row.Trim(), line, batch);
+            }
+
+            lastLine = line += row.Count('\n');
+            rest = rest[row.Length..];
+        }
+    }
+
+    public void Finish()
+    {
+        if (inArray)
+            throw builder.Error(lastLine, "not valid JSON: the array is not closed");
+
+        // A request may well lack some readings, but if it has none and has other keys, its names are wrong.
+        if (started && unseen.Count > 0 && (builder.LiveStream is null || (hasOtherKeys && unseen.Count == builder.Columns.Required.Count())))
+            throw builder.Error(1, $"no row has the key '{unseen.First().Name}', which the model reads");
+    }
+
+    /// <summary>The length of the object that the text starts with, or 0 where it does not end.</summary>
+    private static int ObjectLength(ReadOnlySpan<char> text)
+    {
+        for ((int at, int depth, bool quoted) = (0, 0, false); at < text.Length; at++)
+        {
+            if (text[at] == '"')
+                quoted = !quoted;
+            else if (quoted)
+                at += text[at] == '\\' ? 1 : 0;
+            else if ((depth += text[at] == '{' ? 1 : text[at] == '}' ? -1 : 0) == 0)
+                return at + 1;
+        }
+
+        return 0;
+    }
+
+    /// <summary>Python writes NaN and Infinity without quotes, which JSON forbids. Each becomes a value of the same length and meaning.</summary>
+    private static void MendConstants(Span<char> row)
+    {
+        if (!row.ContainsAny('N', 'I'))
+            return;
+        for ((int at, bool quoted) = (0, false); at < row.Length; at++)
+        {
+            if (row[at] == '"')
+                quoted = !quoted;
+            else if (quoted)
+                at += row[at] == '\\' ? 1 : 0;
+            else
+                (row[at..].StartsWith("NaN") ? " \"\"" : row[at..].StartsWith("Infinity") ? "1e999   " : "").CopyTo(row[at..]);
+        }
+    }
+
+    /// <summary>Checks the punctuation around the objects: they stand one after another, or in one array.</summary>
+    private void Follow(char next, long line)
+    {
+        bool allowed = (previous, next) switch
+        {
+            ('\0', '[' or '{') or ('[' or ',', '{') or ('[', ']') => true,
+            ('{', ',' or ']') => inArray,
+            ('{', '{') => !inArray,
+            _ => false,
+        };
+        (previous, inArray) = allowed
+            ? (next, next == '[' || (inArray && next != ']'))
+            : throw builder.Error(line, $"not valid JSON: expected an array of objects, or one object after another, and found {InputException.Quote([next])}");
+    }
+
+    private void ReadRow(Span<char> row, long line, RowBatch batch)
+    {
+        if (chars.Length < row.Length)
+            (bytes, chars) = (new byte[6 * row.Length], new char[6 * row.Length]);
+        MendConstants(row);
+        builder.Begin();
+        inRow.Clear();
+        try
+        {
+            var reader = new Utf8JsonReader(bytes.AsSpan(0, Encoding.UTF8.GetBytes(row, bytes)), new JsonReaderOptions { MaxDepth = MaxDepth });
+            if (reader.Read() && reader.TokenType == JsonTokenType.StartObject)
+                ReadObject(ref reader);
+            else
+                builder.Reject("expected a JSON object on each line");
+            reader.Read();
+        }
+        catch (Exception error) when (error is JsonException or InvalidOperationException)
+        {
+            builder.Reject($"not valid JSON{(error is JsonException { BytePositionInLine: { } at } ? $" at character {at + 1}" : "")}: {error.Message.Split(" LineNumber")[0]}");
+        }
+
+        if (!started && (inRow.Count > 0 || builder.LiveStream is not null))
+        {
+            builder.DeclareTimes(builder.LiveStream is not null || inRow.Any(column => column.Role == ColumnRole.Time), line);
+            started = true;
+        }
+
+        builder.End(line, batch);
+    }
+
+    private void ReadObject(ref Utf8JsonReader reader)
+    {
+        while (reader.Read() && reader.TokenType == JsonTokenType.PropertyName)
+        {
+            Column? column = builder.Columns.Find(chars.AsSpan(0, reader.CopyString(chars)).Trim());
+            reader.Read();
+            hasOtherKeys |= column is null;
+            if (column is not null)
+                ReadValue(ref reader, column);
+            reader.Skip();
+        }
+    }
+
+    private void ReadValue(ref Utf8JsonReader reader, Column column)
+    {
+        if (unseen.Count > 0)
+            unseen.Remove(column);
+        if (!inRow.Add(column))
+            builder.Reject($"the key '{column.Name}' appears twice");
+        else if (reader.TokenType == JsonTokenType.String)
+            builder.Set(column, chars.AsSpan(0, reader.CopyString(chars)));
+        else if (reader.TokenType == JsonTokenType.Number)
+            builder.Set(column, chars.AsSpan(0, Encoding.UTF8.GetChars(reader.ValueSpan, chars)));
+        else if (reader.TokenType != JsonTokenType.Null)
+            builder.Reject($"column '{column.Name}': expected a number, a string or null");
+    }
+}

@@ -1,0 +1,31 @@
+using Akka.Actor;
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Live;
+
+namespace RtsNet.Streams.Smoother.Clustering;
+
+internal sealed record NodeSummary(string Address, IReadOnlyList<string> Roles, string Status, bool Reachable, bool Oldest);
+
+/// <summary>Where actors run. A lone node and a cluster differ in nothing else.</summary>
+internal abstract class Topology : IOwner
+{
+    public const string SmootherRole = "smoother", TrainerRole = "trainer";
+
+    public abstract string Address { get; }
+
+    public abstract bool MayCommit { get; }
+
+    public abstract IReadOnlyList<NodeSummary> Nodes { get; }
+
+    /// <summary>Starts the actor that routes each <see cref="PartitionRequest"/>. It makes partitions' actors from their pipeline and number.</summary>
+    public abstract IActorRef StartPartitions(Func<string, int, Props> partition);
+
+    /// <summary>Runs the trainer on one node that has its role.</summary>
+    public abstract void StartTrainer(Props trainer);
+
+    /// <summary>Tells every node of a change of version. The store has the truth; this makes the news fast.</summary>
+    public abstract void Announce(ActiveVersion version);
+
+    /// <summary>Keeps this node in its cluster until it is stopped.</summary>
+    public abstract Task RunAsync(IReadOnlyCollection<LivePipeline> pipelines, CancellationToken stop);
+}

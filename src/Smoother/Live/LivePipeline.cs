@@ -1,0 +1,120 @@
+using System.Text;
+using Akka.Actor;
+using Microsoft.Extensions.Logging;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Weights;
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Storage;
+
+namespace RtsNet.Streams.Smoother.Live;
+
+/// <summary>A version that this node has loaded and checked. It has no estimator while its model's noise is still to be fitted.</summary>
+internal sealed record LoadedVersion(ActiveVersion Id, Model Model, Estimator? Estimator);
+
+/// <summary>A pipeline as one node sees it: its rules, its smoother actors and the weights that it serves. Thread-safe.</summary>
+internal sealed partial class LivePipeline(string name, Model model, PipelineRules rules, Store store, ILogger log) : IDisposable
+{
+    private readonly SemaphoreSlim loading = new(1);
+    private volatile LoadedVersion? active;
+    private ActiveVersion? refused;
+
+    public string Name => name;
+
+    /// <summary>The model that the node was started with. Every version has its states, observations and inputs.</summary>
+    public Model Model => model;
+
+    public PipelineRules Rules => rules;
+
+    public Store Store => store;
+
+    public PipelineMeter Meter { get; } = new(name);
+
+    public IActorRef[] Smoothers { get; set; } = [];
+
+    public LoadedVersion Active => active ?? throw new InvalidOperationException("The pipeline has not been refreshed yet.");
+
+    /// <summary>What all of a pipeline's versions must share, since the stored rows and estimates depend on it.</summary>
+    public static string Columns(Model model) =>
+        $"states [{string.Join(", ", model.States)}], observations [{string.Join(", ", model.Observations)}] and inputs [{string.Join(", ", model.Inputs)}]";
+
+    public int PartitionOf(string stream) => Partitions.Of(stream, rules.Partitions);
+
+    /// <summary>Reads weights and makes sure that they suit this pipeline. It also compiles their kernels, so that a swap does not pause.</summary>
+    /// <exception cref="InputException">They are corrupt or incompatible.</exception>
+    public (Model Model, Estimator? Estimator) Check(Weights weights, string source)
+    {
+        if (weights.IsFitted && Weights.HashOf(weights.Bytes) != weights.Hash)
+            throw new InputException($"{source}: the weights do not match their hash");
+        Estimator? estimator = weights.IsFitted ? WeightsFile.Read(weights.Bytes, source) : null;
+        Model read = estimator?.Model ?? Model.Parse(Encoding.UTF8.GetString(weights.Bytes), source);
+        if (Columns(read) != Columns(model))
+            throw new InputException($"{source}: the model has {Columns(read)}, and the pipeline has {Columns(model)}");
+
+        var trial = new Series(read);
+        trial.Add(0, [.. read.Observations.Select(_ => 1.0)]);
+        foreach (bool lone in (bool[])[false, true])
+        {
+            if (estimator is not null)
+                SmootherActor.Create(estimator, Method.RtsNet, default, lone, measuresDrift: true).Smooth([.. Enumerable.Range(0, 4).Select(_ => estimator.Job(trial))]);
+        }
+
+        return (read, estimator);
+    }
+
+    /// <summary>Takes up the version that the store says is active.</summary>
+    public async Task RefreshAsync() => await AdoptAsync(await store.Versions.ActiveAsync(name));
+
+    /// <summary>Takes up a version, unless a later one is loaded. Weights that fail their checks are refused, and the active ones stay.</summary>
+    public async Task AdoptAsync(ActiveVersion wanted)
+    {
+        await loading.WaitAsync();
+        try
+        {
+            bool isNews = active?.Id is not { } held || wanted.Generation > held.Generation || (wanted.Generation == held.Generation && wanted.Hash.Length > held.Hash.Length);
+            if (!isNews || wanted == refused || await store.Versions.WeightsAsync(name, wanted.Version) is not { } weights)
+                return;
+            weights = wanted.Hash.Length > 0 ? weights with { Hash = wanted.Hash } : weights;
+            (Model read, Estimator? estimator) = await Task.Run(() => Check(weights, $"version {wanted.Version} of pipeline '{name}'"));
+            active = new LoadedVersion(wanted with { Hash = weights.Hash }, read, estimator);
+            Meter.Version = wanted.Version;
+            LogServing(log, name, wanted.Version, weights.IsFitted ? weights.Hash : "whose noise will be fitted to the first rows");
+        }
+        catch (InputException error) when (active is not null)
+        {
+            refused = wanted;
+            Meter.Count(Counted.RefusedVersions);
+            LogRefused(log, name, error.Message);
+        }
+        finally
+        {
+            loading.Release();
+        }
+    }
+
+    /// <summary>Fits the noise of a version that lacks it. Whichever node gets there first, all then use the same fit.</summary>
+    public async Task FitAsync(Series[] sample)
+    {
+        await loading.WaitAsync();
+        try
+        {
+            if (Active is { Estimator: null } unfitted && !(await store.Versions.WeightsAsync(name, unfitted.Id.Version))!.IsFitted)
+                await store.Versions.FitAsync(name, unfitted.Id.Version, Weights.Of(await Task.Run(() => WeightsFile.Write(Estimator.FromModel(unfitted.Model, sample)))));
+        }
+        finally
+        {
+            loading.Release();
+        }
+
+        await RefreshAsync();
+    }
+
+    public void Dispose() => Meter.Dispose();
+
+    [LoggerMessage(LogLevel.Information, "Pipeline {Pipeline} serves version {Version}, {Hash}")]
+    private static partial void LogServing(ILogger logger, string pipeline, int version, string hash);
+
+    [LoggerMessage(LogLevel.Error, "Pipeline {Pipeline} keeps its weights: {Cause}")]
+    private static partial void LogRefused(ILogger logger, string pipeline, string cause);
+}

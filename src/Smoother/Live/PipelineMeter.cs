@@ -1,0 +1,92 @@
+using System.Diagnostics.Metrics;
+
+namespace RtsNet.Streams.Smoother.Live;
+
+/// <summary>What is counted. Each becomes the metric rtsnet_&lt;name in snake case&gt;_total.</summary>
+internal enum Counted
+{
+    RowsAccepted,
+    RowsDuplicate,
+    RowsLate,
+    Estimates,
+    GuideBlocks,
+    FailedBlocks,
+    FailedCommits,
+    RefusedRequests,
+    RefusedVersions,
+    MqttMalformed,
+    MqttDropped,
+    MqttPublished,
+}
+
+/// <summary>One node's measurements of a pipeline. The live counts here are also what its limits are held against.</summary>
+internal sealed class PipelineMeter : IDisposable
+{
+    public const string Name = "RtsNet.Streams";
+
+    /// <summary>The drift signal and the delay forget over about so many readings and commits.</summary>
+    private const double DriftMemory = 2000, DelayMemory = 20;
+
+    private readonly Meter meter = new(Name);
+    private readonly KeyValuePair<string, object?> tag;
+    private readonly Counter<long>[] counters;
+    private readonly Histogram<double> delays;
+    private readonly Lock averaging = new();
+    private (double Distance, double Readings) surprise;
+    private long streams;
+    private long waitingRows;
+
+    public PipelineMeter(string pipeline)
+    {
+        tag = new("pipeline", pipeline);
+        counters = [.. Enum.GetNames<Counted>().Select(name => meter.CreateCounter<long>($"rtsnet.{System.Text.Json.JsonNamingPolicy.SnakeCaseLower.ConvertName(name)}"))];
+        delays = meter.CreateHistogram(
+            "rtsnet.delay", "s", "From a request's reaching its partition to its rows and estimates being durable", null,
+            new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10] });
+        void Gauge(string name, string description, Func<double?> read) =>
+            meter.CreateObservableGauge<double>($"rtsnet.{name}", () => read() is { } value ? [new(value, tag)] : [], description: description);
+        Gauge("streams", "Streams in this node's memory", () => Streams);
+        Gauge("waiting_rows", "Rows in this node's memory that have no estimate yet", () => WaitingRows);
+        Gauge("active_version", "The version that this node serves", () => Version);
+        Gauge("drift", "Recent squared innovations over their expected size", () => Drift);
+    }
+
+    public long Streams => Interlocked.Read(ref streams);
+
+    public long WaitingRows => Interlocked.Read(ref waitingRows);
+
+    public int Version { get; set; }
+
+    /// <summary>The recent mean delay, in seconds.</summary>
+    public double? Delay { get; private set; }
+
+    /// <summary>About 1 while the readings are as the guide expects them, and more when they are not.</summary>
+    public double? Drift { get; private set; }
+
+    public void Count(Counted what, long amount = 1) => counters[(int)what].Add(amount, tag);
+
+    public void Hold(long moreStreams, long moreRows)
+    {
+        Interlocked.Add(ref streams, moreStreams);
+        Interlocked.Add(ref waitingRows, moreRows);
+    }
+
+    public void Delayed(TimeSpan delay)
+    {
+        delays.Record(delay.TotalSeconds, tag);
+        lock (averaging)
+            Delay = Delay + ((delay.TotalSeconds - Delay) / DelayMemory) ?? delay.TotalSeconds;
+    }
+
+    public void Surprised(double distance, double readings)
+    {
+        lock (averaging)
+        {
+            double kept = Math.Exp(-readings / DriftMemory);
+            surprise = ((kept * surprise.Distance) + distance, (kept * surprise.Readings) + readings);
+            Drift = surprise.Readings > 0 ? surprise.Distance / surprise.Readings : null;
+        }
+    }
+
+    public void Dispose() => meter.Dispose();
+}

@@ -1,0 +1,139 @@
+using System.Collections.Concurrent;
+using Microsoft.Data.Sqlite;
+
+namespace RtsNet.Streams.Storage.Engines;
+
+/// <summary>
+/// The embedded store. A sync to disk takes longer than all else in a small write, so one thread writes whatever is
+/// waiting as one transaction. Readers have their own connections and never wait for it.
+/// </summary>
+internal sealed class SqliteEngine : Engine
+{
+    private const int MaxReaders = 8, MaxGroup = 256;
+
+    private readonly string connectionString;
+    private readonly BlockingCollection<Pending> writes = [];
+    private readonly ConcurrentBag<Session> readers = [];
+    private readonly SemaphoreSlim readerPlaces = new(MaxReaders);
+    private readonly Task writing;
+
+    public SqliteEngine(string path)
+    {
+        connectionString = new SqliteConnectionStringBuilder { DataSource = Path.GetFullPath(path), Pooling = false, DefaultTimeout = 10 }.ToString();
+        writing = Task.Factory.StartNew(WriteLoop, TaskCreationOptions.LongRunning);
+    }
+
+    public override Dialect Dialect { get; } = new("INTEGER PRIMARY KEY AUTOINCREMENT", "BLOB", "CAST(unixepoch('subsec') * 1000 AS INTEGER)", "SELECT 1");
+
+    public override async ValueTask DisposeAsync()
+    {
+        writes.CompleteAdding();
+        while (readers.TryTake(out Session? reader))
+            await reader.DisposeAsync();
+        await writing;
+    }
+
+    protected override async Task<T> Read<T>(Func<Session, Task<T>> work)
+    {
+        await readerPlaces.WaitAsync();
+        Session? session = null;
+        try
+        {
+            ObjectDisposedException.ThrowIf(writes.IsAddingCompleted, this);
+            return await work(readers.TryTake(out session) ? session : session = await OpenAsync(""));
+        }
+        finally
+        {
+            if (session is not null)
+                readers.Add(session);
+            readerPlaces.Release();
+        }
+    }
+
+    protected override async Task<T> Write<T>(Func<Session, Task<T>> work)
+    {
+        T result = default!;
+        var pending = new Pending(async session => result = await work(session), new(TaskCreationOptions.RunContinuationsAsynchronously));
+        ObjectDisposedException.ThrowIf(writes.IsAddingCompleted, this);
+        writes.Add(pending);
+        await pending.Done.Task;
+        return result;
+    }
+
+    protected override Task<bool> Append(Commit commit) => Write(async session =>
+    {
+        (string pipeline, int partition, long epoch) = commit.Lease;
+        const string Fence = "UPDATE partitions SET bytes = bytes + @p3, received = received + @p4 WHERE pipeline = @p0 AND part = @p1 AND epoch = @p2";
+        if (await session.ExecuteAsync(Fence, pipeline, partition, epoch, commit.Bytes, commit.Rows) == 0)
+            return false;
+        foreach (Chunk chunk in commit.Chunks)
+        {
+            await session.ExecuteAsync(
+                "INSERT INTO chunks (pipeline, part, written, stream, kind, low, high, data) VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7)",
+                pipeline, partition, commit.Time, chunk.Stream, (int)chunk.Kind, chunk.Low, chunk.High, chunk.Data);
+        }
+
+        foreach (StreamRecord stream in commit.Streams)
+        {
+            await session.ExecuteAsync(
+                $"INSERT INTO streams {Schema.StreamColumns} VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7) {Schema.StreamUpdate}",
+                pipeline, partition, commit.Time, stream.Name, stream.LastSeq, stream.Waiting ? 1 : 0, stream.Emitted, stream.Checkpoint);
+        }
+
+        return true;
+    });
+
+    /// <summary>SQLite's asynchronous methods finish before they return, so this never leaves its thread.</summary>
+    private static void Wait(Task task) => task.GetAwaiter().GetResult();
+
+    private async Task<Session> OpenAsync(string pragmas)
+    {
+        var connection = new SqliteConnection(connectionString);
+        var session = new Session(connection);
+        try
+        {
+            await connection.OpenAsync();
+            await session.ExecuteAsync($"PRAGMA busy_timeout = 10000; {pragmas}");
+            return session;
+        }
+        catch (SqliteException)
+        {
+            await session.DisposeAsync();
+            throw;
+        }
+    }
+
+    private void WriteLoop()
+    {
+        Session? session = null;
+        foreach (Pending first in writes.GetConsumingEnumerable())
+        {
+            List<Pending> group = [first];
+            try
+            {
+                session ??= OpenAsync("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 8192; PRAGMA journal_size_limit = 67108864").GetAwaiter().GetResult();
+                Wait(session.ExecuteAsync("BEGIN IMMEDIATE"));
+                Wait(first.Work(session));
+                while (group.Count < MaxGroup && writes.TryTake(out Pending? next))
+                {
+                    group.Add(next);
+                    Wait(next.Work(session));
+                }
+
+                Wait(session.ExecuteAsync("COMMIT"));
+                group.ForEach(pending => pending.Done.SetResult());
+            }
+            catch (Exception error)
+            {
+                // Closing rolls the whole group back, whatever state the failure left the transaction in.
+                Wait(session?.DisposeAsync().AsTask() ?? Task.CompletedTask);
+                session = null;
+                group.ForEach(pending => pending.Done.SetException(error));
+            }
+        }
+
+        Wait(session?.DisposeAsync().AsTask() ?? Task.CompletedTask);
+    }
+
+    private sealed record Pending(Func<Session, Task> Work, TaskCompletionSource Done);
+}

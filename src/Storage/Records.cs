@@ -1,0 +1,34 @@
+namespace RtsNet.Streams.Storage;
+
+/// <summary>The right to write a partition. It lapses as soon as anyone takes a later epoch.</summary>
+internal sealed record Lease(string Pipeline, int Partition, long Epoch);
+
+internal enum ChunkKind
+{
+    /// <summary>Rows as they came, late ones too. The chunk's bounds are times.</summary>
+    Observations = 0,
+
+    /// <summary>Consecutive estimates. The chunk's bounds are seqs.</summary>
+    Estimates = 1,
+}
+
+/// <summary>Rows of one stream stored together, which costs far less than a record for each. <see cref="Codec"/> reads them.</summary>
+internal sealed record Chunk(string Stream, ChunkKind Kind, double Low, double High, byte[] Data, long Id = 0);
+
+/// <summary>Where a stream stands.</summary>
+/// <param name="Name">The stream.</param>
+/// <param name="LastSeq">The seq of its last estimate.</param>
+/// <param name="Waiting">Whether it has rows with no estimate yet.</param>
+/// <param name="Emitted">A time no later than its last estimate's. Chunks that reach it may hold waiting rows.</param>
+/// <param name="Checkpoint">Its encoded <see cref="Storage.Checkpoint"/>.</param>
+internal sealed record StreamRecord(string Name, long LastSeq, bool Waiting, double Emitted, byte[] Checkpoint);
+
+/// <summary>What is written together or not at all. The time is in Unix milliseconds.</summary>
+internal sealed record Commit(Lease Lease, long Time, long Rows, IReadOnlyList<Chunk> Chunks, IReadOnlyList<StreamRecord> Streams)
+{
+    public long Bytes => Chunks.Sum(chunk => (long)chunk.Data.Length + StreamStore.ChunkOverhead);
+}
+
+internal sealed record StreamSummary(string Stream, long LastSeq, bool Waiting, DateTimeOffset Updated);
+
+internal sealed record PartitionSummary(int Partition, string Owner, long Bytes, long Received);

@@ -1,0 +1,45 @@
+using RtsNet.Streams.Storage.Engines;
+
+namespace RtsNet.Streams.Storage;
+
+/// <summary>All that the service keeps. Methods throw <see cref="StoreException"/> while it is unavailable.</summary>
+internal sealed class Store(Engine engine) : IAsyncDisposable
+{
+    public StreamStore Streams { get; } = new(engine);
+
+    public VersionStore Versions { get; } = new(engine);
+
+    public TrainingStore Trainings { get; } = new(engine);
+
+    public Engine Engine => engine;
+
+    /// <summary>Opens a SQLite file or a postgres:// URL, and brings its schema up to date.</summary>
+    public static async Task<Store> OpenAsync(string location)
+    {
+        Engine engine = PostgresEngine.IsUrl(location) ? new PostgresEngine(location) : new SqliteEngine(location);
+        try
+        {
+            await Schema.MigrateAsync(engine);
+            return new Store(engine);
+        }
+        catch
+        {
+            await engine.DisposeAsync();
+            throw;
+        }
+    }
+
+    /// <summary>The cluster member that last showed a sign of life, and how long ago by the store's clock. Null where none ever has.</summary>
+    public async Task<(string Address, TimeSpan Age)?> ReadBeaconAsync() =>
+        await engine.QueryAsync($"SELECT address, {engine.Dialect.Now} - seen FROM beacon", row => (row.GetString(0), TimeSpan.FromMilliseconds(row.GetInt64(1)))) is [var beacon]
+            ? beacon
+            : null;
+
+    /// <summary>Shows a sign of life, unless another is younger than the silence asked for. Of nodes that race to found a cluster, one wins.</summary>
+    public async Task<bool> LightBeaconAsync(string address, TimeSpan silence) => 1 == await engine.ExecuteAsync(
+        $"INSERT INTO beacon VALUES (1, @p0, {engine.Dialect.Now}) ON CONFLICT (id) DO UPDATE SET address = excluded.address, seen = excluded.seen WHERE beacon.seen <= excluded.seen - @p1",
+        address,
+        (long)silence.TotalMilliseconds);
+
+    public ValueTask DisposeAsync() => engine.DisposeAsync();
+}

@@ -1,0 +1,92 @@
+using System.Diagnostics;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Storage;
+
+namespace RtsNet.Streams.Trainer.Retraining;
+
+/// <summary>
+/// Takes one training from the store through a child process and back. Only the child loads libtorch, so neither a
+/// native crash nor running out of memory there can stop a node that serves.
+/// </summary>
+/// <param name="store">Where the logs come from and the result goes.</param>
+/// <param name="launch">How to start a <see cref="JobRunner"/> on a folder. It must end when its standard input does.</param>
+internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> launch)
+{
+    /// <summary>A training that has lost its node this often may be what brings nodes down.</summary>
+    private const int MaxAttempts = 5;
+
+    /// <summary>True where the training was promoted.</summary>
+    public async Task<bool> RunAsync(TrainingRecord training, Window window, CancellationToken stop)
+    {
+        if (training.Attempt > MaxAttempts)
+            return await EndAsync(training, TrainingRecord.Failed, new() { Reason = $"it was interrupted {MaxAttempts} times" });
+        DirectoryInfo folder = Directory.CreateTempSubdirectory("rtsnet-training-");
+        try
+        {
+            ActiveVersion active = await store.Versions.ActiveAsync(training.Pipeline);
+            LogSummary[] logs = [.. (await store.Trainings.LogsAsync(training.Pipeline)).Where(log => log.Id <= training.LastLog)];
+            await ExportAsync(training, active, logs, window, folder.FullName);
+            (TrainingReport report, string? failure) = await WatchAsync(training, folder.FullName, stop);
+            if (failure is not null || report.Winner is null)
+                return await EndAsync(training, failure is null ? TrainingRecord.Rejected : TrainingRecord.Failed, report with { Reason = failure ?? report.Reason });
+
+            // If the active version has changed meanwhile this does nothing, and the training is taken up again.
+            var weights = Weights.Of(await File.ReadAllBytesAsync(Path.Combine(folder.FullName, Job.WinnerFile), stop));
+            string origin = Job.Write(new { Source = "training", Training = training.Id, Logs = logs.Select(log => new { log.Id, log.Hash }), Beat = active.Version, report.Winner, report.Scores });
+            return await store.Trainings.PromoteAsync(training, active.Generation, weights, origin, version => Job.Write(report with { Version = version }));
+        }
+        finally
+        {
+            folder.Delete(recursive: true);
+        }
+    }
+
+    private async Task<bool> EndAsync(TrainingRecord training, string status, TrainingReport report)
+    {
+        await store.Trainings.ReportAsync(training, status, Job.Write(report));
+        return false;
+    }
+
+    private async Task ExportAsync(TrainingRecord training, ActiveVersion active, LogSummary[] logs, Window window, string folder)
+    {
+        Weights weights = (await store.Versions.WeightsAsync(training.Pipeline, active.Version))!;
+        var job = new Job(
+            Job.Read<TrainingRequest>(training.Request),
+            window.IsFullHorizon ? null : window.Lag,
+            window.Hop,
+            weights.IsFitted,
+            [.. logs.Select(log => new JobLog(log.Id, Job.Read<Dictionary<string, Role>>(log.Roles)))]);
+        await File.WriteAllTextAsync(Path.Combine(folder, Job.File), Job.Write(job));
+        await File.WriteAllBytesAsync(Path.Combine(folder, Job.ActiveFile), weights.Bytes);
+        foreach (JobLog log in job.Logs)
+            await File.WriteAllBytesAsync(Path.Combine(folder, log.File), await store.Trainings.ReadLogAsync(log.Id));
+    }
+
+    private async Task<(TrainingReport Report, string? Failure)> WatchAsync(TrainingRecord training, string folder, CancellationToken stop)
+    {
+        ProcessStartInfo start = launch(folder);
+        start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = true;
+        using Process child = Process.Start(start)!;
+        try
+        {
+            Task<string> messages = child.StandardError.ReadToEndAsync(stop);
+            var report = new TrainingReport();
+            while (await child.StandardOutput.ReadLineAsync(stop) is { } line)
+            {
+                report = line.EndsWith('}') ? Job.Read<TrainingReport>(line) : report;
+                if (!await store.Trainings.ReportAsync(training, TrainingRecord.Running, Job.Write(report)))
+                    throw new IOException("another trainer has taken over the training");
+            }
+
+            await child.WaitForExitAsync(stop);
+            string cause = (await messages).Split('\n', StringSplitOptions.RemoveEmptyEntries).LastOrDefault(text => text.Contains("error: ", StringComparison.Ordinal)) ?? "";
+            return (report, child.ExitCode == 0 && report.Scores is not null ? null : $"its process ended with code {child.ExitCode}. {cause}".Trim());
+        }
+        finally
+        {
+            child.Kill();
+            await child.WaitForExitAsync(CancellationToken.None);
+        }
+    }
+}

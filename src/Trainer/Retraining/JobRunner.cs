@@ -1,0 +1,56 @@
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Ingest.Reading;
+
+namespace RtsNet.Streams.Trainer.Retraining;
+
+/// <summary>One training and its gate, from the files in a folder. This is what the trainer's child process runs.</summary>
+internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<TrainingProgress>
+{
+    private const int CurvePoints = 50;
+
+    private TrainingReport latest = new();
+
+    public async Task RunAsync(string folder)
+    {
+        Job job = Job.Read<Job>(await File.ReadAllTextAsync(Path.Combine(folder, Job.File)));
+        string activeFile = Path.Combine(folder, Job.ActiveFile);
+        Estimator? active = job.ActiveIsFitted ? Estimator.Load(activeFile) : null;
+        Model model = active is null ? Model.Load(activeFile) : Model.Parse(active.Model.Text);
+
+        Dictionary<long, Series[]> logs = [];
+        List<(Series Training, Series HeldOut)> parts = [];
+        foreach (JobLog log in job.Logs)
+        {
+            logs[log.Id] = Training.Labelled(model, await Log.LoadAsync(Path.Combine(folder, log.File), model, labelled: true), "training");
+            parts.AddRange(logs[log.Id].Select(stream => HoldOut.Divide(stream, log.Roles[stream.Name])));
+        }
+
+        Series[] training = [.. parts.Select(part => part.Training)], heldOut = Training.Labelled(model, parts.Select(part => part.HeldOut), "held-out");
+        NetworkShape? shape = active?.Network?.Design.Shape;
+        var options = new TrainingOptions
+        {
+            Window = job.Lag is { } lag ? new Window(lag, job.Hop) : Window.FullHorizon,
+            Architecture = job.Request.Architecture ?? shape?.Architecture ?? default,
+            Passes = job.Request.Passes ?? shape?.Passes ?? 1,
+            Schedule = job.Request.Schedule ?? default,
+            Steps = job.Request.Steps,
+            Seed = job.Request.Seed ?? 0,
+            Start = active,
+        };
+        report(latest = latest with { StartedFromActive = NetworkTrainer.StartingNetwork(model, options) is not null });
+        Estimator candidate = Training.Train(model, training, null, options, this);
+
+        (TrainingReport verdict, Estimator? winner) = Gate.Judge(candidate, active ?? Estimator.FromModel(model, training), heldOut, logs, options.Window);
+        winner?.Save(Path.Combine(folder, Job.WinnerFile));
+        report(verdict with { Curve = latest.Curve, StartedFromActive = latest.StartedFromActive });
+    }
+
+    public void Report(TrainingProgress value)
+    {
+        if (value.Step % Math.Max(1, value.Steps / CurvePoints) == 0)
+            report(latest = latest with { Progress = (double)value.Step / value.Steps, Curve = [.. latest.Curve, new(value.Step, value.ClassicalDb, value.LearnedDb)] });
+    }
+}
