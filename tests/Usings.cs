@@ -1,3 +1,4 @@
+global using RtsNet.Streams.Bench.Rig;
 global using RtsNet.Streams.Estimation;
 global using RtsNet.Streams.Estimation.Blocks;
 global using RtsNet.Streams.Estimation.Classical;
@@ -6,4 +7,5 @@ global using RtsNet.Streams.Estimation.Networks;
 global using RtsNet.Streams.Estimation.Scoring;
 global using RtsNet.Streams.Estimation.Simulation;
 global using RtsNet.Streams.Tests.Support;
+global using static RtsNet.Streams.Bench.Rig.Shell;
 global using static RtsNet.Streams.Tests.Support.Examples;

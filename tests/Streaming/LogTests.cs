@@ -18,6 +18,7 @@ public class LogTests : Workspace
     [InlineData("obs_x\tnote\ttime\tstream\n1.5\ta,b\t0.10\té\n\t\t0.20\té\n-300\t\t0.10\tb\n")]
     [InlineData("\"stream\",\"time\",obs_x,note\n\"é\",\"0.10\",\"1.5\",\"two\nlines, and \"\"quotes\"\"\"\né,0.20,\"\",\nb,0.10,-300,\n")]
     [InlineData("{\"stream\":\"\\u00e9\",\"time\":0.10,\"obs_x\":1.5,\"more\":{\"obs_x\":[1]}}\n\n{\"time\":\"0.20\",\"stream\":\"é\",\"obs_x\":null}\r\n{\"stream\":\"b\",\"time\":0.10,\"obs_x\":\"-3e2\"}")]
+    [InlineData("[{\"stream\":\"é\",\"time\":0.10,\"obs_x\":1.5,\"note\":\"\\\"}\"},\n{\"stream\":\"é\",\n\"time\":0.20,\"obs_x\":NaN} , {\"stream\":\"b\",\"time\":0.10,\"obs_x\":-300}]\n")]
     public void A_log_reads_the_same_however_it_is_saved_and_however_its_bytes_arrive(string text)
     {
         string[] expected = ["é 0.10 1.5", "é 0.20 NaN", "b 0.10 -300"];

@@ -24,3 +24,18 @@ internal sealed class UnixFactAttribute : FactAttribute
 {
     public UnixFactAttribute() => Skip = OperatingSystem.IsWindows() ? "This sends POSIX signals." : null;
 }
+
+/// <summary>A test that needs a server or a browser. The CI script installs them all, and fails if such a test is skipped.</summary>
+internal sealed class NeedsFactAttribute : FactAttribute
+{
+    public NeedsFactAttribute(string program) => Skip = Find(program) is null ? $"Needs {program}, which is not installed." : null;
+}
+
+internal sealed class RootFactAttribute : FactAttribute
+{
+    public RootFactAttribute() => Skip = OperatingSystem.IsLinux() && Environment.IsPrivilegedProcess ? null : "This mounts a small file system, which takes root on Linux.";
+}
+
+/// <summary>Failure detectors would take a processor that other tests keep busy for a dead node.</summary>
+[CollectionDefinition(nameof(Alone), DisableParallelization = true)]
+public sealed class Alone;

@@ -3,15 +3,12 @@ using System.Globalization;
 using System.Text;
 using RtsNet.Streams.Host;
 using RtsNet.Streams.Host.Output;
-using RtsNet.Streams.Ingest.Writing;
 
 namespace RtsNet.Streams.Tests.Support;
 
 /// <summary>A scratch folder in which a test runs the command.</summary>
 public abstract class Workspace : IDisposable
 {
-    internal static readonly TimeSpan Patience = TimeSpan.FromMinutes(2);
-
     private readonly List<Process> started = [];
 
     internal string Folder { get; } = Directory.CreateTempSubdirectory("rtsnet-").FullName;
@@ -43,12 +40,6 @@ public abstract class Workspace : IDisposable
         return outcome;
     }
 
-    internal static void Signal(Process process, string signal)
-    {
-        using var kill = Process.Start("sh", ["-c", $"kill -{signal} {process.Id}"]);
-        kill.WaitForExit();
-    }
-
     internal string In(string name) => Path.Combine(Folder, name);
 
     internal string Write(string name, string text)
@@ -59,8 +50,7 @@ public abstract class Workspace : IDisposable
 
     internal string WriteLog(string name, Model model, IEnumerable<Series> streams)
     {
-        using var file = File.Create(In(name));
-        LogWriter.Write(model, streams.SelectMany(s => Enumerable.Range(0, s.Count).Select(row => (s.Name, s.Time(row), s.Row(row).ToArray()))), file);
+        File.WriteAllBytes(In(name), Bench.Workloads.LabelledCsv(model, streams));
         return In(name);
     }
 
@@ -70,13 +60,9 @@ public abstract class Workspace : IDisposable
     /// <summary>Starts the real executable, with all three standard streams as pipes.</summary>
     internal Process Start(params string[] args)
     {
-        var start = new ProcessStartInfo("dotnet", [Path.Combine(AppContext.BaseDirectory, "rtsnet.dll"), .. args])
-        {
-            RedirectStandardInput = true,
-            RedirectStandardOutput = true,
-            RedirectStandardError = true,
-            WorkingDirectory = Folder,
-        };
+        var start = SelfProcess.Command(args);
+        start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = true;
+        start.WorkingDirectory = Folder;
         started.Add(Process.Start(start)!);
         return started[^1];
     }

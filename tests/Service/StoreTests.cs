@@ -1,0 +1,146 @@
+using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Engines;
+
+namespace RtsNet.Streams.Tests.Service;
+
+public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
+{
+    private readonly Server server;
+
+    public StoreTests(Server server) => this.server = server;
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task Only_the_latest_owner_can_commit_and_a_refused_commit_leaves_nothing(string engine)
+    {
+        await using var store = await Open(engine);
+        var (first, second) = (await store.Streams.AcquireAsync("p", 0, "a"), await store.Streams.AcquireAsync("p", 0, "b"));
+        Assert.False(await store.Streams.CommitAsync(Commit(first, [Chunk("s", 1, 2)], Record("s", 2))));
+        Assert.Empty(await store.Streams.LoadAsync("p", ["s"]));
+        Assert.Empty(await store.Streams.ReadAsync("p", "s", ChunkKind.Estimates, 0).ToListAsync());
+        Assert.False(await store.Streams.MarkPublishedAsync(first, 9));
+
+        Assert.True(await store.Streams.CommitAsync(Commit(second, [Chunk("s", 1, 2)], Record("s", 2))));
+        Assert.True(await store.Streams.CommitAsync(Commit(second, [], Record("s", 3))));
+        Assert.Equal(3, Assert.Single(await store.Streams.LoadAsync("p", ["s", "other"])).LastSeq);
+        Assert.Equal("b", Assert.Single(await store.Streams.PartitionsAsync("p")).Owner);
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task A_commit_that_fails_part_way_leaves_nothing(string engine)
+    {
+        await using var store = await Open(engine);
+        var lease = await store.Streams.AcquireAsync("p", 0, "a");
+        await Assert.ThrowsAsync<StoreException>(() => store.Streams.CommitAsync(Commit(lease, [Chunk("s", 1, 2)], Record("s", 2) with { Checkpoint = null! })));
+        Assert.Empty(await store.Streams.ReadAsync("p", "s", ChunkKind.Estimates, 0).ToListAsync());
+        Assert.True(await store.Streams.CommitAsync(Commit(lease, [Chunk("s", 1, 2)], Record("s", 2))));
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task Chunks_and_streams_are_read_in_order_across_pages(string engine)
+    {
+        await using var store = await Open(engine);
+        var lease = await store.Streams.AcquireAsync("p", 0, "a");
+        string[] names = [.. Enumerable.Range(100, 150).Select(i => $"s{i}")];
+        await store.Streams.CommitAsync(Commit(lease, [.. Enumerable.Range(0, 600).Select(i => Chunk("s", i / 3, i / 3))], [.. names.Select(name => Record(name, 1))]));
+        Assert.Equal(Enumerable.Range(30, 543).Select(i => (double)(i / 3)), await store.Streams.ReadAsync("p", "s", ChunkKind.Estimates, 10, 190).Select(chunk => chunk.High).ToListAsync());
+        Assert.Equal(names, (await store.Streams.LoadAsync("p", names)).Select(stream => stream.Name).Order());
+        Assert.Equal(["s121", "s122"], (await store.Streams.ListAsync("p", "s120", 2)).Select(stream => stream.Stream));
+        Assert.Empty(await store.Streams.ListAsync("q", "", 10));
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task Retention_takes_the_oldest_by_age_and_by_size_but_never_rows_that_wait(string engine)
+    {
+        await using var store = await Open(engine);
+        var lease = await store.Streams.AcquireAsync("p", 0, "a");
+        Chunk Rows(double time) => Chunk("s", time, time) with { Kind = ChunkKind.Observations };
+        await store.Streams.CommitAsync(Commit(lease, [Rows(1), Rows(9)], Record("s", 0) with { Waiting = true, Emitted = 5 }));
+        foreach (int time in Enumerable.Range(1, 5))
+            await store.Streams.CommitAsync(Commit(lease, [Chunk("s", time, time)]) with { Time = time });
+        async Task<double[]> Left(ChunkKind kind) => await store.Streams.ReadAsync("p", "s", kind, 0).Select(chunk => chunk.High).ToArrayAsync();
+
+        await store.Streams.PruneAsync(lease, DateTimeOffset.FromUnixTimeMilliseconds(2), long.MaxValue);
+        Assert.Equal("9: 2 3 4 5", $"{string.Join(' ', await Left(ChunkKind.Observations))}: {string.Join(' ', await Left(ChunkKind.Estimates))}");
+        const long Three = 3 * (3 + StreamStore.ChunkOverhead);
+        await store.Streams.PruneAsync(lease, DateTimeOffset.UnixEpoch, Three);
+        Assert.Equal("9: 4 5", $"{string.Join(' ', await Left(ChunkKind.Observations))}: {string.Join(' ', await Left(ChunkKind.Estimates))}");
+        Assert.Equal(Three, (await store.Streams.PartitionsAsync("p"))[0].Bytes);
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task A_restart_keeps_the_active_version_unless_it_brings_other_weights(string engine)
+    {
+        await using var store = await Open(engine);
+        Task Start(byte weights, string columns = "c") => store.Versions.StartAsync("p", columns, 4, Weights.Of([weights]), "{}");
+        await Task.WhenAll(Start(1), Start(1), Start(1));
+        await store.Versions.ActivateAsync("p", await store.Versions.AddAsync("p", Weights.Of([2]), "{}"));
+        await Start(1);
+        Assert.Equal(2, (await store.Versions.ActiveAsync("p")).Version);
+        await Start(3);
+        Assert.Equal((3, 3), ((await store.Versions.ActiveAsync("p")).Version, (await store.Versions.ListAsync("p")).Count));
+        Assert.Contains("has c, not d", (await Assert.ThrowsAsync<InputException>(() => Start(1, "d"))).Message);
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task A_training_belongs_to_its_last_claim_and_wins_only_against_the_version_that_it_beat(string engine)
+    {
+        await using var store = await Open(engine);
+        await store.Versions.StartAsync("p", "c", 4, Weights.Of([1]), "{}");
+        long log = await store.Trainings.AddLogAsync("p", [7], 10, _ => "{}");
+        Assert.Equal(log, await store.Trainings.AddLogAsync("p", [7], 10, _ => "{}"));
+        await store.Trainings.QueueAsync("p", "{}");
+        var (lost, current) = ((await store.Trainings.ClaimAsync(["p"]))!, (await store.Trainings.ClaimAsync(["p"]))!);
+        Task<bool> Promote(TrainingRecord training, long generation) => store.Trainings.PromoteAsync(training, generation, Weights.Of([2]), "{}", version => $"{version}");
+
+        Assert.Equal((false, false, true), (await Promote(lost, 1), await Promote(current, 0), await Promote(current, 1)));
+        Assert.Equal((TrainingRecord.Promoted, "2", log), (await store.Trainings.FindAsync("p", current.Id) is var found ? (found!.Status, found.Report, found.LastLog) : default));
+        Assert.Null(await store.Trainings.ClaimAsync(["p"]));
+        Assert.Equal((true, false), (await store.Trainings.DeleteLogAsync("p", log), await store.Trainings.DeleteLogAsync("p", log)));
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task One_of_several_founders_lights_the_beacon(string engine)
+    {
+        await using var store = await Open(engine);
+        bool[] won = await Task.WhenAll("abc".Select(node => store.LightBeaconAsync($"{node}", TimeSpan.FromHours(1))));
+        Assert.Equal("abc".Where((_, i) => won[i]).Single().ToString(), (await store.ReadBeaconAsync())!.Value.Address);
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task A_store_of_a_later_release_is_refused(string engine)
+    {
+        string location = Location(engine);
+        await using (var store = await Store.OpenAsync(location))
+            await store.Engine.ExecuteAsync("INSERT INTO rtsnet_schema VALUES (99)");
+        Assert.Contains("schema version 99", (await Assert.ThrowsAsync<InputException>(() => Store.OpenAsync(location))).Message);
+    }
+
+    private static Chunk Chunk(string stream, double low, double high) => new(stream, ChunkKind.Estimates, low, high, [1, 2, 3]);
+
+    private static StreamRecord Record(string name, long lastSeq) => new(name, lastSeq, false, double.MinValue, [1]);
+
+    private static Commit Commit(Lease lease, Chunk[] chunks, params StreamRecord[] streams) => new(lease, 0, 0, chunks, streams);
+
+    private string Location(string engine) => engine == "sqlite" ? In("store.db") : server.Postgres.Value.NewDatabase();
+
+    private Task<Store> Open(string engine) => Store.OpenAsync(Location(engine));
+
+    public sealed class Server : IDisposable
+    {
+        internal Lazy<PostgresServer> Postgres { get; } = new(() => new PostgresServer());
+
+        public void Dispose()
+        {
+            if (Postgres.IsValueCreated)
+                Postgres.Value.Dispose();
+        }
+    }
+}
+
+/// <summary>Runs a test on PostgreSQL, where that is installed.</summary>
+internal sealed class PostgresAttribute : Xunit.Sdk.DataAttribute
+{
+    public PostgresAttribute() => Skip = PostgresServer.IsInstalled ? null : "Needs postgresql, which is not installed.";
+
+    public override IEnumerable<object[]> GetData(System.Reflection.MethodInfo testMethod) => [["postgres"]];
+}

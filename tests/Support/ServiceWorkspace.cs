@@ -1,0 +1,73 @@
+using System.Net;
+using System.Text.Json.Nodes;
+using RtsNet.Streams.Bench;
+using RtsNet.Streams.Host.Service;
+using RtsNet.Streams.Host.Service.Settings;
+
+namespace RtsNet.Streams.Tests.Support;
+
+/// <summary>A scratch folder in which a test runs nodes of the service, in this process, on loopback.</summary>
+public abstract class ServiceWorkspace : Workspace, IAsyncLifetime
+{
+    internal static readonly Estimator Learned = WithRandomNetwork(
+        Model.Parse(Load("position").Text + "dt: 0.1\nnoise: {process: 1, observation: 0.25, tails: heavy}"), Architecture.Guided, 1);
+
+    private readonly List<Node> nodes = [];
+
+    internal Node Node => nodes[^1];
+
+    public Task InitializeAsync() => Task.CompletedTask;
+
+    public async Task DisposeAsync() => await Task.WhenAll(nodes.Select(node => node.DisposeAsync().AsTask()));
+
+    internal static HttpContent Csv(Series[] streams, int first, int rows) => Client.Body(Workloads.Csv(Learned.Model, streams, first, rows));
+
+    internal static async Task AssertProblem(Task<HttpResponseMessage> request, HttpStatusCode status, string detail = "")
+    {
+        using var response = await request;
+        string text = await response.Content.ReadAsStringAsync();
+        Assert.True(response.StatusCode == status, $"{response.StatusCode}: {text}");
+        Assert.Equal("application/problem+json", response.Content.Headers.ContentType?.MediaType);
+        Assert.Contains(detail, (string?)JsonNode.Parse(text)!["detail"] ?? "");
+        Assert.Equal(status is HttpStatusCode.TooManyRequests or HttpStatusCode.ServiceUnavailable, response.Headers.RetryAfter is not null);
+    }
+
+    internal static void AssertServed(Estimates expected, IReadOnlyList<Served> served, int firstSeq = 1)
+    {
+        Assert.Equal(Enumerable.Range(firstSeq, expected.Count).Select(seq => (long)seq), served.Select(estimate => estimate.Seq));
+        AssertClose(expected.Values(), [.. served.SelectMany(estimate => estimate.Values)], 1e-9);
+    }
+
+    internal static async Task<double> Metric(Client client, string name) =>
+        (await client.Http.GetStringAsync("/metrics")).Split('\n').Where(line => line.StartsWith($"{name}{{", StringComparison.Ordinal)).Sum(line => double.Parse(line.Split(' ')[1], null));
+
+    internal string Weights()
+    {
+        if (!File.Exists(In("weights")))
+            Learned.Save(In("weights"));
+        return In("weights");
+    }
+
+    /// <summary>Settings are key=value. A key with no section is the default pipeline's, unless it is the service's own.</summary>
+    internal ServiceSettings Settings(params string[] settings)
+    {
+        Dictionary<string, string?> flags = new() { ["urls"] = "http://127.0.0.1:0", ["store"] = In("store.db") };
+        foreach (string[] pair in settings.Select(setting => setting.Split('=', 2)))
+            flags[pair[0].Contains(':') || flags.ContainsKey(pair[0]) ? pair[0] : $"pipelines:default:{pair[0]}"] = pair[1];
+        if (!flags.ContainsKey("pipelines:default:model"))
+            flags.TryAdd("pipelines:default:weights", Weights());
+        return SettingsLoader.Load(null, new Dictionary<string, string>(), flags);
+    }
+
+    internal async Task<Client> Serve(params string[] settings)
+    {
+        nodes.Add(await Node.StartAsync(Settings(settings), TextWriter.Null));
+        return new Client(Node.Urls[0]);
+    }
+
+    internal async Task Stop()
+    {
+        await DisposeAsync();
+        nodes.Clear();
+    }
+}
