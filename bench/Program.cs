@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Diagnostics;
 using RtsNet.Streams.Bench;
+using RtsNet.Streams.Bench.Paper;
 using RtsNet.Streams.Bench.Rig;
 using RtsNet.Streams.Bench.Service;
 using RtsNet.Streams.Bench.Speed;
@@ -44,4 +45,5 @@ chaos.SetAction(async parsed =>
     return 0;
 });
 root.Add(chaos);
+root.Add(PaperBench.Command());
 return await root.Parse(args).InvokeAsync();

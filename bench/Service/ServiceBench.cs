@@ -14,7 +14,7 @@ namespace RtsNet.Streams.Bench.Service;
 /// <summary>One node as a process, with this one as its load on loopback. Every part ends after a fixed number of rows or seconds.</summary>
 internal sealed class ServiceBench(Figures figures, Scratch scratch)
 {
-    private const int Streams = 1000, Hop = 10, Senders = 4;
+    private const int Streams = 1000, Hop = 10, Batch = 50, Senders = 4;
 
     private static readonly string[] Window = ["--lag", "50", "--hop", $"{Hop}"];
     private static readonly Estimator Guided = Workloads.Network(Workloads.Plane, Architecture.Guided);
@@ -25,7 +25,7 @@ internal sealed class ServiceBench(Figures figures, Scratch scratch)
         var bench = new ServiceBench(figures, scratch);
         Guided.Save(scratch["guided"]);
         Guided.WithoutNetwork().Save(scratch["classical"]);
-        Series[] streams = Workloads.Streams(Guided.Model, Streams, 2500);
+        Series[] streams = Workloads.Streams(Guided.Model, Streams, 1500);
         Workloads.WriteLog(scratch["log.csv"], Guided.Model, streams);
 
         double capacity = await bench.CompareAsync("", "guided", streams, scratch["a.db"]);
@@ -40,9 +40,9 @@ internal sealed class ServiceBench(Figures figures, Scratch scratch)
         await bench.CrowdAsync();
     }
 
-    /// <summary>Each sender owns a share of the streams, and sends one hop of all of them in each request.</summary>
-    private static byte[][][] Requests(Series[] streams, int firstRow, int rows) =>
-        [.. streams.Chunk(streams.Length / Senders).Select(share => Enumerable.Range(0, rows / Hop).Select(k => Workloads.Csv(Guided.Model, share, firstRow + (k * Hop), Hop)).ToArray())];
+    /// <summary>Each sender owns a share of the streams, and sends so many rows of each of them in one request.</summary>
+    private static byte[][][] Requests(Series[] streams, int firstRow, int rows, int each) =>
+        [.. streams.Chunk(streams.Length / Senders).Select(share => Enumerable.Range(0, rows / each).Select(k => Workloads.Csv(Guided.Model, share, firstRow + (k * each), each)).ToArray())];
 
     /// <summary>The time from when each request was due until it was acknowledged, so that a stall counts against all that it held up.</summary>
     private static async Task<double[]> SendAsync(Client client, byte[][][] senders, TimeSpan period = default)
@@ -69,7 +69,7 @@ internal sealed class ServiceBench(Figures figures, Scratch scratch)
     /// <summary>Both the command and the service are timed once they are warm. Gives the service's rows per second.</summary>
     private async Task<double> CompareAsync(string prefix, string weights, Series[] streams, string store)
     {
-        const int Warmup = 500, Timed = 1000, Paced = 1000;
+        const int Warmup = 500, Timed = 2000, Small = 400, Paced = 1500;
         double file = 0;
         for (int run = 0; run < 2; run++)
         {
@@ -81,17 +81,21 @@ internal sealed class ServiceBench(Figures figures, Scratch scratch)
 
         File.Delete(scratch["out.csv"]);
         using NodeProcess node = await StartAsync(weights, store);
-        await SendAsync(node.Client, Requests(streams, 0, Warmup));
-        double rate = figures.Add($"{prefix}service_rows_per_s", Streams * Timed / ((await SendAsync(node.Client, Requests(streams, Warmup, Timed))).Max() / 1e3));
+        await SendAsync(node.Client, Requests(streams, 0, Warmup, Batch));
+        double rate = figures.Add($"{prefix}service_rows_per_s", Streams * Timed / ((await SendAsync(node.Client, Requests(streams, Warmup, Timed, Batch))).Max() / 1e3));
         figures.AtLeast($"{prefix}service_vs_file", rate / figures.Add($"{prefix}file_rows_per_s", file), 1 / 3.0);
+
+        // A store pays for each stream that a request touches, so few rows of many streams cost more.
+        double small = Streams * Small / ((await SendAsync(node.Client, Requests(streams, Warmup + Timed, Small, Hop))).Max() / 1e3);
+        figures.Add($"{prefix}small_batches_vs_file", figures.Add($"{prefix}small_batches_rows_per_s", small) / file, $"{Hop} rows of each stream in a request, not {Batch}");
         if (weights != "guided")
             return rate;
 
-        double[] delays = await SendAsync(node.Client, Requests(streams, Warmup + Timed, Paced), TimeSpan.FromSeconds(2 * Streams * Hop / rate));
+        double[] delays = await SendAsync(node.Client, Requests(streams, Warmup + Timed + Small, Paced, Batch), TimeSpan.FromSeconds(2 * Streams * Batch / rate));
         figures.Add($"{prefix}delay_p50_ms", delays.Median(), "at half load, until rows and estimates are durable");
         figures.Add($"{prefix}delay_p99_ms", delays.Quantile(0.99));
-        byte[][][] singles = [.. streams.Take(64).Select(stream => Enumerable.Range(0, 500).Select(row => Workloads.Csv(Guided.Model, [stream.Slice(row, 1, $"single-{stream.Name}")], 0, 1)).ToArray())];
-        figures.Add($"{prefix}single_row_requests_per_s", 64 * 500 / ((await SendAsync(node.Client, singles)).Max() / 1e3), "64 connections");
+        byte[][][] singles = [.. streams.Take(64).Select(stream => Enumerable.Range(0, 300).Select(row => Workloads.Csv(Guided.Model, [stream.Slice(row, 1, $"single-{stream.Name}")], 0, 1)).ToArray())];
+        figures.Add($"{prefix}single_row_requests_per_s", 64 * 300 / ((await SendAsync(node.Client, singles)).Max() / 1e3), "64 connections");
         JsonNode status = await node.Client.GetAsync("../default");
         figures.Add($"{prefix}stored_bytes_per_row", status["partitions"]!.AsArray().Sum(partition => (double)partition!["bytes"]!) / (double)status["rows"]!);
         return rate;

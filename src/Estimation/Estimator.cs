@@ -11,6 +11,8 @@ namespace RtsNet.Streams.Estimation;
 /// <summary>All that smoothing needs: a model, its noise and, after training, a network. Immutable, and safe to share between threads.</summary>
 public sealed class Estimator
 {
+    internal const int MaxParticles = 1_000_000;
+
     internal Estimator(Model model, Tuning tuning, Network? network = null, Calibration? calibration = null, ValidationReport? validation = null)
     {
         RequireFit(model);
@@ -25,6 +27,9 @@ public sealed class Estimator
 
     /// <summary>How it scored on validation data, where it was trained.</summary>
     public ValidationReport? Validation { get; }
+
+    /// <summary>The number of particles, and of trajectories simulated backwards, in the particle methods.</summary>
+    internal (int Count, int Trajectories) Particles { get; private init; } = (100, 10);
 
     internal Tuning Tuning { get; }
 
@@ -44,12 +49,16 @@ public sealed class Estimator
         return new Estimator(model, Tuning.StatedBy(model) ?? LikelihoodFit.Fit(model, [.. sample.Select(series => Checked(model, series))]));
     }
 
+    /// <summary>The same estimator with other sizes for the particle methods. The defaults are 100 particles and 10 trajectories.</summary>
+    public Estimator WithParticles(int particles, int trajectories) => particles is > 0 and <= MaxParticles && trajectories is > 0 and <= MaxParticles
+        ? new(Model, Tuning, Network, Calibration, Validation) { Particles = (particles, trajectories) }
+        : throw new ArgumentOutOfRangeException(nameof(particles), $"The particles and the trajectories must each be from 1 to {MaxParticles}.");
+
     /// <summary>Writes a weights file. It appears whole or not at all.</summary>
     public void Save(string path)
     {
         using var file = new OutputFile(path);
-        file.Stream.Write(WeightsFile.Write(this));
-        file.Commit();
+        file.Commit(WeightsFile.Write(this));
     }
 
     /// <summary>Estimates the state at every row of a stream.</summary>

@@ -11,4 +11,16 @@ public enum Method
 
     /// <summary>The Rauch-Tung-Striebel smoother, extended where the model is nonlinear.</summary>
     Rts,
+
+    /// <summary>The network's forward pass alone: a learned filter. It is best when trained with a lag of 0.</summary>
+    KalmanNet,
+
+    /// <summary>The maximum a posteriori smoother, by Gauss-Newton steps with a line search.</summary>
+    GaussNewton,
+
+    /// <summary>A bootstrap particle filter.</summary>
+    ParticleFilter,
+
+    /// <summary>That filter, followed by backward simulation.</summary>
+    Particle,
 }

@@ -1,6 +1,6 @@
 namespace RtsNet.Streams.Estimation;
 
-/// <summary>A file that appears whole on <see cref="Commit"/>, or not at all. Devices and pipes are written directly.</summary>
+/// <summary>A file that appears whole on <see cref="Commit()"/>, or not at all. Devices and pipes are written directly.</summary>
 internal sealed class OutputFile : IDisposable
 {
     private readonly string target;
@@ -31,6 +31,15 @@ internal sealed class OutputFile : IDisposable
     }
 
     public FileStream Stream { get; }
+
+    /// <summary>Null where no file is asked for. Open a file before the work, so that a path that cannot be written shows at once.</summary>
+    public static OutputFile? Open(string? path) => path is null ? null : new(path);
+
+    public void Commit(ReadOnlySpan<byte> content)
+    {
+        Stream.Write(content);
+        Commit();
+    }
 
     public void Commit()
     {

@@ -15,6 +15,7 @@ internal static class Cli
         var root = new RootCommand("Smooths noisy sensor logs with a Kalman/RTS smoother whose gains can be learned (RTSNet).")
         {
             new DemoCommand(terminal),
+            new InitCommand(terminal),
             new TrainCommand(terminal),
             new SmoothCommand(terminal),
             new EvaluateCommand(terminal),

@@ -1,6 +1,5 @@
 using Akka;
 using Akka.Actor;
-using Akka.Configuration;
 using Akka.Streams.Dsl;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
@@ -14,12 +13,9 @@ internal static class SmootherStage
     /// <summary>Mailboxes are unbounded, so this number of unanswered requests is what bounds them.</summary>
     public const int InFlight = 3;
 
-    private const string Dispatcher = "rtsnet.smoother-dispatcher";
+    /// <summary>A smoother computes for long stretches, so each has a thread of its own. Every actor system has this dispatcher.</summary>
+    private const string Dispatcher = "akka.io.pinned-dispatcher";
 
-    /// <summary>A smoother computes for long stretches, so each has a thread of its own.</summary>
-    public static Config Settings { get; } = ConfigurationFactory.ParseString($"{Dispatcher} {{ type = PinnedDispatcher }}");
-
-    /// <summary>Starts smoother actors, in a system that has <see cref="Settings"/>.</summary>
     public static IActorRef[] Start(IActorRefFactory system, Estimator? estimator, Method method, Window window, int count) =>
     [
         .. Enumerable.Range(0, count)

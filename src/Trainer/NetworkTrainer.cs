@@ -2,7 +2,6 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Kernels;
-using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Trainer.Gradients;
@@ -10,104 +9,132 @@ using RtsNet.Streams.Trainer.Torch;
 
 namespace RtsNet.Streams.Trainer;
 
-/// <summary>The optimisation loop. It scores the network on validation data as it goes, and keeps the best that it has seen.</summary>
+/// <summary>A network and its score on validation data. With no such data there is no score.</summary>
+internal sealed record Candidate(Network Network, Score? Score);
+
+/// <summary>The optimisation loop for networks around one guide. It scores a running average of the weights as it goes, and keeps the best.</summary>
 internal sealed class NetworkTrainer
 {
-    public const int BatchSize = 32;
-    private const int Checkpoints = 40;
+    private const int Checkpoints = 25;
+
+    /// <summary>The multiply-adds of the forward passes in a default training.</summary>
+    private const double Budget = 1.5e11;
 
     private readonly Estimator guide;
     private readonly TrainingOptions options;
     private readonly TrainingWindows windows;
     private readonly Series[] validation;
     private readonly ParallelSmoother smoother;
-    private readonly Score classical;
     private readonly Random random;
-    private readonly Network? start;
-    private readonly int steps;
-    private (Network Network, Score Score)? best;
+    private readonly Action<TrainingProgress> report;
+    private readonly CancellationToken cancellation;
 
-    public NetworkTrainer(Estimator guide, IReadOnlyList<Series> training, IReadOnlyList<Series> validation, TrainingOptions options)
+    /// <param name="guide">The tuned classical smoother.</param>
+    /// <param name="training">The streams to learn from.</param>
+    /// <param name="validation">The streams that choose among checkpoints. With none, the last is kept.</param>
+    /// <param name="options">How to train.</param>
+    /// <param name="report">Told of each step.</param>
+    /// <param name="cancellation">Ends training with the best so far.</param>
+    public NetworkTrainer(Estimator guide, IReadOnlyList<Series> training, IReadOnlyList<Series> validation, TrainingOptions options, Action<TrainingProgress> report, CancellationToken cancellation)
     {
-        (this.guide, this.options) = (guide, options);
+        (this.guide, this.options, this.report, this.cancellation, random) = (guide, options, report, cancellation, new Random(options.Seed));
         this.validation = Sample.Take(validation, Sample.Budget(guide.Model, 32_000), 4_000, ValidationSplit.IsLabelled);
         windows = new TrainingWindows(guide, training, options.Window);
         smoother = new ParallelSmoother(Method.RtsNet, options.Window);
-        classical = Score.Of("", guide.Model, smoother.Smooth(guide, this.validation));
-        random = new Random(options.Seed);
-        start = StartingNetwork(guide.Model, options);
-        Design = new NetworkDesign(
-            guide.Model, start?.Design.Shape ?? NetworkShape.Default(options.Architecture, options.Passes, guide.Model.States.Count), start?.Design.Scales ?? windows.Scales, guide.Tuning.Latency);
-        steps = options.Steps ?? DefaultSteps();
+        Classical = validation.Count == 0 ? null : Score.Of("", guide.Model, smoother.Smooth(guide, this.validation));
     }
 
-    public NetworkDesign Design { get; }
-
-    /// <summary>The network that the options start from, where it fits.</summary>
-    public static Network? StartingNetwork(Model model, TrainingOptions options) =>
-        options.Start is { Network: { Design.Shape: var shape } network } && (shape.Architecture, shape.Passes) == (options.Architecture, options.Passes)
-        && RowFields.Of(options.Start.Model, labelled: true) == RowFields.Of(model, labelled: true)
-            ? network
-            : null;
+    public Score? Classical { get; }
 
     /// <summary>Whether a score is the better one both in total and with each state counted alike, by a margin in dB.</summary>
     public static bool Beats(Score score, Score rival, double margin) => score.BalancedDb < rival.BalancedDb - margin && score.MseDb <= rival.MseDb;
 
-    /// <summary>The best network, or null where none gave a finite score.</summary>
-    public Network? Run(IProgress<TrainingProgress>? progress, CancellationToken cancellation)
+    /// <summary>Whether one candidate is to be preferred to another. One that beats the guide in total comes first.</summary>
+    public bool Prefers(Candidate? candidate, Candidate? rival, double margin = 0) => candidate is not null && (rival?.Score is not { } other
+        || (Beats(candidate.Score!, Classical!, 0), -candidate.Score!.BalancedDb - margin).CompareTo((Beats(other, Classical!, 0), -other.BalancedDb)) > 0);
+
+    /// <summary>Trains a network of some shape. Null where it never gave a finite score.</summary>
+    /// <param name="shape">Its sizes.</param>
+    /// <param name="start">Weights for its first passes, with the same sizes.</param>
+    /// <param name="frozen">How many of those passes stay as they are.</param>
+    public Candidate? Train(NetworkShape shape, Network? start = null, int frozen = 0)
     {
-        Stage[] stages = Stage.Of(options.Schedule, options.Passes);
-        var objective = new Objective(Design, guide.Tuning, windows.StateWeights);
-        using IGradient engine = options.Gradient == GradientEngine.Fused
-            ? new FusedGradient(objective, Lanes.Widest, Environment.ProcessorCount)
-            : new AutogradGradient(objective);
-        float[][] parameters = Array.ConvertAll((start ?? Design.Initialize(random)).Parameters, pass => pass.ToArray());
-        float[][] gradient = Array.ConvertAll(parameters, pass => new float[pass.Length]);
-        double peak = options.LearningRate ?? (options.Architecture == Architecture.Guided ? 5e-3 : 3e-3);
+        var design = new NetworkDesign(guide.Model, shape, start?.Design.Scales ?? windows.Scales, guide.Tuning.Latency);
+        float[][] parameters = design.Initialize(random).Parameters;
+        var objective = new Objective(design, guide.Tuning, windows.StateWeights);
+        using IGradient engine = options.Gradient == GradientEngine.Fused ? new FusedGradient(objective, Lanes.Widest, Environment.ProcessorCount) : new AutogradGradient(objective);
 
-        foreach ((int index, Stage stage) in stages.Index())
+        Candidate? best = null;
+        foreach (Stage stage in Stage.Of(options.Schedule, shape.Passes).Where(stage => stage.Passes > frozen))
         {
-            // Scoring leaves out the passes whose turn has not come.
-            NetworkDesign part = stage.Passes == options.Passes ? Design : new(guide.Model, Design.Shape with { Passes = stage.Passes }, Design.Scales, guide.Tuning.Latency);
-            using var optimiser = new Optimiser(parameters, stage, options.WeightDecay);
-            Consider(part, parameters);
-            for (int step = 0; step < steps && !cancellation.IsCancellationRequested; step++)
-            {
-                progress?.Report(new TrainingProgress((index * steps) + step, stages.Length * steps, classical.MseDb, best?.Score.MseDb));
-                TrainingWindow[] batch = [.. Enumerable.Range(0, BatchSize).Select(_ => windows.Draw(random))];
-                if (double.IsFinite(engine.Compute(parameters, batch, stage, gradient)))
-                    optimiser.Step(gradient, peak * Optimiser.Cycle(step, steps), parameters);
-                if ((steps - 1 - step) % Math.Max(5, steps / Checkpoints) == 0 || cancellation.IsCancellationRequested)
-                    Consider(part, parameters);
-            }
-
-            if (cancellation.IsCancellationRequested)
-                break;
-            foreach ((int k, float[] pass) in (best?.Network.Parameters ?? []).Index())
+            foreach ((int k, float[] pass) in ((best?.Network ?? start)?.Parameters ?? []).Index())
                 pass.CopyTo(parameters[k], 0);
+
+            // Scoring leaves out the passes whose turn has not come.
+            NetworkDesign part = stage.Passes == shape.Passes ? design : new(guide.Model, shape with { Passes = stage.Passes }, design.Scales, guide.Tuning.Latency);
+            Candidate? result = Optimise(engine, part, stage with { FirstTrained = Math.Max(frozen, stage.FirstTrained) }, parameters);
+            if (result is null || cancellation.IsCancellationRequested)
+                return Prefers(result, best) ? result : best;
+            best = result;
         }
 
-        return best?.Network;
+        return best;
     }
 
-    /// <summary>About a hundred visits to each labelled row, within a fixed budget of arithmetic.</summary>
-    private int DefaultSteps()
+    private Candidate? Optimise(IGradient engine, NetworkDesign design, Stage stage, float[][] parameters)
     {
-        const int Rows = BatchSize * TrainingWindows.Length;
-        double affordable = 1.5e11 / ((double)Rows * Design.Passes[0].ParameterCount);
-        double wanted = options.Architecture == Architecture.Guided ? 100.0 * windows.LabelledRows / Rows : 2000;
-        return (int)Math.Clamp(Math.Min(wanted, affordable), 200, 2000);
+        bool guided = design.Shape.Architecture == Architecture.Guided;
+        int steps = options.Steps ?? DefaultSteps(design.Passes[^1].ParameterCount, guided);
+        double peak = options.LearningRate ?? (guided ? 1e-2 : 5e-3), share = options.Without.HasFlag(Parts.Averaging) ? 1 : Math.Min(1, 25.0 / Math.Max(1, steps));
+        float[][] gradient = Array.ConvertAll(parameters, pass => new float[pass.Length]), average = Array.ConvertAll(parameters, pass => pass.ToArray());
+        using var optimiser = new Optimiser(parameters, stage, options.WeightDecay);
+
+        Candidate? first = Assess(design, average), best = first;
+        double? lossDb = null;
+        for (int step = 0; step < steps && !cancellation.IsCancellationRequested; step++)
+        {
+            report(new TrainingProgress($"{design.Shape}", step, steps, Classical?.MseDb, best?.Score?.MseDb, lossDb));
+            TrainingWindow[] batch = [.. Enumerable.Range(0, windows.BatchSize).Select(_ => windows.Draw(random))];
+            double loss = engine.Compute(parameters, batch, stage, gradient);
+            lossDb = 10 * (loss - Math.Log(stage.PassWeights.Sum() * batch.Sum(window => window.Labels()))) / Math.Log(10);
+            if (double.IsFinite(loss))
+                optimiser.Step(gradient, peak * Optimiser.Cycle(step, steps), parameters);
+            for (int k = stage.FirstTrained; k < stage.Passes; k++)
+                Blend(average[k], parameters[k], (float)Math.Max(share, 4.0 / (step + 4)));
+
+            if (((steps - 1 - step) % Math.Max(5, steps / Checkpoints) == 0 || cancellation.IsCancellationRequested) && Assess(design, average) is var latest && Prefers(latest, best))
+                best = latest;
+
+            // Where the guide is already right there is nothing to find, and that shows early.
+            if (guided && options.Steps is null && step == steps / 3 && first?.Score is not null && !Prefers(best, first, 0.01))
+                break;
+        }
+
+        return best;
     }
 
-    private void Consider(NetworkDesign design, float[][] parameters)
+    private static void Blend(float[] average, float[] values, float share)
+    {
+        for (int i = 0; i < average.Length; i++)
+            average[i] += share * (values[i] - average[i]);
+    }
+
+    /// <summary>About a hundred visits to each labelled row, within a fixed budget of arithmetic. Learning gains outright takes all of it, twice.</summary>
+    private int DefaultSteps(int parameters, bool guided)
+    {
+        double rows = windows.BatchSize * windows.TypicalRows, affordable = Budget / (rows * parameters);
+        return (int)Math.Clamp(guided ? Math.Min(100 * windows.LabelledRows / rows, affordable) : 2 * affordable, 200, 4000);
+    }
+
+    private Candidate? Assess(NetworkDesign design, float[][] parameters)
     {
         var network = new Network(design, [.. parameters.Take(design.Passes.Length).Select(pass => pass.ToArray())]);
         if (!network.Parameters.All(pass => pass.All(float.IsFinite)))
-            return;
+            return null;
+        if (Classical is null)
+            return new Candidate(network, null);
         Estimates[] estimates = smoother.Smooth(new Estimator(guide.Model, guide.Tuning, network, guide.Calibration with { Leash = double.MaxValue }), validation);
         Score score = Score.Of("", guide.Model, estimates);
-        bool usable = double.IsFinite(score.MseDb) && estimates.All(stream => stream.GuideBlocks == 0);
-        if (usable && (best is not { Score: { } rival } || (Beats(score, classical, 0), -score.BalancedDb).CompareTo((Beats(rival, classical, 0), -rival.BalancedDb)) > 0))
-            best = (network, score);
+        return double.IsFinite(score.MseDb) && estimates.All(stream => stream.GuideBlocks == 0) ? new Candidate(network, score) : null;
     }
 }

@@ -1,11 +1,7 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
-using RtsNet.Streams.Estimation.Networks;
-using RtsNet.Streams.Estimation.Scoring;
-using RtsNet.Streams.Trainer.Guide;
 
 namespace RtsNet.Streams.Trainer;
 
@@ -15,10 +11,13 @@ public static class Training
     /// <summary>In dB. A smaller gain is a tie, and the guide wins ties.</summary>
     internal const double WinningMargin = 0.05;
 
+    /// <summary>Up to so many streams are cross-validated, unless there are enough validation streams to trust.</summary>
+    private const int MostStreamsToFold = 6, FewestToTrust = 3;
+
     /// <summary>Fits the model's <c>fit</c> parts, tunes the classical smoother, trains the network and keeps the winner.</summary>
     /// <param name="model">The model.</param>
     /// <param name="streams">Labelled streams to learn from. Some states, or some rows, may have no labels.</param>
-    /// <param name="validation">Labelled streams that decide what is kept. Null holds out a fifth of <paramref name="streams"/>.</param>
+    /// <param name="validation">Labelled streams that decide what is kept. Null holds out a fifth of <paramref name="streams"/>, or each in turn where there are few.</param>
     /// <param name="options">How to train.</param>
     /// <param name="progress">Told of each step, on the training thread.</param>
     /// <param name="cancellation">Stops early. The result is then the best so far; nothing is thrown.</param>
@@ -34,38 +33,44 @@ public static class Training
     {
         (options ??= new()).Check();
         Series[] labelled = Labelled(model, streams, "training");
-        (Series[] training, Series[] heldOut) = validation is null ? ValidationSplit.Of(labelled) : (labelled, Labelled(model, validation, "validation"));
-        model = LeastSquares.Complete(model, training);
+        Series[]? given = validation is null ? null : Labelled(model, validation, "validation");
+        var search = new NetworkSearch(model, options, progress, cancellation);
+        var judge = new Validation(options.Window);
+        Series[] others = Sample.Take(labelled, Sample.Budget(model, 32_000), 4_000, (_, _) => true);
 
-        var guide = new Estimator(model, GuideTuner.Tune(model, training, options.Window, cancellation));
-        Network? network = cancellation.IsCancellationRequested ? null : new NetworkTrainer(guide, training, heldOut, options).Run(progress, cancellation);
-        Estimator trained = Validate(model, guide.Tuning, network, heldOut, options.Window, Sample.Take(training, Sample.Budget(model, 32_000), 4_000, (_, _) => true));
-        return trained.Validation is { Learned: { } learned } report && NetworkTrainer.Beats(learned, report.Classical, WinningMargin)
-            ? trained
-            : trained.WithoutNetwork();
+        Estimator trained;
+        if (labelled.Length is > 1 and <= MostStreamsToFold && given?.Length is null or < FewestToTrust && !options.Without.HasFlag(Parts.Folds))
+        {
+            trained = CrossValidate(search, judge, labelled, given, others, cancellation);
+        }
+        else
+        {
+            (Series[] training, Series[] heldOut) = given is null ? ValidationSplit.Of(labelled) : (labelled, given);
+            trained = search.Run(training, heldOut);
+            trained = judge.Conclude(trained, [new(trained, heldOut)], others);
+        }
+
+        return trained.Validation is { Learned: { } learned } report && (options.KeepsNetwork || NetworkTrainer.Beats(learned, report.Classical, WinningMargin)) ? trained : trained.WithoutNetwork();
     }
 
     /// <summary>
-    /// Calibrates the standard deviations on validation data and records the scores. The leash is four times the
-    /// furthest that the network went from its guide, there or on the other streams.
+    /// One or two runs say little about a network, so with few streams each is held out in turn, and the final network
+    /// learns from all of them. Validation streams that were given count too, and the result is never worse than its guide on them.
     /// </summary>
-    internal static Estimator Validate(Model model, Tuning tuning, Network? network, Series[] validation, Window window, Series[] others)
+    private static Estimator CrossValidate(NetworkSearch search, Validation judge, Series[] streams, Series[]? given, Series[] others, CancellationToken cancellation)
     {
-        IReadOnlyList<Estimates> Smooth(Calibration calibration, Method method, Series[] streams) =>
-            new Estimator(model, tuning, network, calibration).Smooth(streams, window, method);
+        List<Trial> trials = [];
+        for (int fold = 0; fold < streams.Length && (fold == 0 || !cancellation.IsCancellationRequested); fold++)
+            trials.Add(new Trial(search.Run([.. streams.Where((_, i) => i != fold)], [], $"fold {fold + 1} of {streams.Length}, "), [streams[fold]]));
+        Estimator final = cancellation.IsCancellationRequested ? trials[0].Estimator : search.Run(streams, [], "all streams, ");
 
-        Calibration calibration = Calibration.None(model) with { Leash = double.MaxValue };
-        IReadOnlyList<Estimates> classical = Smooth(calibration, Method.Rts, validation), learned = Smooth(calibration, Method.RtsNet, validation);
-        if (classical.FirstOrDefault(stream => stream.Failure is not null) is { } failed)
-            throw new InputException($"{model.Source}: stream {InputException.Quote(failed.Name)}: {failed.Failure}");
-        double stray = learned.Concat(network is null ? [] : Smooth(calibration, Method.RtsNet, others)).Max(stream => stream.Stray);
-        calibration = new Calibration(Calibration.Factors(model, classical), Calibration.Factors(model, learned), Math.Clamp(4 * stray, 20, 1e6));
-
-        return new Estimator(model, tuning, network, calibration, new ValidationReport(
-            window,
-            Score.OfRaw(model, validation),
-            Score.Of("rts", model, Smooth(calibration, Method.Rts, validation)),
-            network is null ? null : Score.Of("rtsnet", model, Smooth(calibration, Method.RtsNet, validation))));
+        // After an interruption the first fold stands in, as the one that has come furthest.
+        if (cancellation.IsCancellationRequested)
+            (final, trials) = (trials[0].Estimator, trials[..1]);
+        Trial? veto = given is null ? null : new Trial(final, given);
+        trials.AddRange(veto is null ? [] : [veto]);
+        double share = judge.BestShare(trials, veto);
+        return judge.Conclude(Validation.Shrink(final, share), [.. trials.Select(trial => trial with { Estimator = Validation.Shrink(trial.Estimator, share) })], others);
     }
 
     /// <summary>The streams that have any label, by name.</summary>

@@ -24,14 +24,26 @@ public enum GradientEngine
     Autograd,
 }
 
+/// <summary>Parts of the method that the ablation leaves out, one at a time.</summary>
+[Flags]
+internal enum Parts
+{
+    None = 0,
+    Corrections = 1,
+    Redraw = 2,
+    Averaging = 4,
+    Folds = 8,
+    Search = 16,
+}
+
 /// <summary>How to train. The defaults suit most logs.</summary>
 public sealed record TrainingOptions
 {
-    /// <summary>The network's architecture.</summary>
-    public Architecture Architecture { get; init; } = Architecture.Guided;
+    /// <summary>The network's architecture. Null chooses by validation.</summary>
+    public Architecture? Architecture { get; init; }
 
-    /// <summary>K, from 1 to 8.</summary>
-    public int Passes { get; init; } = 1;
+    /// <summary>K, from 1 to 8. Null chooses by validation.</summary>
+    public int? Passes { get; init; }
 
     /// <summary>How several passes are trained.</summary>
     public Schedule Schedule { get; init; } = Schedule.Sequential;
@@ -39,7 +51,7 @@ public sealed record TrainingOptions
     /// <summary>The window that will be served.</summary>
     public Window Window { get; init; }
 
-    /// <summary>Optimiser steps; for each pass where the schedule is sequential. Null chooses by the size of the network and of the logs.</summary>
+    /// <summary>Optimiser steps; for each pass where the schedule is sequential. Null chooses by the size of the network and of the logs. With a number, only one network is tried.</summary>
     public int? Steps { get; init; }
 
     /// <summary>The same seed and logs give the same weights, on the same kind of processor.</summary>
@@ -54,13 +66,19 @@ public sealed record TrainingOptions
     /// <summary>What computes the gradient.</summary>
     public GradientEngine Gradient { get; init; } = GradientEngine.Fused;
 
-    /// <summary>Weights to start from. They are used if their network has the architecture and passes asked for.</summary>
+    /// <summary>Weights to start from. They are used unless another architecture or number of passes is asked for.</summary>
     public Estimator? Start { get; init; }
+
+    /// <summary>For the ablation.</summary>
+    internal Parts Without { get; init; }
+
+    /// <summary>For comparisons: keep the network even where it loses.</summary>
+    internal bool KeepsNetwork { get; init; }
 
     internal void Check()
     {
-        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(Passes);
-        ArgumentOutOfRangeException.ThrowIfGreaterThan(Passes, NetworkShape.MaxPasses);
+        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(Passes ?? 1, nameof(Passes));
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(Passes ?? 1, NetworkShape.MaxPasses, nameof(Passes));
         ArgumentOutOfRangeException.ThrowIfNegative(Steps ?? 0, nameof(Steps));
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(LearningRate ?? 1, nameof(LearningRate));
         ArgumentOutOfRangeException.ThrowIfNegative(WeightDecay);
@@ -68,8 +86,10 @@ public sealed record TrainingOptions
 }
 
 /// <summary>How far training has come.</summary>
-/// <param name="Step">The optimiser steps taken; 0 once the guide is tuned.</param>
-/// <param name="Steps">The steps planned.</param>
-/// <param name="ClassicalDb">The tuned classical smoother's validation error.</param>
-/// <param name="LearnedDb">The best network's validation error so far, if one has been scored.</param>
-public readonly record struct TrainingProgress(int Step, int Steps, double ClassicalDb, double? LearnedDb);
+/// <param name="Activity">Which network is being trained. Several may be, one after another.</param>
+/// <param name="Step">The optimiser steps that it has taken.</param>
+/// <param name="Steps">The steps planned for it.</param>
+/// <param name="ClassicalDb">The tuned classical smoother's validation error; null during cross-validation.</param>
+/// <param name="LearnedDb">This network's best validation error so far.</param>
+/// <param name="LossDb">The last batch's error against the guide's usual one; 0 is no gain.</param>
+public readonly record struct TrainingProgress(string Activity, int Step, int Steps, double? ClassicalDb, double? LearnedDb, double? LossDb);

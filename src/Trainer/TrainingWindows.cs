@@ -17,6 +17,15 @@ internal readonly record struct TrainingWindow(Block Block, int Warmup, int Peri
 {
     public bool CutsAfter(int row) => row - Block.Offset >= Warmup && (row - Block.Offset - Warmup + 1) % Period == 0;
 
+    /// <summary>The number of labels in its loss.</summary>
+    public int Labels()
+    {
+        int labels = 0;
+        for (int row = Block.Offset; row < Block.Offset + Block.Count; row++)
+            labels += Counts(row) ? Block.Rows.Fields.Truth.Size - Block.Rows.Truth(row).Count(double.NaN) : 0;
+        return labels;
+    }
+
     public bool Counts(int row)
     {
         int position = row - Block.Offset - Warmup;
@@ -47,8 +56,11 @@ internal sealed class TrainingWindows
     {
         (this.guide, this.served) = (guide, served);
         labelled = [.. streams.SelectMany(stream => ValidationSplit.LabelledRows(stream).Select(row => (stream, row)))];
+        TypicalRows = labelled.Average(at => at.Stream.Count <= Whole ? at.Stream.Count : Length);
         stride = (int)Math.Clamp(streams.Sum(stream => (long)stream.Count) * guide.Model.Guide.Belief.Width / 2_000_000, 1, Length / 4);
-        SmoothingJob[] jobs = [.. streams.Select(guide.Job)];
+        
+        // Short streams need no starts, and a sample of them gives the scales.
+        SmoothingJob[] jobs = [.. streams.Where((stream, i) => stream.Count > Whole || i % (1 + (streams.Count / 500)) == 0).Select(guide.Job)];
         new BlockSmoother(guide, Method.Rts, Window.FullHorizon, Lanes.Widest) { Inspect = KeepStarts }.Smooth(jobs);
 
         Estimates[] estimates = [.. jobs.Select(job => job.Output)];
@@ -66,6 +78,11 @@ internal sealed class TrainingWindows
     public FeatureScales Scales { get; }
 
     public int LabelledRows => labelled.Length;
+
+    public double TypicalRows { get; }
+
+    /// <summary>More windows where they are short, so that a batch has about the same number of rows.</summary>
+    public int BatchSize => TypicalRows > 50 ? 32 : 64;
 
     public TrainingWindow Draw(Random random)
     {
@@ -108,7 +125,7 @@ internal sealed class TrainingWindows
                     continue;
                 var state = new CarriedState(guide.Model) { Phase = StreamPhase.Running };
                 pass.Filtered.Read(t, 0, lane, state.Belief);
-                blocks.Steps.Read(t, guide.Model.Guide.Step.Inputs.Offset, lane, state.Inputs);
+                blocks.ReadHeld(t, lane, state.Inputs);
                 if (state.Belief.All(double.IsFinite))
                     starts[(blocks[lane].Rows, next)] = state;
             }

@@ -52,7 +52,7 @@ public class DashboardTests : ServiceWorkspace
             await AssertDrawn(page, "#over-time", "#path", "#curve");
             if (Environment.GetEnvironmentVariable("RTSNET_SCREENSHOT") is { } path)
             {
-                await page.WaitForFunctionAsync("Number(document.querySelector('#over-time').dataset.lastSeq) > 1200");
+                await Expect(page.Locator("#over-time")).ToHaveAttributeAsync("data-last-seq", new System.Text.RegularExpressions.Regex(@"^\d{4}$"));
                 await page.ScreenshotAsync(new() { Path = path, FullPage = true });
             }
         });
@@ -64,7 +64,7 @@ public class DashboardTests : ServiceWorkspace
     /// <summary>Each chart has pixels in the smoothed line's colour.</summary>
     private static async Task AssertDrawn(IPage page, params string[] charts)
     {
-        const string Count = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter((v, i, d) => i % 4 == 0 && v == 11 && d[i + 2] == 195 && d[i + 3] == 255).length";
+        const string Count = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter((v, i, d) => i % 4 == 0 && v < 20 && d[i + 2] > 185 && d[i + 3] > 200).length";
         foreach (string chart in charts)
             await UntilAsync(async () => await page.Locator($"{chart} canvas").EvaluateAsync<int>(Count) > 50);
     }

@@ -26,7 +26,7 @@ public class NumberTests
     public void A_number_is_read_as_the_nearest_double() => Property.ForAll(Gen.Select(Doubles, Gen.Int[0, 18]), 100_000, test =>
     {
         string text = test.Item1.ToString($"F{test.Item2}", null);
-        Assert.True(NumberText.TryParse(text, out double value));
+        Assert.Null(NumberText.Plain.Read(text, out double value));
         Assert.Equal(double.Parse(text, null), value);
     });
 

@@ -10,7 +10,7 @@ using RtsNet.Streams.Smoother;
 
 namespace RtsNet.Streams.Tests.Streaming;
 
-public class PipelineTests() : TestKit(SmootherStage.Settings.WithFallback(IngestStages.Settings).WithFallback("akka.test.single-expect-default = 60s"))
+public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.test.single-expect-default = 60s"))
 {
     private static readonly Estimator Learned = WithRandomNetwork(Model.Parse(Load("position").Text + "noise: {process: 1, observation: 1, tails: heavy}"), Architecture.Guided, 2);
 

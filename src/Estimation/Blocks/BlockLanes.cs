@@ -49,6 +49,14 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
     /// <summary>The step of a lane's last emitted row.</summary>
     public int CarryStep(int lane) => cursors[lane].CarryStep;
 
+    /// <summary>Copies what a stream holds over from its rows up to a step: see <see cref="CarriedState.Inputs"/>. The fix is that of the last emitted row.</summary>
+    public void ReadHeld(int step, int lane, double[] held)
+    {
+        Steps.Read(step, fields.Inputs.Offset, lane, held.AsSpan(0, fields.Inputs.Size));
+        if (model.Frame is not null)
+            (held[^2], held[^1]) = cursors[lane].CarriedFix;
+    }
+
     public void Load(ReadOnlySpan<Block> source, double nominalStep)
     {
         (Count, Length) = (source.Length, 0);
@@ -56,7 +64,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
         for (int lane = 0; lane < Count; lane++)
         {
             Length = Math.Max(Length, blocks[lane].Steps);
-            cursors[lane] = new Cursor { Row = blocks[lane].Offset };
+            cursors[lane] = new Cursor { Row = blocks[lane].Offset, Fix = model.Frame is null ? default : (blocks[lane].State.Inputs[^2], blocks[lane].State.Inputs[^1]) };
         }
 
         Steps.Reserve(Length + 2);
@@ -114,7 +122,12 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
                 continue;
 
             ReadOnlySpan<double> row = block.Rows.Row(cursor.Row);
-            for (int j = 0, at = 0; j < n; j++, at += width)
+            int skipped = 0;
+
+            // A logger that runs faster than its receiver repeats the last fix, which is no new evidence.
+            if (model.Frame is not null && !double.IsNaN(row[0]))
+                (skipped, cursor.Fix) = (cursor.Fix == (row[0], row[1]) ? 2 : 0, (row[0], row[1]));
+            for (int j = skipped, at = skipped * width; j < n; j++, at += width)
             {
                 if (double.IsNaN(row[j]))
                     continue;
@@ -127,7 +140,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
             rows[t, 0, lane] = cursor.Row;
             if (++cursor.Row == block.Offset + block.Emit)
             {
-                cursor.CarryStep = t;
+                (cursor.CarryStep, cursor.CarriedFix) = (t, cursor.Fix);
                 marks[t, 1, 0] |= 1u << lane;
             }
         }
@@ -145,5 +158,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
         public int StepsLeft;
         public int CarryStep;
         public double Dt;
+        public (double East, double North) Fix;
+        public (double East, double North) CarriedFix;
     }
 }

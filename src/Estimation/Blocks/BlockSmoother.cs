@@ -19,6 +19,11 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
     /// <summary>A step of a whole vector costs about as much as this many steps of a lone stream.</summary>
     private const double VectorCost = 3.5;
 
+    // The forward pass alone is the network with no lag. The iterating and sampling methods take one stream at a time.
+    private readonly Method method = method == Method.KalmanNet ? Method.RtsNet : method;
+    private readonly Window window = method == Method.KalmanNet ? new Window(0) : window;
+    private readonly bool shares = !lanes.Lone && method is not (Method.GaussNewton or Method.ParticleFilter or Method.Particle);
+
     private readonly List<SmoothingJob> waiting = [];
     private readonly List<SmoothingJob> owners = [];
     private readonly List<Block> blocks = [];
@@ -91,7 +96,7 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
                 steps += group[lane].Steps;
             }
 
-            bool together = !lanes.Lone && steps >= VectorCost * longest && longest * bytesPerStep * lanes.Count <= MaxSharedBytes;
+            bool together = shares && steps >= VectorCost * longest && longest * bytesPerStep * lanes.Count <= MaxSharedBytes;
             size = together ? size : 1;
             LaneSmoother smoother = together ? shared ??= Create(lanes) : lone ??= Create(lanes with { Lone = true });
             smoother.Smooth(group.AsSpan(0, size), groupOwners.AsSpan(0, size));
@@ -109,6 +114,7 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
     {
         GuidePrograms guide = estimator.Model.Guide;
         int learned = method == Method.RtsNet && estimator.Network is { } network ? guide.Gains.Width + network.Design.ValuesPerStep : 0;
-        return sizeof(double) * (guide.Step.Width + guide.Belief.Width + (2L * estimator.Model.States.Count) + learned);
+        long particles = method is Method.ParticleFilter or Method.Particle ? estimator.Particles.Count * (estimator.Model.States.Count + 1L) : 0;
+        return sizeof(double) * (particles + guide.Step.Width + guide.Belief.Width + (2L * estimator.Model.States.Count) + learned);
     }
 }

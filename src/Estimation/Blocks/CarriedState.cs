@@ -20,8 +20,8 @@ internal sealed class CarriedState(Model model)
     /// <summary>The guide's filtered belief.</summary>
     public double[] Belief { get; set; } = new double[model.Guide.Belief.Width];
 
-    /// <summary>The latest value of each input.</summary>
-    public double[] Inputs { get; set; } = model.Inputs.Count == 0 ? [] : new double[model.Inputs.Count];
+    /// <summary>The latest value of each input; then, in a model with a frame, the latest fix.</summary>
+    public double[] Inputs { get; set; } = [.. new double[model.Inputs.Count], .. model.Frame is null ? [] : (double[])[double.NaN, double.NaN]];
 
     /// <summary>A bit for each observation that an unknown start still waits for.</summary>
     public ulong Unseen { get; set; }
@@ -32,7 +32,7 @@ internal sealed class CarriedState(Model model)
     /// <summary>Whether the two arrays below are in use. If not, the network starts from the guide's mean.</summary>
     public bool NetworkRunning { get; set; }
 
-    /// <summary>The forward state of every pass.</summary>
+    /// <summary>The forward state of every pass; for a particle method, its particles.</summary>
     public double[] Forward { get; set; } = [];
 
     /// <summary>The forward network's hidden state in every pass.</summary>

@@ -14,6 +14,7 @@ internal sealed class LaneSmoother
     private readonly Method method;
     private readonly BlockLanes blocks;
     private readonly GuidePass guide;
+    private readonly IRefinement? refinement;
     private readonly double[] strays;
     private readonly double[] checks;
     private Estimator estimator;
@@ -24,6 +25,12 @@ internal sealed class LaneSmoother
         (model, this.method, this.estimator) = (estimator.Model, method, estimator);
         blocks = new BlockLanes(model, lanes);
         guide = new GuidePass(model, blocks);
+        refinement = method switch
+        {
+            Method.GaussNewton => new GaussNewton(model, blocks, guide),
+            Method.ParticleFilter or Method.Particle => new ParticleSmoother(model, blocks, guide, goesBack: method == Method.Particle),
+            _ => null,
+        };
         (strays, checks) = (new double[lanes.Count], new double[lanes.Count]);
         Use(estimator);
     }
@@ -56,6 +63,7 @@ internal sealed class LaneSmoother
             guide.Filter();
         else
             guide.Smooth(withGains: network?.Design.Shape.Architecture == Architecture.Guided);
+        refinement?.Run(estimator);
         LaneTable<double>? learned = network?.Smooth();
 
         uint rejected = learned is null ? 0 : FindStrays(learned);
@@ -153,9 +161,9 @@ internal sealed class LaneSmoother
         CarriedState state = block.State;
         int step = blocks.CarryStep(lane);
         guide.Filtered.Read(step, 0, lane, state.Belief);
-        blocks.Steps.Read(step, model.Guide.Step.Inputs.Offset, lane, state.Inputs);
+        blocks.ReadHeld(step, lane, state.Inputs);
         state.FirstStep = double.NaN;
-        state.NetworkRunning = learned && !rejected;
+        state.NetworkRunning = (learned && !rejected) || refinement is ParticleSmoother;
         if (rejected)
             job.Output.GuideBlocks++;
         else if (learned)

@@ -49,6 +49,8 @@ internal sealed class GuidePass
     /// <summary>The <see cref="GainFields"/> of each step, where they were asked for.</summary>
     public LaneTable<double> Gains { get; }
 
+    public Frame Settings => settings[0];
+
     public void Use(Tuning tuning)
     {
         KalmanEquations.Flatten(tuning).CopyTo(settings.Span(0));

@@ -51,6 +51,21 @@ internal sealed class GuidePrograms
         Reweight = new([settings, step, filtered], () => [Reweighted(filtered[new Field(0, m)])]);
         Report = new([filtered, estimate], () => [Estimate(Belief.Read(filtered))]);
         Surprise = new([settings, step, filtered, result], () => [new(result, 0, equations.Surprise(equations.Correct(Predicted(), step, 1), step))]);
+
+        Port before = new(), now = new();
+        Expr[] xBefore = before[new Field(0, m)], xNow = now[new Field(0, m)];
+        KalmanEquations.Prediction Moved() => equations.Predict(new Belief(ExprMatrix.Column(xBefore), 0 * ExprMatrix.Identity(m)), step);
+        FilterAround = new([settings, step, filtered, result, before, now], () =>
+            [new(result, 0, Belief.Flatten(equations.Correct(equations.Predict(Belief.Read(filtered), step, xBefore).Predicted, step, inflation, xNow).Filtered))]);
+        SmoothAround = new([settings, step, nextStep, filtered, later, result, estimate, now], () =>
+        {
+            Belief smoothed = equations.Smooth(Belief.Read(filtered), Belief.Read(later), step, nextStep, xNow).Smoothed;
+            return [new(result, 0, Belief.Flatten(smoothed)), Estimate(smoothed)];
+        });
+        StartCost = new([filtered, now, result], () => [new(result, 0, [equations.Distance(Belief.Read(filtered), xNow)])]);
+        StepCost = new([settings, step, before, now, result], () => [new(result, 0, [equations.Distance(Moved().Predicted, xNow) + equations.Misfit(xNow, step, inflation)])]);
+        Move = new([step, before, result], () => [new(result, 0, Moved().Predicted.Mean.Entries)]);
+        Misfit = new([settings, step, now, result], () => [new(result, 0, [equations.Misfit(xNow, step, 1), Expr.Sum(step[Step.Present])])]);
     }
 
     public StepFields Step { get; }
@@ -80,6 +95,24 @@ internal sealed class GuidePrograms
 
     /// <summary>(settings, step, filtered before, → distance, log determinant, count).</summary>
     public LaneProgram Surprise { get; }
+
+    /// <summary>(settings, step, filtered before, → filtered, and the states before and now to linearise around).</summary>
+    public LaneProgram FilterAround { get; }
+
+    /// <summary>As <see cref="Smooth"/>, with the state to linearise around in place of the gains.</summary>
+    public LaneProgram SmoothAround { get; }
+
+    /// <summary>(starting belief, state, → twice its negative log density, but for a constant).</summary>
+    public LaneProgram StartCost { get; }
+
+    /// <summary>(settings, step, state before, state now, → the same for the move and the readings).</summary>
+    public LaneProgram StepCost { get; }
+
+    /// <summary>(step, state before, → f of it).</summary>
+    public LaneProgram Move { get; }
+
+    /// <summary>(settings, step, state, → the readings' squared distance from h of it, and their number).</summary>
+    public LaneProgram Misfit { get; }
 
     private static IEnumerable<Expr> Std(ExprMatrix covariance) => covariance.Diagonal.Select(variance => Expr.Sqrt(Expr.Apply(Op.Abs, variance)));
 }

@@ -32,22 +32,24 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
         return [tuning.TailScale, tuning.Latency, .. tuning.Process, .. variances, .. correlations];
     }
 
-    public Prediction Predict(Belief filtered, Port step)
+    /// <summary>f is linearised at the mean, or around another point.</summary>
+    public Prediction Predict(Belief filtered, Port step, Expr[]? around = null)
     {
         Expr dt = step[fields.Dt.Offset];
-        Expr[] x = filtered.Mean.Entries, inputs = step[fields.Inputs];
+        Expr[] x = around ?? filtered.Mean.Entries, inputs = step[fields.Inputs];
         var transition = ExprMatrix.FromRows(model.Dynamics.Jacobian.Apply(x, inputs, dt), m);
         ExprMatrix noise = model.Dynamics.StepNoise(ProcessNoise, dt);
-        var predicted = new Belief(ExprMatrix.Column(model.Dynamics.Next.Apply(x, inputs, dt)), transition.Carry(filtered.Covariance) + noise);
+        var predicted = new Belief(ExprMatrix.Column(model.Dynamics.Next.Apply(x, inputs, dt)) + (transition * Away(filtered, around)), transition.Carry(filtered.Covariance) + noise);
         return new Prediction(predicted, transition, noise);
     }
 
     /// <summary>A missing observation has a zero row in H and a zero innovation, so its gain is zero.</summary>
-    public Update Correct(Belief predicted, Port step, Expr inflation)
+    public Update Correct(Belief predicted, Port step, Expr inflation, Expr[]? around = null)
     {
         Expr[] present = step[fields.Present];
-        (Expr[] innovation, ExprMatrix jacobian) = Residual(predicted.Mean.Entries, step);
+        (Expr[] residual, ExprMatrix jacobian) = Residual(around ?? predicted.Mean.Entries, step);
         var sensitivity = new ExprMatrix(n, m, (j, i) => Expr.IfPositive(present[j], jacobian[j, i], 0));
+        Expr[] innovation = (ExprMatrix.Column(residual) - (sensitivity * Away(predicted, around))).Entries;
         ExprMatrix noise = inflation * ObservationNoise(step);
         ExprMatrix innovationCovariance = sensitivity.Carry(predicted.Covariance) + noise;
         ExprMatrix forwardGain = innovationCovariance.Factor().DivideInto(predicted.Covariance * sensitivity.Transposed);
@@ -59,9 +61,9 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
     }
 
     /// <summary>The smoothed belief at a step, from its filtered one and the smoothed one of the step after.</summary>
-    public Smoothing Smooth(Belief filtered, Belief nextSmoothed, Port step, Port nextStep)
+    public Smoothing Smooth(Belief filtered, Belief nextSmoothed, Port step, Port nextStep, Expr[]? around = null)
     {
-        (Belief predicted, ExprMatrix transition, ExprMatrix noise) = Predict(filtered, nextStep);
+        (Belief predicted, ExprMatrix transition, ExprMatrix noise) = Predict(filtered, nextStep, around);
         ExprMatrix backwardGain = predicted.Covariance.Factor().DivideInto(filtered.Covariance * transition.Transposed);
         var difference = new ExprMatrix(m, 1, (i, _) => Expr.Wrap(nextSmoothed.Mean[i, 0] - predicted.Mean[i, 0], model.StatePeriods[i]));
         ExprMatrix kept = ExprMatrix.Identity(m) - (backwardGain * transition);
@@ -88,11 +90,20 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
         Expr[] present = step[fields.Present];
         return
         [
-            Expr.Sum(factors.Decorrelate(update.Innovation).Zip(factors.InversePivots, (value, inverse) => value * value * inverse)),
+            factors.Distance(update.Innovation),
             Expr.Sum(factors.InversePivots.Select((inverse, j) => Expr.IfPositive(present[j] * inverse, -Expr.Apply(Op.Log, inverse), 0))),
             Expr.Sum(present),
         ];
     }
+
+    /// <summary>‖y − h(x)‖² in the metric of the observation noise.</summary>
+    public Expr Misfit(Expr[] state, Port step, Expr inflation) => (inflation * ObservationNoise(step)).Factor().Distance(Residual(state, step).Value);
+
+    /// <summary>How far a state is from a belief, squared, in that belief's metric. Directions with no uncertainty do not count.</summary>
+    public Expr Distance(Belief belief, Expr[] state) => belief.Covariance.Factor().Distance(Away(belief, state).Entries);
+
+    /// <summary>A belief's mean less a point; zero where there is no point.</summary>
+    private ExprMatrix Away(Belief belief, Expr[]? point) => new(m, 1, (i, _) => point is null ? 0 : Expr.Wrap(belief.Mean[i, 0] - point[i], model.StatePeriods[i]));
 
     private (Expr[] Value, ExprMatrix Jacobian) Residual(Expr[] state, Port step)
     {

@@ -70,8 +70,11 @@ internal sealed class ExprMatrix
     /// <summary>L below its unit diagonal, and D⁻¹.</summary>
     internal sealed record Factors(Expr[,] Lower, Expr[] InversePivots)
     {
+        /// <summary>vᵀ·(L·D·Lᵀ)⁻¹·v.</summary>
+        public Expr Distance(Expr[] vector) => Expr.Sum(Decorrelate(vector).Zip(InversePivots, (value, inverse) => value * value * inverse));
+
         /// <summary>L⁻¹·v: the parts of v that the earlier parts do not explain.</summary>
-        public Expr[] Decorrelate(Expr[] vector)
+        private Expr[] Decorrelate(Expr[] vector)
         {
             Expr[] x = [.. vector];
             for (int i = 0; i < x.Length; i++)

@@ -20,11 +20,12 @@ internal sealed class Dynamics
     /// <summary>A longer gap is not bridged: the stream starts afresh after it.</summary>
     public const int MaxStepsPerGap = 100_000;
 
+    private readonly Expr[] next;
     private readonly Lazy<Graph> stepNoise;
 
     private Dynamics(DynamicsKind kind, Expr[] next, int axes = 0)
     {
-        (Kind, Axes) = (kind, axes);
+        (Kind, Axes, this.next) = (kind, axes, next);
         int size = next.Length;
         var function = new ModelFunction(next);
         ModelFunction jacobian = function.Jacobian(size);
@@ -84,6 +85,10 @@ internal sealed class Dynamics
         ExprMatrix k1 = Slope(x), k2 = Slope(x + (0.5 * dt * k1)), k3 = Slope(x + (0.5 * dt * k2)), k4 = Slope(x + (dt * k3));
         return new Dynamics(DynamicsKind.Rate, (x + (dt * (1.0 / 6) * (k1 + (2 * (k2 + k3)) + k4))).Entries);
     }
+
+    /// <summary>These dynamics with something added to each step: per second for a rate. A kinematic model takes nothing.</summary>
+    public Dynamics Plus(Expr[] added) => Kind == DynamicsKind.Kinematic ? this
+        : new(Kind, [.. next.Zip(added, (stated, extra) => stated + (Kind == DynamicsKind.Rate ? ModelFunction.Dt * extra : extra))]);
 
     /// <summary>Whether a plain process variance applies to this state. In a kinematic model it drives the highest derivatives.</summary>
     public bool IsDriven(int state) => Kind != DynamicsKind.Kinematic || state >= Size - Axes;

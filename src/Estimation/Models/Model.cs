@@ -1,4 +1,3 @@
-using System.Text;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Expressions;
 
@@ -30,6 +29,14 @@ public sealed class Model
 
     /// <summary>The model file's text.</summary>
     public string Text { get; internal init; } = "";
+
+    /// <summary>Where the model has an <c>origin</c>: the frame in which its first two observations are metres east and north.</summary>
+    public LocalFrame? Frame { get; internal init; }
+
+    internal LogSettings Log { get; init; } = new();
+
+    /// <summary>The names under which a log has the true states. With a frame, the two positions are in degrees there.</summary>
+    internal IEnumerable<string> TruthColumns => States.Select((name, i) => Frame is not null && Array.IndexOf(ObservedStates, i) is 0 or 1 ? $"true_{Observations[Array.IndexOf(ObservedStates, i)]}" : name);
 
     /// <summary>What messages call this model.</summary>
     internal string Source { get; init; } = "";
@@ -65,6 +72,9 @@ public sealed class Model
     /// <summary>The coefficients that fill those parts, once they are known.</summary>
     internal LinearFit? Fit { get; init; }
 
+    /// <summary>What training has added to f and h.</summary>
+    internal Correction? Correction { get; init; }
+
     internal bool NeedsFit => Fit is null && (FitsDynamics || FitsObservations.Length > 0);
 
     internal GuidePrograms Guide => guide.Value;
@@ -74,17 +84,18 @@ public sealed class Model
 
     /// <summary>Reads a model file.</summary>
     /// <exception cref="InputException">The file is missing or is no valid model.</exception>
-    public static Model Load(string path)
-    {
-        using var reader = new StreamReader(new MemoryStream(InputFile.ReadAll(path, ModelReader.MaxMiB)), Encoding.UTF8);
-        return Parse(reader.ReadToEnd(), path);
-    }
+    public static Model Load(string path) => Parse(TextDecoding.ReadAll(path, ModelReader.MaxMiB), path);
 
     /// <summary>Reads a model from YAML text. <paramref name="source"/> is what error messages call it.</summary>
     /// <exception cref="InputException">The text is no valid model.</exception>
-    public static Model Parse(string yaml, string source = "model") => ModelReader.Read(yaml, source, fit: null);
+    public static Model Parse(string yaml, string source = "model") => ModelReader.Read(yaml, source, fit: null, correction: null);
 
-    internal Model With(LinearFit fit) => ModelReader.Read(Text, Source, fit);
+    /// <summary>The latitude and the longitude of a state, in a model with a frame.</summary>
+    internal (double Latitude, double Longitude) Degrees(ReadOnlySpan<double> state) => Frame!.ToDegrees(state[ObservedStates[0]], state[ObservedStates[1]]);
+
+    internal Model With(LinearFit fit) => ModelReader.Read(Text, Source, fit, Correction);
+
+    internal Model With(Correction correction) => ModelReader.Read(Text, Source, Fit, correction);
 
     /// <summary>h of the state as it was <paramref name="latency"/> seconds earlier, and its Jacobian by the present state.</summary>
     internal (Expr[] Value, ExprMatrix Jacobian) ObserveLate(Expr[] state, Expr[] inputs, Expr dt, Expr latency)

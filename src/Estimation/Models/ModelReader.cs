@@ -27,12 +27,12 @@ internal sealed class ModelReader
         names["pi"] = Math.PI;
     }
 
-    public static Model Read(string text, string source, LinearFit? fit)
+    public static Model Read(string text, string source, LinearFit? fit, Correction? correction)
     {
         if (text.Length > MaxMiB << 20)
             throw new InputException($"{source}: the model is larger than the limit of {MaxMiB} MiB");
-        YamlNode root = YamlNode.Parse(text, source).Allow("state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial");
-        return new ModelReader(root, fit).Build(text, source);
+        YamlNode root = YamlNode.Parse(text, source).Allow("state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial", "columns", "origin");
+        return new ModelReader(root, fit).Build(text, source, correction);
     }
 
     private static bool SaysFit(YamlNode node) => node.Scalar?.Trim() == "fit";
@@ -43,7 +43,13 @@ internal sealed class ModelReader
             throw node.Error($"the expressions and their derivatives would take more than {MaxOperations:N0} operations");
     }
 
-    private Model Build(string text, string source)
+    private static LocalFrame ReadFrame(YamlNode origin, string[] observations, int[] direct) =>
+        observations is not ["longitude", "latitude", ..] || direct[0] < 0 || direct[1] < 0 || direct[0] == direct[1]
+            ? throw origin.Error("with an origin, the first two observations must be longitude and latitude, in that order, each simply a state")
+            : origin.List(2).Select(NoiseReader.Number).ToArray() is [> -90 and < 90 and double latitude, >= -360 and <= 360 and double longitude] ? new LocalFrame(latitude, longitude)
+            : throw origin.Error("expected a latitude between -90 and 90, then a longitude");
+
+    private Model Build(string text, string source, Correction? correction)
     {
         YamlNode observe = root.Require("observe"), dynamicsNode = root.Require("dynamics");
         string[] observations = ReadColumns(observe);
@@ -54,6 +60,14 @@ internal sealed class ModelReader
         Dynamics dynamics = SaysFit(dynamicsNode)
             ? Dynamics.Discrete([.. states.Select((_, i) => Fitted(fit?.Dynamics, i))])
             : ReadDynamics(dynamicsNode);
+        if (correction is not null)
+        {
+            h = correction.Suits(states.Length, inputs.Length, h.Length)
+                ? [.. h.Zip(correction.Sums(correction.Observations), (stated, added) => stated + added)]
+                : throw root.Error("the corrections do not match the model");
+            dynamics = dynamics.Plus(correction.Sums(correction.Dynamics));
+        }
+
         (double[] statePeriods, double[] observationPeriods) = ReadAngles(observations, direct);
         YamlNode? initial = root.Find("initial")?.Allow("mean", "variance");
         return new Model
@@ -76,7 +90,11 @@ internal sealed class ModelReader
             InitialVariance = initial?.Find("variance") is { } variance ? NoiseReader.Covariance(variance, states.Length) : null,
             FitsDynamics = SaysFit(dynamicsNode),
             FitsObservations = fitted,
+            Frame = root.Find("origin") is { } origin ? ReadFrame(origin, observations, direct) : null,
+            Log = LogSettings.Read(root.Find("columns"), new[] { "time", "stream" }.Union(observations).Union(inputs).Union(states)
+                .Union(observations.Select(name => $"{name}_std")).Union(observations.Intersect(["latitude", "longitude"]).Select(name => $"true_{name}"))),
             Fit = fit,
+            Correction = correction,
         };
     }
 

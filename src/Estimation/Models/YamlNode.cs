@@ -26,7 +26,8 @@ internal sealed class YamlNode
     {
         try
         {
-            var parser = new Parser(new StringReader(text));
+            // Text pasted from a page or a word processor has no-break spaces and typographic minus signs.
+            var parser = new Parser(new StringReader(text.Replace('\u00A0', ' ').Replace('−', '-')));
             parser.Consume<StreamStart>();
             if (!parser.TryConsume<DocumentStart>(out _))
                 throw new InputException($"{source}: the model file is empty");
@@ -67,7 +68,7 @@ internal sealed class YamlNode
 
     /// <summary>The index of this value among the choices.</summary>
     public int Choice(params IReadOnlyList<string> choices) =>
-        choices.ToList().IndexOf(Text) is >= 0 and int index
+        choices.ToList().IndexOf(Text.ToLowerInvariant()) is >= 0 and int index
             ? index
             : throw Error($"{InputException.Quote(Text)} is not one of {string.Join(", ", choices)}");
 

@@ -24,6 +24,8 @@ internal sealed record NetworkShape(Architecture Architecture, int Passes, int I
         ? new(architecture, passes, InputFactor: 5, HeadFactor: 40, Hidden: 0)
         : new(architecture, passes, InputFactor: 5, HeadFactor: 4, Hidden: Math.Clamp(states * states, 16, 32));
 
+    public override string ToString() => $"{Architecture.ToString().ToLowerInvariant()}{(Hidden > 0 ? $" of size {Hidden}" : "")} with {Passes} pass{(Passes > 1 ? "es" : "")}";
+
     /// <summary>KalmanNet, for m states and n observations. Its features are F1 to F4.</summary>
     public Wiring Forward(int m, int n, int firstParameter)
     {

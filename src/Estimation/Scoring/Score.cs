@@ -115,4 +115,5 @@ public sealed record Score(string Name, double MseDb, double SpreadDb, IReadOnly
 /// <param name="Raw">The observations, where they are states.</param>
 /// <param name="Classical">The tuned classical smoother.</param>
 /// <param name="Learned">The best network, whether or not it won.</param>
-public sealed record ValidationReport(Window Window, Score? Raw, Score Classical, Score? Learned);
+/// <param name="Splits">How many splits the scores pool: more than one is cross-validation.</param>
+public sealed record ValidationReport(Window Window, Score? Raw, Score Classical, Score? Learned, int Splits = 1);

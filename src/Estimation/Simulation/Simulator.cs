@@ -31,23 +31,26 @@ internal sealed class Simulator
         Estimator.RequireFit(model);
         (this.model, this.defects, random) = (model, defects, new Random(seed));
         process = model.Noise.Process ?? Tuning.FromDiagonal([.. model.States.Select((_, i) => model.Dynamics.IsDriven(i) ? 1.0 : 0)]);
-        observationRoot = Root(model.Noise.Observation ?? Tuning.FromDiagonal([.. model.Observations.Select(_ => 1.0)]));
+        observationRoot = Covariances.Root(model.Noise.Observation ?? Tuning.FromDiagonal([.. model.Observations.Select(_ => 1.0)]));
     }
 
-    public Series Series(string name, int steps)
+    /// <summary>Draws one unit of noise. The default is standard normal.</summary>
+    public Func<Random, double> Unit { get; init; } = source => Normal.Sample(source, 0, 1);
+
+    public Series Series(string name, int steps, double[]? start = null)
     {
-        var series = new Series(model, name, labelled: true);
-        foreach ((Timestamp time, double[] row) in Rows(steps))
+        var series = new Series(model, name, labelled: true) { InitialMean = start };
+        foreach ((Timestamp time, double[] row) in Rows(steps, start))
             series.AddRow(time, row);
         return series;
     }
 
-    /// <summary>One stream, as labelled <see cref="RowFields"/>.</summary>
-    public IEnumerable<(Timestamp Time, double[] Row)> Rows(long steps)
+    /// <summary>One stream, as labelled <see cref="RowFields"/>. A start replaces the model's initial mean.</summary>
+    public IEnumerable<(Timestamp Time, double[] Row)> Rows(long steps, double[]? start = null)
     {
         int m = model.States.Count, n = model.Observations.Count;
         decimal nominal = ((Timestamp)(model.Dt ?? 1)).Seconds, time = 0;
-        double[] state = Plus(model.InitialMean ?? new double[m], Draw(Root(model.InitialVariance ?? new double[m * m])));
+        double[] state = Plus(start ?? model.InitialMean ?? new double[m], Draw(Covariances.Root(model.InitialVariance ?? new double[m * m])));
         double[] inputs = new double[model.Inputs.Count], burst = new double[n];
         var history = new List<(double Time, double[] State)>();
         bool bursting = false, dropped = false;
@@ -58,7 +61,7 @@ internal sealed class Simulator
             time += k > 0 ? step : 0;
             inputs = [.. inputs.Select(value => (0.98 * value) + (0.2 * Normal.Sample(random, 0, 1)))];
             if (!processRoots.TryGetValue(dt, out Matrix<double>? root))
-                processRoots[dt] = root = Root(model.Dynamics.StepNoise(process, dt));
+                processRoots[dt] = root = Covariances.Root(model.Dynamics.StepNoise(process, dt));
             state = Plus(model.Dynamics.Next.Evaluate(state, inputs, dt), Draw(root));
 
             double[] noise = Draw(observationRoot);
@@ -76,18 +79,9 @@ internal sealed class Simulator
         }
     }
 
-    /// <summary>A matrix S with S·Sᵀ equal to a covariance, which may be singular.</summary>
-    private static Matrix<double> Root(double[] covariance)
-    {
-        int size = (int)Math.Sqrt(covariance.Length);
-        double[] scales = [.. Tuning.Diagonal(covariance).Select(variance => variance > 0 ? Math.Sqrt(variance) : 1)];
-        var eigen = Matrix<double>.Build.Dense(size, size, (i, j) => covariance[(i * size) + j] / (scales[i] * scales[j])).Evd(Symmetricity.Symmetric);
-        return eigen.EigenVectors.MapIndexed((i, j, value) => scales[i] * value * Math.Sqrt(Math.Max(0, eigen.EigenValues[j].Real)));
-    }
-
     private static double[] Plus(double[] a, double[] b) => [.. a.Zip(b, (x, y) => x + y)];
 
-    private double[] Draw(Matrix<double> root) => (root * Vector<double>.Build.Dense(root.ColumnCount, _ => Normal.Sample(random, 0, 1))).AsArray();
+    private double[] Draw(Matrix<double> root) => (root * Vector<double>.Build.Dense(root.ColumnCount, _ => Unit(random))).AsArray();
 
     /// <summary>A two-state chain that spends this share of its time in runs.</summary>
     private bool InRun(bool was, double share) => share > 0 && random.NextDouble() < (was ? 1 - (1 / MeanRun) : share / (MeanRun * (1 - share)));

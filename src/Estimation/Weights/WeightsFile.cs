@@ -40,12 +40,13 @@ internal static class WeightsFile
         }
 
         Put("fit", estimator.Model.Fit);
+        Put("correction", estimator.Model.Correction);
         Put("guide", estimator.Tuning);
         Put("calibration", estimator.Calibration);
         Put("architecture", estimator.Network?.Design.Shape);
         Put("feature_scales", estimator.Network?.Design.Scales);
         if (estimator.Validation is { } report)
-            Put("validation", new StoredValidation(report.Window.IsFullHorizon ? null : report.Window.Lag, report.Window.Hop, report.Raw, report.Classical, report.Learned));
+            Put("validation", new StoredValidation(report.Window.IsFullHorizon ? null : report.Window.Lag, report.Window.Hop, report.Raw, report.Classical, report.Learned, report.Splits));
         foreach ((int k, float[] values) in (estimator.Network?.Parameters ?? []).Index())
         {
             foreach (Parameter parameter in estimator.Network!.Design.Passes[k].Parameters)
@@ -84,7 +85,7 @@ internal static class WeightsFile
         Require(version == Version, $"the file has format version {InputException.Quote(version)}, and this release reads version {Version}");
         Require(file.Metadata.GetValueOrDefault(ChecksumKey) == Checksum(file), "the file is damaged: its content does not match its checksum");
 
-        Model model = ModelReader.Read(file.Metadata.GetValueOrDefault("model", ""), $"{source} (its model)", Find<LinearFit>("fit"));
+        Model model = ModelReader.Read(file.Metadata.GetValueOrDefault("model", ""), $"{source} (its model)", Find<LinearFit>("fit"), Find<Correction>("correction"));
         int m = model.States.Count, n = model.Observations.Count;
         (Tuning tuning, Calibration calibration) = (Get<Tuning>("guide"), Get<Calibration>("calibration"));
         Require(
@@ -108,7 +109,7 @@ internal static class WeightsFile
         StoredValidation? stored = Find<StoredValidation>("validation");
         Require(stored is null or { Lag: null } or { Lag: >= 0 and <= Window.MaxRows, Hop: > 0 and <= Window.MaxRows }, "the validation window is out of range");
         return new Estimator(model, tuning, network, calibration, stored is null ? null
-            : new ValidationReport(stored.Lag is { } lag ? new Window(lag, stored.Hop) : Window.FullHorizon, stored.Raw, stored.Classical, stored.Learned));
+            : new ValidationReport(stored.Lag is { } lag ? new Window(lag, stored.Hop) : Window.FullHorizon, stored.Raw, stored.Classical, stored.Learned, stored.Splits));
     }
 
     /// <summary>A pass's parameters, from the tensors whose names are the layers' after a prefix.</summary>
@@ -142,5 +143,5 @@ internal static class WeightsFile
         return Convert.ToHexStringLower(hash.GetHashAndReset());
     }
 
-    private sealed record StoredValidation(int? Lag, int Hop, Score? Raw, Score Classical, Score? Learned);
+    private sealed record StoredValidation(int? Lag, int Hop, Score? Raw, Score Classical, Score? Learned, int Splits = 1);
 }

@@ -60,7 +60,7 @@ internal sealed class DemoCommand : Command
 
         Model rough = DemoSensor.Rough;
         var options = new TrainingOptions { Window = Served, Steps = Steps, Seed = parsed.GetValue(seed) ?? 0 };
-        Estimator trained = TrainingDisplay.Run(terminal, progress => Training.Train(rough, labelled, null, options, progress, interrupt));
+        Estimator trained = TrainingDisplay.Run(terminal, _ => { }, progress => Training.Train(rough, labelled, null, options, progress, interrupt));
         interrupt.ThrowIfCancellationRequested();
         terminal.Say(Describe.Verdict(trained));
 

@@ -4,6 +4,7 @@ using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Host.Streaming;
 using RtsNet.Streams.Ingest.Reading;
 
@@ -15,8 +16,9 @@ internal sealed class EvaluateCommand : Command
     private readonly Argument<string> path = Flags.Log();
     private readonly EstimatorOptions source;
     private readonly WindowOptions windows;
-    private readonly Option<string[]> methods = new Option<string[]>("--method") { Description = "May be repeated [default: all that apply]" }.AcceptOnlyFromAmong(Flags.Names<Method>());
+    private readonly Option<string[]> methods = new Option<string[]>("--method") { Description = "May be repeated [default: kalman, rts and, with weights, rtsnet]" }.AcceptOnlyFromAmong(Flags.Names<Method>());
     private readonly Option<bool> json = new("--json") { Description = "Print JSON instead of a table" };
+    private readonly Option<string> reportFile = Flags.ReportFile();
 
     public EvaluateCommand(Terminal terminal)
         : base("evaluate", "Score methods against a log's ground truth")
@@ -25,18 +27,20 @@ internal sealed class EvaluateCommand : Command
         Add(path);
         Add(methods);
         Add(json);
+        Add(reportFile);
         SetAction(RunAsync);
     }
 
     private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
     {
-        Method[] chosen = parsed.GetValue(methods) is [_, ..] names ? [.. names.Distinct().Select(name => Enum.Parse<Method>(name, ignoreCase: true))]
+        Method[] chosen = parsed.GetValue(methods) is [_, ..] names ? [.. names.Distinct().Select(Flags.Parse<Method>)]
             : source.HasWeights(parsed) ? [Method.Kalman, Method.Rts, Method.RtsNet]
             : [Method.Kalman, Method.Rts];
         Window window = windows.Get(parsed);
         (Model model, Estimator? estimator) = source.Load(parsed, chosen.Cast<Method?>());
         string log = parsed.GetRequiredValue(path);
-        List<Series> streams = await LabelledLogs.LoadAsync([log], model, interrupt);
+        using OutputFile? page = OutputFile.Open(parsed.GetValue(reportFile));
+        List<Series> streams = await LabelledLogs.LoadAsync([log], model, terminal, interrupt);
         if (estimator is null)
         {
             var sample = new FitSample();
@@ -46,10 +50,19 @@ internal sealed class EvaluateCommand : Command
 
         var faults = new Faults(terminal, log, keepGoing: true);
         List<Score> scores = Score.OfRaw(model, streams) is { } raw ? [raw] : [];
+        Estimates[] last = [];
         foreach (Method method in chosen)
         {
             interrupt.ThrowIfCancellationRequested();
-            scores.Add(Score.Of(Flags.Names<Method>()[(int)method], model, faults.Inspect([.. estimator.Smooth(streams, window, method)])));
+            scores.Add(Score.Of(Flags.Name(method), model, last = faults.Inspect([.. source.Sized(estimator, parsed).Smooth(streams, window, method)])));
+        }
+
+        if (page is not null)
+        {
+            var report = new Report($"{Path.GetFileName(log)}, evaluated", model) { Notes = { $"The charts show {Flags.Name(chosen[^1])}, {window}.", Describe.Guide(estimator) } };
+            report.Scores.AddRange(scores);
+            report.Add(last);
+            page.Commit(report.ToBytes());
         }
 
         if (parsed.GetValue(json))

@@ -25,19 +25,27 @@ internal static class Flags
             },
         };
 
-    /// <summary>One of an enum's values, in lower case. The first is the default.</summary>
+    /// <summary>One of an enum's values, by its <see cref="Name"/>.</summary>
     public static Option<string> Choice<T>(string name, string description)
-        where T : struct, Enum => new Option<string>(name) { Description = description, DefaultValueFactory = _ => Names<T>()[0] }.AcceptOnlyFromAmong(Names<T>());
+        where T : struct, Enum => new Option<string>(name) { Description = description }.AcceptOnlyFromAmong(Names<T>());
 
-    public static T GetChoice<T>(this ParseResult parsed, Option<string> option)
-        where T : struct, Enum => Enum.Parse<T>(parsed.GetRequiredValue(option), ignoreCase: true);
+    public static T? GetChoice<T>(this ParseResult parsed, Option<string> option)
+        where T : struct, Enum => parsed.GetValue(option) is { } name ? Parse<T>(name) : null;
+
+    public static T Parse<T>(string name)
+        where T : struct, Enum => Enum.GetValues<T>().Single(value => Name(value) == name);
 
     public static string[] Names<T>()
-        where T : struct, Enum => [.. Enum.GetNames<T>().Select(name => name.ToLowerInvariant())];
+        where T : struct, Enum => [.. Enum.GetValues<T>().Select(value => Name(value))];
+
+    /// <summary>In lower case with hyphens, but with a network's name as one word.</summary>
+    public static string Name(Enum value) => System.Text.Json.JsonNamingPolicy.KebabCaseLower.ConvertName(value.ToString().Replace("Net", "net", StringComparison.Ordinal));
 
     public static Option<string> ModelFile(bool required = true) => new("--model") { Description = "The model file (YAML)", HelpName = "M.yaml", Required = required };
 
     public static Option<string> Output(string description, bool required = false) => new("--output", "-o") { Description = description, HelpName = "FILE", Required = required };
+
+    public static Option<string> ReportFile() => new("--report") { Description = "Also write one HTML page with pictures of the result", HelpName = "R.html" };
 
     public static Option<int?> Seed() => Number("--seed", "The seed of all random choices [default: 0]", 0, int.MaxValue);
 
@@ -62,16 +70,18 @@ internal sealed class WindowOptions
         : throw new InputException("--hop needs --lag");
 }
 
-/// <summary><c>--weights</c> or <c>--model</c>.</summary>
+/// <summary><c>--weights</c> or <c>--model</c>, and the sizes of the particle methods.</summary>
 internal sealed class EstimatorOptions
 {
     private readonly Option<string> weights = new("--weights") { Description = "A weights file from train or import", HelpName = "W.safetensors" };
     private readonly Option<string> model = Flags.ModelFile(required: false);
+    private readonly Option<int?> particles = Flags.Number("--particles", "For the particle methods [default: 100]", 1, Estimator.MaxParticles);
+    private readonly Option<int?> trajectories = Flags.Number("--trajectories", "Simulated backwards by the particle smoother [default: 10]", 1, Estimator.MaxParticles);
 
     public EstimatorOptions(Command command)
     {
-        command.Add(weights);
-        command.Add(model);
+        foreach (Option option in (Option[])[weights, model, particles, trajectories])
+            command.Add(option);
     }
 
     /// <summary>The model, and its estimator unless there is noise to fit first.</summary>
@@ -83,8 +93,8 @@ internal sealed class EstimatorOptions
                 var trained = Estimator.Load(path);
                 return (trained.Model, trained);
             case (null, { } path):
-                if (methods.Contains(Method.RtsNet))
-                    throw new InputException("--method rtsnet needs --weights; 'rtsnet train' makes them");
+                if (methods.FirstOrDefault(method => method is Method.RtsNet or Method.KalmanNet) is { } learned)
+                    throw new InputException($"--method {Flags.Name(learned)} needs --weights; 'rtsnet train' makes them");
                 var loaded = Model.Load(path);
                 Estimator.RequireFit(loaded);
                 return (loaded, Tuning.StatedBy(loaded) is null ? null : Estimator.FromModel(loaded));
@@ -92,6 +102,9 @@ internal sealed class EstimatorOptions
                 throw new InputException("give either --weights or --model");
         }
     }
+
+    public Estimator Sized(Estimator estimator, ParseResult parsed) =>
+        estimator.WithParticles(parsed.GetValue(particles) ?? estimator.Particles.Count, parsed.GetValue(trajectories) ?? estimator.Particles.Trajectories);
 
     public bool HasWeights(ParseResult parsed) => parsed.GetValue(weights) is not null;
 }

@@ -37,8 +37,9 @@ internal sealed class ImportCommand : Command
         Estimator imported;
         if (parsed.GetValue(validation) is { } path)
         {
-            Series[] streams = [.. await LabelledLogs.LoadAsync([path], model, interrupt)];
-            imported = Training.Validate(model, Estimator.FromModel(model, streams).Tuning, network, streams, Window.FullHorizon, []);
+            Series[] streams = [.. await LabelledLogs.LoadAsync([path], model, terminal, interrupt)];
+            imported = new Estimator(model, Estimator.FromModel(model, streams).Tuning, network);
+            imported = new Validation(Window.FullHorizon).Conclude(imported, [new(imported, streams)], []);
             terminal.Print(ScoreTable.Of(imported.Validation!.Raw, imported.Validation.Classical, imported.Validation.Learned));
         }
         else
@@ -46,7 +47,7 @@ internal sealed class ImportCommand : Command
             Tuning tuning = Tuning.StatedBy(model)
                 ?? throw new InputException($"{model.Source}: standard deviations need the noise: state process, observation and tails, or give --validation");
             imported = new Estimator(model, tuning, network);
-            terminal.Say("note: without --validation, the standard deviations are the classical smoother's");
+            terminal.Note("without --validation, the standard deviations are the classical smoother's");
         }
 
         imported.Save(parsed.GetRequiredValue(output));

@@ -36,7 +36,7 @@ internal sealed class SimulateCommand : Command
         var defects = new SensorDefects(parsed.GetValue(outliers) ?? 0, parsed.GetValue(dropouts) ?? 0, parsed.GetValue(jitter) ?? 0, parsed.GetValue(latency) ?? 0);
         var simulator = new Simulator(truth, parsed.GetValue(seed) ?? 0, defects);
         if (truth.Noise.Process is null || truth.Noise.Observation is null)
-            terminal.Say("note: noise that the model leaves out is simulated with variance 1");
+            terminal.Note("noise that the model leaves out is simulated with variance 1");
 
         var rows = from stream in Enumerable.Range(0, parsed.GetValue(streams).GetValueOrDefault())
                    let name = $"run{stream}"

@@ -2,7 +2,9 @@ using System.CommandLine;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Host.Streaming;
 using RtsNet.Streams.Ingest;
 using RtsNet.Streams.Ingest.Reading;
@@ -17,32 +19,35 @@ internal sealed class SmoothCommand : Command
     private readonly Argument<string> path = Flags.Log();
     private readonly EstimatorOptions source;
     private readonly WindowOptions windows;
-    private readonly Option<string> method = new Option<string>("--method") { Description = "[default: rtsnet with weights, rts with a model]" }.AcceptOnlyFromAmong(Flags.Names<Method>());
+    private readonly Option<string> method = Flags.Choice<Method>("--method", "[default: rtsnet with weights, rts with a model]");
     private readonly Option<int?> reorder = Flags.Number("--reorder", $"With a lag: how many places out of order a row may be [default: {Pipeline.DefaultReorder}]", 0, Window.MaxRows);
     private readonly Option<bool> keepGoing = new("--keep-going") { Description = "Name each bad row, smooth the rest, and exit with 2. A pipe always does" };
     private readonly Option<string> output = Flags.Output("Where to write the estimates [default: standard output]");
+    private readonly Option<string> reportFile = Flags.ReportFile();
 
     public SmoothCommand(Terminal terminal)
         : base("smooth", "Estimate the state at every row of a log or a pipe")
     {
         (this.terminal, source, windows) = (terminal, new EstimatorOptions(this), new WindowOptions(this));
         Add(path);
-        foreach (Option option in (Option[])[method, reorder, keepGoing, output])
+        foreach (Option option in (Option[])[method, reorder, keepGoing, output, reportFile])
             Add(option);
         SetAction(RunAsync);
     }
 
     private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
     {
-        Method? chosen = parsed.GetValue(method) is null ? null : parsed.GetChoice<Method>(method);
+        Method? chosen = parsed.GetChoice<Method>(method);
         Window window = windows.Get(parsed);
         (Model model, Estimator? estimator) = source.Load(parsed, chosen);
-        using Log log = Log.Open(parsed.GetRequiredValue(path));
+        using Log log = Log.Open(parsed.GetRequiredValue(path), terminal.Note);
+        using OutputFile? page = OutputFile.Open(parsed.GetValue(reportFile));
+        Report? report = page is null ? null : new Report($"{Path.GetFileName(log.Name)}, smoothed", model);
         if (log.IsLive && window.IsFullHorizon)
-            terminal.Say("note: with no --lag, estimates come when the input ends");
+            terminal.Note("with no --lag, estimates come when the input ends");
 
         var faults = new Faults(terminal, log.Name, keepGoing: log.IsLive || parsed.GetValue(keepGoing));
-        var columns = new LogColumns(model, labelled: false);
+        var columns = new LogColumns(model, labelled: report is not null);
         await terminal.WriteAsync(parsed.GetValue(output), async target =>
         {
             IAsyncEnumerable<RowBatch> batches = log.ReadAsync(columns, faults.Refuse, interrupt);
@@ -54,12 +59,25 @@ internal sealed class SmoothCommand : Command
             }
 
             var writer = new EstimateWriter(model, target);
-            var pipeline = new Pipeline(estimator, chosen ?? Method.RtsNet, window) { Reorder = parsed.GetValue(reorder) ?? Pipeline.DefaultReorder };
+            var pipeline = new Pipeline(source.Sized(estimator, parsed), chosen ?? Method.RtsNet, window) { Reorder = parsed.GetValue(reorder) ?? Pipeline.DefaultReorder, Report = report };
 
             // An interrupt ends a pipe as its closing would. A file that was only partly read has failed.
             await pipeline.RunAsync(batches, faults, IngestStages.Write(writer), log.IsLive ? default : interrupt);
             writer.Start();
         });
+        if (report is not null)
+            page!.Commit(Complete(report, source.Sized(estimator!, parsed), chosen ?? (estimator!.Network is null ? Method.Rts : Method.RtsNet), window));
         return faults.Summarise();
+    }
+
+    /// <summary>Where the drawn rows have ground truth, the methods are compared on them.</summary>
+    private static byte[] Complete(Report report, Estimator estimator, Method method, Window window)
+    {
+        report.Notes.AddRange([$"Method {Flags.Name(method)}, {window}.", Describe.Guide(estimator)]);
+        Series[] sample = [.. report.Sample];
+        report.Scores.AddRange(new[] { Method.Kalman, Method.Rts, method }.Distinct()
+            .Select(each => Score.Of(Flags.Name(each), estimator.Model, estimator.Smooth(sample, window, each)))
+            .Prepend(Score.OfRaw(estimator.Model, sample)).OfType<Score>().Where(score => score.Labels > 0));
+        return report.ToBytes();
     }
 }

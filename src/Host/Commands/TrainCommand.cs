@@ -5,6 +5,7 @@ using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Trainer;
 using static RtsNet.Streams.Host.Commands.Flags;
 
@@ -16,15 +17,16 @@ internal sealed class TrainCommand : Command
     private readonly Argument<string[]> logs = new("LOG") { Description = "Logs with ground truth", Arity = ArgumentArity.OneOrMore };
     private readonly Option<string> model = Flags.ModelFile();
     private readonly Option<string> validation = new("--validation") { Description = "The log that decides what is kept [default: a fifth of the streams]", HelpName = "LOG" };
-    private readonly Option<string> architecture = Choice<Architecture>("--architecture", "Correct a tuned classical smoother's gains, or learn them outright");
-    private readonly Option<int?> passes = Number("--passes", "Unfolded forward and backward passes [default: 1]", 1, NetworkShape.MaxPasses);
-    private readonly Option<string> schedule = Choice<Schedule>("--schedule", "Train the passes one by one, or together");
+    private readonly Option<string> architecture = Choice<Architecture>("--architecture", "Correct a tuned classical smoother's gains, or learn them outright [default: by validation]");
+    private readonly Option<int?> passes = Number("--passes", "Unfolded forward and backward passes [default: by validation]", 1, NetworkShape.MaxPasses);
+    private readonly Option<string> schedule = Choice<Schedule>("--schedule", "Train the passes one by one, or together [default: sequential]");
     private readonly Option<int?> steps = Number("--steps", "Optimiser steps, for each pass if sequential [default: by the size of the logs]", 0, 100_000_000);
     private readonly Option<int?> seed = Seed();
     private readonly Option<double?> learningRate = Number("--learning-rate", "The peak learning rate [default: by the architecture]", 1e-12, 1e12);
     private readonly Option<double?> weightDecay = Number("--weight-decay", "AdamW's weight decay [default: 0.01]", 0.0, 1e3);
-    private readonly Option<string> gradient = Choice<GradientEngine>("--gradient", "The SIMD kernels, or TorchSharp's slower reference");
+    private readonly Option<string> gradient = Choice<GradientEngine>("--gradient", "The SIMD kernels, or TorchSharp's slower reference [default: fused]");
     private readonly Option<string> output = Flags.Output("The weights file to write", required: true);
+    private readonly Option<string> reportFile = ReportFile();
     private readonly WindowOptions windows;
 
     public TrainCommand(Terminal terminal)
@@ -32,7 +34,7 @@ internal sealed class TrainCommand : Command
     {
         this.terminal = terminal;
         Add(logs);
-        foreach (Option option in (Option[])[model, output, validation, architecture, passes, schedule, steps, seed, learningRate, weightDecay, gradient])
+        foreach (Option option in (Option[])[model, output, validation, architecture, passes, schedule, steps, seed, learningRate, weightDecay, gradient, reportFile])
             Add(option);
         windows = new WindowOptions(this);
         SetAction(RunAsync);
@@ -44,30 +46,42 @@ internal sealed class TrainCommand : Command
         var options = new TrainingOptions
         {
             Architecture = parsed.GetChoice<Architecture>(architecture),
-            Passes = parsed.GetValue(passes) ?? defaults.Passes,
-            Schedule = parsed.GetChoice<Schedule>(schedule),
+            Passes = parsed.GetValue(passes),
+            Schedule = parsed.GetChoice<Schedule>(schedule) ?? defaults.Schedule,
             Window = windows.Get(parsed),
             Steps = parsed.GetValue(steps),
             Seed = parsed.GetValue(seed) ?? defaults.Seed,
             LearningRate = parsed.GetValue(learningRate),
             WeightDecay = parsed.GetValue(weightDecay) ?? defaults.WeightDecay,
-            Gradient = parsed.GetChoice<GradientEngine>(gradient),
+            Gradient = parsed.GetChoice<GradientEngine>(gradient) ?? defaults.Gradient,
         };
         var rough = Model.Load(parsed.GetRequiredValue(model));
-        List<Series> streams = await LabelledLogs.LoadAsync(parsed.GetRequiredValue(logs), rough, interrupt);
-        List<Series>? heldOut = parsed.GetValue(validation) is { } path ? await LabelledLogs.LoadAsync([path], rough, interrupt) : null;
+        List<Series> streams = await LabelledLogs.LoadAsync(parsed.GetRequiredValue(logs), rough, terminal, interrupt);
+        List<Series>? heldOut = parsed.GetValue(validation) is { } path ? await LabelledLogs.LoadAsync([path], rough, terminal, interrupt) : null;
 
-        // Opened first, so that a path that cannot be written shows before the work and not after it.
         using var file = new OutputFile(parsed.GetRequiredValue(output));
-        Estimator trained = TrainingDisplay.Run(terminal, progress => Training.Train(rough, streams, heldOut, options, progress, interrupt));
-        file.Stream.Write(WeightsFile.Write(trained));
-        file.Commit();
+        using OutputFile? page = OutputFile.Open(parsed.GetValue(reportFile));
+        List<TrainingProgress> curve = [];
+        Estimator trained = TrainingDisplay.Run(terminal, curve.Add, progress => Training.Train(rough, streams, heldOut, options, progress, interrupt));
+        file.Commit(WeightsFile.Write(trained));
+        if (page is not null)
+        {
+            bool folded = trained.Validation!.Splits > 1 && heldOut is null;
+            var report = new Report($"Training on {Path.GetFileName(parsed.GetRequiredValue(logs)[0])}", trained.Model)
+            {
+                Notes = { Describe.Verdict(trained), Describe.Guide(trained), folded ? "The table is cross-validated. The streams drawn were trained on." : "The table and the streams drawn are validation data." },
+            };
+            report.Scores.AddRange(ScoreTable.Scores(trained.Validation));
+            report.Curve.AddRange(curve);
+            report.Add([.. trained.Smooth(heldOut ?? (folded ? streams : [.. ValidationSplit.Of(Training.Labelled(rough, streams, "training")).Validation]), options.Window)]);
+            page.Commit(report.ToBytes());
+        }
 
         if (interrupt.IsCancellationRequested)
             terminal.Say("interrupted: the best weights so far are kept");
         terminal.Say($"tuned classical smoother: {Describe.Guide(trained)}");
-        await terminal.Results.WriteLineAsync($"Validation, {options.Window}:");
-        terminal.Print(ScoreTable.Of(trained.Validation!));
+        await terminal.Results.WriteLineAsync($"{(trained.Validation!.Splits > 1 ? $"Cross-validation over {trained.Validation.Splits} splits" : "Validation")}, {options.Window}:");
+        terminal.Print(ScoreTable.Of(ScoreTable.Scores(trained.Validation)));
         await terminal.Results.WriteLineAsync(Describe.Verdict(trained));
         return Cli.Success;
     }

@@ -94,7 +94,7 @@ function showModels(status, versions, trainings, nodes) {
     row(node.address, node.roles.join(", "), node.reachable ? node.status : "unreachable", String(node.owned)));
 
   const [last] = trainings, points = last?.curve ?? [];
-  $("training").textContent = !last ? "None yet." : `Training ${last.id}, ${last.status}: ${last.reason ?? `${Math.round(100 * (last.progress ?? 0))} %`}`;
+  $("training").textContent = !last ? "None yet." : `Training ${last.id}, ${last.status}: ${last.reason ?? `${last.activity ?? "tuning the guide"}, ${Math.round(100 * (last.progress ?? 0))} %`}`;
   charts.curve.setData(["step", "classical_db", "learned_db"].map((key) => points.map((point) => Number.isFinite(point[key]) ? point[key] : null)));
 }
 

@@ -10,29 +10,33 @@ internal static class ScoreTable
 {
     public const string Raw = "raw", Classical = "tuned classical", Learned = "learned";
 
-    /// <summary>Null scores are left out.</summary>
-    public static Table Of(params IEnumerable<Score?> rows)
+    /// <summary>The headings, then a row for each score.</summary>
+    public static string[][] Cells(IReadOnlyList<Score> scores)
     {
-        Score[] scores = [.. rows.OfType<Score>()];
         string[] states = [.. scores.OrderByDescending(score => score.Rmse.Count).SelectMany(score => score.Rmse.Keys).Distinct()];
-        Table table = new Table().AddColumn("method");
-        foreach (string heading in (string[])["MSE dB", "spread dB", "in 95 %", .. states.Select(state => $"RMSE {state}")])
-            table.AddColumn(new TableColumn(new Text(heading)).RightAligned());
-        foreach (Score score in scores)
-        {
-            string[] cells =
+        return
+        [
+            ["method", "MSE dB", "spread dB", "in 95 %", .. states.Select(state => $"RMSE {state}")],
+            .. scores.Select(score => (string[])
             [
                 score.Name, $"{score.MseDb:F3}", $"{score.SpreadDb:F2}", score.Coverage is { } share ? $"{100 * share:F1} %" : "",
                 .. states.Select(state => score.Rmse.TryGetValue(state, out double rmse) ? $"{rmse:G4}" : ""),
-            ];
-            table.AddRow(cells.Select(cell => new Text(cell)));
-        }
+            ]),
+        ];
+    }
 
+    /// <summary>Null scores are left out.</summary>
+    public static Table Of(params IEnumerable<Score?> scores)
+    {
+        string[][] cells = Cells([.. scores.OfType<Score>()]);
+        Table table = new Table().AddColumns([.. cells[0].Select((heading, i) => new TableColumn(new Text(heading)) { Alignment = i == 0 ? Justify.Left : Justify.Right })]);
+        foreach (string[] row in cells[1..])
+            table.AddRow(row.Select(cell => new Text(cell)));
         return table;
     }
 
-    public static Table Of(ValidationReport report) =>
-        Of(report.Raw, report.Classical with { Name = Classical }, report.Learned is null ? null : report.Learned with { Name = Learned });
+    public static IEnumerable<Score> Scores(ValidationReport report) =>
+        new[] { report.Raw, report.Classical with { Name = Classical }, report.Learned is null ? null : report.Learned with { Name = Learned } }.OfType<Score>();
 
     /// <summary>A figure that is not finite is null.</summary>
     public static string Json(IEnumerable<Score> scores, IReadOnlyList<Series> streams, Window window)

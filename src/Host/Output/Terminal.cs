@@ -21,6 +21,8 @@ internal sealed class Terminal(Stream output, TextWriter messages, bool interact
 
     public void Say(string message) => Messages.WriteLine(message);
 
+    public void Note(string message) => Say($"note: {message}");
+
     /// <summary>Prints a table as plain text, however wide it is.</summary>
     public void Print(Table table)
     {

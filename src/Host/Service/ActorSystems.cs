@@ -8,7 +8,6 @@ using Microsoft.Extensions.Logging;
 using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Ingest;
 using RtsNet.Streams.Messages;
-using RtsNet.Streams.Smoother;
 using RtsNet.Streams.Smoother.Clustering;
 using RtsNet.Streams.Storage;
 using LogLevel = Microsoft.Extensions.Logging.LogLevel;
@@ -27,7 +26,7 @@ internal static partial class ActorSystems
           log-dead-letters-during-shutdown = off
           coordinated-shutdown.run-by-clr-shutdown-hook = off
         }
-        """).WithFallback(IngestStages.Settings).WithFallback(SmootherStage.Settings).WithFallback(ClusterSerializer.Settings);
+        """).WithFallback(IngestStages.Settings).WithFallback(ClusterSerializer.Settings);
 
     public static (ActorSystem System, Topology Topology) Create(ServiceSettings settings, Store store, ILogger log)
     {

@@ -31,14 +31,17 @@ internal static class EstimateJson
             json.WriteEndObject();
         }
 
+        if (model.Frame is not null && model.Degrees(estimate.Values) is (double latitude, double longitude))
+            json.WriteValues(["latitude", "longitude"], [latitude, longitude]);
         json.WriteEndObject();
     }
 
-    /// <summary>A number of seconds, or a date as it was written.</summary>
+    /// <summary>A number or a date, as it was written.</summary>
     public static void WriteTime(this Utf8JsonWriter json, Timestamp time)
     {
-        if (time.Text is null || decimal.TryParse(time.Text, NumberStyles.Float, CultureInfo.InvariantCulture, out _))
-            json.WriteNumber("time", time.Seconds);
+        decimal number = time.Seconds;
+        if (time.Text is null || decimal.TryParse(time.Text, NumberStyles.Float, CultureInfo.InvariantCulture, out number))
+            json.WriteNumber("time", number);
         else
             json.WriteString("time", time.Text);
     }

@@ -4,6 +4,7 @@ using Akka.Streams;
 using Akka.Streams.Dsl;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Ingest;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother;
@@ -24,17 +25,19 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
 
     public int Reorder { get; init; } = DefaultReorder;
 
-    public int Smoothers { get; init; } = Environment.ProcessorCount;
+    /// <summary>Is shown the estimates as they pass.</summary>
+    public Report? Report { get; init; }
 
     public async Task<T> RunAsync<T>(IAsyncEnumerable<RowBatch> batches, Faults faults, Sink<Estimates[], Task<T>> sink, CancellationToken abort)
     {
-        var system = ActorSystem.Create("rtsnet", Quiet.WithFallback(IngestStages.Settings).WithFallback(SmootherStage.Settings));
+        var system = ActorSystem.Create("rtsnet", Quiet.WithFallback(IngestStages.Settings));
         try
         {
             T result = await IngestStages.Read(batches)
                 .Via(IngestStages.OrderAndCut(Window, Reorder, faults.Late))
-                .Via(SmootherStage.Through(SmootherStage.Start(system, Estimator, Method, Window, Smoothers)))
+                .Via(SmootherStage.Through(SmootherStage.Start(system, Estimator, Method, Window, Environment.ProcessorCount)))
                 .Select(faults.Inspect)
+                .Select(parts => Report?.Add(parts) ?? parts)
                 .RunWith(sink, system.Materializer())
                 .WaitAsync(abort);
             abort.ThrowIfCancellationRequested();

@@ -25,7 +25,7 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     public int WholeRows(ReadOnlySpan<char> text)
     {
         if (byLines)
-            return text.LastIndexOf('\n') + 1;
+            return (text.EndsWith('\r') ? text[..^1] : text).LastIndexOfAny('\n', '\r') + 1;
         int end = 0;
         while (text[end..].IndexOf('{') is >= 0 and int open && ObjectLength(text[(end + open)..]) is > 0 and int length)
             end += open + length;
@@ -36,9 +36,9 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     {
         for (Span<char> rest = text; !rest.IsEmpty;)
         {
-            int length = byLines ? rest.IndexOf('\n') + 1 : rest[0] == '{' ? ObjectLength(rest) : 1;
+            int length = byLines ? rest.IndexOfAny('\n', '\r') is var end && end >= 0 && rest[end..].StartsWith("\r\n") ? end + 2 : end + 1 : rest[0] == '{' ? ObjectLength(rest) : 1;
             Span<char> row = length > 0 ? rest[..length] : rest;
-            if (!row.IsWhiteSpace())
+            if (!row.IsWhiteSpace() && !(byLines && Cells.IsComment(row)))
             {
                 if (!byLines)
                     Follow(row[0], line);
@@ -46,7 +46,7 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
                     ReadRow(row.Trim(), line, batch);
             }
 
-            lastLine = line += row.Count('\n');
+            lastLine = line += byLines || row is not ['\r'] ? LogParser.LineBreaks(row) : 0;
             rest = rest[row.Length..];
         }
     }
@@ -62,7 +62,7 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     }
 
     /// <summary>The length of the object that the text starts with, or 0 where it does not end.</summary>
-    private static int ObjectLength(ReadOnlySpan<char> text)
+    public static int ObjectLength(ReadOnlySpan<char> text)
     {
         for ((int at, int depth, bool quoted) = (0, 0, false); at < text.Length; at++)
         {
@@ -78,7 +78,7 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     }
 
     /// <summary>Python writes NaN and Infinity without quotes, which JSON forbids. Each becomes a value of the same length and meaning.</summary>
-    private static void MendConstants(Span<char> row)
+    public static void MendConstants(Span<char> row)
     {
         if (!row.ContainsAny('N', 'I'))
             return;
@@ -117,7 +117,7 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         inRow.Clear();
         try
         {
-            var reader = new Utf8JsonReader(bytes.AsSpan(0, Encoding.UTF8.GetBytes(row, bytes)), new JsonReaderOptions { MaxDepth = MaxDepth });
+            var reader = new Utf8JsonReader(bytes.AsSpan(0, Encoding.UTF8.GetBytes(row, bytes)), new JsonReaderOptions { MaxDepth = MaxDepth, AllowTrailingCommas = true });
             if (reader.Read() && reader.TokenType == JsonTokenType.StartObject)
                 ReadObject(ref reader);
             else
@@ -160,7 +160,7 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         else if (reader.TokenType == JsonTokenType.String)
             builder.Set(column, chars.AsSpan(0, reader.CopyString(chars)));
         else if (reader.TokenType == JsonTokenType.Number)
-            builder.Set(column, chars.AsSpan(0, Encoding.UTF8.GetChars(reader.ValueSpan, chars)));
+            builder.Set(column, chars.AsSpan(0, Encoding.UTF8.GetChars(reader.ValueSpan, chars)), isJsonNumber: true);
         else if (reader.TokenType != JsonTokenType.Null)
             builder.Reject($"column '{column.Name}': expected a number, a string or null");
     }

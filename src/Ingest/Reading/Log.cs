@@ -24,8 +24,12 @@ internal sealed class Log(Stream stream, string name) : IDisposable
     /// <summary>Whether this is a pipe, which may never end.</summary>
     public bool IsLive { get; } = !stream.CanSeek;
 
+    /// <summary>Told of what was assumed about the log.</summary>
+    public Action<string>? Note { get; init; }
+
     /// <summary>Opens a file, or standard input for <c>-</c>.</summary>
-    public static Log Open(string path) => path == "-" ? new(Console.OpenStandardInput(), "standard input") : new(InputFile.Open(path), path);
+    public static Log Open(string path, Action<string>? note = null) =>
+        new(path == "-" ? Console.OpenStandardInput() : InputFile.Open(path), path == "-" ? "standard input" : path) { Note = note };
 
     /// <summary>Reads a whole log into memory, as its streams in the order of their first rows.</summary>
     public static async Task<List<Series>> LoadAsync(string path, Model model, bool labelled, CancellationToken cancellation = default)
@@ -57,7 +61,7 @@ internal sealed class Log(Stream stream, string name) : IDisposable
     /// <param name="stop">Ends the log after the last whole row, without an error.</param>
     public async IAsyncEnumerable<RowBatch> ReadAsync(LogColumns columns, Action<InputException> refuse, [EnumeratorCancellation] CancellationToken stop = default)
     {
-        var parser = new LogParser(new RowBuilder(columns, name, refuse));
+        var parser = new LogParser(new RowBuilder(columns, name, refuse) { Note = Note });
         var batch = new RowBatch(columns.Fields);
         byte[] buffer = new byte[1 << 16];
         Stream? source = null;
@@ -76,7 +80,7 @@ internal sealed class Log(Stream stream, string name) : IDisposable
             }
             catch (InvalidDataException error)
             {
-                throw new InputException($"{name}: the gzip data is damaged or cut off", error);
+                throw Damaged(error);
             }
         }
 
@@ -110,6 +114,23 @@ internal sealed class Log(Stream stream, string name) : IDisposable
         yield return batch;
     }
 
+    /// <summary>The whole lines in the first 4 MiB.</summary>
+    public async Task<string> OpeningAsync(CancellationToken stop)
+    {
+        byte[] bytes = new byte[4 << 20];
+        try
+        {
+            int length = await (await Decompressed()).ReadAtLeastAsync(bytes, bytes.Length, throwOnEndOfStream: false, stop).AsTask().WaitAsync(stop);
+            (System.Text.Encoding encoding, int mark) = TextDecoding.Detect(bytes.AsSpan(0, length), null, () => { });
+            string text = encoding.GetString(bytes.AsSpan(mark..length));
+            return length < bytes.Length ? text : text[..(text.LastIndexOfAny(['\n', '\r', '}']) + 1)];
+        }
+        catch (InvalidDataException error)
+        {
+            throw Damaged(error);
+        }
+    }
+
     public void Dispose() => stream.Dispose();
 
     private static async Task<bool> Arrives(Task reading, TimeSpan patience)
@@ -117,6 +138,8 @@ internal sealed class Log(Stream stream, string name) : IDisposable
         await reading.WaitAsync(TimeSpan.FromMilliseconds(Math.Max(2, patience.TotalMilliseconds))).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return reading.IsCompleted;
     }
+
+    private InputException Damaged(InvalidDataException error) => new($"{name}: the gzip data is damaged or cut off", error);
 
     private async Task<Stream> Decompressed()
     {

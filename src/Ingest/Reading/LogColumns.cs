@@ -8,38 +8,45 @@ internal enum ColumnRole
 {
     Stream,
     Time,
+
+    /// <summary>The day, where the time column has only the time of day.</summary>
+    Date,
     Value,
     InitialMean,
 }
 
-/// <summary>A column that a model gives a meaning. The index is into the row's fields, or into the state.</summary>
+/// <summary>A column that a model gives a meaning, by its heading in the log. The index is into the row's fields, or into the state.</summary>
 internal sealed record Column(string Name, ColumnRole Role, int Index = 0, bool Required = false);
 
 /// <summary>The columns that a model reads from a log. All others are ignored.</summary>
 internal sealed class LogColumns
 {
     private readonly Dictionary<string, Column> exact = [];
-    private readonly Dictionary<string, Column?> folded = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Dictionary<string, Column?> folded = [];
 
     public LogColumns(Model model, bool labelled)
     {
         (Model, Fields) = (model, RowFields.Of(model, labelled));
-        static IEnumerable<Column> Values(IEnumerable<string> names, Field field, bool required) =>
-            names.Take(field.Size).Select((name, i) => new Column(name, ColumnRole.Value, field.Offset + i, required));
+        Dictionary<string, string[]> headings = model.Log.Headings;
+        Column Named(string name, ColumnRole role, int index = 0, bool required = false) =>
+            headings.TryGetValue(name, out string[]? own) ? new(own[^1], role, index, required || role is ColumnRole.Stream or ColumnRole.Time) : new(name, role, index, required);
+        IEnumerable<Column> Values(IEnumerable<string> names, Field field, bool required) =>
+            names.Take(field.Size).Select((name, i) => Named(name, ColumnRole.Value, field.Offset + i, required));
 
         // Where names collide the earlier meaning holds: an observation named like its state is not its ground truth.
         Column[] columns =
         [
-            new("stream", ColumnRole.Stream),
-            new("time", ColumnRole.Time),
+            Named("stream", ColumnRole.Stream),
+            Named("time", ColumnRole.Time),
             .. Values(model.Observations, Fields.Observations, required: true),
             .. Values(model.Inputs, Fields.Inputs, required: true),
-            .. Values(model.States, Fields.Truth, required: false),
+            .. Values(model.TruthColumns, Fields.Truth, required: false),
             .. Values(model.Observations.Select(name => $"{name}_std"), Fields.Deviations, required: false),
-            .. model.States.Select((name, i) => new Column($"init_{name}", ColumnRole.InitialMean, i)),
+            .. model.States.Select((name, i) => Named($"init_{name}", ColumnRole.InitialMean, i)),
+            headings.GetValueOrDefault("time") is [string date, _] ? new(date, ColumnRole.Date, Required: true) : new("date", ColumnRole.Date),
         ];
         foreach (Column column in columns.Where(column => exact.TryAdd(column.Name, column)))
-            folded[column.Name] = folded.ContainsKey(column.Name) ? null : column;
+            folded[Fold(column.Name)] = folded.ContainsKey(Fold(column.Name)) ? null : column;
     }
 
     public Model Model { get; }
@@ -48,9 +55,10 @@ internal sealed class LogColumns
 
     public IEnumerable<Column> Required => exact.Values.Where(column => column.Required);
 
-    /// <summary>The column of this name. Letter case counts only where the model has names that differ in nothing else.</summary>
+    /// <summary>A heading without what people vary: letter case, and spaces, hyphens and underscores.</summary>
+    public static string Fold(string name) => string.Concat(name.Where(c => !char.IsWhiteSpace(c) && c is not ('_' or '-' or '\uFEFF' or '\u200B'))).ToUpperInvariant();
+
+    /// <summary>The column of this heading. It is folded only where that leaves the model's own names apart.</summary>
     public Column? Find(ReadOnlySpan<char> name) =>
-        exact.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out Column? column) || folded.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out column)
-            ? column
-            : null;
+        exact.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out Column? column) ? column : folded.GetValueOrDefault(Fold(name.ToString()));
 }

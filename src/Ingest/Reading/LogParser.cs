@@ -1,4 +1,5 @@
 using System.Text;
+using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Ingest.Reading;
@@ -16,6 +17,7 @@ internal sealed class LogParser(RowBuilder builder)
     private Decoder? decoder;
     private ILogFormat? format;
     private char[] text = [];
+    private bool guessed;
     private int length;
     private long line = 1;
 
@@ -37,16 +39,30 @@ internal sealed class LogParser(RowBuilder builder)
     public void Finish(RowBatch batch)
     {
         Feed([], batch, ends: true);
-        (format ?? new CsvFormat(builder)).Finish();
+        format!.Finish();
     }
 
-    /// <summary>A byte-order mark decides; failing that, a zero byte in the first character shows UTF-16.</summary>
-    private static Encoding Detect(ReadOnlySpan<byte> opening) => opening switch
+    private void Guessed()
     {
-        [0xFF, 0xFE, ..] or [not 0, 0, ..] => Encoding.Unicode,
-        [0xFE, 0xFF, ..] or [0, not 0, ..] => Encoding.BigEndianUnicode,
-        _ => Encoding.UTF8,
-    };
+        if (!guessed)
+            builder.Note?.Invoke("the log is not UTF-8, and is read as Windows-1252; if names look wrong, set columns.encoding in the model");
+        guessed = true;
+    }
+
+    /// <summary>The first line that is not a comment shows the format. Null until it has come.</summary>
+    private ILogFormat? Choose(ReadOnlySpan<char> opening, bool ends)
+    {
+        while (Cells.IsComment(opening = opening.TrimStart()))
+            opening = opening[(opening.IndexOfAny('\n', '\r') is >= 0 and int end ? end : opening.Length)..];
+        return (opening is ['[', .. var rest] ? $"[{(rest.TrimStart() is [char next, ..] ? next : "")}" : opening is ['{', ..] ? "{" : opening.Length < 3 ? "" : "text") switch
+        {
+            "{" => new JsonFormat(builder, byLines: builder.LiveStream is null),
+            "[{" or "[]" => new JsonFormat(builder, byLines: false),
+            "" or "[" when !ends => null,
+            ['[', ..] when builder.LiveStream is not null => new JsonFormat(builder, byLines: false),
+            _ => new CsvFormat(builder),
+        };
+    }
 
     private void Feed(ReadOnlySpan<byte> bytes, RowBatch batch, bool ends)
     {
@@ -55,9 +71,9 @@ internal sealed class LogParser(RowBuilder builder)
             bytes = opening = [.. opening, .. bytes];
             if (bytes.Length < 4 && !ends)
                 return;
-            Encoding encoding = Detect(bytes);
+            (Encoding encoding, int mark) = TextDecoding.Detect(bytes, builder.Columns.Model.Log.Encoding, builder.LiveStream is null ? Guessed : null);
             (decoder, opening) = (encoding.GetDecoder(), []);
-            bytes = bytes.StartsWith(encoding.Preamble) ? bytes[encoding.Preamble.Length..] : bytes;
+            bytes = bytes[mark..];
         }
 
         if (text.Length < length + bytes.Length + 4)
@@ -65,8 +81,7 @@ internal sealed class LogParser(RowBuilder builder)
         length += decoder.GetChars(bytes, text.AsSpan(length), flush: ends);
 
         Span<char> pending = text.AsSpan(0, length);
-        if (format is null && pending.TrimStart() is [char first, ..])
-            format = first is '{' or '[' ? new JsonFormat(builder, byLines: first == '{' && builder.LiveStream is null) : new CsvFormat(builder);
+        format ??= Choose(pending, ends);
         int whole = format is null ? 0 : ends ? length : format.WholeRows(pending);
         if (whole > 0)
         {

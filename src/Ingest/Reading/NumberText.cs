@@ -1,22 +1,61 @@
 using System.Globalization;
+using System.Text.RegularExpressions;
 
 namespace RtsNet.Streams.Ingest.Reading;
 
-/// <summary>Reads numbers, with a short cut for the plain decimals that most logs hold.</summary>
-internal static class NumberText
+/// <summary>Reads one log's numbers, with a short cut for the plain decimals that most logs hold.</summary>
+/// <param name="decimalComma">Whether the decimal mark is a comma, where the model says.</param>
+internal sealed partial class NumberText(bool? decimalComma)
 {
     private const int MaxDigits = 19;
 
     private static readonly double[] PowersOfTen = [.. Enumerable.Range(0, MaxDigits + 1).Select(k => (double)System.Numerics.BigInteger.Pow(10, k))];
 
-    public static bool TryParse(ReadOnlySpan<char> text, out double value)
+    public static NumberText Plain { get; } = new(false);
+
+    /// <summary>Null until the model, or a number that can be read only one way, has shown it.</summary>
+    public bool? DecimalComma { get; private set; } = decimalComma;
+
+    /// <summary>Learns the decimal mark from a number such as 0,5 or 1.25, which cannot be one with a thousands separator.</summary>
+    public void Survey(ReadOnlySpan<char> text)
+    {
+        if (DecimalComma is null && text.LastIndexOfAny('.', ',') is >= 0 and int mark && OneMark().IsMatch(text) && !(text[mark] == ',' ? CommaGroups() : PointGroups()).IsMatch(text))
+            DecimalComma = text[mark] == ',';
+    }
+
+    /// <summary>Gives why the text is no number, or null where it is one.</summary>
+    public string? Read(ReadOnlySpan<char> text, out double value)
     {
         // Digits below 2⁵³ and such a power of ten are both exact doubles, so their quotient is correctly rounded.
         bool negative = text.StartsWith('-');
-        if (!TryDigits(negative ? text[1..] : text, out ulong digits, out int decimals) || digits >= 1UL << 53)
-            return double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value);
-        value = (negative ? -1.0 : 1.0) * (long)digits / PowersOfTen[decimals];
-        return true;
+        if (TryDigits(negative ? text[1..] : text, out ulong digits, out int decimals) && digits < 1UL << 53 && (decimals == 0 || DecimalComma != true))
+        {
+            value = (negative ? -1.0 : 1.0) * (long)digits / PowersOfTen[decimals];
+            return null;
+        }
+
+        if (DecimalComma != true && double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value))
+            return null;
+        value = 0;
+        return Normalise(text.ToString(), out string normal)
+            ?? (double.TryParse(normal.Replace("inf", "Infinity", StringComparison.OrdinalIgnoreCase), NumberStyles.Float, CultureInfo.InvariantCulture, out value) ? null : "is not a number");
+    }
+
+    /// <summary>The number with an ASCII sign, a decimal point and no separators. Gives why that is in doubt, or null.</summary>
+    public string? Normalise(string text, out string normal)
+    {
+        normal = SpaceInNumber().Replace(text.Replace('−', '-'), "");
+        Survey(normal);
+        (char thousands, Regex groups) = DecimalComma == true ? ('.', PointGroups()) : (',', CommaGroups());
+        if (normal.Contains(thousands) && (OneMark().IsMatch(normal) || groups.IsMatch(normal)) && (DecimalComma is null || !groups.IsMatch(normal)))
+        {
+            return DecimalComma is null
+                ? "may have a decimal comma or a thousands separator; set columns.decimal in the model to comma or point"
+                : $"has no decimal {(DecimalComma == true ? "comma" : "point")}, as other numbers here do; see columns.decimal";
+        }
+
+        normal = (groups.IsMatch(normal) ? normal.Replace($"{thousands}", "", StringComparison.Ordinal) : normal).Replace(DecimalComma == true ? ',' : '.', '.');
+        return null;
     }
 
     /// <summary>Reads up to 19 digits with at most one point among them, and nothing else.</summary>
@@ -37,4 +76,18 @@ internal static class NumberText
         (digits, decimals) = (sum, point < 0 ? 0 : text.Length - 1 - point);
         return text.Length - (point < 0 ? 0 : 1) is > 0 and <= MaxDigits;
     }
+
+    /// <summary>A number whose last point or comma could be its decimal mark.</summary>
+    [GeneratedRegex(@"^[-+−]?([0-9]*[.,]|[0-9]{1,3}(\.[0-9]{3})+,|[0-9]{1,3}(,[0-9]{3})+\.)[0-9]+([eE][-+]?[0-9]+)?$")]
+    private static partial Regex OneMark();
+
+    [GeneratedRegex(@"^[-+−]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?$")]
+    private static partial Regex CommaGroups();
+
+    [GeneratedRegex(@"^[-+−]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]+)?$")]
+    private static partial Regex PointGroups();
+
+    /// <summary>A space or an apostrophe between thousands.</summary>
+    [GeneratedRegex(@"(?<=[0-9])[ \u00A0\u202F'’](?=[0-9]{3}([^0-9]|$))")]
+    private static partial Regex SpaceInNumber();
 }

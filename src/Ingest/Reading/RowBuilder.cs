@@ -1,35 +1,61 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Ingest.Reading;
 
 /// <summary>Turns the cells of one row after another into checked rows, whichever format they come from.</summary>
-/// <param name="columns">What the cells mean.</param>
-/// <param name="source">What messages call the log.</param>
-/// <param name="refuse">Told of each row that cannot be used. It may throw, to stop the reading.</param>
-internal sealed class RowBuilder(LogColumns columns, string source, Action<InputException> refuse)
+internal sealed class RowBuilder
 {
     public const int MaxNameLength = 256;
 
-    private static readonly string[] Missing = ["NA", "N/A", "#N/A", "null", "None"];
+    private static readonly string[] MissingWords = ["NA", "N/A", "#N/A", "null", "None", "NaN", "-nan"];
 
-    private readonly double[] values = new double[columns.Fields.Width];
+    private readonly string source;
+    private readonly Action<InputException> refuse;
+    private readonly double[] values;
     private readonly Dictionary<string, Counter> streams = [];
-    private readonly decimal? step = columns.Model.ImplicitStep is { } seconds ? ((Timestamp)seconds).Seconds : null;
+    private readonly decimal? step;
+    private readonly NumberText numbers;
+    private readonly TimeText times;
+    private readonly string[] missingWords;
+    private readonly double[] missingNumbers;
     private Counter? stream;
     private Counter? lastStream;
     private Timestamp? time;
+    private (Column Column, string Text)? clock;
+    private string? date;
     private double[]? initialMean;
     private string? fault;
+    private bool? hasDates;
 
-    public LogColumns Columns => columns;
+    /// <param name="columns">What the cells mean.</param>
+    /// <param name="source">What messages call the log.</param>
+    /// <param name="refuse">Told of each row that cannot be used. It may throw, to stop the reading.</param>
+    public RowBuilder(LogColumns columns, string source, Action<InputException> refuse)
+    {
+        (Columns, this.source, this.refuse, values) = (columns, source, refuse, new double[columns.Fields.Width]);
+        LogSettings settings = columns.Model.Log;
+        step = columns.Model.ImplicitStep is { } seconds ? ((Timestamp)seconds).Seconds : null;
+        times = new TimeText(settings, numbers = new NumberText(settings.DecimalComma));
+        missingWords = [.. MissingWords, .. settings.Missing];
+        missingNumbers = [.. settings.Missing.Select(word => new NumberText(false).Read(word, out double value) is null ? value : double.NaN).Where(value => !double.IsNaN(value))];
+    }
+
+    public LogColumns Columns { get; }
 
     /// <summary>Null for a log. For rows sent to the service, the stream of those that name none; they must also have times and plain names.</summary>
     public string? LiveStream { get; init; }
 
+    /// <summary>Told of what was assumed about the log, once for each thing.</summary>
+    public Action<string>? Note { get; init; }
+
     /// <summary>Whether the log has times. If not, a row's time is its index in its stream times the model's step.</summary>
     public bool HasTimes { get; private set; }
+
+    /// <summary>Whether a look at later cells could still settle how earlier ones are to be read.</summary>
+    public bool NeedsSurvey => numbers.DecimalComma is null || (HasTimes && hasDates != false && times.DayFirst is null);
 
     public InputException Error(long line, string cause) => new($"{source}:{line}: {cause}");
 
@@ -37,43 +63,85 @@ internal sealed class RowBuilder(LogColumns columns, string source, Action<Input
         ? present
         : throw Error(line, $"there is no 'time' column, {(LiveStream is null ? "and the model has no 'dt' to take its place" : "which the service needs to tell a new row from a repeated one")}");
 
+    public void Survey(Column column, ReadOnlySpan<char> text)
+    {
+        text = text.Trim();
+        if (column.Role is ColumnRole.Time or ColumnRole.Date)
+        {
+            times.Survey(text);
+            hasDates = hasDates == true || text.Count('/') + text.Count('-') > 1 && text.IndexOfAny('/', '-') < 3 || text.Contains(':');
+        }
+
+        if (column.Role is not (ColumnRole.Stream or ColumnRole.Date))
+            numbers.Survey(text);
+    }
+
     public void Begin()
     {
         Array.Fill(values, double.NaN);
-        (stream, time, initialMean, fault) = (null, null, null, null);
+        (stream, time, clock, date, initialMean, fault) = (null, null, null, null, null, null);
     }
 
     /// <summary>Marks the row as unusable. Its first fault is the one reported.</summary>
     public void Reject(string cause) => fault ??= cause;
 
-    public void Set(Column column, ReadOnlySpan<char> text)
+    /// <summary>Takes a cell. A JSON number has a decimal point whatever the log's other cells have.</summary>
+    public void Set(Column column, ReadOnlySpan<char> text, bool isJsonNumber = false)
     {
         text = text.Trim();
-        string? cause = column.Role switch
-        {
-            ColumnRole.Stream => SetStream(text),
-            ColumnRole.Time => SetTime(text),
-            _ => SetNumber(column, text),
-        };
-        if (cause is not null)
-            Reject($"column '{column.Name}': {InputException.Quote(text)} {cause}");
+        if (column.Role == ColumnRole.Date)
+            date = text.ToString();
+        else if (column.Role == ColumnRole.Time && (TimeText.IsTimeOfDay(text) || Columns.Model.Log.Headings.GetValueOrDefault("time") is [_, _]))
+            clock = (column, text.ToString());
+        else
+            Check(column, text, column.Role switch { ColumnRole.Stream => SetStream(text), ColumnRole.Time => SetTime(text), _ => SetNumber(column, text, isJsonNumber) });
+    }
+
+    /// <summary>Whether the row, now that all its cells are in, cannot be used.</summary>
+    public bool IsFaulty()
+    {
+        if (clock is (Column column, string text) && $"{date} {text}".Trim() is var joined)
+            Check(column, joined, SetTime(joined));
+        clock = null;
+        if (HasTimes != time.HasValue)
+            Reject(HasTimes ? "column 'time': the row has no time" : "column 'time': the first row has no time, so no later row may have one");
+        return fault is not null;
     }
 
     public void End(long line, RowBatch batch)
     {
         stream ??= Find(LiveStream ?? "");
-        if (HasTimes != time.HasValue)
-            Reject(HasTimes ? "column 'time': the row has no time" : "column 'time': the first row has no time, so no later row may have one");
+        if (Columns.Model is { Frame: { } frame, ObservedStates: var read })
+        {
+            Project(frame, 0, 1);
+            if (Columns.Fields.Truth is { Size: > 0, Offset: int truth })
+                Project(frame, truth + read[0], truth + read[1]);
+        }
+
         long index = stream.Rows++;
-        if (fault is null)
+        if (!IsFaulty())
             batch.Add(stream.Name, time ?? new Timestamp(index * step.GetValueOrDefault()), line, values, initialMean);
         else
-            refuse(Error(line, stream.Name.Length == 0 ? fault : $"{fault} (stream {InputException.Quote(stream.Name)})"));
+            refuse(Error(line, stream.Name.Length == 0 ? fault! : $"{fault} (stream {InputException.Quote(stream.Name)})"));
     }
 
-    private static bool MeansMissing(ReadOnlySpan<char> text)
+    private void Check(Column column, ReadOnlySpan<char> text, string? cause)
     {
-        foreach (string word in Missing)
+        if (cause is not null)
+            Reject($"column '{column.Name}': {InputException.Quote(text)} {cause}");
+    }
+
+    /// <summary>Turns a longitude and a latitude into metres, in place. Half of a position is none.</summary>
+    private void Project(LocalFrame frame, int east, int north)
+    {
+        if (Math.Abs(values[north]) > 90 || Math.Abs(values[east]) > 360)
+            Reject($"{values[north]}, {values[east]} is not a latitude and a longitude in degrees");
+        (values[east], values[north]) = frame.ToMetres(values[north], values[east]);
+    }
+
+    private bool MeansMissing(ReadOnlySpan<char> text)
+    {
+        foreach (string word in missingWords)
         {
             if (text.Equals(word, StringComparison.OrdinalIgnoreCase))
                 return true;
@@ -93,7 +161,7 @@ internal sealed class RowBuilder(LogColumns columns, string source, Action<Input
         if (text.Length > MaxNameLength)
             return $"is longer than the limit of {MaxNameLength} characters";
         if (text.Contains('\uFFFD'))
-            return "is not valid UTF-8; save the log as UTF-8";
+            return "is not valid in the log's encoding; use UTF-8, or set columns.encoding in the model";
         if (LiveStream is not null && !StreamName.IsValid(text))
             return $"cannot be a stream's name: {StreamName.Rule}";
         stream = lastStream = Find(text);
@@ -104,30 +172,28 @@ internal sealed class RowBuilder(LogColumns columns, string source, Action<Input
     {
         if (text.IsEmpty)
             return null;
-        if (!TimeText.TryParse(text, out Timestamp parsed))
-            return "is not a time; expected seconds within ±1e20, or a date such as 2024-03-01T12:00:00.5Z";
-        time = parsed;
-        return null;
+        bool first = times.Unit is null;
+        string? cause = times.Read(text, out Timestamp parsed);
+        if (first && times.Unit < 1)
+            Note?.Invoke($"{source}: the times look like epochs in units of {times.Unit} s; columns.time_unit in the model decides");
+        time = cause is null ? parsed : null;
+        return cause;
     }
 
-    private string? SetNumber(Column column, ReadOnlySpan<char> text)
+    private string? SetNumber(Column column, ReadOnlySpan<char> text, bool isJsonNumber)
     {
         if (text.IsEmpty)
             return null;
-        if (!NumberText.TryParse(text, out double value))
-        {
-            return MeansMissing(text) ? null
-                : text.TrimStart("+-").Equals("inf", StringComparison.OrdinalIgnoreCase) ? columns.Fields.Objection(0, double.PositiveInfinity)
-                : text.Contains(',') ? "is not a number; write it with a decimal point and no thousands separators"
-                : "is not a number";
-        }
-
-        if (columns.Fields.Objection(column.Role == ColumnRole.Value ? column.Index : 0, value) is { } objection)
+        if ((isJsonNumber ? NumberText.Plain : numbers).Read(text, out double value) is { } cause)
+            return MeansMissing(text) ? null : cause;
+        if (missingNumbers.AsSpan().Contains(value))
+            return null;
+        if (Columns.Fields.Objection(column.Role == ColumnRole.Value ? column.Index : 0, value) is { } objection)
             return objection;
         if (column.Role == ColumnRole.Value)
             values[column.Index] = value;
         else if (!double.IsNaN(value))
-            (initialMean ??= [.. columns.Model.States.Select(_ => double.NaN)])[column.Index] = value;
+            (initialMean ??= [.. Columns.Model.States.Select(_ => double.NaN)])[column.Index] = value;
         return null;
     }
 

@@ -1,45 +1,109 @@
 using System.Globalization;
+using System.Text.RegularExpressions;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Ingest.Reading;
 
-/// <summary>Reads a time: seconds, or a date that starts with its year. A date with no zone is taken as UTC.</summary>
-internal static class TimeText
+/// <summary>Reads one log's times: numbers, epochs, and dates as people write them. A date with no zone is taken as UTC.</summary>
+internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
 {
     public const int MaxLength = 64;
 
-    public static bool TryParse(ReadOnlySpan<char> text, out Timestamp time)
-    {
-        if (TryPlain(text, out decimal seconds))
-        {
-            time = new Timestamp(seconds);
-            return true;
-        }
+    /// <summary>In seconds, the years 1990 to 2100. A number that lies there only in a smaller unit is taken to be in that unit.</summary>
+    private const decimal EarliestEpoch = 631_152_000, LatestEpoch = 4_102_444_800;
+    private const string Unreadable = "is not a time; expected a number, or a date such as 2024-03-01T12:00:00.5Z";
 
-        bool read = text.Length <= MaxLength && (TryDate(text, out seconds)
-            || (decimal.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out seconds) && Math.Abs(seconds) <= Timestamp.Largest));
-        time = read ? new Timestamp(seconds, text.ToString()) : default;
-        return read;
+    private decimal? unit = settings.TimeUnit;
+    private decimal lastTimeOfDay;
+
+    /// <summary>Whether 03/04/2024 is in April; null until the model or the log has shown it.</summary>
+    public bool? DayFirst { get; private set; } = settings.DayFirst;
+
+    /// <summary>The seconds in a unit of the log's numeric times, once one has been read.</summary>
+    public decimal? Unit => unit;
+
+    public static bool IsTimeOfDay(ReadOnlySpan<char> text) => text.Contains(':') && TimeOfDay().IsMatch(text);
+
+    /// <summary>Learns the order of day and month from a date that allows only one.</summary>
+    public void Survey(ReadOnlySpan<char> text)
+    {
+        if (DayFirst is null && text.IndexOfAny('/', '-', '.') is 1 or 2 && LocalDate().Match(text.ToString()) is { Success: true } date)
+            DayFirst = date.Groups["mark"].Value == "." || Number(date, "a") > 12 ? true : Number(date, "b") > 12 ? false : null;
     }
 
-    /// <summary>A number written just as a decimal prints, so that its text need not be kept.</summary>
-    private static bool TryPlain(ReadOnlySpan<char> text, out decimal seconds)
+    /// <summary>Gives why the text is no time, or null where it is one.</summary>
+    public string? Read(ReadOnlySpan<char> text, out Timestamp time)
     {
-        bool plain = NumberText.TryDigits(text, out ulong digits, out int decimals) && text is not (['.', ..] or [.., '.'] or ['0', not '.', ..]);
-        seconds = plain ? new decimal((int)digits, (int)(digits >> 32), 0, false, (byte)decimals) : 0;
-        return plain;
+        // A number written just as a decimal prints needs no text of its own.
+        bool plain = NumberText.TryDigits(text, out ulong digits, out int decimals) && numbers.DecimalComma != true && text is not (['.', ..] or [.., '.'] or ['0', not '.', ..]);
+        decimal seconds = plain ? new decimal((int)digits, (int)(digits >> 32), 0, false, (byte)decimals) : 0;
+        time = new Timestamp(seconds);
+        if (plain && unit == 1 && digits < 600_000_000_000)
+            return null;
+
+        string written = text.ToString();
+        string? cause = text.Length > MaxLength ? Unreadable
+            : plain || (numbers.Normalise(written, out string normal) is null && decimal.TryParse(normal, NumberStyles.Float, CultureInfo.InvariantCulture, out seconds)) ? Scale(ref seconds)
+            : written.Contains(',') && !written.Contains(':') && numbers.Normalise(written, out _) is { } doubt ? doubt
+            : ReadDate(written, out seconds);
+        time = new Timestamp(seconds, plain && unit == 1 ? null : written);
+        return cause;
     }
 
-    private static bool TryDate(ReadOnlySpan<char> text, out decimal seconds)
+    private static int Number(Match match, string group) => int.Parse(match.Groups[group].ValueSpan, CultureInfo.InvariantCulture);
+
+    [GeneratedRegex(@"^(?<a>[0-9]{1,2})(?<mark>[/.-])(?<b>[0-9]{1,2})\k<mark>(?<year>[0-9]{4}|[0-9]{2})(?<rest>([ T,].*)?)$")]
+    private static partial Regex LocalDate();
+
+    [GeneratedRegex(@"^[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?(\s*[AaPp][Mm]|Z|[+-][0-9:]+)?$")]
+    private static partial Regex TimeOfDay();
+
+    [GeneratedRegex(@"(?<=:[0-9]{2}:[0-9]{2})[.,]([0-9]{1,18})")]
+    private static partial Regex Fraction();
+
+    [GeneratedRegex(@"(?<=[ T][0-9]{1,2})\.([0-9]{2})\.(?=[0-9]{2})")]
+    private static partial Regex DottedClock();
+
+    /// <summary>A whole date that starts with its year or names its month. The parser would fill in anything less from today.</summary>
+    [GeneratedRegex(@"^[0-9]{4}([/.-])[0-9]{1,2}\1[0-9]{1,2}|^[0-9]{1,2}[ -][A-Za-z]{3,9}\.?[ -][0-9]{2}|[A-Za-z]{3}.*\b[0-9]{1,2},? .*[0-9]{4}|[0-9] [A-Za-z]{3,9} [0-9]{4}")]
+    private static partial Regex WholeDate();
+
+    private string? Scale(ref decimal value)
+    {
+        decimal size = value, seen = settings.TimeUnit ?? Array.Find([1e-3m, 1e-6m, 1e-9m], small => size * small is >= EarliestEpoch and < LatestEpoch);
+        seen = seen == 0 ? 1 : seen;
+        if ((unit ??= seen) != seen)
+            return "seems to be in another unit than the first time; set columns.time_unit in the model";
+        if (Math.Abs(value) > Timestamp.Largest)
+            return "is outside the range ±1e20";
+        value *= seen;
+        return null;
+    }
+
+    private string? ReadDate(string text, out decimal seconds)
     {
         seconds = 0;
-        if (text is not [_, _, _, _, '-' or '/', _, _, _, ..] || text[..4].ContainsAnyExceptInRange('0', '9')
-            || !DateTimeOffset.TryParse(text, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out DateTimeOffset date))
+        text = DottedClock().Replace(text.Replace('\u202F', ' ').Replace(" UTC", "Z", StringComparison.Ordinal), ":$1:");
+        bool timeOfDay = IsTimeOfDay(text);
+        Survey(text);
+        if (LocalDate().Match(text) is { Success: true } local)
         {
-            return false;
+            (int a, int b, int year) = (Number(local, "a"), Number(local, "b"), Number(local, "year"));
+            if (DayFirst is null && a != b)
+                return "may have its day or its month first; set columns.dates in the model to day-first or month-first";
+            text = $"{(year < 100 ? CultureInfo.InvariantCulture.Calendar.ToFourDigitYear(year) : year):D4}-{(DayFirst == true ? $"{b}-{a}" : $"{a}-{b}")} {local.Groups["rest"].Value.TrimStart(' ', 'T', ',')}";
         }
 
-        seconds = (decimal)(date - DateTimeOffset.UnixEpoch).Ticks / TimeSpan.TicksPerSecond;
-        return true;
+        // The fraction is read apart, since a DateTime ends at 100 ns.
+        Match fraction = Fraction().Match(text);
+        text = (timeOfDay ? "1970-01-01 " : "") + (fraction.Success ? text.Remove(fraction.Index, fraction.Length) : text);
+        if (!WholeDate().IsMatch(text) || !DateTimeOffset.TryParse(text, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal | DateTimeStyles.AllowWhiteSpaces, out DateTimeOffset date))
+            return Unreadable;
+        seconds = date.ToUnixTimeSeconds() + (fraction.Success ? decimal.Parse($"0.{fraction.Groups[1]}", CultureInfo.InvariantCulture) : 0);
+        if (timeOfDay && seconds < lastTimeOfDay - 43_200)
+            return "seems to be past midnight, and has no date; name both columns in the model, as columns.time: [DATE, TIME]";
+        lastTimeOfDay = timeOfDay ? seconds : 0;
+        return null;
     }
 }

@@ -46,6 +46,13 @@ internal sealed class EstimateWriter(Model model, Stream output)
                 text.Add(stream.Time(row));
                 foreach (double value in stream.Row(row))
                     text.Add(value);
+                if (model.Frame is not null)
+                {
+                    (double latitude, double longitude) = model.Degrees(stream.Mean(row));
+                    text.Add(latitude);
+                    text.Add(longitude);
+                }
+
                 text.EndRow();
             }
         }
@@ -71,7 +78,7 @@ internal sealed class EstimateWriter(Model model, Stream output)
             return;
         started = true;
         using var header = new CsvText();
-        header.AddRow(["stream", "time", .. model.States, .. model.States.Select(state => $"{state}_std")]);
+        header.AddRow(["stream", "time", .. model.States, .. model.States.Select(state => $"{state}_std"), .. model.Frame is null ? [] : (string[])["latitude", "longitude"]]);
         output.Write(header.Bytes.Span);
     }
 

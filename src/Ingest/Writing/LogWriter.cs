@@ -3,7 +3,7 @@ using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Ingest.Writing;
 
-/// <summary>Writes labelled rows as a CSV log: the observations, the inputs and the true states.</summary>
+/// <summary>Writes labelled rows as a CSV log: the observations, the inputs and the true states. Positions in a frame are turned into degrees, in place.</summary>
 internal static class LogWriter
 {
     public static void Write(Model model, IEnumerable<(string Stream, Timestamp Time, double[] Row)> rows, Stream output)
@@ -13,12 +13,18 @@ internal static class LogWriter
         [
             .. model.Observations.Select((name, j) => (name, fields.Observations.Offset + j)),
             .. model.Inputs.Select((name, k) => (name, fields.Inputs.Offset + k)),
-            .. model.States.Select((name, i) => (name, fields.Truth.Offset + i)).Where(state => !model.Observations.Contains(state.name)),
+            .. model.TruthColumns.Select((name, i) => (name, fields.Truth.Offset + i)).Where(state => !model.Observations.Contains(state.name)),
         ];
         using var text = new CsvText();
-        text.AddRow(["stream", "time", .. columns.Select(column => column.Name)]);
+        text.AddRow([model.Log.Headings.GetValueOrDefault("stream")?[0] ?? "stream", model.Log.Headings.GetValueOrDefault("time") is [string heading] ? heading : "time", .. columns.Select(column => model.Log.Headings.GetValueOrDefault(column.Name)?[0] ?? column.Name)]);
         foreach ((string stream, Timestamp time, double[] row) in rows)
         {
+            if (model.Frame is not null)
+            {
+                (row[1], row[0]) = model.Frame.ToDegrees(row[0], row[1]);
+                (row[fields.Truth.Offset + model.ObservedStates[1]], row[fields.Truth.Offset + model.ObservedStates[0]]) = model.Degrees(row.AsSpan(fields.Truth.Offset));
+            }
+
             text.Add(CsvText.Escape(stream));
             text.Add(time);
             foreach ((_, int index) in columns)

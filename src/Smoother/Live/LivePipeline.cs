@@ -37,7 +37,8 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
 
     /// <summary>What all of a pipeline's versions must share, since the stored rows and estimates depend on it.</summary>
     public static string Columns(Model model) =>
-        $"states [{string.Join(", ", model.States)}], observations [{string.Join(", ", model.Observations)}] and inputs [{string.Join(", ", model.Inputs)}]";
+        $"states [{string.Join(", ", model.States)}], observations [{string.Join(", ", model.Observations)}] and inputs [{string.Join(", ", model.Inputs)}]"
+        + (model.Frame?.ToDegrees(0, 0) is (double latitude, double longitude) ? $" about the origin {latitude:F8}, {longitude:F8}" : "");
 
     public int PartitionOf(string stream) => Partitions.Of(stream, rules.Partitions);
 

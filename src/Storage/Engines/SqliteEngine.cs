@@ -11,6 +11,12 @@ internal sealed class SqliteEngine : Engine
 {
     private const int MaxReaders = 8, MaxGroup = 256;
 
+    /// <summary>Every commit is synced. Checkpoints are rare, so that a page which changes often is copied once.</summary>
+    private const string WriterSettings = """
+        PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
+        PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 8192; PRAGMA journal_size_limit = 67108864
+        """;
+
     private readonly string connectionString;
     private readonly BlockingCollection<Pending> writes = [];
     private readonly ConcurrentBag<Session> readers = [];
@@ -111,7 +117,7 @@ internal sealed class SqliteEngine : Engine
             List<Pending> group = [first];
             try
             {
-                session ??= OpenAsync("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 8192; PRAGMA journal_size_limit = 67108864").GetAwaiter().GetResult();
+                session ??= OpenAsync(WriterSettings).GetAwaiter().GetResult();
                 Wait(session.ExecuteAsync("BEGIN IMMEDIATE"));
                 Wait(first.Work(session));
                 while (group.Count < MaxGroup && writes.TryTake(out Pending? next))

@@ -13,24 +13,38 @@ internal static class GuideTuner
     /// <summary>In dB: the least gain that counts, for any move, for a variance of its own, and for heavy tails.</summary>
     private const double Gain = 0.005, ComponentGain = 0.03, TailsGain = 0.1;
 
-    public static Tuning Tune(Model model, IReadOnlyList<Series> streams, Window window, CancellationToken cancellation)
+    /// <summary>The best of the noise as stated, tuned noise, and the corrected model tuned. Each must clearly beat the simpler one before it.</summary>
+    public static Estimator Best(Model model, Model? corrected, IReadOnlyList<Series> streams, Window window, CancellationToken cancellation)
     {
         Series[] sample = Sample.Take(streams, Sample.Budget(model, 24_000), 600, ValidationSplit.IsLabelled);
-        var smoother = new ParallelSmoother(Method.Rts, window);
-        double Cost(Tuning tuning) => Score.Of("", model, smoother.Smooth(new Estimator(model, tuning), sample)).BalancedDb;
+        List<(Estimator Guide, double Cost)> rivals = [];
+        foreach (Model form in corrected is null ? [model] : (Model[])[model, corrected])
+        {
+            var smoother = new ParallelSmoother(Method.Rts, window);
+            double Cost(Tuning tuning) => Score.Of("", form, smoother.Smooth(new Estimator(form, tuning), sample)).BalancedDb;
+            foreach (Tuning tuning in new[] { Tuning.StatedBy(form), Tune(form, sample, Cost, cancellation) }.OfType<Tuning>())
+                rivals.Add((new Estimator(form, tuning), Cost(tuning)));
+        }
 
+        // A gain measured on the rows that were tuned on is the less certain the fewer they are.
+        double margin = ComponentGain + (300.0 / sample.Sum(piece => ValidationSplit.LabelledRows(piece).Length));
+        return rivals.Aggregate((held, rival) => rival.Cost < held.Cost - margin || double.IsNaN(held.Cost) ? rival : held).Guide;
+    }
+
+    private static Tuning Tune(Model model, Series[] sample, Func<Tuning, double> cost, CancellationToken cancellation)
+    {
         var guess = new NoiseGuess(model, sample);
         Knob tails = (tuning, amount) => tuning with { TailScale = tuning.TailScale * Math.Pow(10, amount / 2) };
         List<Knob> knobs = [TuningSearch.Process()];
         if (model.Dynamics.CanLookBack)
             knobs.Add((tuning, amount) => tuning with { Latency = tuning.Latency + (amount * guess.TypicalStep) });
 
-        var best = new TuningSearch(Cost, guess.Start(ObservationVariances(model, sample, guess)), cancellation);
+        var best = new TuningSearch(cost, guess.Start(ObservationVariances(model, sample, guess)), cancellation);
         best.Scan(TuningSearch.Process(), -8, 4, Gain);
         best.Climb(knobs, Gain, 1, 0.5, 0.25);
 
         // Outliers push the Gaussian fit towards a stiff smoother, so the robust one looks at larger process noise.
-        var robust = new TuningSearch(Cost, best.Best with { Rounds = Tuning.DefaultRounds, Latency = 0 }, cancellation);
+        var robust = new TuningSearch(cost, best.Best with { Rounds = Tuning.DefaultRounds, Latency = 0 }, cancellation);
         robust.Scan(TuningSearch.Process(), -1, 3, Gain);
         robust.Climb([tails, .. knobs], Gain, 1);
         if (robust.Cost < best.Cost - TailsGain)
@@ -42,7 +56,6 @@ internal static class GuideTuner
                 best.Try(best.Best with { Rounds = Tuning.DefaultRounds / 3 });
         }
 
-        // A gain measured on few labels is less certain.
         double componentGain = ComponentGain + (100.0 / sample.Sum(piece => ValidationSplit.LabelledRows(piece).Length));
         Knob[] parts = [.. TuningSearch.Each(best.Best.Process, TuningSearch.Process), .. TuningSearch.Each(best.Best.Observation, TuningSearch.Observation)];
         best.Climb(parts, componentGain, parts.Length > 12 ? [0.5] : [1, 0.5, 0.5, 0.25]);
@@ -53,13 +66,7 @@ internal static class GuideTuner
     /// <summary>From y − h(x) where the labels allow it, else from the observations alone.</summary>
     private static double[] ObservationVariances(Model model, Series[] sample, NoiseGuess guess)
     {
-        double[][] residuals =
-        [
-            .. from stream in sample
-               from row in Enumerable.Range(0, stream.Count)
-               let expected = model.Observe.Evaluate([.. stream.Truth(row)], [.. stream.Inputs(row)], guess.TypicalStep)
-               select expected.Select((value, j) => Angles.Wrap(stream.Observations(row)[j] - value, model.ObservationPeriods[j])).ToArray(),
-        ];
+        double[][] residuals = [.. sample.SelectMany(stream => Enumerable.Range(0, stream.Count).Select(row => CorrectionFit.Residuals(model, stream, row)))];
         return [.. guess.Variances.Select((unlabelled, j) =>
             NoiseGuess.RobustVariance(residuals.Select(row => row[j]).Where(double.IsFinite)) is > 0 and double variance ? variance : unlabelled)];
     }

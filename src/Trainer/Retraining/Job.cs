@@ -42,6 +42,9 @@ internal sealed record CurvePoint(int Step, double ClassicalDb, double? LearnedD
 /// <summary>All that is known of a training. Its process prints one of these on a line whenever it knows more.</summary>
 internal sealed record TrainingReport
 {
+    /// <summary>Which network is being trained. The progress and the curve are that one's.</summary>
+    public string? Activity { get; init; }
+
     /// <summary>From 0 to 1.</summary>
     public double Progress { get; init; }
 

@@ -1,7 +1,6 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
-using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Ingest.Reading;
 
 namespace RtsNet.Streams.Trainer.Retraining;
@@ -9,7 +8,7 @@ namespace RtsNet.Streams.Trainer.Retraining;
 /// <summary>One training and its gate, from the files in a folder. This is what the trainer's child process runs.</summary>
 internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<TrainingProgress>
 {
-    private const int CurvePoints = 50;
+    private const int CurvePoints = 25;
 
     private TrainingReport latest = new();
 
@@ -29,18 +28,17 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
         }
 
         Series[] training = [.. parts.Select(part => part.Training)], heldOut = Training.Labelled(model, parts.Select(part => part.HeldOut), "held-out");
-        NetworkShape? shape = active?.Network?.Design.Shape;
         var options = new TrainingOptions
         {
             Window = job.Lag is { } lag ? new Window(lag, job.Hop) : Window.FullHorizon,
-            Architecture = job.Request.Architecture ?? shape?.Architecture ?? default,
-            Passes = job.Request.Passes ?? shape?.Passes ?? 1,
+            Architecture = job.Request.Architecture,
+            Passes = job.Request.Passes,
             Schedule = job.Request.Schedule ?? default,
             Steps = job.Request.Steps,
             Seed = job.Request.Seed ?? 0,
             Start = active,
         };
-        report(latest = latest with { StartedFromActive = NetworkTrainer.StartingNetwork(model, options) is not null });
+        report(latest = latest with { StartedFromActive = NetworkSearch.StartingNetwork(model, options) is not null });
         Estimator candidate = Training.Train(model, training, null, options, this);
 
         (TrainingReport verdict, Estimator? winner) = Gate.Judge(candidate, active ?? Estimator.FromModel(model, training), heldOut, logs, options.Window);
@@ -51,6 +49,9 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
     public void Report(TrainingProgress value)
     {
         if (value.Step % Math.Max(1, value.Steps / CurvePoints) == 0)
-            report(latest = latest with { Progress = (double)value.Step / value.Steps, Curve = [.. latest.Curve, new(value.Step, value.ClassicalDb, value.LearnedDb)] });
+        {
+            CurvePoint[] curve = value.ClassicalDb is { } classical ? [.. value.Step == 0 ? [] : latest.Curve, new(value.Step, classical, value.LearnedDb)] : [];
+            report(latest = latest with { Activity = value.Activity, Progress = (double)value.Step / value.Steps, Curve = curve });
+        }
     }
 }

@@ -2,7 +2,6 @@ using System.Collections;
 using System.ComponentModel;
 using System.ComponentModel.DataAnnotations;
 using System.Reflection;
-using System.Text;
 using System.Text.Json;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Models;
@@ -20,10 +19,7 @@ internal static class SettingsLoader
     {
         var settings = new ServiceSettings();
         if (file is not null)
-        {
-            using var reader = new StreamReader(new MemoryStream(InputFile.ReadAll(file, ModelReader.MaxMiB)), Encoding.UTF8);
-            ReadFile(settings, YamlNode.Parse(reader.ReadToEnd(), file), [], Path.GetDirectoryName(Path.GetFullPath(file))!);
-        }
+            ReadFile(settings, YamlNode.Parse(TextDecoding.ReadAll(file, ModelReader.MaxMiB), file), [], Path.GetDirectoryName(Path.GetFullPath(file))!);
 
         foreach (DictionaryEntry variable in environment)
         {

@@ -1,0 +1,27 @@
+using System.CommandLine;
+using System.Text;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Ingest.Proposing;
+using RtsNet.Streams.Ingest.Reading;
+
+namespace RtsNet.Streams.Host.Commands;
+
+internal sealed class InitCommand : Command
+{
+    public InitCommand(Terminal terminal)
+        : base("init", "Propose a model for a log")
+    {
+        (Argument<string> path, Option<string> output) = (Flags.Log(), Flags.Output("The model file to write [default: standard output]"));
+        Add(path);
+        Add(output);
+        SetAction(async (parsed, interrupt) =>
+        {
+            using Log log = Log.Open(parsed.GetRequiredValue(path));
+            string model = Proposal.Write(await log.OpeningAsync(interrupt), log.Name, terminal.Note);
+            Model.Parse(model, "the proposed model");
+            await terminal.WriteAsync(parsed.GetValue(output), target => target.WriteAsync(Encoding.UTF8.GetBytes(model), interrupt).AsTask());
+        });
+    }
+}
