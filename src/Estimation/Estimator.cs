@@ -61,12 +61,14 @@ public sealed class Estimator
         file.Commit(WeightsFile.Write(this));
     }
 
+#pragma warning disable RS0026 // The first parameter tells the overloads apart.
     /// <summary>Estimates the state at every row of a stream.</summary>
     public Estimates Smooth(Series stream, Window window = default, Method method = Method.RtsNet) => Smooth([stream], window, method)[0];
 
     /// <summary>Estimates the state at every row of many streams, on all cores.</summary>
     public IReadOnlyList<Estimates> Smooth(IReadOnlyList<Series> streams, Window window = default, Method method = Method.RtsNet) =>
         new ParallelSmoother(method, window).Smooth(this, streams);
+#pragma warning restore RS0026
 
     /// <summary>The guide alone.</summary>
     internal Estimator WithoutNetwork() => new(Model, Tuning, network: null, Calibration, Validation);

@@ -19,7 +19,7 @@ public class DashboardTests : ServiceWorkspace
         await client.PostAsync("observations", Csv(runs, 0, 100));
         await client.ActivateAsync((int)(await client.PostAsync("versions", Client.Body(WeightsFile.Write(Learned.WithoutNetwork()), "application/octet-stream")))["version"]!);
 
-        await WithPage(Node.Urls[0], async page =>
+        await Browser.WithPage(Node.Urls[0], async page =>
         {
             await Expect(page.GetByRole(AriaRole.Alert)).ToContainTextAsync("token");
             await page.GetByLabel("Token").FillAsync(Token);
@@ -44,7 +44,7 @@ public class DashboardTests : ServiceWorkspace
     {
         var demo = Start("demo", "--nodes", "3", "--urls", "http://127.0.0.1:0");
         string url = (await demo.StandardOutput.ReadLineAsync().WaitAsync(Patience))!.Split(' ')[2];
-        await WithPage(url, async page =>
+        await Browser.WithPage(url, async page =>
         {
             await Expect(page.Locator("#nodes tr")).ToHaveCountAsync(3);
             await Expect(page.Locator("#training")).ToContainTextAsync("promoted");
@@ -67,19 +67,5 @@ public class DashboardTests : ServiceWorkspace
         const string Count = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter((v, i, d) => i % 4 == 0 && v < 20 && d[i + 2] > 185 && d[i + 3] > 200).length";
         foreach (string chart in charts)
             await UntilAsync(async () => await page.Locator($"{chart} canvas").EvaluateAsync<int>(Count) > 50);
-    }
-
-    private static async Task WithPage(string url, Func<IPage, Task> check)
-    {
-        using var playwright = await Playwright.CreateAsync();
-        await using var browser = await playwright.Chromium.LaunchAsync(new() { ExecutablePath = Find("chromium"), Args = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"] });
-        var page = await browser.NewPageAsync(new() { ViewportSize = new() { Width = 1400, Height = 800 } });
-        List<string> errors = [];
-        page.PageError += (_, error) => errors.Add(error);
-        page.SetDefaultTimeout((float)Patience.TotalMilliseconds);
-        SetDefaultExpectTimeout((float)Patience.TotalMilliseconds);
-        await page.GotoAsync(url);
-        await check(page);
-        Assert.Empty(errors);
     }
 }

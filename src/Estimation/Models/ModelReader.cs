@@ -91,7 +91,7 @@ internal sealed class ModelReader
             FitsDynamics = SaysFit(dynamicsNode),
             FitsObservations = fitted,
             Frame = root.Find("origin") is { } origin ? ReadFrame(origin, observations, direct) : null,
-            Log = LogSettings.Read(root.Find("columns"), new[] { "time", "stream" }.Union(observations).Union(inputs).Union(states)
+            Log = LogSettings.Read(root.Find("columns"), observations.Prepend("stream").Prepend("time").Union(inputs).Union(states)
                 .Union(observations.Select(name => $"{name}_std")).Union(observations.Intersect(["latitude", "longitude"]).Select(name => $"true_{name}"))),
             Fit = fit,
             Correction = correction,

@@ -1,6 +1,5 @@
 using System.CommandLine;
 using System.Text;
-using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Ingest.Proposing;

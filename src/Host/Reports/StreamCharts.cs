@@ -41,7 +41,7 @@ internal sealed class StreamCharts(Model model, List<ShownRow> rows)
 
     private double Reading(ShownRow row, int state) => Array.IndexOf(model.ObservedStates, state) is >= 0 and int j ? Angles.Wrap(row.Observations[j], model.StatePeriods[state]) : double.NaN;
 
-    private double At(ShownRow row) => (double)row.Time.Seconds;
+    private static double At(ShownRow row) => (double)row.Time.Seconds;
 
     private SvgChart State(int i, List<ShownRow> some, string title)
     {

@@ -156,7 +156,7 @@ internal sealed partial class Proposal
             .TakeWhile(found => found.Column is not null).Select(found => (found.Axis, found.Column!))];
         if (axes is [])
             return null;
-        string[] names = [.. axes.Select(found => LogColumns.Fold(found.Column.Heading) == found.Axis.ToUpperInvariant() ? found.Axis : $"obs_{found.Axis}")];
+        string[] names = [.. axes.Select(found => LogColumns.Fold(found.Column.Heading) == LogColumns.Fold(found.Axis) ? found.Axis : $"obs_{found.Axis}")];
         foreach ((string name, (_, RawColumn column)) in names.Zip(axes))
             Map(name, column);
         return (Body([.. axes.Select(found => found.Axis), .. axes.Select(found => $"v{found.Axis}")], "constant-velocity", names), [.. axes.Select(found => found.Column)]);

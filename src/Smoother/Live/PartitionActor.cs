@@ -13,6 +13,7 @@ internal delegate Task Companion(Partition partition, CancellationToken stop);
 /// Owns one partition. Requests flow through a bounded stream that gathers those which arrive during one commit into
 /// the next. What does not fit is refused at once, so the mailbox never grows.
 /// </summary>
+[System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "A token source with no timer holds nothing, and its tasks outlive the actor.")]
 internal sealed class PartitionActor : ReceiveActor, IWithTimers
 {
     public const int MaxQueuedRequests = 4096, MaxQueuedRows = 1 << 18;

@@ -13,10 +13,13 @@ internal static class GuideTuner
     /// <summary>In dB: the least gain that counts, for any move, for a variance of its own, and for heavy tails.</summary>
     private const double Gain = 0.005, ComponentGain = 0.03, TailsGain = 0.1;
 
+    /// <summary>A sensor's clock may run a little ahead. Beyond that, a negative latency only mimics another filter.</summary>
+    private const double MostStepsEarly = 2;
+
     /// <summary>The best of the noise as stated, tuned noise, and the corrected model tuned. Each must clearly beat the simpler one before it.</summary>
     public static Estimator Best(Model model, Model? corrected, IReadOnlyList<Series> streams, Window window, CancellationToken cancellation)
     {
-        Series[] sample = Sample.Take(streams, Sample.Budget(model, 24_000), 600, ValidationSplit.IsLabelled);
+        Series[] sample = [.. Sample.Take(streams, Sample.Budget(model, 24_000), 600, ValidationSplit.IsLabelled).Select(WithoutLooseEnds)];
         List<(Estimator Guide, double Cost)> rivals = [];
         foreach (Model form in corrected is null ? [model] : (Model[])[model, corrected])
         {
@@ -31,13 +34,21 @@ internal static class GuideTuner
         return rivals.Aggregate((held, rival) => rival.Cost < held.Cost - margin || double.IsNaN(held.Cost) ? rival : held).Guide;
     }
 
+    /// <summary>A cut inside a gap turns interpolation into extrapolation, whose large error would decide the tuning.</summary>
+    private static Series WithoutLooseEnds(Series piece)
+    {
+        int[] observed = [.. Enumerable.Range(0, piece.Count).Where(row => Sample.HasAny(piece.Observations(row)))];
+        Series inner = observed is [int first, .., int last] && last - first + 1 < piece.Count ? piece.Slice(first, last - first + 1) : piece;
+        return ValidationSplit.LabelledRows(inner).Length > 0 ? inner : piece;
+    }
+
     private static Tuning Tune(Model model, Series[] sample, Func<Tuning, double> cost, CancellationToken cancellation)
     {
         var guess = new NoiseGuess(model, sample);
         Knob tails = (tuning, amount) => tuning with { TailScale = tuning.TailScale * Math.Pow(10, amount / 2) };
         List<Knob> knobs = [TuningSearch.Process()];
         if (model.Dynamics.CanLookBack)
-            knobs.Add((tuning, amount) => tuning with { Latency = tuning.Latency + (amount * guess.TypicalStep) });
+            knobs.Add((tuning, amount) => tuning with { Latency = Math.Max(tuning.Latency + (amount * guess.TypicalStep), -MostStepsEarly * guess.TypicalStep) });
 
         var best = new TuningSearch(cost, guess.Start(ObservationVariances(model, sample, guess)), cancellation);
         best.Scan(TuningSearch.Process(), -8, 4, Gain);

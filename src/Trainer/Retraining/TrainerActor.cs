@@ -24,6 +24,7 @@ internal sealed record RetrainingRules(Window Window, TimeSpan? Every, long? Aft
 /// The cluster's one trainer. Its queue is in the store, so a training outlives the node that began it: the next
 /// trainer finds it unfinished and starts it again.
 /// </summary>
+[System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "A token source with no timer holds nothing, and its tasks outlive the actor.")]
 internal sealed class TrainerActor : ReceiveActor, IWithTimers
 {
     private readonly Store store;

@@ -45,7 +45,7 @@ internal sealed class ModelRoutes(Node node)
     private static JsonObject Describe(TrainingRecord training) =>
         Merge(new() { ["id"] = training.Id, ["status"] = training.Status, ["created"] = training.Created, ["attempt"] = training.Attempt }, training.Report);
 
-    private static Exception Missing(string what) => Problems.Error(StatusCodes.Status404NotFound, $"there is no {what}");
+    private static BadHttpRequestException Missing(string what) => Problems.Error(StatusCodes.Status404NotFound, $"there is no {what}");
 
     private Task<IResult> WithUpload(HttpRequest request, Func<byte[], Task<IResult>> use) => budget.WithBodyAsync(request, node.Settings.Limits.UploadMegabytes, body => use(body.ToArray()));
 

@@ -1,0 +1,38 @@
+using RtsNet.Streams.Estimation.Weights;
+using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Guide;
+
+namespace RtsNet.Streams.Tests.Learning;
+
+/// <summary>What training takes from the labels before any network.</summary>
+public class GuideTests
+{
+    private static readonly Model Told = Plant("0.8*a + 0.3*b", "a");
+
+    [Fact]
+    public void A_bias_and_a_missing_term_are_learned_and_the_file_keeps_them()
+    {
+        var truth = Plant("0.8*a + 0.3*b + 0.2*b^2", "a + 2");
+        var trained = WeightsFile.Read(WeightsFile.Write(Training.Train(Told, Simulate(truth, 20, 300), options: new() { Steps = 0 })), "w");
+        var unseen = Simulate(truth, 10, 300, seed: 2);
+        Assert.Equal(Estimator.FromModel(truth).MseDb(unseen), trained.MseDb(unseen), 0.15);
+        Assert.True(trained.MseDb(unseen) < Estimator.FromModel(Told).MseDb(unseen) - 5);
+    }
+
+    [Fact]
+    public void An_exact_model_gets_no_correction() => Assert.Null(CorrectionFit.Find(Told, Simulate(Told, 20, 300)));
+
+    [Fact]
+    public void Noise_is_redrawn_only_where_it_has_no_memory()
+    {
+        Assert.NotEmpty(NoiseRedraw.Copies(Told, Simulate(Told, 5, 400), new Random(1)));
+        Assert.Empty(NoiseRedraw.Copies(Told, Simulate(Told, 5, 400, defects: new(Outliers: 0.05)), new Random(1)));
+    }
+
+    [Fact]
+    public void A_few_streams_are_each_held_out_in_turn() =>
+        Assert.Equal(3, Training.Train(Told, Simulate(Told, 3, 150), options: new() { Steps = 10 }).Validation!.Splits);
+
+    private static Model Plant(string next, string reading) => Model.Parse(
+        $"state: [a, b]\ndynamics: {{next: {{a: {next}, b: 0.9*b}}}}\nobserve: {{y: {reading}, z: b}}\nnoise: {{process: 0.1, observation: 0.5, tails: gaussian}}\ninitial: {{mean: 0, variance: 1}}");
+}
