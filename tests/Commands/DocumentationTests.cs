@@ -8,8 +8,8 @@ public class DocumentationTests : Workspace
     [Fact]
     public async Task The_readmes_commands_run()
     {
-        string[] commands = [.. Blocks("README.md", "sh").SelectMany(Lines).Where(line => Regex.IsMatch(line, "^rtsnet (simulate|smooth|train|evaluate) "))];
-        Assert.Equal(5, commands.Length);
+        string[] commands = [.. Blocks("README.md", "sh").SelectMany(Lines).Where(line => Regex.IsMatch(line, "^rtsnet (simulate|init|smooth|train|evaluate) "))];
+        Assert.Equal(6, commands.Length);
         foreach (string command in commands)
         {
             await Succeed([.. command.Split('#')[0].Split(' ', StringSplitOptions.RemoveEmptyEntries).Skip(1)

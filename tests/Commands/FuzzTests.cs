@@ -13,7 +13,7 @@ public class FuzzTests
 
     public static TheoryData<string> Logs =>
     [
-        "stream,time,obs_x,obs_x_std,x\n\"a\",0.5,1,0.1,2\nb,1700000000000,-3e2,,\n",
+        "stream,time,obs_x,obs_x_std,x\n\"a\",0.5,1,0.1,2\nb,1.7e3,-3e2,,\n",
         "Title\nDate;Time;obs_x\n13/03/2024;10.00.00;1,5\n14/03/2024;10:00:00,25;1.234,5\n",
         "{\"stream\":\"a\\u00e9\",\"time\":\"2024-03-01T12:00:00.5+01:00\",\"obs_x\":1,\"m\":{\"n\":[1]}}\n{\"time\":2,\"obs_x\":null}\n",
         "[{\"time\":1,\"obs_x\":NaN,\"lat\":1,\"lon\":2},{\"time\":2,\"obs_x\":\"1\",\"lat\":1,\"lon\":2}]",

@@ -162,4 +162,15 @@ public class SensorCasesTests : Workspace
             AssertClose([.. expected.Smoothed.Select(row => row[i])], outcome.Column(column), 1e-8);
         return outcome.Column("x_std");
     }
+
+    [Fact]
+    public async Task Jumps_of_the_level_are_not_taken_for_a_perfect_sensor()
+    {
+        var (random, level) = (new Random(3), 0.0);
+        double[] truth = [.. Enumerable.Range(0, 4000).Select(t => level += t % 200 < 8 ? (t / 200 % 2 == 0 ? 3 : -3) : 0)];
+        double[] readings = [.. truth.Select(value => value + (2 * random.NextDouble()) - 1)];
+        var outcome = await Smooth("state: [x]\ndynamics: {kinematic: random-walk}\nobserve: {y: x}\ndt: 1", "y\n" + string.Join('\n', readings));
+        double Error(double[] values) => values.Zip(truth, (a, b) => (a - b) * (a - b)).Sum();
+        Assert.InRange(Error(outcome.Column("x")) / Error(readings), 0, 0.85);
+    }
 }

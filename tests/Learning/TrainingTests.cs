@@ -83,7 +83,7 @@ public class TrainingTests
     [Fact]
     public void The_guide_finds_latency_and_heavy_tails()
     {
-        var tuning = Training.Train(Rough, Simulate(Load("circling"), 10, 500, defects: new(Outliers: 0.03, Latency: 0.3)), options: new() { Steps = 0 }).Tuning;
+        var tuning = Training.Train(Rough, Simulate(Load("circling"), 10, 500, defects: new(Outliers: 0.03, Latency: 0.3)), options: new() { Steps = 0, Without = Parts.Corrections }).Tuning;
         Assert.InRange(tuning.Latency, 0.2, 0.4);
         Assert.True(tuning.Rounds > 0);
     }

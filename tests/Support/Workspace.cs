@@ -3,6 +3,7 @@ using System.Globalization;
 using System.Text;
 using RtsNet.Streams.Host;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Ingest.Reading;
 
 namespace RtsNet.Streams.Tests.Support;
 
@@ -76,7 +77,7 @@ internal sealed record Outcome(int Code, string Output, string Messages)
     {
         Assert.True(Lines.Length > 0, Messages);
         int index = Array.IndexOf(Lines[0].Split(','), name);
-        return [.. Lines.Skip(1).Select(line => double.Parse(line.Split(',')[index], CultureInfo.InvariantCulture))];
+        return [.. Lines.Skip(1).Select(line => double.Parse(Cells.Split(line, ',')[index], CultureInfo.InvariantCulture))];
     }
 
     /// <summary>Exit 2, with a message that has all these parts and no stack trace.</summary>

@@ -75,9 +75,16 @@ internal sealed class LikelihoodFit
 
         // The tails are judged with all noise free, so that a variance stated too small is not taken for outliers.
         TuningSearch gaussian = Search(false, true, true), robust = Search(true, true, true);
-        bool heavyTails = robust.Cost < gaussian.Cost - TailsGain;
+        bool heavyTails = robust.Cost < gaussian.Cost - TailsGain && !AreJumps(gaussian.Best, robust.Best);
         return !(process && observation) ? Search(heavyTails, process, observation) : heavyTails ? robust : gaussian;
     }
+
+    /// <summary>
+    /// Jumps of the state have heavy tails too, and the robust filter can follow them only by trusting every reading.
+    /// Its noise then falls far below the readings' roughness, while no outliers raise the Gaussian one above that.
+    /// </summary>
+    private bool AreJumps(Tuning gaussian, Tuning robust) =>
+        Tuning.Diagonal(robust.Observation).Zip(Tuning.Diagonal(gaussian.Observation), guess.Variances).All(noise => 10 * noise.First < noise.Second && noise.Second < noise.Third);
 
     private TuningSearch Search(bool heavyTails, bool process, bool observation)
     {

@@ -4,11 +4,12 @@ using RtsNet.Streams.Estimation.Scoring;
 namespace RtsNet.Streams.Host.Reports;
 
 /// <summary>One stream's charts: its path, each state over all and in detail, and the residuals.</summary>
-internal sealed class StreamCharts(Model model, List<ShownRow> rows)
+internal sealed class StreamCharts(Model model, List<ShownRow> shown)
 {
     private const int Points = 1500, DetailRows = 200;
 
-    private readonly bool dated = rows[0].Time.Seconds > 600_000_000;
+    private readonly List<ShownRow> rows = model.Frame is null ? shown : [.. shown.Select((row, i) => i > 0 ? WithoutHeldFix(row, shown[i - 1]) : row)];
+    private readonly bool dated = shown[0].Time.Seconds > 600_000_000;
 
     public IEnumerable<SvgChart> All()
     {
@@ -33,7 +34,13 @@ internal sealed class StreamCharts(Model model, List<ShownRow> rows)
         }
     }
 
+    private static string TimeFormat(double span) => span > 30 * 86_400 ? "yyyy-MM-dd" : span > 43_200 ? "d MMM HH:mm" : "HH:mm:ss";
+
     private static double Truth(ShownRow row, int state) => state < row.Truth.Length ? row.Truth[state] : double.NaN;
+
+    /// <summary>The smoother takes a repeated fix as missing, so it is not drawn as a reading.</summary>
+    private static ShownRow WithoutHeldFix(ShownRow row, ShownRow before) =>
+        row.Observations.AsSpan(0, 2).SequenceEqual(before.Observations.AsSpan(0, 2)) ? row with { Observations = [double.NaN, double.NaN, .. row.Observations[2..]] } : row;
 
     /// <summary>Few enough rows to draw. Each stretch keeps its lowest and its highest, so that a spike still shows.</summary>
     private static IEnumerable<ShownRow> Thinned(List<ShownRow> some, Func<ShownRow, double> value) => some.Count <= Points ? some : some.Chunk(1 + (2 * some.Count / Points)).SelectMany(stretch =>
@@ -58,6 +65,6 @@ internal sealed class StreamCharts(Model model, List<ShownRow> rows)
     private SvgChart OverTime(string title, params Trace[] traces) => new(title, dated ? "time, UTC" : "time, s", "", traces)
     {
         XText = !dated || rows[^1].Time.Seconds > 200_000_000_000 ? null
-            : seconds => DateTime.UnixEpoch.AddSeconds(seconds).ToString(At(rows[^1]) - At(rows[0]) > 86_400 ? "yy-MM-dd HH:mm" : "HH:mm:ss", null),
+            : seconds => DateTime.UnixEpoch.AddSeconds(seconds).ToString(traces[0].Points.Select(point => point.X).ToArray() is [_, ..] times ? TimeFormat(times.Max() - times.Min()) : "s", null),
     };
 }

@@ -43,7 +43,7 @@ internal sealed record SvgChart(string Title, string XLabel, string YLabel, para
         void Text(double x, double y, string text, string style) => Add($"""<text x="{x:F0}" y="{y:F0}" {style}>{WebUtility.HtmlEncode(text)}</text>""");
         const string Quiet = $"fill=\"{Grey}\"";
 
-        foreach ((double value, string text) in across.Ticks(XText is null ? 7 : 5))
+        foreach ((double value, string text) in across.Ticks(XText is null ? 7 : 4))
         {
             Add($"""<path d="M{across[value]:F0} {Top}V{Height - Bottom}" stroke="#e8ecf1"/>""");
             Text(across[value], Height - Bottom + 16, XText?.Invoke(value) ?? text, $"""{Quiet} text-anchor="middle" """);

@@ -124,7 +124,9 @@ internal sealed partial class Proposal
         else if (doubtful)
             Guess("dates: day-first", "no date in the log shows it; if the month comes first, write month-first");
         columns.AddRange(unit is null ? [] : [$"time_unit: {unit}"]);
-        foreach (RawColumn column in numeric.Keys.Where(column => column == counted || IsNamed(column, [.. TimeWords, "date", "index", "seq", "row"])).ToArray())
+
+        // Beside another clock, T is a temperature.
+        foreach (RawColumn column in numeric.Keys.Where(column => column == counted || IsNamed(column, [.. TimeWords.Except(["t"]), "date", "index", "seq", "row"])).ToArray())
             numeric.Remove(column);
         return chosen.Length > 0;
     }

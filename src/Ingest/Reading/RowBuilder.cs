@@ -91,7 +91,7 @@ internal sealed class RowBuilder
         text = text.Trim();
         if (column.Role == ColumnRole.Date)
             date = text.ToString();
-        else if (column.Role == ColumnRole.Time && (TimeText.IsTimeOfDay(text) || Columns.Model.Log.Headings.GetValueOrDefault("time") is [_, _]))
+        else if (column.Role == ColumnRole.Time && (TimeText.IsTimeOfDay(text) || text is [_, _, '.', _, _, '.', _, _] && date is not null || Columns.Model.Log.Headings.GetValueOrDefault("time") is [_, _]))
             clock = (column, text.ToString());
         else
             Check(column, text, column.Role switch { ColumnRole.Stream => SetStream(text), ColumnRole.Time => SetTime(text), _ => SetNumber(column, text, isJsonNumber) });

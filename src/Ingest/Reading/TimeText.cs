@@ -47,7 +47,10 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
             : plain || (numbers.Normalise(written, out string normal) is null && decimal.TryParse(normal, NumberStyles.Float, CultureInfo.InvariantCulture, out seconds)) ? Scale(ref seconds)
             : written.Contains(',') && !written.Contains(':') && numbers.Normalise(written, out _) is { } doubt ? doubt
             : ReadDate(written, out seconds);
-        time = new Timestamp(seconds, plain && unit == 1 ? null : written);
+
+        // A number is written back with a decimal point, like every other number in the output.
+        bool localised = cause is null && written.Contains(',') && !written.Contains(':') && decimal.TryParse(written.Replace(',', '.'), CultureInfo.InvariantCulture, out _);
+        time = new Timestamp(seconds, plain && unit == 1 ? null : localised && numbers.Normalise(written, out string pointed) is null ? pointed : written);
         return cause;
     }
 
