@@ -20,16 +20,22 @@ internal sealed class Figures
     public void Skip(string key, string why) => rows.Add((key, null, why));
 
     /// <summary>A figure beside the least that it should be.</summary>
-    public void AtLeast(string key, double value, double target) => Add(key, value, $"target {Format(target)}{(value >= target ? "" : ": missed")}");
+    public void AtLeast(string key, double value, double target) =>
+        Add(key, value, $"target {Format(target)}{(value >= target ? "" : ": missed")}");
 
     /// <summary>A figure beside the most that it should be.</summary>
-    public void AtMost(string key, double value, double limit) => Add(key, value, $"limit {Format(limit)}{(value <= limit ? "" : ": exceeded")}");
+    public void AtMost(string key, double value, double limit) =>
+        Add(key, value, $"limit {Format(limit)}{(value <= limit ? "" : ": exceeded")}");
 
     public void Print(bool json)
     {
         if (json)
         {
-            Console.WriteLine(new JsonObject(rows.Select(row => KeyValuePair.Create(row.Key, (JsonNode?)row.Value))).ToJsonString(new JsonSerializerOptions { WriteIndented = true }));
+            Console.WriteLine(
+                new JsonObject(rows.Select(row => KeyValuePair.Create(row.Key, (JsonNode?)row.Value))).ToJsonString(
+                    new JsonSerializerOptions { WriteIndented = true }
+                )
+            );
             return;
         }
 

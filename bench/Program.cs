@@ -33,7 +33,10 @@ chaos.SetAction(async parsed =>
     // Where it can, it starts itself again in a network namespace of its own, in which it may make hosts and cut them off.
     if (TestHosts.ArePossible && !parsed.GetValue(isolated) && !parsed.GetValue(brief))
     {
-        string[] self = Path.GetFileNameWithoutExtension(Environment.ProcessPath) == "dotnet" ? [Environment.ProcessPath!, typeof(Figures).Assembly.Location] : [Environment.ProcessPath!];
+        string[] self =
+            Path.GetFileNameWithoutExtension(Environment.ProcessPath) == "dotnet"
+                ? [Environment.ProcessPath!, typeof(Figures).Assembly.Location]
+                : [Environment.ProcessPath!];
         using Process inner = Process.Start("unshare", ["--net", .. self, .. args, isolated.Name]);
         await inner.WaitForExitAsync();
         return inner.ExitCode;

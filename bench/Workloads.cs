@@ -17,8 +17,11 @@ internal static class Workloads
     public static Model Lorenz { get; } = DemoSensor.Example("lorenz.yaml");
 
     /// <summary>Constant velocity in the plane: 4 states and 2 observations.</summary>
-    public static Model Plane { get; } = Model.Parse(DemoSensor.Example("position.yaml").Text
-        + "dt: 0.1\nnoise: {process: 1, observation: 1, tails: gaussian}\ninitial: {mean: 0, variance: 1}\n");
+    public static Model Plane { get; } =
+        Model.Parse(
+            DemoSensor.Example("position.yaml").Text
+                + "dt: 0.1\nnoise: {process: 1, observation: 1, tails: gaussian}\ninitial: {mean: 0, variance: 1}\n"
+        );
 
     /// <summary>
     /// A network with random weights, whose arithmetic costs the same as a trained one's. A constant gain of about 0.3
@@ -27,7 +30,12 @@ internal static class Workloads
     public static Estimator Network(Model model, Architecture architecture, int passes = 1)
     {
         int m = model.States.Count;
-        Network network = new NetworkDesign(model, NetworkShape.Default(architecture, passes, m), FeatureScales.Ones(model), 0).Initialize(new Random(1));
+        Network network = new NetworkDesign(
+            model,
+            NetworkShape.Default(architecture, passes, m),
+            FeatureScales.Ones(model),
+            0
+        ).Initialize(new Random(1));
         foreach ((PassDesign pass, float[] values) in network.Design.Passes.Zip(network.Parameters))
         {
             Parameter bias = pass.Parameters.Single(parameter => parameter.Name == "FC2.2.bias");
@@ -43,11 +51,22 @@ internal static class Workloads
     {
         var simulator = new Simulator(model, seed: 1);
         Series[] distinct = [.. Enumerable.Range(0, Math.Min(count, 64)).Select(i => Rounded(simulator.Series($"run{i}", rows)))];
-        return [.. Enumerable.Range(0, count).Select(i => i < distinct.Length ? distinct[i] : distinct[i % distinct.Length].Slice(0, rows, $"run{i}"))];
+        return
+        [
+            .. Enumerable
+                .Range(0, count)
+                .Select(i => i < distinct.Length ? distinct[i] : distinct[i % distinct.Length].Slice(0, rows, $"run{i}")),
+        ];
     }
 
     /// <summary>Rows per second of one thread, from rows in memory to estimates in memory.</summary>
-    public static double Rate(Estimator estimator, Series[] streams, Window window = default, Lanes? lanes = null, double budgetSeconds = 1.5)
+    public static double Rate(
+        Estimator estimator,
+        Series[] streams,
+        Window window = default,
+        Lanes? lanes = null,
+        double budgetSeconds = 1.5
+    )
     {
         var smoother = new BlockSmoother(estimator, Method.RtsNet, window, lanes ?? Lanes.Widest);
         SmoothingJob[] jobs = [];
@@ -57,7 +76,8 @@ internal static class Workloads
                 jobs = [.. streams.Select(estimator.Job)];
                 return () => smoother.Smooth(jobs);
             },
-            budgetSeconds);
+            budgetSeconds
+        );
         return jobs.Any(job => job.Output.GuideBlocks > 0 || job.Output.Failure is not null)
             ? throw new InvalidOperationException("The workload did not stay on track.")
             : streams.Sum(stream => stream.Count) / seconds;
@@ -80,7 +100,13 @@ internal static class Workloads
     public static byte[] LabelledCsv(Model model, IEnumerable<Series> streams)
     {
         using var bytes = new MemoryStream();
-        LogWriter.Write(model, streams.SelectMany(stream => Enumerable.Range(0, stream.Count).Select(row => (stream.Name, stream.Time(row), stream.Row(row).ToArray()))), bytes);
+        LogWriter.Write(
+            model,
+            streams.SelectMany(stream =>
+                Enumerable.Range(0, stream.Count).Select(row => (stream.Name, stream.Time(row), stream.Row(row).ToArray()))
+            ),
+            bytes
+        );
         return bytes.ToArray();
     }
 

@@ -14,13 +14,19 @@ internal sealed record Pieces((Series Stream, int Offset)[] Starts, int Rows)
     public Tensor Truth => Gather((stream, row) => [.. stream.Truth(row)]);
 
     public Tensor Gather(Func<Series, int, double[]> values) =>
-        tensor(Starts.SelectMany(start => Enumerable.Range(start.Offset, Rows).SelectMany(row => values(start.Stream, row))).ToArray()).reshape(Starts.Length, Rows, -1);
+        tensor(
+                Starts
+                    .SelectMany(start => Enumerable.Range(start.Offset, Rows).SelectMany(row => values(start.Stream, row)))
+                    .ToArray()
+            )
+            .reshape(Starts.Length, Rows, -1);
 }
 
 /// <summary>A learned smoother to compare with. All are trained like ours: AdamW in one cycle, the log of the error, and the best checkpoint on validation.</summary>
 internal abstract class Baseline(string name) : nn.Module(name)
 {
-    private const int WindowRows = 100, Checkpoints = 10;
+    private const int WindowRows = 100,
+        Checkpoints = 10;
 
     protected abstract (int Steps, int Batch, double LearningRate) Recipe { get; }
 
@@ -31,7 +37,12 @@ internal abstract class Baseline(string name) : nn.Module(name)
             long start = Stopwatch.GetTimestamp();
             baseline.Fit(data);
             double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
-            return new Result(baseline.ErrorDb(data.Test), null, (int)baseline.parameters().Sum(values => values.numel()), seconds);
+            return new Result(
+                baseline.ErrorDb(data.Test),
+                null,
+                (int)baseline.parameters().Sum(values => values.numel()),
+                seconds
+            );
         }
     }
 
@@ -42,33 +53,54 @@ internal abstract class Baseline(string name) : nn.Module(name)
     {
         using IDisposable constant = no_grad();
         (double sum, double count) = (0, 0);
-        foreach (Series[] alike in streams.GroupBy(stream => stream.Count).SelectMany(group => group.Chunk(1 + (3000 / group.Key))))
+        foreach (
+            Series[] alike in streams.GroupBy(stream => stream.Count).SelectMany(group => group.Chunk(1 + (3000 / group.Key)))
+        )
         {
             using DisposeScope scope = NewDisposeScope();
             var pieces = new Pieces([.. alike.Select(stream => (stream, 0))], alike[0].Count);
             Tensor truth = pieces.Truth;
-            (sum, count) = (sum + Squares(Estimate(pieces)[^1], truth).item<double>(), count + truth.isfinite().sum().item<long>());
+            (sum, count) = (
+                sum + Squares(Estimate(pieces)[^1], truth).item<double>(),
+                count + truth.isfinite().sum().item<long>()
+            );
         }
 
         return 10 * Math.Log10(sum / count);
     }
 
-    private static Tensor Squares(Tensor estimates, Tensor truth) => (estimates - truth.nan_to_num()).masked_fill(truth.isnan(), 0).square().sum();
+    private static Tensor Squares(Tensor estimates, Tensor truth) =>
+        (estimates - truth.nan_to_num()).masked_fill(truth.isnan(), 0).square().sum();
 
     private void Fit(DataSet data)
     {
         set_num_threads(Environment.ProcessorCount);
         (var random, int rows) = (new Random(0), Math.Min(WindowRows, data.Training.Min(stream => stream.Count)));
         using var adam = optim.AdamW(parameters(), weight_decay: 0.01);
-        (double Error, float[][] Values) Snapshot() => (ErrorDb(data.Validation) is var error && double.IsFinite(error) ? error : double.MaxValue, [.. parameters().Select(values => values.data<float>().ToArray())]);
+        (double Error, float[][] Values) Snapshot() =>
+            (
+                ErrorDb(data.Validation) is var error && double.IsFinite(error) ? error : double.MaxValue,
+                [.. parameters().Select(values => values.data<float>().ToArray())]
+            );
         (double Error, float[][] Values) best = Snapshot();
         for (int step = 0; step < Recipe.Steps; step++)
         {
             using DisposeScope scope = NewDisposeScope();
-            var pieces = new Pieces([.. random.GetItems(data.Training, Recipe.Batch).Select(stream => (stream, random.Next(stream.Count - rows + 1)))], rows);
+            var pieces = new Pieces(
+                [
+                    .. random
+                        .GetItems(data.Training, Recipe.Batch)
+                        .Select(stream => (stream, random.Next(stream.Count - rows + 1))),
+                ],
+                rows
+            );
             Tensor truth = pieces.Truth;
             adam.zero_grad();
-            Estimate(pieces).Select((estimates, i) => Squares(estimates, truth) * (i + 1)).Aggregate((a, b) => a + b).log().backward();
+            Estimate(pieces)
+                .Select((estimates, i) => Squares(estimates, truth) * (i + 1))
+                .Aggregate((a, b) => a + b)
+                .log()
+                .backward();
             adam.ParamGroups.Single().LearningRate = Recipe.LearningRate * Optimiser.Cycle(step, Recipe.Steps);
             if (double.IsFinite(nn.utils.clip_grad_norm_(parameters(), 1)))
                 adam.step();

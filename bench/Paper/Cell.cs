@@ -35,7 +35,8 @@ internal sealed record Cell(string Experiment, string Name, Model Model, Func<Da
 
     public DataSet Load(string? folder)
     {
-        Series[] Split(string name) => [.. Log.LoadAsync(Path.Combine(folder!, Set!, $"{name}.csv.gz"), Model, labelled: true).GetAwaiter().GetResult()];
+        Series[] Split(string name) =>
+            [.. Log.LoadAsync(Path.Combine(folder!, Set!, $"{name}.csv.gz"), Model, labelled: true).GetAwaiter().GetResult()];
         return Then(IsIn(folder) ? new DataSet(Split("train"), Split("validation"), Split("test")) : Simulate!());
     }
 }

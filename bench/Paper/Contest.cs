@@ -10,17 +10,40 @@ using RtsNet.Streams.Trainer;
 namespace RtsNet.Streams.Bench.Paper;
 
 /// <summary>A method's test figures in one cell. The seconds are those of its training.</summary>
-internal sealed record Result(double MseDb, double? Coverage = null, int Parameters = 0, double Seconds = 0, string? Shape = null);
+internal sealed record Result(
+    double MseDb,
+    double? Coverage = null,
+    int Parameters = 0,
+    double Seconds = 0,
+    string? Shape = null
+);
 
 /// <summary>Runs methods in one cell. Every result and every trained estimator is kept in a folder, so a run that was stopped goes on where it was.</summary>
 internal sealed partial class Contest(Cell cell, string? dataFolder, string results)
 {
-    public static readonly string[] Methods = ["raw", "kalman", "rts", "gauss-newton", "particle-filter", "particle", "classical", "default", "paper", "kalmannet", "bigru", "hybrid"];
+    public static readonly string[] Methods =
+    [
+        "raw",
+        "kalman",
+        "rts",
+        "gauss-newton",
+        "particle-filter",
+        "particle",
+        "classical",
+        "default",
+        "paper",
+        "kalmannet",
+        "bigru",
+        "hybrid",
+    ];
 
     /// <summary>The paper's network has tens of millions of parameters beyond this many states.</summary>
     private const int MostStatesForPaper = 5;
 
-    private static readonly JsonSerializerOptions Json = new() { NumberHandling = System.Text.Json.Serialization.JsonNumberHandling.AllowNamedFloatingPointLiterals };
+    private static readonly JsonSerializerOptions Json = new()
+    {
+        NumberHandling = System.Text.Json.Serialization.JsonNumberHandling.AllowNamedFloatingPointLiterals,
+    };
 
     public Cell Cell => cell;
 
@@ -30,18 +53,40 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
 
     /// <summary>Null where the method does not apply.</summary>
     public Result? Run(string method) => Kept(method, () => method switch
-    {
-        "raw" => Score.OfRaw(cell.Model, Data.Test) is { } raw ? new Result(raw.MseDb) : null,
-        "classical" => Test(Trained("default", new()), Method.Rts),
-        "default" => Test(Trained("default", new())),
-        "paper" or "kalmannet" when cell.Model.States.Count > MostStatesForPaper => null,
-        "paper" => Test(Trained(method, new() { Architecture = Architecture.Paper, Passes = cell.Passes, KeepsNetwork = true })),
-        "kalmannet" => Test(Trained(method, new() { Architecture = Architecture.Paper, Passes = 1, Window = new Window(0), KeepsNetwork = true }), Method.KalmanNet),
-        "bigru" => Baseline.Run(new BidirectionalGru(cell.Model, Data), Data),
-        _ when cell.Model.NeedsFit => null,
-        "hybrid" => Baseline.Run(new HybridSmoother(Estimator.FromModel(cell.Model, Data.Training), Data), Data),
-        _ => Test((Estimator.FromModel(cell.Model, Data.Training), 0), Host.Commands.Flags.Parse<Method>(method)),
-    });
+            {
+                "raw" => Score.OfRaw(cell.Model, Data.Test) is { } raw ? new Result(raw.MseDb) : null,
+                "classical" => Test(Trained("default", new()), Method.Rts),
+                "default" => Test(Trained("default", new())),
+                "paper" or "kalmannet" when cell.Model.States.Count > MostStatesForPaper => null,
+                "paper" => Test(
+                    Trained(
+                        method,
+                        new()
+                        {
+                            Architecture = Architecture.Paper,
+                            Passes = cell.Passes,
+                            KeepsNetwork = true,
+                        }
+                    )
+                ),
+                "kalmannet" => Test(
+                    Trained(
+                        method,
+                        new()
+                        {
+                            Architecture = Architecture.Paper,
+                            Passes = 1,
+                            Window = new Window(0),
+                            KeepsNetwork = true,
+                        }
+                    ),
+                    Method.KalmanNet
+                ),
+                "bigru" => Baseline.Run(new BidirectionalGru(cell.Model, Data), Data),
+                _ when cell.Model.NeedsFit => null,
+                "hybrid" => Baseline.Run(new HybridSmoother(Estimator.FromModel(cell.Model, Data.Training), Data), Data),
+                _ => Test((Estimator.FromModel(cell.Model, Data.Training), 0), Host.Commands.Flags.Parse<Method>(method)),
+            });
 
     /// <summary>A result that is measured only if it has not been before.</summary>
     public Result? Kept(string name, Func<Result?> measure)
@@ -76,12 +121,23 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
     {
         Score score = Score.Of("", cell.Model, trained.Estimator.Smooth(Data.Test, window, method));
         Network? network = method is Method.RtsNet or Method.KalmanNet ? trained.Estimator.Network : null;
-        return new Result(score.MseDb, score.Coverage, network?.Design.ParameterCount ?? 0, trained.Seconds, network?.Design.Shape.ToString());
+        return new Result(
+            score.MseDb,
+            score.Coverage,
+            network?.Design.ParameterCount ?? 0,
+            trained.Seconds,
+            network?.Design.Shape.ToString()
+        );
     }
 
     [GeneratedRegex("[^A-Za-z0-9.-]+")]
     private static partial Regex Unsafe();
 
     private string PathOf(string owner, string file) =>
-        Path.Combine(Directory.CreateDirectory(Path.Combine(results, IsPublic ? "public" : "simulated", Unsafe().Replace(owner, "_"))).FullName, Unsafe().Replace(file, "_"));
+        Path.Combine(
+            Directory
+                .CreateDirectory(Path.Combine(results, IsPublic ? "public" : "simulated", Unsafe().Replace(owner, "_")))
+                .FullName,
+            Unsafe().Replace(file, "_")
+        );
 }

@@ -9,9 +9,15 @@ internal sealed record Authority(string Root, string Certificate, string Key)
 {
     public static Authority Create(string prefix)
     {
-        using RSA rootKey = RSA.Create(2048), key = RSA.Create(2048);
+        using RSA rootKey = RSA.Create(2048),
+            key = RSA.Create(2048);
         (DateTimeOffset from, DateTimeOffset to) = (DateTimeOffset.UtcNow.AddDays(-1), DateTimeOffset.UtcNow.AddDays(1));
-        var rootRequest = new CertificateRequest($"CN=authority {Guid.NewGuid()}", rootKey, HashAlgorithmName.SHA256, RSASignaturePadding.Pkcs1);
+        var rootRequest = new CertificateRequest(
+            $"CN=authority {Guid.NewGuid()}",
+            rootKey,
+            HashAlgorithmName.SHA256,
+            RSASignaturePadding.Pkcs1
+        );
         rootRequest.CertificateExtensions.Add(X509BasicConstraintsExtension.CreateForCertificateAuthority());
         using X509Certificate2 root = rootRequest.CreateSelfSigned(from, to);
 

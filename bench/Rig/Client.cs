@@ -7,23 +7,31 @@ namespace RtsNet.Streams.Bench.Rig;
 /// <summary>An estimate as the service gives it. The values are the means, then the standard deviations.</summary>
 internal sealed record Served(long Seq, string Time, int Version, double[] Values)
 {
-    public static Served From(JsonNode json) => new(
-        (long)json["seq"]!, json["time"]!.ToString(), (int)json["version"]!, [.. json["state"]!.AsObject().Concat(json["std"]!.AsObject()).Select(value => (double?)value.Value ?? double.NaN)]);
+    public static Served From(JsonNode json) =>
+        new(
+            (long)json["seq"]!,
+            json["time"]!.ToString(),
+            (int)json["version"]!,
+            [.. json["state"]!.AsObject().Concat(json["std"]!.AsObject()).Select(value => (double?)value.Value ?? double.NaN)]
+        );
 
-    public bool Is(Served other) => (Seq, Time, Version) == (other.Seq, other.Time, other.Version) && Values.SequenceEqual(other.Values);
+    public bool Is(Served other) =>
+        (Seq, Time, Version) == (other.Seq, other.Time, other.Version) && Values.SequenceEqual(other.Values);
 }
 
 /// <summary>A user of one node's HTTP interface. Routes are relative to the pipeline named default.</summary>
 internal sealed class Client(string url, string? token = null) : IDisposable
 {
-    public HttpClient Http { get; } = new(new SocketsHttpHandler { UseProxy = false })
-    {
-        BaseAddress = new Uri($"{url}/v1/pipelines/default/"),
-        Timeout = Shell.Patience,
-        DefaultRequestHeaders = { Authorization = token is null ? null : new("Bearer", token) },
-    };
+    public HttpClient Http { get; } =
+        new(new SocketsHttpHandler { UseProxy = false })
+        {
+            BaseAddress = new Uri($"{url}/v1/pipelines/default/"),
+            Timeout = Shell.Patience,
+            DefaultRequestHeaders = { Authorization = token is null ? null : new("Bearer", token) },
+        };
 
-    public static HttpContent Body(byte[] bytes, string type = "text/csv") => new ByteArrayContent(bytes) { Headers = { ContentType = new(type) } };
+    public static HttpContent Body(byte[] bytes, string type = "text/csv") =>
+        new ByteArrayContent(bytes) { Headers = { ContentType = new(type) } };
 
     public static HttpContent Body(string text, string type = "text/csv") => Body(Encoding.UTF8.GetBytes(text), type);
 
@@ -35,22 +43,31 @@ internal sealed class Client(string url, string? token = null) : IDisposable
 
     public async Task<JsonNode> GetAsync(string route) => await ReadAsync(await Http.GetAsync(route));
 
-    public async Task<JsonNode> PostAsync(string route, HttpContent? body = null, CancellationToken stop = default) => await ReadAsync(await Http.PostAsync(route, body, stop));
+    public async Task<JsonNode> PostAsync(string route, HttpContent? body = null, CancellationToken stop = default) =>
+        await ReadAsync(await Http.PostAsync(route, body, stop));
 
     public async Task ActivateAsync(int version) => await ReadAsync(await Http.PutAsJsonAsync("active", new { version }));
 
     public async Task<List<Served>> EstimatesAsync(string stream, long after = 0)
     {
         List<Served> all = [];
-        while ((await GetAsync($"streams/{stream}/estimates?after={all.LastOrDefault()?.Seq ?? after}&limit=10000"))["estimates"] is JsonArray { Count: > 0 } page)
+        while (
+            (await GetAsync($"streams/{stream}/estimates?after={all.LastOrDefault()?.Seq ?? after}&limit=10000"))["estimates"]
+                is JsonArray { Count: > 0 } page
+        )
+        {
             all.AddRange(page.Select(estimate => Served.From(estimate!)));
+        }
+
         return all;
     }
 
     /// <summary>Waits for a training to end, and gives all that is known of it.</summary>
     public async Task<JsonNode> OutcomeAsync(long training)
     {
-        await Shell.UntilAsync(async () => (string?)(await GetAsync($"trainings/{training}"))["status"] is not ("queued" or "running"));
+        await Shell.UntilAsync(async () =>
+            (string?)(await GetAsync($"trainings/{training}"))["status"] is not ("queued" or "running")
+        );
         return await GetAsync($"trainings/{training}");
     }
 
@@ -61,7 +78,9 @@ internal sealed class Client(string url, string? token = null) : IDisposable
         using (response)
         {
             string text = await response.Content.ReadAsStringAsync();
-            return response.IsSuccessStatusCode ? JsonNode.Parse(text)! : throw new HttpRequestException($"{(int)response.StatusCode}: {text}", null, response.StatusCode);
+            return response.IsSuccessStatusCode
+                ? JsonNode.Parse(text)!
+                : throw new HttpRequestException($"{(int)response.StatusCode}: {text}", null, response.StatusCode);
         }
     }
 }

@@ -31,7 +31,11 @@ internal sealed class NodeProcess(string url, params string[] flags) : IDisposab
     {
         ProcessStartInfo self = SelfProcess.Command(["serve", "--urls", url, .. flags]);
         string[] command = [.. Wrapper, self.FileName, .. self.ArgumentList];
-        var start = new ProcessStartInfo(command[0], command[1..]) { RedirectStandardOutput = true, RedirectStandardError = true };
+        var start = new ProcessStartInfo(command[0], command[1..])
+        {
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+        };
         foreach ((string name, string value) in Settings)
             start.Environment[name] = value;
         process?.Dispose();
@@ -44,7 +48,9 @@ internal sealed class NodeProcess(string url, params string[] flags) : IDisposab
     public async Task<NodeProcess> StartAsync()
     {
         Launch();
-        await Shell.UntilAsync(async () => IsRunning ? await Client.IsReadyAsync() : throw new IOException($"The node ended: {Log}"));
+        await Shell.UntilAsync(async () =>
+            IsRunning ? await Client.IsReadyAsync() : throw new IOException($"The node ended: {Log}")
+        );
         return this;
     }
 

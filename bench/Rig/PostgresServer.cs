@@ -27,7 +27,18 @@ internal sealed class PostgresServer : IDisposable
         return $"postgres://rtsnet@127.0.0.1:{port}/{name}{(throughSocket ? $"?host={Uri.EscapeDataString(scratch[""])}" : "")}";
     }
 
-    public void Start() => Run("pg_ctl", "start", "-w", "-D", scratch["data"], "-l", scratch["log"], "-o", $"-p {port} -h 127.0.0.1 -k {scratch[""]} -c max_connections=200");
+    public void Start() =>
+        Run(
+            "pg_ctl",
+            "start",
+            "-w",
+            "-D",
+            scratch["data"],
+            "-l",
+            scratch["log"],
+            "-o",
+            $"-p {port} -h 127.0.0.1 -k {scratch[""]} -c max_connections=200"
+        );
 
     /// <summary>As a crash would: the next start recovers from the log.</summary>
     public void Stop() => Run("pg_ctl", "stop", "-w", "-m", "immediate", "-D", scratch["data"]);

@@ -10,15 +10,31 @@ internal static class Shell
 
     /// <summary>A program on the path or in the usual places for servers; null where it is not installed.</summary>
     public static string? Find(string program) =>
-        (Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator).Append("/usr/sbin")
-            .Concat(Directory.Exists("/usr/lib/postgresql") ? Directory.GetDirectories("/usr/lib/postgresql").Select(version => $"{version}/bin") : [])
+        (Environment.GetEnvironmentVariable("PATH") ?? "")
+            .Split(Path.PathSeparator)
+            .Append("/usr/sbin")
+            .Concat(
+                Directory.Exists("/usr/lib/postgresql")
+                    ? Directory.GetDirectories("/usr/lib/postgresql").Select(version => $"{version}/bin")
+                    : []
+            )
             .Select(folder => Path.Combine(folder, program))
             .FirstOrDefault(File.Exists);
 
     public static void Run(string program, params IEnumerable<string> args)
     {
-        using Process process = Process.Start(new ProcessStartInfo(Find(program) ?? program, args) { RedirectStandardOutput = true, RedirectStandardError = true, WorkingDirectory = "/" })!;
-        (Task<string> output, Task<string> errors) = (process.StandardOutput.ReadToEndAsync(), process.StandardError.ReadToEndAsync());
+        using Process process = Process.Start(
+            new ProcessStartInfo(Find(program) ?? program, args)
+            {
+                RedirectStandardOutput = true,
+                RedirectStandardError = true,
+                WorkingDirectory = "/",
+            }
+        )!;
+        (Task<string> output, Task<string> errors) = (
+            process.StandardOutput.ReadToEndAsync(),
+            process.StandardError.ReadToEndAsync()
+        );
         process.WaitForExit();
         if (process.ExitCode != 0)
             throw new IOException($"{program} {string.Join(' ', args)} failed: {output.Result}{errors.Result}");
@@ -27,7 +43,10 @@ internal static class Shell
     public static void Signal(Process process, string signal) => Run("sh", "-c", $"kill -{signal} {process.Id}");
 
     /// <summary>Waits until a condition holds. A failed request counts as not yet.</summary>
-    public static async Task UntilAsync(Func<Task<bool>> condition, [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = "")
+    public static async Task UntilAsync(
+        Func<Task<bool>> condition,
+        [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = ""
+    )
     {
         for (long start = Stopwatch.GetTimestamp(); ; await Task.Delay(25))
         {
@@ -36,7 +55,10 @@ internal static class Shell
                 if (await condition())
                     return;
             }
-            catch (Exception error) when (error is HttpRequestException or TaskCanceledException or System.Net.Sockets.SocketException && Stopwatch.GetElapsedTime(start) < Patience)
+            catch (Exception error)
+                when (error is HttpRequestException or TaskCanceledException or System.Net.Sockets.SocketException
+                    && Stopwatch.GetElapsedTime(start) < Patience
+                )
             {
                 continue;
             }
@@ -46,6 +68,8 @@ internal static class Shell
         }
     }
 
-    public static Task UntilAsync(Func<bool> condition, [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = "") =>
-        UntilAsync(() => Task.FromResult(condition()), what);
+    public static Task UntilAsync(
+        Func<bool> condition,
+        [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = ""
+    ) => UntilAsync(() => Task.FromResult(condition()), what);
 }

@@ -25,7 +25,8 @@ internal sealed class TestHosts : IDisposable
         }
     }
 
-    public static bool ArePossible => Environment.IsPrivilegedProcess && Array.TrueForAll(["unshare", "ip", "nft"], program => Shell.Find(program) is not null);
+    public static bool ArePossible =>
+        Environment.IsPrivilegedProcess && Array.TrueForAll(["unshare", "ip", "nft"], program => Shell.Find(program) is not null);
 
     public static string Address(int host) => $"192.0.2.{host + 1}";
 
@@ -36,12 +37,15 @@ internal sealed class TestHosts : IDisposable
     public void CutOff(int host)
     {
         string others = string.Join(", ", Enumerable.Range(0, count).Where(other => other != host).Select(Address));
-        Nft(host, $$"""
+        Nft(
+            host,
+            $$"""
             table ip cut {
               chain in { type filter hook input priority 0; ip saddr { {{others}} } drop; }
               chain out { type filter hook output priority 0; ip daddr { {{others}} } drop; }
             }
-            """);
+            """
+        );
     }
 
     public static void Reconnect(int host) => Nft(host, "delete table ip cut");

@@ -8,7 +8,14 @@ namespace RtsNet.Streams.Bench.Rig;
 /// Sensors that post rows and retry until each is acknowledged, and a reader that notes estimates as they appear.
 /// Afterwards it checks the service's promises against what it sent and saw.
 /// </summary>
-internal sealed class Traffic(Estimator estimator, Window window, Series[] streams, int rowsAtOnce, TimeSpan pause, Func<IReadOnlyList<Client>> nodes) : IAsyncDisposable
+internal sealed class Traffic(
+    Estimator estimator,
+    Window window,
+    Series[] streams,
+    int rowsAtOnce,
+    TimeSpan pause,
+    Func<IReadOnlyList<Client>> nodes
+) : IAsyncDisposable
 {
     /// <summary>A node that is frozen never answers, so a sensor moves on to another.</summary>
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(3);
@@ -35,14 +42,20 @@ internal sealed class Traffic(Estimator estimator, Window window, Series[] strea
     public Task FlowsAsync(int requests = 3)
     {
         int wanted = Requests + requests;
-        return Shell.UntilAsync(() => running.IsCompleted ? throw new InvalidOperationException("The rows ran out.", running.Exception) : Requests >= wanted);
+        return Shell.UntilAsync(() =>
+            running.IsCompleted ? throw new InvalidOperationException("The rows ran out.", running.Exception) : Requests >= wanted
+        );
     }
 
     /// <summary>The longest wait for an acknowledgement since a timestamp.</summary>
     public TimeSpan LongestStall(long since)
     {
         lock (acknowledged)
-            return acknowledged.Where(at => at > since).Prepend(since).ToArray() is var times ? times.Zip(times.Skip(1), Stopwatch.GetElapsedTime).DefaultIfEmpty().Max() : default;
+        {
+            return acknowledged.Where(at => at > since).Prepend(since).ToArray() is var times
+                ? times.Zip(times.Skip(1), Stopwatch.GetElapsedTime).DefaultIfEmpty().Max()
+                : default;
+        }
     }
 
     /// <summary>Stops sending, closes the streams, and gives all estimates, after checking that each row has one and that none has changed.</summary>
@@ -56,8 +69,14 @@ internal sealed class Traffic(Estimator estimator, Window window, Series[] strea
             await Shell.UntilAsync(async () => await nodes()[0].PostAsync($"streams/{stream.Name}/close") is not null);
             List<Served> served = all[stream.Name] = await nodes()[^1].EstimatesAsync(stream.Name);
             Require(served.Count == sent, $"{stream.Name} has {served.Count} estimates for {sent} acknowledged rows");
-            Require(served.Index().All(row => row.Item.Seq == row.Index + 1 && row.Item.Time == stream.Time(row.Index).ToString()), $"{stream.Name} skips or repeats a seq");
-            Require(seen[stream.Name].All(earlier => earlier.Is(served[(int)earlier.Seq - 1])), $"an estimate of {stream.Name} has changed");
+            Require(
+                served.Index().All(row => row.Item.Seq == row.Index + 1 && row.Item.Time == stream.Time(row.Index).ToString()),
+                $"{stream.Name} skips or repeats a seq"
+            );
+            Require(
+                seen[stream.Name].All(earlier => earlier.Is(served[(int)earlier.Seq - 1])),
+                $"an estimate of {stream.Name} has changed"
+            );
         }
 
         return all;
@@ -70,8 +89,14 @@ internal sealed class Traffic(Estimator estimator, Window window, Series[] strea
         foreach (Estimates expected in estimator.Smooth([.. streams.Select(stream => stream.Slice(0, sent))], window))
         {
             Require(
-                all[expected.Name].Index().All(row => row.Item.Values.Zip(expected.Row(row.Index).ToArray()).All(pair => Math.Abs(pair.First - pair.Second) <= 1e-5 * Math.Abs(pair.Second))),
-                $"the estimates of {expected.Name} differ from those of smoothing it whole");
+                all[expected.Name]
+                    .Index()
+                    .All(row =>
+                        row.Item.Values.Zip(expected.Row(row.Index).ToArray())
+                            .All(pair => Math.Abs(pair.First - pair.Second) <= 1e-5 * Math.Abs(pair.Second))
+                    ),
+                $"the estimates of {expected.Name} differ from those of smoothing it whole"
+            );
         }
 
         return (long)sent * streams.Length;
@@ -102,7 +127,10 @@ internal sealed class Traffic(Estimator estimator, Window window, Series[] strea
             Volatile.Write(ref sent, sent + rowsAtOnce);
 
             string watched = streams[Requests % Math.Min(4, streams.Length)].Name;
-            await TryAsync(turn, async (node, stop) => seen[watched].AddRange(await node.EstimatesAsync(watched, seen[watched].LastOrDefault()?.Seq ?? 0).WaitAsync(stop)));
+            await TryAsync(turn, async (node, stop) =>
+                seen[watched]
+                    .AddRange(await node.EstimatesAsync(watched, seen[watched].LastOrDefault()?.Seq ?? 0).WaitAsync(stop))
+            );
         }
     }
 
@@ -115,8 +143,18 @@ internal sealed class Traffic(Estimator estimator, Window window, Series[] strea
             await request(nodes() is var all ? all[turn % all.Count] : null!, patience.Token);
             return true;
         }
-        catch (Exception error) when (error is HttpRequestException { StatusCode: null or System.Net.HttpStatusCode.TooManyRequests or System.Net.HttpStatusCode.ServiceUnavailable }
-            or OperationCanceledException or System.Net.Sockets.SocketException or IOException)
+        catch (Exception error)
+            when (error
+                    is HttpRequestException
+                    {
+                        StatusCode: null
+                                or System.Net.HttpStatusCode.TooManyRequests
+                                or System.Net.HttpStatusCode.ServiceUnavailable
+                    }
+                        or OperationCanceledException
+                        or System.Net.Sockets.SocketException
+                        or IOException
+            )
         {
             return false;
         }

@@ -29,23 +29,46 @@ internal sealed class ChaosBench : IDisposable
         postgres = new PostgresServer();
         estimator.Save(scratch["weights"]);
         var authority = Authority.Create(scratch["node"]);
-        string store = postgres.NewDatabase(throughSocket: true), token = $"{Guid.NewGuid()}";
-        addresses = [.. Enumerable.Range(0, Count).Select(i => isolated ? $"{TestHosts.Address(i)}:5090" : $"127.0.0.1:{LiveDemo.FreePort()}")];
-        nodes = [.. Enumerable.Range(0, Count).Select(i => new NodeProcess(
-            isolated ? $"http://{TestHosts.Address(i)}:5080" : NodeProcess.FreeUrl(),
-            "--weights", scratch["weights"], "--lag", "20", "--hop", "5", "--store", store, "--node", addresses[i], "--join", addresses[0])
-        {
-            Wrapper = isolated ? TestHosts.On(i) : [],
-            Settings =
-            {
-                ["RTSNET_TOKENS__ADMIN"] = token,
-                ["RTSNET_CLUSTER__TLS__CERTIFICATE"] = authority.Certificate,
-                ["RTSNET_CLUSTER__TLS__KEY"] = authority.Key,
-                ["RTSNET_CLUSTER__TLS__AUTHORITY"] = authority.Root,
-                ["RTSNET_PIPELINES__SPARE__WEIGHTS"] = scratch["weights"],
-                ["RTSNET_PIPELINES__SPARE__PARTITIONS"] = "1",
-            },
-        })];
+        string store = postgres.NewDatabase(throughSocket: true),
+            token = $"{Guid.NewGuid()}";
+        addresses =
+        [
+            .. Enumerable
+                .Range(0, Count)
+                .Select(i => isolated ? $"{TestHosts.Address(i)}:5090" : $"127.0.0.1:{LiveDemo.FreePort()}"),
+        ];
+        nodes =
+        [
+            .. Enumerable
+                .Range(0, Count)
+                .Select(i => new NodeProcess(
+                    isolated ? $"http://{TestHosts.Address(i)}:5080" : NodeProcess.FreeUrl(),
+                    "--weights",
+                    scratch["weights"],
+                    "--lag",
+                    "20",
+                    "--hop",
+                    "5",
+                    "--store",
+                    store,
+                    "--node",
+                    addresses[i],
+                    "--join",
+                    addresses[0]
+                )
+                {
+                    Wrapper = isolated ? TestHosts.On(i) : [],
+                    Settings =
+                    {
+                        ["RTSNET_TOKENS__ADMIN"] = token,
+                        ["RTSNET_CLUSTER__TLS__CERTIFICATE"] = authority.Certificate,
+                        ["RTSNET_CLUSTER__TLS__KEY"] = authority.Key,
+                        ["RTSNET_CLUSTER__TLS__AUTHORITY"] = authority.Root,
+                        ["RTSNET_PIPELINES__SPARE__WEIGHTS"] = scratch["weights"],
+                        ["RTSNET_PIPELINES__SPARE__PARTITIONS"] = "1",
+                    },
+                }),
+        ];
     }
 
     /// <param name="figures">Where the results go.</param>
@@ -61,7 +84,12 @@ internal sealed class ChaosBench : IDisposable
         catch
         {
             foreach ((string address, NodeProcess node) in bench.addresses.Zip(bench.nodes))
-                await Console.Error.WriteLineAsync($"The log of {address} ends:\n{string.Join('\n', node.Log.Split('\n').TakeLast(40).Select(line => line[..Math.Min(line.Length, 400)]))}");
+            {
+                await Console.Error.WriteLineAsync(
+                    $"The log of {address} ends:\n{string.Join('\n', node.Log.Split('\n').TakeLast(40).Select(line => line[..Math.Min(line.Length, 400)]))}"
+                );
+            }
+
             throw;
         }
     }
@@ -78,7 +106,14 @@ internal sealed class ChaosBench : IDisposable
     {
         await nodes[0].StartAsync();
         await nodes[1].StartAsync();
-        await using var traffic = new Traffic(estimator, new Window(20, 5), Workloads.Streams(estimator.Model, 64, 30_000), 5, TimeSpan.FromMilliseconds(100), () => [.. nodes.Select(node => node.Client)]);
+        await using var traffic = new Traffic(
+            estimator,
+            new Window(20, 5),
+            Workloads.Streams(estimator.Model, 64, 30_000),
+            5,
+            TimeSpan.FromMilliseconds(100),
+            () => [.. nodes.Select(node => node.Client)]
+        );
         traffic.Start();
         async Task Fault(string name, Func<Task> strike, Func<Task>? mend = null)
         {
@@ -96,19 +131,30 @@ internal sealed class ChaosBench : IDisposable
 
         // The oldest node runs the trainer and the sharding coordinator. A second pipeline trains, so that the first keeps its weights.
         const string Spare = "../spare";
-        await nodes[0].Client.PostAsync($"{Spare}/logs", Client.Body(Workloads.LabelledCsv(estimator.Model, Workloads.Streams(estimator.Model, 8, 300))));
-        long training = (long)(await nodes[0].Client.PostAsync($"{Spare}/trainings", Client.Body("""{"steps": 200}""", "application/json")))["id"]!;
+        await nodes[0]
+            .Client.PostAsync(
+                $"{Spare}/logs",
+                Client.Body(Workloads.LabelledCsv(estimator.Model, Workloads.Streams(estimator.Model, 8, 300)))
+            );
+        long training = (long)
+            (await nodes[0].Client.PostAsync($"{Spare}/trainings", Client.Body("""{"steps": 200}""", "application/json")))["id"]!;
         Task<JsonNode> Training() => nodes[1].Client.GetAsync($"{Spare}/trainings/{training}");
         await Shell.UntilAsync(async () => (string?)(await Training())["status"] == "running");
         await Fault("kill_oldest_and_trainer", () => Task.Run(nodes[0].Kill), nodes[0].StartAsync);
-        await Shell.UntilAsync(async () => await Training() is var job && (string?)job["status"] is "promoted" or "rejected" && (int)job["attempt"]! >= 2);
+        await Shell.UntilAsync(async () =>
+            await Training() is var job && (string?)job["status"] is "promoted" or "rejected" && (int)job["attempt"]! >= 2
+        );
 
-        await Fault("graceful_leave", async () => _ = await nodes[2].StopAsync() == 0 ? 0 : throw new IOException("The node did not stop cleanly."), nodes[2].StartAsync);
+        await Fault(
+            "graceful_leave",
+            async () => _ = await nodes[2].StopAsync() == 0 ? 0 : throw new IOException("The node did not stop cleanly."),
+            nodes[2].StartAsync
+        );
         await Fault("postgres_restart", () => Task.Run(() =>
-        {
-            postgres.Stop();
-            postgres.Start();
-        }));
+            {
+                postgres.Stop();
+                postgres.Start();
+            }));
         if (!brief)
         {
             await Fault("kill_youngest", () => Task.Run(nodes[2].Kill), nodes[2].StartAsync);
@@ -124,7 +170,11 @@ internal sealed class ChaosBench : IDisposable
                 await Fault("network_partition", () => CutOffAsync(hosts, 0), () => Task.Run(() => TestHosts.Reconnect(0)));
         }
 
-        figures.Add("rows_verified", await traffic.VerifyAsync(), "none lost, each seq once and unchanged, equal to smoothing each stream whole");
+        figures.Add(
+            "rows_verified",
+            await traffic.VerifyAsync(),
+            "none lost, each seq once and unchanged, equal to smoothing each stream whole"
+        );
         figures.Add("requests_retried", traffic.Retries);
     }
 
@@ -145,11 +195,17 @@ internal sealed class ChaosBench : IDisposable
         foreach (NodeProcess node in nodes)
         {
             await Shell.UntilAsync(async () =>
-                (await node.Client.GetAsync("/v1/cluster"))["nodes"]!.AsArray().Count(member => (string?)member!["status"] == "up" && (bool)member["reachable"]!) == Count);
+                (await node.Client.GetAsync("/v1/cluster"))["nodes"]!
+                    .AsArray()
+                    .Count(member => (string?)member!["status"] == "up" && (bool)member["reachable"]!) == Count
+            );
         }
 
-        await Shell.UntilAsync(async () => (await OwnersAsync(nodes[0].Client)).CountBy(owner => owner).Count(owned => owned.Value >= 4) == Count);
+        await Shell.UntilAsync(async () =>
+            (await OwnersAsync(nodes[0].Client)).CountBy(owner => owner).Count(owned => owned.Value >= 4) == Count
+        );
     }
 
-    private static async Task<string[]> OwnersAsync(Client node) => [.. (await node.GetAsync("../default"))["partitions"]!.AsArray().Select(partition => (string)partition!["owner"]!)];
+    private static async Task<string[]> OwnersAsync(Client node) =>
+        [.. (await node.GetAsync("../default"))["partitions"]!.AsArray().Select(partition => (string)partition!["owner"]!)];
 }

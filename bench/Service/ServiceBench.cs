@@ -14,7 +14,10 @@ namespace RtsNet.Streams.Bench.Service;
 /// <summary>One node as a process, with this one as its load on loopback. Every part ends after a fixed number of rows or seconds.</summary>
 internal sealed class ServiceBench(Figures figures, Scratch scratch)
 {
-    private const int Streams = 1000, Hop = 10, Batch = 50, Senders = 4;
+    private const int Streams = 1000,
+        Hop = 10,
+        Batch = 50,
+        Senders = 4;
 
     private static readonly string[] Window = ["--lag", "50", "--hop", $"{Hop}"];
     private static readonly Estimator Guided = Workloads.Network(Workloads.Plane, Architecture.Guided);
@@ -42,86 +45,165 @@ internal sealed class ServiceBench(Figures figures, Scratch scratch)
 
     /// <summary>Each sender owns a share of the streams, and sends so many rows of each of them in one request.</summary>
     private static byte[][][] Requests(Series[] streams, int firstRow, int rows, int each) =>
-        [.. streams.Chunk(streams.Length / Senders).Select(share => Enumerable.Range(0, rows / each).Select(k => Workloads.Csv(Guided.Model, share, firstRow + (k * each), each)).ToArray())];
+        [
+            .. streams
+                .Chunk(streams.Length / Senders)
+                .Select(share =>
+                    Enumerable
+                        .Range(0, rows / each)
+                        .Select(k => Workloads.Csv(Guided.Model, share, firstRow + (k * each), each))
+                        .ToArray()
+                ),
+        ];
 
     /// <summary>The time from when each request was due until it was acknowledged, so that a stall counts against all that it held up.</summary>
     private static async Task<double[]> SendAsync(Client client, byte[][][] senders, TimeSpan period = default)
     {
         long start = Stopwatch.GetTimestamp();
-        return [.. (await Task.WhenAll(senders.Select(async (requests, sender) =>
-        {
-            double[] delays = new double[requests.Length];
-            for (int k = 0; k < requests.Length; k++)
-            {
-                TimeSpan due = period * (k + ((double)sender / senders.Length));
-                if (due - Stopwatch.GetElapsedTime(start) is { Ticks: > 0 } early)
-                    await Task.Delay(early);
-                await client.PostAsync("observations", Client.Body(requests[k]));
-                delays[k] = (Stopwatch.GetElapsedTime(start) - due).TotalMilliseconds;
-            }
+        return
+        [
+            .. (
+                await Task.WhenAll(
+                    senders.Select(
+                        async (requests, sender) =>
+                        {
+                            double[] delays = new double[requests.Length];
+                            for (int k = 0; k < requests.Length; k++)
+                            {
+                                TimeSpan due = period * (k + ((double)sender / senders.Length));
+                                if (due - Stopwatch.GetElapsedTime(start) is { Ticks: > 0 } early)
+                                    await Task.Delay(early);
+                                await client.PostAsync("observations", Client.Body(requests[k]));
+                                delays[k] = (Stopwatch.GetElapsedTime(start) - due).TotalMilliseconds;
+                            }
 
-            return delays;
-        }))).SelectMany(delays => delays)];
+                            return delays;
+                        }
+                    )
+                )
+            ).SelectMany(delays => delays),
+        ];
     }
 
-    private Task<NodeProcess> StartAsync(string weights, string store) => new NodeProcess(NodeProcess.FreeUrl(), ["--weights", scratch[weights], "--store", store, .. Window]).StartAsync();
+    private Task<NodeProcess> StartAsync(string weights, string store) =>
+        new NodeProcess(NodeProcess.FreeUrl(), ["--weights", scratch[weights], "--store", store, .. Window]).StartAsync();
 
     /// <summary>Both the command and the service are timed once they are warm. Gives the service's rows per second.</summary>
     private async Task<double> CompareAsync(string prefix, string weights, Series[] streams, string store)
     {
-        const int Warmup = 500, Timed = 2000, Small = 400, Paced = 1500;
+        const int Warmup = 500,
+            Timed = 2000,
+            Small = 400,
+            Paced = 1500;
         double file = 0;
         for (int run = 0; run < 2; run++)
         {
             File.Delete(scratch["out.csv"]);
             long begun = Stopwatch.GetTimestamp();
-            int code = await Cli.RunAsync(["smooth", scratch["log.csv"], "--weights", scratch[weights], "-o", scratch["out.csv"], .. Window], new Terminal(Stream.Null, Console.Error), default);
-            file = code == 0 ? Math.Max(file, Streams * streams[0].Count / Stopwatch.GetElapsedTime(begun).TotalSeconds) : throw new InvalidOperationException("The command failed.");
+            int code = await Cli.RunAsync(
+                ["smooth", scratch["log.csv"], "--weights", scratch[weights], "-o", scratch["out.csv"], .. Window],
+                new Terminal(Stream.Null, Console.Error),
+                default
+            );
+            file =
+                code == 0
+                    ? Math.Max(file, Streams * streams[0].Count / Stopwatch.GetElapsedTime(begun).TotalSeconds)
+                    : throw new InvalidOperationException("The command failed.");
         }
 
         File.Delete(scratch["out.csv"]);
         using NodeProcess node = await StartAsync(weights, store);
         await SendAsync(node.Client, Requests(streams, 0, Warmup, Batch));
-        double rate = figures.Add($"{prefix}service_rows_per_s", Streams * Timed / ((await SendAsync(node.Client, Requests(streams, Warmup, Timed, Batch))).Max() / 1e3));
+        double rate = figures.Add(
+            $"{prefix}service_rows_per_s",
+            Streams * Timed / ((await SendAsync(node.Client, Requests(streams, Warmup, Timed, Batch))).Max() / 1e3)
+        );
         figures.AtLeast($"{prefix}service_vs_file", rate / figures.Add($"{prefix}file_rows_per_s", file), 1 / 3.0);
 
         // A store pays for each stream that a request touches, so few rows of many streams cost more.
-        double small = Streams * Small / ((await SendAsync(node.Client, Requests(streams, Warmup + Timed, Small, Hop))).Max() / 1e3);
-        figures.Add($"{prefix}small_batches_vs_file", figures.Add($"{prefix}small_batches_rows_per_s", small) / file, $"{Hop} rows of each stream in a request, not {Batch}");
+        double small =
+            Streams * Small / ((await SendAsync(node.Client, Requests(streams, Warmup + Timed, Small, Hop))).Max() / 1e3);
+        figures.Add(
+            $"{prefix}small_batches_vs_file",
+            figures.Add($"{prefix}small_batches_rows_per_s", small) / file,
+            $"{Hop} rows of each stream in a request, not {Batch}"
+        );
         if (weights != "guided")
             return rate;
 
-        double[] delays = await SendAsync(node.Client, Requests(streams, Warmup + Timed + Small, Paced, Batch), TimeSpan.FromSeconds(2 * Streams * Batch / rate));
+        double[] delays = await SendAsync(
+            node.Client,
+            Requests(streams, Warmup + Timed + Small, Paced, Batch),
+            TimeSpan.FromSeconds(2 * Streams * Batch / rate)
+        );
         figures.Add($"{prefix}delay_p50_ms", delays.Median(), "at half load, until rows and estimates are durable");
         figures.Add($"{prefix}delay_p99_ms", delays.Quantile(0.99));
-        byte[][][] singles = [.. streams.Take(64).Select(stream => Enumerable.Range(0, 300).Select(row => Workloads.Csv(Guided.Model, [stream.Slice(row, 1, $"single-{stream.Name}")], 0, 1)).ToArray())];
-        figures.Add($"{prefix}single_row_requests_per_s", 64 * 300 / ((await SendAsync(node.Client, singles)).Max() / 1e3), "64 connections");
+        byte[][][] singles =
+        [
+            .. streams
+                .Take(64)
+                .Select(stream =>
+                    Enumerable
+                        .Range(0, 300)
+                        .Select(row => Workloads.Csv(Guided.Model, [stream.Slice(row, 1, $"single-{stream.Name}")], 0, 1))
+                        .ToArray()
+                ),
+        ];
+        figures.Add(
+            $"{prefix}single_row_requests_per_s",
+            64 * 300 / ((await SendAsync(node.Client, singles)).Max() / 1e3),
+            "64 connections"
+        );
         JsonNode status = await node.Client.GetAsync("../default");
-        figures.Add($"{prefix}stored_bytes_per_row", status["partitions"]!.AsArray().Sum(partition => (double)partition!["bytes"]!) / (double)status["rows"]!);
+        figures.Add(
+            $"{prefix}stored_bytes_per_row",
+            status["partitions"]!.AsArray().Sum(partition => (double)partition!["bytes"]!) / (double)status["rows"]!
+        );
         return rate;
     }
 
     /// <summary>Senders offer ten times the capacity, and repeat a request that is refused without heeding Retry-After.</summary>
     private async Task OverloadAsync(double capacity)
     {
-        const int Connections = 500, Seconds = 45, StreamsEach = 25, Rows = 200;
+        const int Connections = 500,
+            Seconds = 45,
+            StreamsEach = 25,
+            Rows = 200;
         using NodeProcess node = await StartAsync("guided", scratch["overload.db"]);
         Series[] streams = Workloads.Streams(Guided.Model, Connections * StreamsEach, Rows);
         (long offered, long accepted, long start) = (0, 0, Stopwatch.GetTimestamp());
         TimeSpan period = TimeSpan.FromSeconds(Connections * StreamsEach * Rows / (10 * capacity));
-        Task load = Task.WhenAll(streams.Chunk(StreamsEach).Select(async (share, sender) =>
-        {
-            await Task.Delay(period * sender / Connections);
-            using var timer = new PeriodicTimer(period);
-            byte[]? csv = null;
-            for (int first = 0; await timer.WaitForNextTickAsync() && Stopwatch.GetElapsedTime(start).TotalSeconds < Seconds;)
-            {
-                using HttpResponseMessage response = await node.Client.Http.PostAsync("observations", Client.Body(csv ??= Workloads.Csv(Guided.Model, share, first, Rows)));
-                Interlocked.Add(ref offered, StreamsEach * Rows);
-                if (response.StatusCode != HttpStatusCode.TooManyRequests && response.EnsureSuccessStatusCode().IsSuccessStatusCode)
-                    (csv, first, _) = (null, first + Rows, Interlocked.Add(ref accepted, StreamsEach * Rows));
-            }
-        }));
+        Task load = Task.WhenAll(
+            streams
+                .Chunk(StreamsEach)
+                .Select(
+                    async (share, sender) =>
+                    {
+                        await Task.Delay(period * sender / Connections);
+                        using var timer = new PeriodicTimer(period);
+                        byte[]? csv = null;
+                        for (
+                            int first = 0;
+                            await timer.WaitForNextTickAsync() && Stopwatch.GetElapsedTime(start).TotalSeconds < Seconds;
+
+                        )
+                        {
+                            using HttpResponseMessage response = await node.Client.Http.PostAsync(
+                                "observations",
+                                Client.Body(csv ??= Workloads.Csv(Guided.Model, share, first, Rows))
+                            );
+                            Interlocked.Add(ref offered, StreamsEach * Rows);
+                            if (
+                                response.StatusCode != HttpStatusCode.TooManyRequests
+                                && response.EnsureSuccessStatusCode().IsSuccessStatusCode
+                            )
+                            {
+                                (csv, first, _) = (null, first + Rows, Interlocked.Add(ref accepted, StreamsEach * Rows));
+                            }
+                        }
+                    }
+                )
+        );
 
         double[] thirds = new double[3];
         for (; !load.IsCompleted; await Task.Delay(200), node.Process.Refresh())
@@ -133,23 +215,44 @@ internal sealed class ServiceBench(Figures figures, Scratch scratch)
         await load;
         figures.Add("overload_offered_vs_capacity", offered / (double)Seconds / capacity);
         figures.Add("overload_offered_vs_accepted", (double)offered / accepted);
-        figures.AtMost("overload_memory_last_vs_middle", figures.Add("overload_last_15_s_mb", thirds[2]) / figures.Add("overload_middle_15_s_mb", thirds[1]), 1.2);
+        figures.AtMost(
+            "overload_memory_last_vs_middle",
+            figures.Add("overload_last_15_s_mb", thirds[2]) / figures.Add("overload_middle_15_s_mb", thirds[1]),
+            1.2
+        );
     }
 
     /// <summary>Each stream gets enough rows to have a carried state and the fullest buffer that its window allows.</summary>
     private async Task CrowdAsync()
     {
-        const int Crowd = 100_000, Rows = 69;
+        const int Crowd = 100_000,
+            Rows = 69;
         using NodeProcess node = await StartAsync("guided", scratch["crowd.db"]);
         Series source = Workloads.Streams(Guided.Model, 1, Rows)[0];
         foreach ((int first, int rows) in ((int, int)[])[(0, 30), (30, 30), (60, 9)])
         {
-            await Parallel.ForEachAsync(Enumerable.Range(0, Crowd).Chunk(1000), new ParallelOptions { MaxDegreeOfParallelism = Senders }, async (some, stop) =>
-                await node.Client.PostAsync("observations", Client.Body(Workloads.Csv(Guided.Model, [.. some.Select(i => source.Slice(0, Rows, $"sensor-{i}"))], first, rows)), stop));
+            await Parallel.ForEachAsync(
+                Enumerable.Range(0, Crowd).Chunk(1000),
+                new ParallelOptions { MaxDegreeOfParallelism = Senders },
+                async (some, stop) =>
+                    await node.Client.PostAsync(
+                        "observations",
+                        Client.Body(
+                            Workloads.Csv(Guided.Model, [.. some.Select(i => source.Slice(0, Rows, $"sensor-{i}"))], first, rows)
+                        ),
+                        stop
+                    )
+            );
         }
 
         string metrics = await node.Client.Http.GetStringAsync("/metrics");
-        figures.Add("live_streams", double.Parse(metrics.Split('\n').Single(line => line.StartsWith("rtsnet_streams{", StringComparison.Ordinal)).Split(' ')[1], null));
+        figures.Add(
+            "live_streams",
+            double.Parse(
+                metrics.Split('\n').Single(line => line.StartsWith("rtsnet_streams{", StringComparison.Ordinal)).Split(' ')[1],
+                null
+            )
+        );
         node.Process.Refresh();
         figures.AtMost("live_streams_peak_mb", node.Process.PeakWorkingSet64 / 1e6, 2000);
     }

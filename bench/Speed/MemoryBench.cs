@@ -18,10 +18,26 @@ internal static class MemoryBench
             async Task<double> Megabytes(int millions)
             {
                 Workloads.WriteLog(scratch["log.csv"], Workloads.Plane, streams, millions);
-                using Process process = Process.Start(SelfProcess.Command(
-                    "smooth", scratch["log.csv"], "--weights", scratch["weights"], "--method", method, "--lag", "50", "--hop", "10", "-o", scratch["out.csv"]))!;
+                using Process process = Process.Start(
+                    SelfProcess.Command(
+                        "smooth",
+                        scratch["log.csv"],
+                        "--weights",
+                        scratch["weights"],
+                        "--method",
+                        method,
+                        "--lag",
+                        "50",
+                        "--hop",
+                        "10",
+                        "-o",
+                        scratch["out.csv"]
+                    )
+                )!;
                 double peak = await PeakBytesAsync(process) / 1e6;
-                return process.ExitCode == 0 ? figures.Add($"{method}_{count}_streams_{millions}m_rows_mb", peak) : throw new InvalidOperationException("The command failed.");
+                return process.ExitCode == 0
+                    ? figures.Add($"{method}_{count}_streams_{millions}m_rows_mb", peak)
+                    : throw new InvalidOperationException("The command failed.");
             }
 
             double small = await Megabytes(1);

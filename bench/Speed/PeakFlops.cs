@@ -6,20 +6,34 @@ namespace RtsNet.Streams.Bench.Speed;
 /// <summary>One core's limit: twelve independent chains of multiply-adds that never leave the registers.</summary>
 internal static class PeakFlops
 {
-    private const int Rounds = 4_000_000, Chains = 12;
+    private const int Rounds = 4_000_000,
+        Chains = 12;
 
     /// <summary>The best of all widths, in floating-point operations a second.</summary>
     public static double Measure() => new[] { Of<Floats128>(128), Of<Floats256>(256), Of<Floats512>(512) }.Max();
 
     private static double Of<T>(int bits)
-        where T : unmanaged, IFloats<T> => bits > Lanes.Widest.Bits ? 0 : 2.0 * T.Count * Chains * Rounds / Timing.Best(() => Spin<T>(1e-3f), 0.7);
+        where T : unmanaged, IFloats<T> =>
+        bits > Lanes.Widest.Bits ? 0 : 2.0 * T.Count * Chains * Rounds / Timing.Best(() => Spin<T>(1e-3f), 0.7);
 
     [MethodImpl(MethodImplOptions.NoInlining | MethodImplOptions.AggressiveOptimization)]
     private static float Spin<T>(float seed)
         where T : unmanaged, IFloats<T>
     {
-        T a = T.All(seed), b = T.All(2 * seed);
-        T s0 = a, s1 = s0 + a, s2 = s1 + a, s3 = s2 + a, s4 = s3 + a, s5 = s4 + a, s6 = s5 + a, s7 = s6 + a, s8 = s7 + a, s9 = s8 + a, s10 = s9 + a, s11 = s10 + a;
+        T a = T.All(seed),
+            b = T.All(2 * seed);
+        T s0 = a,
+            s1 = s0 + a,
+            s2 = s1 + a,
+            s3 = s2 + a,
+            s4 = s3 + a,
+            s5 = s4 + a,
+            s6 = s5 + a,
+            s7 = s6 + a,
+            s8 = s7 + a,
+            s9 = s8 + a,
+            s10 = s9 + a,
+            s11 = s10 + a;
         for (int round = 0; round < Rounds; round++)
         {
             (s0, s1, s2) = (T.MultiplyAdd(a, b, s0), T.MultiplyAdd(a, b, s1), T.MultiplyAdd(a, b, s2));

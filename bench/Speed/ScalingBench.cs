@@ -12,7 +12,17 @@ internal static class ScalingBench
     public static Task RunAsync(Figures figures)
     {
         void Measure(string key, Estimator estimator, int streams, int rows, Window window = default, Lanes? lanes = null) =>
-            figures.Add($"{key}_ns", 1e9 / Workloads.Rate(estimator, Workloads.Streams(estimator.Model, streams, rows), window, lanes, budgetSeconds: 0.7));
+            figures.Add(
+                $"{key}_ns",
+                1e9
+                    / Workloads.Rate(
+                        estimator,
+                        Workloads.Streams(estimator.Model, streams, rows),
+                        window,
+                        lanes,
+                        budgetSeconds: 0.7
+                    )
+            );
 
         foreach (int size in (int[])[2, 3, 5, 10, 20])
         {
@@ -41,10 +51,11 @@ internal static class ScalingBench
     }
 
     /// <summary>A ring in which each state feeds the next and each is observed, so that the covariance is full.</summary>
-    private static Model Coupled(int size) => new ModelBuilder([.. Enumerable.Range(0, size).Select(i => $"x{i}")])
-        .Next((x, _) => [.. x.Select((value, i) => (0.8 * value) + (0.1 * x[(i + 1) % size]))])
-        .Observe([.. Enumerable.Range(0, size).Select(i => $"y{i}")], (x, _) => x)
-        .Noise([.. Enumerable.Repeat(0.1, size)], [.. Enumerable.Repeat(1.0, size)], heavyTails: false)
-        .Initial(new double[size], new double[size])
-        .Build();
+    private static Model Coupled(int size) =>
+        new ModelBuilder([.. Enumerable.Range(0, size).Select(i => $"x{i}")])
+            .Next((x, _) => [.. x.Select((value, i) => (0.8 * value) + (0.1 * x[(i + 1) % size]))])
+            .Observe([.. Enumerable.Range(0, size).Select(i => $"y{i}")], (x, _) => x)
+            .Noise([.. Enumerable.Repeat(0.1, size)], [.. Enumerable.Repeat(1.0, size)], heavyTails: false)
+            .Initial(new double[size], new double[size])
+            .Build();
 }

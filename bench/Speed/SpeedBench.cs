@@ -33,18 +33,36 @@ internal static class SpeedBench
     private static void Smoothing(Figures figures)
     {
         double peak = figures.Add("peak_gflops", PeakFlops.Measure() / 1e9);
-        double many = figures.Add("many_streams_rows_per_s", Workloads.Rate(Lorenz, Workloads.Streams(Lorenz.Model, 256, 200), budgetSeconds: 3));
-        int multiplications = Objective.Design.Passes[0].Parameters.Where(parameter => parameter.Shape.Length == 2).Sum(parameter => parameter.Size);
-        figures.AtLeast("many_streams_share_of_peak", figures.Add("many_streams_gflops", 2 * multiplications * many / 1e9) / peak, 0.5);
+        double many = figures.Add(
+            "many_streams_rows_per_s",
+            Workloads.Rate(Lorenz, Workloads.Streams(Lorenz.Model, 256, 200), budgetSeconds: 3)
+        );
+        int multiplications = Objective
+            .Design.Passes[0]
+            .Parameters.Where(parameter => parameter.Shape.Length == 2)
+            .Sum(parameter => parameter.Size);
+        figures.AtLeast(
+            "many_streams_share_of_peak",
+            figures.Add("many_streams_gflops", 2 * multiplications * many / 1e9) / peak,
+            0.5
+        );
 
-        (double Rate, int Batch)[] batches = [.. ((int[])[32, 128, 256, 512, 1024, 2048]).Select(size => (TorchRate(size, Math.Clamp(16_384 / size, 10, 100)), size))];
+        (double Rate, int Batch)[] batches =
+        [
+            .. ((int[])[32, 128, 256, 512, 1024, 2048]).Select(size =>
+                (TorchRate(size, Math.Clamp(16_384 / size, 10, 100)), size)
+            ),
+        ];
         (double rate, int batch) = batches.Max();
         figures.Add("torch_best_batch", batch);
         figures.AtLeast("many_streams_vs_torch", many / figures.Add("torch_many_streams_rows_per_s", rate), 30);
         figures.Add("peak_vs_torch", peak * 1e9 / (2 * multiplications) / rate, "the most that the figure above can be");
         figures.Add("many_streams_vs_torch_batch_32", many / figures.Add("torch_batch_32_rows_per_s", batches[0].Rate));
 
-        double one = figures.Add("one_stream_rows_per_s", Workloads.Rate(Lorenz, Workloads.Streams(Lorenz.Model, 1, 3000), budgetSeconds: 3));
+        double one = figures.Add(
+            "one_stream_rows_per_s",
+            Workloads.Rate(Lorenz, Workloads.Streams(Lorenz.Model, 1, 3000), budgetSeconds: 3)
+        );
         figures.AtLeast("one_stream_vs_torch", one / figures.Add("torch_one_stream_rows_per_s", TorchRate(1, 200)), 100);
     }
 
@@ -56,11 +74,13 @@ internal static class SpeedBench
         using var module = new RtsNetModule(Objective.Design);
         module.Load(Lorenz.Network!.Parameters);
         TorchBatch batch = new TorchBatcher(Objective, Lanes.Widest with { Lone = streams == 1 }).Load(Windows(streams, rows));
-        return streams * rows / Timing.Best(() =>
-        {
-            using DisposeScope run = torch.NewDisposeScope();
-            module.Smooth(batch, 1, 0);
-        });
+        return streams
+            * rows
+            / Timing.Best(() =>
+            {
+                using DisposeScope run = torch.NewDisposeScope();
+                module.Smooth(batch, 1, 0);
+            });
     }
 
     /// <summary>A whole step: laying out the batch, the gradient, clipping and AdamW.</summary>
@@ -70,28 +90,47 @@ internal static class SpeedBench
         double Milliseconds(IGradient engine)
         {
             var stage = new Stage([1], 0);
-            float[][] parameters = [[.. Lorenz.Network!.Parameters[0]]], gradient = [new float[Lorenz.ParameterCount]];
+            float[][] parameters =
+
+                [
+                    [.. Lorenz.Network!.Parameters[0]],
+                ],
+                gradient = [new float[Lorenz.ParameterCount]];
             using var optimiser = new Optimiser(parameters, stage, weightDecay: 0.01);
             using (engine)
             {
-                return 1e3 * Timing.Best(
-                    () =>
-                    {
-                        if (!double.IsFinite(engine.Compute(parameters, batch, stage, gradient)) || !optimiser.Step(gradient, 1e-5, parameters))
-                            throw new InvalidOperationException("The step was not finite.");
-                    },
-                    budgetSeconds: 4);
+                return 1e3
+                    * Timing.Best(
+                        () =>
+                        {
+                            if (
+                                !double.IsFinite(engine.Compute(parameters, batch, stage, gradient))
+                                || !optimiser.Step(gradient, 1e-5, parameters)
+                            )
+                            {
+                                throw new InvalidOperationException("The step was not finite.");
+                            }
+                        },
+                        budgetSeconds: 4
+                    );
             }
         }
 
         double fused = figures.Add("training_step_ms", Milliseconds(new FusedGradient(Objective, Lanes.Widest, threads: 1)));
-        figures.AtLeast("training_step_vs_torch", figures.Add("torch_training_step_ms", Milliseconds(new AutogradGradient(Objective))) / fused, 12);
+        figures.AtLeast(
+            "training_step_vs_torch",
+            figures.Add("torch_training_step_ms", Milliseconds(new AutogradGradient(Objective))) / fused,
+            12
+        );
     }
 
     private static void Classical(Figures figures)
     {
         var estimator = Estimator.FromModel(Workloads.Plane);
-        double ours = figures.Add("classical_rows_per_s", Workloads.Rate(estimator, Workloads.Streams(estimator.Model, 256, 1000)));
+        double ours = figures.Add(
+            "classical_rows_per_s",
+            Workloads.Rate(estimator, Workloads.Streams(estimator.Model, 256, 1000))
+        );
         Series stream = Workloads.Streams(estimator.Model, 1, 5000)[0];
         if (Statsmodels.Rate(stream, estimator.Smooth(stream)) is { } peer)
             figures.AtLeast("classical_vs_statsmodels", ours / figures.Add("statsmodels_rows_per_s", peer), 20);
@@ -117,7 +156,8 @@ internal static class SpeedBench
     /// <summary>The <c>smooth</c> command, file to file, against the kernels on the same rows in memory. Both use all cores.</summary>
     private static async Task PipelineAsync(Figures figures)
     {
-        const int Streams = 1000, Rows = 5000;
+        const int Streams = 1000,
+            Rows = 5000;
         using var scratch = new Scratch();
         Series[] streams = Workloads.Streams(Lorenz.Model, Streams, Rows);
         Workloads.WriteLog(scratch["log.csv"], Lorenz.Model, streams);
@@ -142,6 +182,11 @@ internal static class SpeedBench
         figures.AtLeast("pipeline_vs_kernel", figures.Add("pipeline_rows_per_s", Streams * Rows / best) / kernel, 0.35);
     }
 
-    private static TrainingWindow[] Windows(int streams, int rows) => Array.ConvertAll(Workloads.Streams(Lorenz.Model, streams, rows), stream =>
-        new TrainingWindow(Block.Prepare(Lorenz.Model, Lorenz.Tuning, stream, 0, rows, rows, new CarriedState(Lorenz.Model)), 0, rows, 0));
+    private static TrainingWindow[] Windows(int streams, int rows) =>
+        Array.ConvertAll(Workloads.Streams(Lorenz.Model, streams, rows), stream => new TrainingWindow(
+            Block.Prepare(Lorenz.Model, Lorenz.Tuning, stream, 0, rows, rows, new CarriedState(Lorenz.Model)),
+            0,
+            rows,
+            0
+        ));
 }

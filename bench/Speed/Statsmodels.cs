@@ -14,12 +14,18 @@ internal static class Statsmodels
     public static double? Rate(Series stream, Estimates ours)
     {
         using var scratch = new Scratch();
-        File.WriteAllLines(scratch["rows.csv"], Enumerable.Range(0, stream.Count).Select(row => string.Join(',', [.. stream.Observations(row), .. ours.Row(row)])));
+        File.WriteAllLines(
+            scratch["rows.csv"],
+            Enumerable.Range(0, stream.Count).Select(row => string.Join(',', [.. stream.Observations(row), .. ours.Row(row)]))
+        );
 
         // Debian's packages belong to the system's Python, which need not be the first on the path.
         foreach (string python in (string[])["/usr/bin/python3", "python3"])
         {
-            var start = new ProcessStartInfo(python, [Path.Combine(AppContext.BaseDirectory, "Speed", "statsmodels_peer.py"), scratch["rows.csv"]])
+            var start = new ProcessStartInfo(
+                python,
+                [Path.Combine(AppContext.BaseDirectory, "Speed", "statsmodels_peer.py"), scratch["rows.csv"]]
+            )
             {
                 RedirectStandardOutput = true,
                 Environment = { ["OMP_NUM_THREADS"] = "1", ["OPENBLAS_NUM_THREADS"] = "1" },
@@ -30,7 +36,11 @@ internal static class Statsmodels
                 string output = process.StandardOutput.ReadToEnd();
                 process.WaitForExit();
                 if (process.ExitCode != NotInstalled)
-                    return process.ExitCode == 0 ? double.Parse(output, CultureInfo.InvariantCulture) : throw new InvalidOperationException("The statsmodels peer failed.");
+                {
+                    return process.ExitCode == 0
+                        ? double.Parse(output, CultureInfo.InvariantCulture)
+                        : throw new InvalidOperationException("The statsmodels peer failed.");
+                }
             }
             catch (Win32Exception)
             {

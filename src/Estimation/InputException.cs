@@ -5,9 +5,7 @@ public sealed class InputException : Exception
 {
     /// <summary>Creates the error from a message that is fit to show to a user.</summary>
     public InputException(string message, Exception? inner = null)
-        : base(message, inner)
-    {
-    }
+        : base(message, inner) { }
 
     /// <summary>Users' text as a message shows it: quoted, shortened, and with no control characters.</summary>
     internal static string Quote(ReadOnlySpan<char> text)

@@ -11,7 +11,8 @@ internal static class InputFile
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            string cause = error is FileNotFoundException or DirectoryNotFoundException or ArgumentException ? "there is no such file"
+            string cause =
+                error is FileNotFoundException or DirectoryNotFoundException or ArgumentException ? "there is no such file"
                 : Directory.Exists(path) ? "this is a folder, not a file"
                 : error.Message;
             throw new InputException($"{path}: {cause}", error);

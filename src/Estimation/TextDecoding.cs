@@ -6,8 +6,11 @@ namespace RtsNet.Streams.Estimation;
 internal static class TextDecoding
 {
     /// <summary>The encoding of that name, or null.</summary>
-    public static Encoding? Find(string name) => CodePagesEncodingProvider.Instance.GetEncoding(name)
-        ?? Array.Find(Encoding.GetEncodings(), known => known.Name.Equals(name, StringComparison.OrdinalIgnoreCase))?.GetEncoding();
+    public static Encoding? Find(string name) =>
+        CodePagesEncodingProvider.Instance.GetEncoding(name)
+        ?? Array
+            .Find(Encoding.GetEncodings(), known => known.Name.Equals(name, StringComparison.OrdinalIgnoreCase))
+            ?.GetEncoding();
 
     /// <summary>A byte-order mark decides, or a zero byte that shows UTF-16; then the stated encoding; else UTF-8. Gives the length of the mark too.</summary>
     /// <param name="opening">At least the first four bytes.</param>
@@ -21,7 +24,9 @@ internal static class TextDecoding
             [0xFF, 0xFE, ..] or [not 0, 0, ..] => Encoding.Unicode,
             [0xFE, 0xFF, ..] or [0, not 0, ..] => Encoding.BigEndianUnicode,
             not [0xEF, 0xBB, 0xBF, ..] when stated is not null => stated,
-            _ => guessed is null ? Encoding.UTF8 : Encoding.GetEncoding("utf-8", EncoderFallback.ReplacementFallback, new Western(guessed)),
+            _ => guessed is null
+                ? Encoding.UTF8
+                : Encoding.GetEncoding("utf-8", EncoderFallback.ReplacementFallback, new Western(guessed)),
         };
         return (encoding, opening.StartsWith(encoding.Preamble) ? encoding.Preamble.Length : 0);
     }

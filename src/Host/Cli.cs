@@ -8,7 +8,9 @@ namespace RtsNet.Streams.Host;
 /// <summary>The <c>rtsnet</c> command. It exits with 0 on success, 2 for bad usage or input, and 1 otherwise.</summary>
 internal static class Cli
 {
-    public const int Success = 0, Failure = 1, BadInput = 2;
+    public const int Success = 0,
+        Failure = 1,
+        BadInput = 2;
 
     public static async Task<int> RunAsync(string[] args, Terminal terminal, CancellationToken interrupt)
     {
@@ -24,18 +26,29 @@ internal static class Cli
             new ServeCommand(terminal),
             new TrainJobCommand(terminal),
         };
-        ParseResult parsed = root.Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        ParseResult parsed = root.Parse(
+            args is [] ? ["--help"] : args,
+            new ParserConfiguration { ResponseFileTokenReplacer = null }
+        );
         if (parsed.Errors.Count > 0)
         {
             foreach (string message in parsed.Errors.Select(error => error.Message).Distinct())
                 terminal.Say($"error: {message}");
-            terminal.Say($"See 'rtsnet {(parsed.CommandResult.Command == root ? "" : $"{parsed.CommandResult.Command.Name} ")}--help'.");
+            terminal.Say(
+                $"See 'rtsnet {(parsed.CommandResult.Command == root ? "" : $"{parsed.CommandResult.Command.Name} ")}--help'."
+            );
             return BadInput;
         }
 
         try
         {
-            var configuration = new InvocationConfiguration { Output = terminal.Results, Error = terminal.Messages, EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null };
+            var configuration = new InvocationConfiguration
+            {
+                Output = terminal.Results,
+                Error = terminal.Messages,
+                EnableDefaultExceptionHandler = false,
+                ProcessTerminationTimeout = null,
+            };
             int code = await parsed.InvokeAsync(configuration, interrupt);
             return args is [] ? BadInput : code;
         }
@@ -50,13 +63,15 @@ internal static class Cli
         const int BrokenPipe = 32;
         if (error is IOException { HResult: BrokenPipe })
             return Success;
-        terminal.Say(error switch
-        {
-            OperationCanceledException => "interrupted",
-            InputException or IOException or UnauthorizedAccessException => $"error: {error.Message}",
-            OutOfMemoryException => "error: out of memory; with --lag, smoothing takes a fixed amount for each stream",
-            _ => $"internal error: {error}",
-        });
+        terminal.Say(
+            error switch
+            {
+                OperationCanceledException => "interrupted",
+                InputException or IOException or UnauthorizedAccessException => $"error: {error.Message}",
+                OutOfMemoryException => "error: out of memory; with --lag, smoothing takes a fixed amount for each stream",
+                _ => $"internal error: {error}",
+            }
+        );
         return error is InputException ? BadInput : Failure;
     }
 }

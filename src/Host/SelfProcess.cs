@@ -7,7 +7,8 @@ internal static class SelfProcess
 {
     public static ProcessStartInfo Command(params IEnumerable<string> args)
     {
-        string library = typeof(SelfProcess).Assembly.Location, launcher = Path.ChangeExtension(library, OperatingSystem.IsWindows() ? ".exe" : null);
+        string library = typeof(SelfProcess).Assembly.Location,
+            launcher = Path.ChangeExtension(library, OperatingSystem.IsWindows() ? ".exe" : null);
         string? running = Environment.ProcessPath;
         return Path.GetFileNameWithoutExtension(running) switch
         {
@@ -18,10 +19,13 @@ internal static class SelfProcess
     }
 
     /// <summary>For a child whose standard input is a pipe from its parent, which closes however the parent ends.</summary>
-    public static void WhenParentEnds(Action action) => new Thread(() =>
-    {
-        Console.OpenStandardInput().CopyTo(Stream.Null);
-        action();
-    })
-    { IsBackground = true }.Start();
+    public static void WhenParentEnds(Action action) =>
+        new Thread(() =>
+        {
+            Console.OpenStandardInput().CopyTo(Stream.Null);
+            action();
+        })
+        {
+            IsBackground = true,
+        }.Start();
 }

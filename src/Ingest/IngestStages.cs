@@ -13,28 +13,37 @@ namespace RtsNet.Streams.Ingest;
 internal static class IngestStages
 {
     /// <summary>An element here is thousands of rows, so Akka's default of 16 between threads would only take up memory.</summary>
-    public static Config Settings { get; } = ConfigurationFactory.ParseString("akka.stream.materializer { initial-input-buffer-size = 2, max-input-buffer-size = 2 }");
+    public static Config Settings { get; } =
+        ConfigurationFactory.ParseString("akka.stream.materializer { initial-input-buffer-size = 2, max-input-buffer-size = 2 }");
 
     /// <summary>Reads on a thread of its own, so that parsing overlaps the work downstream.</summary>
-    public static Source<RowBatch, NotUsed> Read(IAsyncEnumerable<RowBatch> batches) => Source.UnfoldAsync(
-            batches.GetAsyncEnumerator(),
-            reader => Task.Run(async () => await reader.MoveNextAsync() ? Option<(IAsyncEnumerator<RowBatch>, RowBatch)>.Create((reader, reader.Current)) : default))
-        .Async();
+    public static Source<RowBatch, NotUsed> Read(IAsyncEnumerable<RowBatch> batches) =>
+        Source
+            .UnfoldAsync(batches.GetAsyncEnumerator(), reader =>
+                Task.Run(async () =>
+                    await reader.MoveNextAsync()
+                        ? Option<(IAsyncEnumerator<RowBatch>, RowBatch)>.Create((reader, reader.Current))
+                        : default
+                )
+            )
+            .Async();
 
     /// <summary>Orders each stream's rows and cuts them into blocks; see <see cref="BlockCutter"/>. The end of the rows closes every stream.</summary>
-    public static Flow<RowBatch, BlockRun[], NotUsed> OrderAndCut(Window window, int reorder, Action<RowBatch, int> late) => Flow.Create<RowBatch>()
-        .Select(batch => (Batch: (RowBatch?)batch, Ends: false))
-        .Concat(Source.Single((Batch: (RowBatch?)null, Ends: true)))
-        .StatefulSelectMany<RowBatch, (RowBatch? Batch, bool Ends), BlockRun[], NotUsed>(() =>
-        {
-            var cutter = new BlockCutter(window, reorder, late);
-            return next => next.Ends ? cutter.Close() : [cutter.Add(next.Batch!)];
-        })
-        .Where(runs => runs.Length > 0);
+    public static Flow<RowBatch, BlockRun[], NotUsed> OrderAndCut(Window window, int reorder, Action<RowBatch, int> late) =>
+        Flow.Create<RowBatch>()
+            .Select(batch => (Batch: (RowBatch?)batch, Ends: false))
+            .Concat(Source.Single((Batch: (RowBatch?)null, Ends: true)))
+            .StatefulSelectMany<RowBatch, (RowBatch? Batch, bool Ends), BlockRun[], NotUsed>(() =>
+            {
+                var cutter = new BlockCutter(window, reorder, late);
+                return next => next.Ends ? cutter.Close() : [cutter.Add(next.Batch!)];
+            })
+            .Where(runs => runs.Length > 0);
 
     /// <summary>Formats estimates on all cores and writes them in order.</summary>
-    public static Sink<Estimates[], Task<Done>> Write(EstimateWriter writer) => Flow.Create<Estimates[]>()
-        .SelectMany(EstimateWriter.Pieces)
-        .SelectAsync(2 * Environment.ProcessorCount, piece => Task.Run(() => writer.Format(piece)))
-        .ToMaterialized(Sink.ForEachAsync<CsvText>(1, text => Task.Run(() => writer.Write(text))), Keep.Right);
+    public static Sink<Estimates[], Task<Done>> Write(EstimateWriter writer) =>
+        Flow.Create<Estimates[]>()
+            .SelectMany(EstimateWriter.Pieces)
+            .SelectAsync(2 * Environment.ProcessorCount, piece => Task.Run(() => writer.Format(piece)))
+            .ToMaterialized(Sink.ForEachAsync<CsvText>(1, text => Task.Run(() => writer.Write(text))), Keep.Right);
 }

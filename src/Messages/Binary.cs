@@ -35,7 +35,8 @@ internal static class Binary
             writer.Write(time.Text);
     }
 
-    public static Timestamp ReadTime(this BinaryReader reader) => new(reader.ReadDecimal(), reader.ReadString() is [_, ..] text ? text : null);
+    public static Timestamp ReadTime(this BinaryReader reader) =>
+        new(reader.ReadDecimal(), reader.ReadString() is [_, ..] text ? text : null);
 
     public static void WriteValues<T>(this BinaryWriter writer, ReadOnlySpan<T> values)
         where T : unmanaged => writer.Write(MemoryMarshal.AsBytes(values));

@@ -13,7 +13,8 @@ internal sealed record IngestRows(string Pipeline, int Partition, RowBatch Rows)
 internal sealed record CloseStream(string Pipeline, int Partition, string Stream) : PartitionRequest(Pipeline, Partition);
 
 /// <summary>Answered when the stream has an estimate after this seq, or in a few seconds at most.</summary>
-internal sealed record AwaitEstimates(string Pipeline, int Partition, string Stream, long After) : PartitionRequest(Pipeline, Partition);
+internal sealed record AwaitEstimates(string Pipeline, int Partition, string Stream, long After)
+    : PartitionRequest(Pipeline, Partition);
 
 /// <summary>Makes sure that the partition has an owner, so that it flushes, publishes and prunes even with no traffic.</summary>
 internal sealed record Wake(string Pipeline, int Partition) : PartitionRequest(Pipeline, Partition);
@@ -21,7 +22,8 @@ internal sealed record Wake(string Pipeline, int Partition) : PartitionRequest(P
 /// <summary>What became of a request's rows.</summary>
 internal sealed record Receipt(int Accepted = 0, int Duplicates = 0, int Late = 0) : IClusterMessage
 {
-    public static Receipt operator +(Receipt a, Receipt b) => new(a.Accepted + b.Accepted, a.Duplicates + b.Duplicates, a.Late + b.Late);
+    public static Receipt operator +(Receipt a, Receipt b) =>
+        new(a.Accepted + b.Accepted, a.Duplicates + b.Duplicates, a.Late + b.Late);
 }
 
 internal enum RefusalKind

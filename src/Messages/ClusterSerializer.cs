@@ -27,44 +27,61 @@ internal sealed class ClusterSerializer(ExtendedActorSystem system) : Serializer
     };
 
     /// <summary>Akka's fallback is JSON with type names, which would let a peer choose what to construct.</summary>
-    public static Config Settings { get; } = ConfigurationFactory.ParseString("""
-        akka.actor {
-          serializers.rtsnet = "RtsNet.Streams.Messages.ClusterSerializer, RtsNet.Streams.Messages"
-          serialization-bindings { "RtsNet.Streams.Messages.IClusterMessage, RtsNet.Streams.Messages" = rtsnet }
-          serialization-settings.allow-unregistered-types = false
-        }
-        """);
+    public static Config Settings { get; } =
+        ConfigurationFactory.ParseString(
+            """
+            akka.actor {
+              serializers.rtsnet = "RtsNet.Streams.Messages.ClusterSerializer, RtsNet.Streams.Messages"
+              serialization-bindings { "RtsNet.Streams.Messages.IClusterMessage, RtsNet.Streams.Messages" = rtsnet }
+              serialization-settings.allow-unregistered-types = false
+            }
+            """
+        );
 
     public override int Identifier => 7301;
 
     public override string Manifest(object o) => Kinds.First(kind => kind.Value == o.GetType()).Key;
 
-    public override byte[] ToBinary(object obj) => obj is not IngestRows(string pipeline, int partition, RowBatch rows)
-        ? JsonSerializer.SerializeToUtf8Bytes(obj, obj.GetType())
-        : Binary.Write(writer =>
-        {
-            writer.Write(pipeline);
-            foreach (int number in (int[])[partition, rows.Fields.Observations.Size, rows.Fields.Inputs.Size, rows.Count])
-                writer.Write(number);
-            for (int row = 0; row < rows.Count; row++)
+    public override byte[] ToBinary(object obj) =>
+        obj is not IngestRows(string pipeline, int partition, RowBatch rows)
+            ? JsonSerializer.SerializeToUtf8Bytes(obj, obj.GetType())
+            : Binary.Write(writer =>
             {
-                writer.Write(rows.Stream(row));
-                writer.WriteTime(rows.Time(row));
-                writer.WriteValues(rows.Values(row));
-                writer.WriteArray<double>(rows.InitialMean(row));
-            }
-        });
+                writer.Write(pipeline);
+                foreach (int number in (int[])[partition, rows.Fields.Observations.Size, rows.Fields.Inputs.Size, rows.Count])
+                    writer.Write(number);
+                for (int row = 0; row < rows.Count; row++)
+                {
+                    writer.Write(rows.Stream(row));
+                    writer.WriteTime(rows.Time(row));
+                    writer.WriteValues(rows.Values(row));
+                    writer.WriteArray<double>(rows.InitialMean(row));
+                }
+            });
 
     public override object FromBinary(byte[] bytes, string manifest) =>
-        !Kinds.TryGetValue(manifest, out Type? kind) ? throw new SerializationException($"The message kind '{manifest}' is unknown to this release.")
+        !Kinds.TryGetValue(manifest, out Type? kind)
+            ? throw new SerializationException($"The message kind '{manifest}' is unknown to this release.")
         : kind == typeof(IngestRows) ? Binary.Read(bytes, ReadRows)
         : JsonSerializer.Deserialize(bytes, kind)!;
 
     private static IngestRows ReadRows(BinaryReader reader)
     {
-        (string pipeline, int partition, int observations, int inputs, int count) =
-            (reader.ReadString(), reader.ReadInt32(), reader.ReadInt32(), reader.ReadInt32(), reader.ReadInt32());
-        var rows = new RowBatch(new RowFields(new(0, observations), new(observations, observations), new(2 * observations, inputs), new Field((2 * observations) + inputs, 0)));
+        (string pipeline, int partition, int observations, int inputs, int count) = (
+            reader.ReadString(),
+            reader.ReadInt32(),
+            reader.ReadInt32(),
+            reader.ReadInt32(),
+            reader.ReadInt32()
+        );
+        var rows = new RowBatch(
+            new RowFields(
+                new(0, observations),
+                new(observations, observations),
+                new(2 * observations, inputs),
+                new Field((2 * observations) + inputs, 0)
+            )
+        );
         double[] values = new double[rows.Fields.Width];
         for (int row = 0; row < count; row++)
         {

@@ -38,8 +38,13 @@ internal sealed class SmootherActor : ReceiveActor
         Estimator wanted = request.Estimator ?? estimator ?? throw new InvalidOperationException("The smoother has no weights.");
         if (smoother is null || wanted != estimator)
             (estimator, smoother) = (wanted, Create(wanted, method, window, lone: false, measuresDrift));
-        SmoothingJob[] jobs = Array.ConvertAll(request.Runs, run =>
-            new SmoothingJob(new Estimates(run.Rows, run.Emit, wanted.Model.States.Count), run.State ?? OwnState(run, wanted)) { Warmup = run.Warmup });
+        SmoothingJob[] jobs = Array.ConvertAll(request.Runs, run => new SmoothingJob(
+            new Estimates(run.Rows, run.Emit, wanted.Model.States.Count),
+            run.State ?? OwnState(run, wanted)
+        )
+        {
+            Warmup = run.Warmup,
+        });
         smoother.Smooth(jobs);
         Sender.Tell(new Smoothed(Array.ConvertAll(jobs, job => job.Output)));
     }

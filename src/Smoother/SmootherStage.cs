@@ -17,21 +17,31 @@ internal static class SmootherStage
     private const string Dispatcher = "akka.io.pinned-dispatcher";
 
     public static IActorRef[] Start(IActorRefFactory system, Estimator? estimator, Method method, Window window, int count) =>
-    [
-        .. Enumerable.Range(0, count)
-            .Select(_ => system.ActorOf(Props.Create(() => new SmootherActor(estimator, method, window)).WithDispatcher(Dispatcher))),
-    ];
+        [
+            .. Enumerable
+                .Range(0, count)
+                .Select(_ =>
+                    system.ActorOf(Props.Create(() => new SmootherActor(estimator, method, window)).WithDispatcher(Dispatcher))
+                ),
+        ];
 
     /// <summary>Requests are sent in order and answers leave in order, so each stream's estimates stay in time order.</summary>
-    public static Flow<BlockRun[], Estimates[], NotUsed> Through(IReadOnlyList<IActorRef> owners) => Flow.Create<BlockRun[]>().SelectAsync(InFlight, async runs =>
-    {
-        var estimates = new Estimates[runs.Length];
-        await Task.WhenAll(runs.Index().GroupBy(run => Partitions.Of(run.Item.Rows.Name, owners.Count)).Select(async share =>
-        {
-            Smoothed answer = await owners[share.Key].Ask<Smoothed>(new SmoothBlocks([.. share.Select(run => run.Item)]), Timeout.InfiniteTimeSpan);
-            foreach (((int index, _), Estimates result) in share.Zip(answer.Estimates))
-                estimates[index] = result;
-        }));
-        return estimates;
-    });
+    public static Flow<BlockRun[], Estimates[], NotUsed> Through(IReadOnlyList<IActorRef> owners) =>
+        Flow.Create<BlockRun[]>()
+            .SelectAsync(InFlight, async runs =>
+            {
+                var estimates = new Estimates[runs.Length];
+                await Task.WhenAll(
+                    runs.Index()
+                        .GroupBy(run => Partitions.Of(run.Item.Rows.Name, owners.Count))
+                        .Select(async share =>
+                        {
+                            Smoothed answer = await owners[share.Key]
+                                .Ask<Smoothed>(new SmoothBlocks([.. share.Select(run => run.Item)]), Timeout.InfiniteTimeSpan);
+                            foreach (((int index, _), Estimates result) in share.Zip(answer.Estimates))
+                                estimates[index] = result;
+                        })
+                );
+                return estimates;
+            });
 }

@@ -41,23 +41,55 @@ public static class SmoothingFlow
     /// <param name="estimator">The smoother.</param>
     /// <param name="window">How long estimates wait. At full horizon none comes until the input completes.</param>
     /// <param name="late">Told of each row that comes after its place was emitted. Without it, such a row fails the flow.</param>
-    public static Flow<Observation, Estimate, NotUsed> Create(ActorSystem system, Estimator estimator, Window window, Action<string, Timestamp>? late = null) =>
-        Flow.Setup((_, _) =>
-        {
-            IActorRef[] smoothers = SmootherStage.Start(system, estimator, Method.RtsNet, window, Environment.ProcessorCount);
-            late ??= (stream, time) => throw new InputException($"time {time} of stream {InputException.Quote(stream)} comes after later rows were emitted");
-            return Flow.Create<Observation>()
-                .GroupedWithin(MaxBatch, TimeSpan.FromMilliseconds(10))
-                .Select(rows => ToBatch(estimator, rows))
-                .Via(IngestStages.OrderAndCut(window, reorder: 0, (batch, row) => late(batch.Stream(row), batch.Time(row))))
-                .Via(SmootherStage.Through(smoothers))
-                .SelectMany(parts => parts.SelectMany(part => Enumerable.Range(0, part.Count).Select(row => new Estimate(part.Name, part.Time(row), part.Mean(row).ToArray(), part.Std(row).ToArray()))))
-                .WatchTermination((unused, ended) =>
+    public static Flow<Observation, Estimate, NotUsed> Create(
+        ActorSystem system,
+        Estimator estimator,
+        Window window,
+        Action<string, Timestamp>? late = null
+    ) =>
+        Flow.Setup(
+                (_, _) =>
                 {
-                    ended.ContinueWith(_ => Array.ForEach(smoothers, system.Stop), TaskScheduler.Default);
-                    return unused;
-                });
-        }).MapMaterializedValue(_ => NotUsed.Instance);
+                    IActorRef[] smoothers = SmootherStage.Start(
+                        system,
+                        estimator,
+                        Method.RtsNet,
+                        window,
+                        Environment.ProcessorCount
+                    );
+                    late ??= (stream, time) =>
+                        throw new InputException(
+                            $"time {time} of stream {InputException.Quote(stream)} comes after later rows were emitted"
+                        );
+                    return Flow.Create<Observation>()
+                        .GroupedWithin(MaxBatch, TimeSpan.FromMilliseconds(10))
+                        .Select(rows => ToBatch(estimator, rows))
+                        .Via(
+                            IngestStages.OrderAndCut(window, reorder: 0, (batch, row) => late(batch.Stream(row), batch.Time(row)))
+                        )
+                        .Via(SmootherStage.Through(smoothers))
+                        .SelectMany(parts =>
+                            parts.SelectMany(part =>
+                                Enumerable
+                                    .Range(0, part.Count)
+                                    .Select(row => new Estimate(
+                                        part.Name,
+                                        part.Time(row),
+                                        part.Mean(row).ToArray(),
+                                        part.Std(row).ToArray()
+                                    ))
+                            )
+                        )
+                        .WatchTermination(
+                            (unused, ended) =>
+                            {
+                                ended.ContinueWith(_ => Array.ForEach(smoothers, system.Stop), TaskScheduler.Default);
+                                return unused;
+                            }
+                        );
+                }
+            )
+            .MapMaterializedValue(_ => NotUsed.Instance);
 
     /// <summary>A series checks the rows' lengths and values.</summary>
     private static RowBatch ToBatch(Estimator estimator, IEnumerable<Observation> rows)

@@ -34,33 +34,33 @@ internal static class Schema
     }
 
     private static string[] Migrations(Dialect dialect) =>
-    [
-        $"""
-        CREATE TABLE pipelines (
-          name TEXT PRIMARY KEY, columns TEXT NOT NULL, partitions INTEGER NOT NULL,
-          seed TEXT NOT NULL, active INTEGER NOT NULL, generation BIGINT NOT NULL);
-        CREATE TABLE versions (
-          pipeline TEXT NOT NULL, version INTEGER NOT NULL, created BIGINT NOT NULL, seed TEXT NOT NULL, hash TEXT NOT NULL,
-          origin TEXT NOT NULL, weights {dialect.Bytes} NOT NULL, PRIMARY KEY (pipeline, version));
-        CREATE TABLE partitions (
-          pipeline TEXT NOT NULL, part INTEGER NOT NULL, epoch BIGINT NOT NULL, owner TEXT NOT NULL, published BIGINT NOT NULL DEFAULT 0,
-          bytes BIGINT NOT NULL DEFAULT 0, received BIGINT NOT NULL DEFAULT 0, PRIMARY KEY (pipeline, part));
-        CREATE TABLE streams (
-          pipeline TEXT NOT NULL, name TEXT NOT NULL, part INTEGER NOT NULL, updated BIGINT NOT NULL, last_seq BIGINT NOT NULL,
-          waiting INTEGER NOT NULL, emitted DOUBLE PRECISION NOT NULL, checkpoint {dialect.Bytes} NOT NULL, PRIMARY KEY (pipeline, name));
-        CREATE INDEX streams_by_part ON streams (pipeline, part);
-        CREATE TABLE chunks (
-          id {dialect.Key}, pipeline TEXT NOT NULL, part INTEGER NOT NULL, stream TEXT NOT NULL, kind INTEGER NOT NULL, written BIGINT NOT NULL,
-          low DOUBLE PRECISION NOT NULL, high DOUBLE PRECISION NOT NULL, data {dialect.Bytes} NOT NULL);
-        CREATE INDEX chunks_by_stream ON chunks (pipeline, stream, kind, high);
-        CREATE INDEX chunks_by_part ON chunks (pipeline, part, id);
-        CREATE TABLE logs (
-          id {dialect.Key}, pipeline TEXT NOT NULL, created BIGINT NOT NULL, labels BIGINT NOT NULL, hash TEXT NOT NULL,
-          roles TEXT NOT NULL, data {dialect.Bytes} NOT NULL);
-        CREATE TABLE trainings (
-          id {dialect.Key}, pipeline TEXT NOT NULL, created BIGINT NOT NULL, status TEXT NOT NULL, attempt INTEGER NOT NULL,
-          last_log BIGINT NOT NULL, request TEXT NOT NULL, report TEXT NOT NULL);
-        CREATE TABLE beacon (id INTEGER PRIMARY KEY, address TEXT NOT NULL, seen BIGINT NOT NULL);
-        """,
-    ];
+        [
+            $"""
+                CREATE TABLE pipelines (
+                  name TEXT PRIMARY KEY, columns TEXT NOT NULL, partitions INTEGER NOT NULL,
+                  seed TEXT NOT NULL, active INTEGER NOT NULL, generation BIGINT NOT NULL);
+                CREATE TABLE versions (
+                  pipeline TEXT NOT NULL, version INTEGER NOT NULL, created BIGINT NOT NULL, seed TEXT NOT NULL, hash TEXT NOT NULL,
+                  origin TEXT NOT NULL, weights {dialect.Bytes} NOT NULL, PRIMARY KEY (pipeline, version));
+                CREATE TABLE partitions (
+                  pipeline TEXT NOT NULL, part INTEGER NOT NULL, epoch BIGINT NOT NULL, owner TEXT NOT NULL, published BIGINT NOT NULL DEFAULT 0,
+                  bytes BIGINT NOT NULL DEFAULT 0, received BIGINT NOT NULL DEFAULT 0, PRIMARY KEY (pipeline, part));
+                CREATE TABLE streams (
+                  pipeline TEXT NOT NULL, name TEXT NOT NULL, part INTEGER NOT NULL, updated BIGINT NOT NULL, last_seq BIGINT NOT NULL,
+                  waiting INTEGER NOT NULL, emitted DOUBLE PRECISION NOT NULL, checkpoint {dialect.Bytes} NOT NULL, PRIMARY KEY (pipeline, name));
+                CREATE INDEX streams_by_part ON streams (pipeline, part);
+                CREATE TABLE chunks (
+                  id {dialect.Key}, pipeline TEXT NOT NULL, part INTEGER NOT NULL, stream TEXT NOT NULL, kind INTEGER NOT NULL, written BIGINT NOT NULL,
+                  low DOUBLE PRECISION NOT NULL, high DOUBLE PRECISION NOT NULL, data {dialect.Bytes} NOT NULL);
+                CREATE INDEX chunks_by_stream ON chunks (pipeline, stream, kind, high);
+                CREATE INDEX chunks_by_part ON chunks (pipeline, part, id);
+                CREATE TABLE logs (
+                  id {dialect.Key}, pipeline TEXT NOT NULL, created BIGINT NOT NULL, labels BIGINT NOT NULL, hash TEXT NOT NULL,
+                  roles TEXT NOT NULL, data {dialect.Bytes} NOT NULL);
+                CREATE TABLE trainings (
+                  id {dialect.Key}, pipeline TEXT NOT NULL, created BIGINT NOT NULL, status TEXT NOT NULL, attempt INTEGER NOT NULL,
+                  last_log BIGINT NOT NULL, request TEXT NOT NULL, report TEXT NOT NULL);
+                CREATE TABLE beacon (id INTEGER PRIMARY KEY, address TEXT NOT NULL, seen BIGINT NOT NULL);
+                """,
+        ];
 }

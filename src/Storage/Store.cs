@@ -31,15 +31,21 @@ internal sealed class Store(Engine engine) : IAsyncDisposable
 
     /// <summary>The cluster member that last showed a sign of life, and how long ago by the store's clock. Null where none ever has.</summary>
     public async Task<(string Address, TimeSpan Age)?> ReadBeaconAsync() =>
-        await engine.QueryAsync($"SELECT address, {engine.Dialect.Now} - seen FROM beacon", row => (row.GetString(0), TimeSpan.FromMilliseconds(row.GetInt64(1)))) is [var beacon]
+        await engine.QueryAsync($"SELECT address, {engine.Dialect.Now} - seen FROM beacon", row =>
+            (row.GetString(0), TimeSpan.FromMilliseconds(row.GetInt64(1)))
+        )
+            is [var beacon]
             ? beacon
             : null;
 
     /// <summary>Shows a sign of life, unless another is younger than the silence asked for. Of nodes that race to found a cluster, one wins.</summary>
-    public async Task<bool> LightBeaconAsync(string address, TimeSpan silence) => 1 == await engine.ExecuteAsync(
-        $"INSERT INTO beacon VALUES (1, @p0, {engine.Dialect.Now}) ON CONFLICT (id) DO UPDATE SET address = excluded.address, seen = excluded.seen WHERE beacon.seen <= excluded.seen - @p1",
-        address,
-        (long)silence.TotalMilliseconds);
+    public async Task<bool> LightBeaconAsync(string address, TimeSpan silence) =>
+        1
+        == await engine.ExecuteAsync(
+            $"INSERT INTO beacon VALUES (1, @p0, {engine.Dialect.Now}) ON CONFLICT (id) DO UPDATE SET address = excluded.address, seen = excluded.seen WHERE beacon.seen <= excluded.seen - @p1",
+            address,
+            (long)silence.TotalMilliseconds
+        );
 
     public ValueTask DisposeAsync() => engine.DisposeAsync();
 }

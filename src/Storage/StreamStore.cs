@@ -12,7 +12,8 @@ internal sealed class StreamStore(Engine engine)
     /// <summary>The most rows that a chunk of estimates holds, so that reading a few never decodes many.</summary>
     public const int ChunkRows = 1000;
 
-    private const int Page = 256, NamesAtOnce = 64;
+    private const int Page = 256,
+        NamesAtOnce = 64;
     private const string ChunkColumns = "stream, kind, low, high, data, id";
     private const string Held = "pipeline = @p0 AND part = @p1 AND epoch = @p2";
 
@@ -26,12 +27,22 @@ internal sealed class StreamStore(Engine engine)
         $"SELECT name, last_seq, waiting, emitted, checkpoint FROM streams WHERE pipeline = @p0 AND name IN ({string.Join(", ", Enumerable.Range(1, NamesAtOnce).Select(i => $"@p{i}"))})";
 
     /// <summary>Takes a partition. From here on no earlier owner can commit, and all that they did commit can be read.</summary>
-    public Task<Lease> AcquireAsync(string pipeline, int partition, string owner) => engine.WriteAsync(async session => new Lease(pipeline, partition, (await session.NumberAsync(
-        """
-        INSERT INTO partitions (pipeline, part, epoch, owner) VALUES (@p0, @p1, 1, @p2)
-        ON CONFLICT (pipeline, part) DO UPDATE SET epoch = partitions.epoch + 1, owner = excluded.owner RETURNING epoch
-        """,
-        pipeline, partition, owner)).GetValueOrDefault()));
+    public Task<Lease> AcquireAsync(string pipeline, int partition, string owner) =>
+        engine.WriteAsync(async session => new Lease(
+            pipeline,
+            partition,
+            (
+                await session.NumberAsync(
+                    """
+                    INSERT INTO partitions (pipeline, part, epoch, owner) VALUES (@p0, @p1, 1, @p2)
+                    ON CONFLICT (pipeline, part) DO UPDATE SET epoch = partitions.epoch + 1, owner = excluded.owner RETURNING epoch
+                    """,
+                    pipeline,
+                    partition,
+                    owner
+                )
+            ).GetValueOrDefault()
+        ));
 
     /// <summary>Makes all of a commit durable, or none of it. False where the lease has lapsed.</summary>
     public Task<bool> CommitAsync(Commit commit) => engine.CommitAsync(commit);
@@ -41,10 +52,19 @@ internal sealed class StreamStore(Engine engine)
         List<StreamRecord> records = [];
         foreach (string[] some in names.Chunk(NamesAtOnce))
         {
-            records.AddRange(await engine.QueryAsync(
-                LoadSql,
-                row => new StreamRecord(row.GetString(0), row.GetInt64(1), row.GetInt32(2) == 1, row.GetDouble(3), row.GetFieldValue<byte[]>(4)),
-                [pipeline, .. some, .. Enumerable.Repeat(some[0], NamesAtOnce - some.Length)]));
+            records.AddRange(
+                await engine.QueryAsync(
+                    LoadSql,
+                    row => new StreamRecord(
+                        row.GetString(0),
+                        row.GetInt64(1),
+                        row.GetInt32(2) == 1,
+                        row.GetDouble(3),
+                        row.GetFieldValue<byte[]>(4)
+                    ),
+                    [pipeline, .. some, .. Enumerable.Repeat(some[0], NamesAtOnce - some.Length)]
+                )
+            );
         }
 
         return records;
@@ -52,26 +72,56 @@ internal sealed class StreamStore(Engine engine)
 
     /// <summary>The partition's streams that have rows with no estimate yet.</summary>
     public Task<List<string>> WaitingAsync(Lease lease) =>
-        engine.QueryAsync("SELECT name FROM streams WHERE pipeline = @p0 AND part = @p1 AND waiting = 1", row => row.GetString(0), lease.Pipeline, lease.Partition);
+        engine.QueryAsync(
+            "SELECT name FROM streams WHERE pipeline = @p0 AND part = @p1 AND waiting = 1",
+            row => row.GetString(0),
+            lease.Pipeline,
+            lease.Partition
+        );
 
-    public Task<List<StreamSummary>> ListAsync(string pipeline, string after, int limit) => engine.QueryAsync(
-        "SELECT name, last_seq, waiting, updated FROM streams WHERE pipeline = @p0 AND name > @p1 ORDER BY name LIMIT @p2",
-        row => new StreamSummary(row.GetString(0), row.GetInt64(1), row.GetInt32(2) == 1, DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(3))),
-        pipeline, after, limit);
+    public Task<List<StreamSummary>> ListAsync(string pipeline, string after, int limit) =>
+        engine.QueryAsync(
+            "SELECT name, last_seq, waiting, updated FROM streams WHERE pipeline = @p0 AND name > @p1 ORDER BY name LIMIT @p2",
+            row => new StreamSummary(
+                row.GetString(0),
+                row.GetInt64(1),
+                row.GetInt32(2) == 1,
+                DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(3))
+            ),
+            pipeline,
+            after,
+            limit
+        );
 
-    public Task<List<PartitionSummary>> PartitionsAsync(string pipeline) => engine.QueryAsync(
-        "SELECT part, owner, bytes, received FROM partitions WHERE pipeline = @p0 ORDER BY part",
-        row => new PartitionSummary(row.GetInt32(0), row.GetString(1), row.GetInt64(2), row.GetInt64(3)),
-        pipeline);
+    public Task<List<PartitionSummary>> PartitionsAsync(string pipeline) =>
+        engine.QueryAsync(
+            "SELECT part, owner, bytes, received FROM partitions WHERE pipeline = @p0 ORDER BY part",
+            row => new PartitionSummary(row.GetInt32(0), row.GetString(1), row.GetInt64(2), row.GetInt64(3)),
+            pipeline
+        );
 
     /// <summary>A stream's chunks that overlap a range, by their upper bounds. They are fetched a page at a time, as they are wanted.</summary>
-    public async IAsyncEnumerable<Chunk> ReadAsync(string pipeline, string stream, ChunkKind kind, double from, double to = double.MaxValue)
+    public async IAsyncEnumerable<Chunk> ReadAsync(
+        string pipeline,
+        string stream,
+        ChunkKind kind,
+        double from,
+        double to = double.MaxValue
+    )
     {
         for ((long id, int size) = (-1, 16); ; size = Page)
         {
             List<Chunk> page = await engine.QueryAsync(
                 $"SELECT {ChunkColumns} FROM chunks WHERE pipeline = @p0 AND stream = @p1 AND kind = @p2 AND high >= @p3 AND (high > @p3 OR id > @p4) AND low <= @p5 ORDER BY high, id LIMIT @p6",
-                ReadChunk, pipeline, stream, (int)kind, from, id, to, size);
+                ReadChunk,
+                pipeline,
+                stream,
+                (int)kind,
+                from,
+                id,
+                to,
+                size
+            );
             foreach (Chunk chunk in page)
                 yield return chunk;
             if (page.Count < size)
@@ -81,18 +131,41 @@ internal sealed class StreamStore(Engine engine)
     }
 
     public async Task<List<StoredEstimate>> EstimatesAsync(string pipeline, string stream, long after, int limit) =>
-        await ReadAsync(pipeline, stream, ChunkKind.Estimates, after + 1.0).SelectMany(Codec.DecodeEstimates).Where(estimate => estimate.Seq > after).Take(limit).ToListAsync();
+        await ReadAsync(pipeline, stream, ChunkKind.Estimates, after + 1.0)
+            .SelectMany(Codec.DecodeEstimates)
+            .Where(estimate => estimate.Seq > after)
+            .Take(limit)
+            .ToListAsync();
 
     /// <summary>The id of the partition's last chunk that has been published.</summary>
     public async Task<long> PublishedAsync(Lease lease) =>
-        await engine.ReadAsync(session => session.NumberAsync("SELECT published FROM partitions WHERE pipeline = @p0 AND part = @p1", lease.Pipeline, lease.Partition)) ?? 0;
+        await engine.ReadAsync(session =>
+            session.NumberAsync(
+                "SELECT published FROM partitions WHERE pipeline = @p0 AND part = @p1",
+                lease.Pipeline,
+                lease.Partition
+            )
+        ) ?? 0;
 
     /// <summary>The partition's next chunks of estimates. Its commits follow one another, so their ids only grow.</summary>
-    public Task<List<Chunk>> UnpublishedAsync(Lease lease, long after) => engine.QueryAsync(
-        $"SELECT {ChunkColumns} FROM chunks WHERE pipeline = @p0 AND part = @p1 AND id > @p2 AND kind = 1 ORDER BY id LIMIT 32", ReadChunk, lease.Pipeline, lease.Partition, after);
+    public Task<List<Chunk>> UnpublishedAsync(Lease lease, long after) =>
+        engine.QueryAsync(
+            $"SELECT {ChunkColumns} FROM chunks WHERE pipeline = @p0 AND part = @p1 AND id > @p2 AND kind = 1 ORDER BY id LIMIT 32",
+            ReadChunk,
+            lease.Pipeline,
+            lease.Partition,
+            after
+        );
 
     public async Task<bool> MarkPublishedAsync(Lease lease, long id) =>
-        1 == await engine.ExecuteAsync($"UPDATE partitions SET published = @p3 WHERE {Held}", lease.Pipeline, lease.Partition, lease.Epoch, id);
+        1
+        == await engine.ExecuteAsync(
+            $"UPDATE partitions SET published = @p3 WHERE {Held}",
+            lease.Pipeline,
+            lease.Partition,
+            lease.Epoch,
+            id
+        );
 
     /// <summary>Deletes one page of the partition's oldest chunks, while they are older than a time or it has too many bytes. True where there may be more.</summary>
     public async Task<bool> PruneAsync(Lease lease, DateTimeOffset before, long maxBytes)
@@ -100,26 +173,47 @@ internal sealed class StreamStore(Engine engine)
         (string pipeline, int partition, long epoch) = lease;
         (long last, int count) = await engine.ReadAsync(async session =>
         {
-            long excess = (await session.NumberAsync($"SELECT bytes FROM partitions WHERE {Held}", pipeline, partition, epoch) ?? 0) - maxBytes;
-            (long Id, long Written, int Size)[] doomed = [.. (await session.QueryAsync(
-                $"SELECT id, written, length(data) FROM chunks WHERE {Prunable} ORDER BY id LIMIT {Page}",
-                row => (Id: row.GetInt64(0), Written: row.GetInt64(1), Size: row.GetInt32(2) + ChunkOverhead),
-                pipeline, partition))
-                .TakeWhile(chunk => (excess -= chunk.Size) + chunk.Size > 0 || chunk.Written < before.ToUnixTimeMilliseconds())];
+            long excess =
+                (await session.NumberAsync($"SELECT bytes FROM partitions WHERE {Held}", pipeline, partition, epoch) ?? 0)
+                - maxBytes;
+            (long Id, long Written, int Size)[] doomed =
+            [
+                .. (
+                    await session.QueryAsync(
+                        $"SELECT id, written, length(data) FROM chunks WHERE {Prunable} ORDER BY id LIMIT {Page}",
+                        row => (Id: row.GetInt64(0), Written: row.GetInt64(1), Size: row.GetInt32(2) + ChunkOverhead),
+                        pipeline,
+                        partition
+                    )
+                ).TakeWhile(chunk => (excess -= chunk.Size) + chunk.Size > 0 || chunk.Written < before.ToUnixTimeMilliseconds()),
+            ];
             return (doomed.LastOrDefault().Id, doomed.Length);
         });
-        return count > 0 && await engine.WriteAsync(async session =>
-        {
-            const string Shrink = $"UPDATE partitions SET bytes = bytes - @p3 WHERE {Held}";
-            if (await session.ExecuteAsync(Shrink, pipeline, partition, epoch, 0L) == 0)
-                return false;
-            List<long> sizes = await session.QueryAsync(
-                $"DELETE FROM chunks WHERE id <= @p2 AND {Prunable} RETURNING length(data)", row => (long)row.GetInt32(0) + ChunkOverhead, pipeline, partition, last);
-            await session.ExecuteAsync(Shrink, pipeline, partition, epoch, sizes.Sum());
-            return count == Page;
-        });
+        return count > 0
+            && await engine.WriteAsync(async session =>
+            {
+                const string Shrink = $"UPDATE partitions SET bytes = bytes - @p3 WHERE {Held}";
+                if (await session.ExecuteAsync(Shrink, pipeline, partition, epoch, 0L) == 0)
+                    return false;
+                List<long> sizes = await session.QueryAsync(
+                    $"DELETE FROM chunks WHERE id <= @p2 AND {Prunable} RETURNING length(data)",
+                    row => (long)row.GetInt32(0) + ChunkOverhead,
+                    pipeline,
+                    partition,
+                    last
+                );
+                await session.ExecuteAsync(Shrink, pipeline, partition, epoch, sizes.Sum());
+                return count == Page;
+            });
     }
 
     private static Chunk ReadChunk(DbDataReader row) =>
-        new(row.GetString(0), (ChunkKind)row.GetInt32(1), row.GetDouble(2), row.GetDouble(3), row.GetFieldValue<byte[]>(4), row.GetInt64(5));
+        new(
+            row.GetString(0),
+            (ChunkKind)row.GetInt32(1),
+            row.GetDouble(2),
+            row.GetDouble(3),
+            row.GetFieldValue<byte[]>(4),
+            row.GetInt64(5)
+        );
 }

@@ -7,9 +7,22 @@ namespace RtsNet.Streams.Storage;
 internal sealed record LogSummary(long Id, DateTimeOffset Created, long Labels, string Hash, string Roles, int Size);
 
 /// <summary>A training. The request and the report are JSON. It learns from the logs up to <paramref name="LastLog"/>.</summary>
-internal sealed record TrainingRecord(long Id, string Pipeline, DateTimeOffset Created, string Status, int Attempt, long LastLog, string Request, string Report)
+internal sealed record TrainingRecord(
+    long Id,
+    string Pipeline,
+    DateTimeOffset Created,
+    string Status,
+    int Attempt,
+    long LastLog,
+    string Request,
+    string Report
+)
 {
-    public const string Queued = "queued", Running = "running", Promoted = "promoted", Rejected = "rejected", Failed = "failed";
+    public const string Queued = "queued",
+        Running = "running",
+        Promoted = "promoted",
+        Rejected = "rejected",
+        Failed = "failed";
 }
 
 /// <summary>Labelled logs, and the queue of trainings.</summary>
@@ -18,69 +31,156 @@ internal sealed class TrainingStore(Engine engine)
     public const int MaxQueued = 16;
 
     private const string TrainingColumns = "id, pipeline, created, status, attempt, last_log, request, report";
-    private const string LogsSql = "SELECT id, created, labels, hash, roles, length(data) FROM logs WHERE pipeline = @p0 ORDER BY id";
+    private const string LogsSql =
+        "SELECT id, created, labels, hash, roles, length(data) FROM logs WHERE pipeline = @p0 ORDER BY id";
 
     /// <summary>Adds a log, with roles that follow from those of the logs before it. A log that is there already is not added again.</summary>
-    public Task<long> AddLogAsync(string pipeline, byte[] data, long labels, Func<List<LogSummary>, string> roles) => engine.WriteAsync(async session =>
-    {
-        await VersionStore.LockAsync(session, pipeline);
-        (List<LogSummary> earlier, string hash) = (await session.QueryAsync(LogsSql, ReadLog, pipeline), Weights.HashOf(data));
-        return earlier.Find(log => log.Hash == hash && log.Size > 0)?.Id ?? (await session.NumberAsync(
-            $"INSERT INTO logs (pipeline, created, labels, hash, roles, data) VALUES (@p0, {engine.Dialect.Now}, @p1, @p2, @p3, @p4) RETURNING id",
-            pipeline, labels, hash, roles(earlier), data)).GetValueOrDefault();
-    });
+    public Task<long> AddLogAsync(string pipeline, byte[] data, long labels, Func<List<LogSummary>, string> roles) =>
+        engine.WriteAsync(async session =>
+        {
+            await VersionStore.LockAsync(session, pipeline);
+            (List<LogSummary> earlier, string hash) = (
+                await session.QueryAsync(LogsSql, ReadLog, pipeline),
+                Weights.HashOf(data)
+            );
+            return earlier.Find(log => log.Hash == hash && log.Size > 0)?.Id
+                ?? (
+                    await session.NumberAsync(
+                        $"INSERT INTO logs (pipeline, created, labels, hash, roles, data) VALUES (@p0, {engine.Dialect.Now}, @p1, @p2, @p3, @p4) RETURNING id",
+                        pipeline,
+                        labels,
+                        hash,
+                        roles(earlier),
+                        data
+                    )
+                ).GetValueOrDefault();
+        });
 
-    public async Task<List<LogSummary>> LogsAsync(string pipeline) => (await engine.QueryAsync(LogsSql, ReadLog, pipeline)).FindAll(log => log.Size > 0);
+    public async Task<List<LogSummary>> LogsAsync(string pipeline) =>
+        (await engine.QueryAsync(LogsSql, ReadLog, pipeline)).FindAll(log => log.Size > 0);
 
-    public async Task<byte[]> ReadLogAsync(long id) => (await engine.QueryAsync("SELECT data FROM logs WHERE id = @p0", row => row.GetFieldValue<byte[]>(0), id))[0];
+    public async Task<byte[]> ReadLogAsync(long id) =>
+        (await engine.QueryAsync("SELECT data FROM logs WHERE id = @p0", row => row.GetFieldValue<byte[]>(0), id))[0];
 
     public async Task<bool> DeleteLogAsync(string pipeline, long id) =>
-        1 == await engine.ExecuteAsync("UPDATE logs SET data = @p2 WHERE pipeline = @p0 AND id = @p1 AND length(data) > 0", pipeline, id, Array.Empty<byte>());
+        1
+        == await engine.ExecuteAsync(
+            "UPDATE logs SET data = @p2 WHERE pipeline = @p0 AND id = @p1 AND length(data) > 0",
+            pipeline,
+            id,
+            Array.Empty<byte>()
+        );
 
     /// <summary>Queues a training on the logs that are there now. Null where the queue is full.</summary>
-    public Task<long?> QueueAsync(string pipeline, string request) => engine.WriteAsync(session => session.NumberAsync(
-        $$"""
-        INSERT INTO trainings (pipeline, created, status, attempt, last_log, request, report)
-        SELECT @p0, {{engine.Dialect.Now}}, 'queued', 0, (SELECT coalesce(max(id), 0) FROM logs WHERE pipeline = @p0), @p1, '{}'
-        WHERE (SELECT count(*) FROM trainings WHERE pipeline = @p0 AND status = 'queued') < {{MaxQueued}} RETURNING id
-        """,
-        pipeline, request));
+    public Task<long?> QueueAsync(string pipeline, string request) =>
+        engine.WriteAsync(session =>
+            session.NumberAsync(
+                $$"""
+                INSERT INTO trainings (pipeline, created, status, attempt, last_log, request, report)
+                SELECT @p0, {{engine.Dialect.Now}}, 'queued', 0, (SELECT coalesce(max(id), 0) FROM logs WHERE pipeline = @p0), @p1, '{}'
+                WHERE (SELECT count(*) FROM trainings WHERE pipeline = @p0 AND status = 'queued') < {{MaxQueued}} RETURNING id
+                """,
+                pipeline,
+                request
+            )
+        );
 
     /// <summary>The pipeline's latest trainings, newest first.</summary>
     public Task<List<TrainingRecord>> LatestAsync(string pipeline, int limit) =>
-        engine.QueryAsync($"SELECT {TrainingColumns} FROM trainings WHERE pipeline = @p0 ORDER BY id DESC LIMIT @p1", ReadTraining, pipeline, limit);
+        engine.QueryAsync(
+            $"SELECT {TrainingColumns} FROM trainings WHERE pipeline = @p0 ORDER BY id DESC LIMIT @p1",
+            ReadTraining,
+            pipeline,
+            limit
+        );
 
     public async Task<TrainingRecord?> FindAsync(string pipeline, long id) =>
-        (await engine.QueryAsync($"SELECT {TrainingColumns} FROM trainings WHERE pipeline = @p0 AND id = @p1", ReadTraining, pipeline, id)).FirstOrDefault();
+        (
+            await engine.QueryAsync(
+                $"SELECT {TrainingColumns} FROM trainings WHERE pipeline = @p0 AND id = @p1",
+                ReadTraining,
+                pipeline,
+                id
+            )
+        ).FirstOrDefault();
 
     /// <summary>Takes the oldest unfinished training of these pipelines. One that is running has lost its trainer, whose attempt can then write no more.</summary>
     public async Task<TrainingRecord?> ClaimAsync(ICollection<string> pipelines)
     {
         const string Unfinished = "status IN ('queued', 'running')";
-        List<TrainingRecord> waiting = await engine.QueryAsync($"SELECT {TrainingColumns} FROM trainings WHERE {Unfinished} ORDER BY id", ReadTraining);
-        return waiting.Find(training => pipelines.Contains(training.Pipeline)) is not { } next ? null : (await engine.WriteAsync(session => session.QueryAsync(
-            $"UPDATE trainings SET status = 'running', attempt = attempt + 1 WHERE id = @p0 AND {Unfinished} RETURNING {TrainingColumns}", ReadTraining, next.Id))).FirstOrDefault();
+        List<TrainingRecord> waiting = await engine.QueryAsync(
+            $"SELECT {TrainingColumns} FROM trainings WHERE {Unfinished} ORDER BY id",
+            ReadTraining
+        );
+        return waiting.Find(training => pipelines.Contains(training.Pipeline)) is not { } next
+            ? null
+            : (
+                await engine.WriteAsync(session =>
+                    session.QueryAsync(
+                        $"UPDATE trainings SET status = 'running', attempt = attempt + 1 WHERE id = @p0 AND {Unfinished} RETURNING {TrainingColumns}",
+                        ReadTraining,
+                        next.Id
+                    )
+                )
+            ).FirstOrDefault();
     }
 
     /// <summary>False where a later attempt has taken over.</summary>
-    public Task<bool> ReportAsync(TrainingRecord training, string status, string report) => engine.WriteAsync(session => ReportAsync(session, training, status, report));
+    public Task<bool> ReportAsync(TrainingRecord training, string status, string report) =>
+        engine.WriteAsync(session => ReportAsync(session, training, status, report));
 
     /// <summary>Adds the winner and makes it active, unless the version that it beat is no longer the active one. The report is told the new number.</summary>
-    public Task<bool> PromoteAsync(TrainingRecord training, long beatenGeneration, Weights weights, string origin, Func<int, string> report) => engine.WriteAsync(async session =>
-    {
-        if (await VersionStore.LockAsync(session, training.Pipeline) != beatenGeneration || !await ReportAsync(session, training, TrainingRecord.Running, "{}"))
-            return false;
-        int version = await VersionStore.AddAsync(session, training.Pipeline, weights, origin);
-        await VersionStore.ActivateAsync(session, training.Pipeline, version);
-        return await ReportAsync(session, training, TrainingRecord.Promoted, report(version));
-    });
+    public Task<bool> PromoteAsync(
+        TrainingRecord training,
+        long beatenGeneration,
+        Weights weights,
+        string origin,
+        Func<int, string> report
+    ) =>
+        engine.WriteAsync(async session =>
+        {
+            if (
+                await VersionStore.LockAsync(session, training.Pipeline) != beatenGeneration
+                || !await ReportAsync(session, training, TrainingRecord.Running, "{}")
+            )
+            {
+                return false;
+            }
 
-    private static async Task<bool> ReportAsync(Session session, TrainingRecord training, string status, string report) => 1 == await session.ExecuteAsync(
-        "UPDATE trainings SET status = @p2, report = @p3 WHERE id = @p0 AND attempt = @p1 AND status = 'running'", training.Id, training.Attempt, status, report);
+            int version = await VersionStore.AddAsync(session, training.Pipeline, weights, origin);
+            await VersionStore.ActivateAsync(session, training.Pipeline, version);
+            return await ReportAsync(session, training, TrainingRecord.Promoted, report(version));
+        });
+
+    private static async Task<bool> ReportAsync(Session session, TrainingRecord training, string status, string report) =>
+        1
+        == await session.ExecuteAsync(
+            "UPDATE trainings SET status = @p2, report = @p3 WHERE id = @p0 AND attempt = @p1 AND status = 'running'",
+            training.Id,
+            training.Attempt,
+            status,
+            report
+        );
 
     private static LogSummary ReadLog(DbDataReader row) =>
-        new(row.GetInt64(0), DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(1)), row.GetInt64(2), row.GetString(3), row.GetString(4), row.GetInt32(5));
+        new(
+            row.GetInt64(0),
+            DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(1)),
+            row.GetInt64(2),
+            row.GetString(3),
+            row.GetString(4),
+            row.GetInt32(5)
+        );
 
-    private static TrainingRecord ReadTraining(DbDataReader row) => new(
-        row.GetInt64(0), row.GetString(1), DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(2)), row.GetString(3), row.GetInt32(4), row.GetInt64(5), row.GetString(6), row.GetString(7));
+    private static TrainingRecord ReadTraining(DbDataReader row) =>
+        new(
+            row.GetInt64(0),
+            row.GetString(1),
+            DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(2)),
+            row.GetString(3),
+            row.GetInt32(4),
+            row.GetInt64(5),
+            row.GetString(6),
+            row.GetString(7)
+        );
 }

@@ -31,56 +31,123 @@ internal sealed class VersionStore(Engine engine)
         string? conflict = await engine.WriteAsync(async session =>
         {
             await session.ExecuteAsync(engine.Dialect.Lock);
-            await session.ExecuteAsync("INSERT INTO pipelines VALUES (@p0, @p1, @p2, '', 0, 0) ON CONFLICT DO NOTHING", pipeline, columns, partitions);
-            var stored = (await session.QueryAsync(
-                "SELECT columns, partitions, seed FROM pipelines WHERE name = @p0", row => (Columns: row.GetString(0), Partitions: row.GetInt32(1), Seed: row.GetString(2)), pipeline))[0];
+            await session.ExecuteAsync(
+                "INSERT INTO pipelines VALUES (@p0, @p1, @p2, '', 0, 0) ON CONFLICT DO NOTHING",
+                pipeline,
+                columns,
+                partitions
+            );
+            var stored = (
+                await session.QueryAsync(
+                    "SELECT columns, partitions, seed FROM pipelines WHERE name = @p0",
+                    row => (Columns: row.GetString(0), Partitions: row.GetInt32(1), Seed: row.GetString(2)),
+                    pipeline
+                )
+            )[0];
             if (stored.Columns != columns || stored.Partitions != partitions)
-                return stored.Columns != columns ? $"{stored.Columns}, not {columns}" : $"{stored.Partitions} partitions, not {partitions}";
+            {
+                return stored.Columns != columns
+                    ? $"{stored.Columns}, not {columns}"
+                    : $"{stored.Partitions} partitions, not {partitions}";
+            }
+
             if (stored.Seed == seed)
                 return null;
-            long version = await session.NumberAsync("SELECT version FROM versions WHERE pipeline = @p0 AND seed = @p1", pipeline, seed)
-                ?? await AddAsync(session, pipeline, weights, origin, seed);
-            await session.ExecuteAsync("UPDATE pipelines SET seed = @p1, active = @p2, generation = generation + 1 WHERE name = @p0", pipeline, seed, (int)version);
+            long version = await session.NumberAsync(
+                "SELECT version FROM versions WHERE pipeline = @p0 AND seed = @p1",
+                pipeline,
+                seed
+            ) ?? await AddAsync(session, pipeline, weights, origin, seed);
+            await session.ExecuteAsync(
+                "UPDATE pipelines SET seed = @p1, active = @p2, generation = generation + 1 WHERE name = @p0",
+                pipeline,
+                seed,
+                (int)version
+            );
             return null;
         });
         if (conflict is not null)
-            throw new InputException($"the store's pipeline '{pipeline}' has {conflict}; use another pipeline name or another store");
+        {
+            throw new InputException(
+                $"the store's pipeline '{pipeline}' has {conflict}; use another pipeline name or another store"
+            );
+        }
     }
 
-    public Task<int> AddAsync(string pipeline, Weights weights, string origin) => engine.WriteAsync(session => AddAsync(session, pipeline, weights, origin));
+    public Task<int> AddAsync(string pipeline, Weights weights, string origin) =>
+        engine.WriteAsync(session => AddAsync(session, pipeline, weights, origin));
 
     /// <summary>Completes a version whose noise was still to be fitted. Only the first call counts.</summary>
     public Task FitAsync(string pipeline, int version, Weights weights) =>
-        engine.ExecuteAsync("UPDATE versions SET weights = @p2, hash = @p3 WHERE pipeline = @p0 AND version = @p1 AND hash = ''", pipeline, version, weights.Bytes, weights.Hash);
+        engine.ExecuteAsync(
+            "UPDATE versions SET weights = @p2, hash = @p3 WHERE pipeline = @p0 AND version = @p1 AND hash = ''",
+            pipeline,
+            version,
+            weights.Bytes,
+            weights.Hash
+        );
 
-    public Task ActivateAsync(string pipeline, int version) => engine.WriteAsync(session => ActivateAsync(session, pipeline, version));
+    public Task ActivateAsync(string pipeline, int version) =>
+        engine.WriteAsync(session => ActivateAsync(session, pipeline, version));
 
-    public async Task<ActiveVersion> ActiveAsync(string pipeline) => (await engine.QueryAsync(
-        "SELECT p.generation, v.version, v.hash FROM pipelines p JOIN versions v ON v.pipeline = p.name AND v.version = p.active WHERE p.name = @p0",
-        row => new ActiveVersion(pipeline, row.GetInt64(0), row.GetInt32(1), row.GetString(2)),
-        pipeline))[0];
+    public async Task<ActiveVersion> ActiveAsync(string pipeline) =>
+        (
+            await engine.QueryAsync(
+                "SELECT p.generation, v.version, v.hash FROM pipelines p JOIN versions v ON v.pipeline = p.name AND v.version = p.active WHERE p.name = @p0",
+                row => new ActiveVersion(pipeline, row.GetInt64(0), row.GetInt32(1), row.GetString(2)),
+                pipeline
+            )
+        )[0];
 
-    public async Task<Weights?> WeightsAsync(string pipeline, int version) => (await engine.QueryAsync(
-        "SELECT weights, hash FROM versions WHERE pipeline = @p0 AND version = @p1", row => new Weights(row.GetFieldValue<byte[]>(0), row.GetString(1)), pipeline, version)).FirstOrDefault();
+    public async Task<Weights?> WeightsAsync(string pipeline, int version) =>
+        (
+            await engine.QueryAsync(
+                "SELECT weights, hash FROM versions WHERE pipeline = @p0 AND version = @p1",
+                row => new Weights(row.GetFieldValue<byte[]>(0), row.GetString(1)),
+                pipeline,
+                version
+            )
+        ).FirstOrDefault();
 
-    public Task<List<VersionSummary>> ListAsync(string pipeline) => engine.QueryAsync(
-        "SELECT version, created, hash, length(weights), origin FROM versions WHERE pipeline = @p0 ORDER BY version",
-        row => new VersionSummary(row.GetInt32(0), DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(1)), row.GetString(2), row.GetInt32(3), row.GetString(4)),
-        pipeline);
+    public Task<List<VersionSummary>> ListAsync(string pipeline) =>
+        engine.QueryAsync(
+            "SELECT version, created, hash, length(weights), origin FROM versions WHERE pipeline = @p0 ORDER BY version",
+            row => new VersionSummary(
+                row.GetInt32(0),
+                DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(1)),
+                row.GetString(2),
+                row.GetInt32(3),
+                row.GetString(4)
+            ),
+            pipeline
+        );
 
     /// <summary>Holds the pipeline's row until the transaction ends, and gives its generation.</summary>
     internal static Task<long?> LockAsync(Session session, string pipeline) =>
         session.NumberAsync("UPDATE pipelines SET generation = generation WHERE name = @p0 RETURNING generation", pipeline);
 
     internal static Task<int> ActivateAsync(Session session, string pipeline, int version) =>
-        session.ExecuteAsync("UPDATE pipelines SET active = @p1, generation = generation + 1 WHERE name = @p0 AND active <> @p1", pipeline, version);
+        session.ExecuteAsync(
+            "UPDATE pipelines SET active = @p1, generation = generation + 1 WHERE name = @p0 AND active <> @p1",
+            pipeline,
+            version
+        );
 
     internal static async Task<int> AddAsync(Session session, string pipeline, Weights weights, string origin, string seed = "")
     {
         await LockAsync(session, pipeline);
-        int version = 1 + (int)(await session.NumberAsync("SELECT max(version) FROM versions WHERE pipeline = @p0", pipeline) ?? 0);
+        int version =
+            1 + (int)(await session.NumberAsync("SELECT max(version) FROM versions WHERE pipeline = @p0", pipeline) ?? 0);
         await session.ExecuteAsync(
-            "INSERT INTO versions VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6)", pipeline, version, DateTimeOffset.UtcNow.ToUnixTimeMilliseconds(), seed, weights.Hash, origin, weights.Bytes);
+            "INSERT INTO versions VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6)",
+            pipeline,
+            version,
+            DateTimeOffset.UtcNow.ToUnixTimeMilliseconds(),
+            seed,
+            weights.Hash,
+            origin,
+            weights.Bytes
+        );
         return version;
     }
 }

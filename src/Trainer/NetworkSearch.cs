@@ -7,7 +7,12 @@ using RtsNet.Streams.Trainer.Guide;
 namespace RtsNet.Streams.Trainer;
 
 /// <summary>From training streams to a guide and a network. What the options leave open is chosen by validation, trying the dearer only where the cheaper shows promise.</summary>
-internal sealed class NetworkSearch(Model rough, TrainingOptions options, IProgress<TrainingProgress>? progress, CancellationToken cancellation)
+internal sealed class NetworkSearch(
+    Model rough,
+    TrainingOptions options,
+    IProgress<TrainingProgress>? progress,
+    CancellationToken cancellation
+)
 {
     /// <summary>In dB: the gain over the guide that earns a larger network a try.</summary>
     private const double Promise = 1;
@@ -17,7 +22,8 @@ internal sealed class NetworkSearch(Model rough, TrainingOptions options, IProgr
 
     /// <summary>The network that the options start from, where it fits.</summary>
     public static Network? StartingNetwork(Model model, TrainingOptions options) =>
-        options.Start is { Network: { Design.Shape: var shape } network } && (options.Architecture ?? shape.Architecture, options.Passes ?? shape.Passes) == (shape.Architecture, shape.Passes)
+        options.Start is { Network: { Design.Shape: var shape } network }
+        && (options.Architecture ?? shape.Architecture, options.Passes ?? shape.Passes) == (shape.Architecture, shape.Passes)
         && RowFields.Of(options.Start.Model, labelled: true) == RowFields.Of(model, labelled: true)
             ? network
             : null;
@@ -29,24 +35,42 @@ internal sealed class NetworkSearch(Model rough, TrainingOptions options, IProgr
         Model? corrected = options.Without.HasFlag(Parts.Corrections) ? null : CorrectionFit.Find(model, training);
 
         // The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.
-        Estimator guide = GuideTuner.Best(model, options.Architecture == Architecture.Paper ? null : corrected, training, options.Window, cancellation);
+        Estimator guide = GuideTuner.Best(
+            model,
+            options.Architecture == Architecture.Paper ? null : corrected,
+            training,
+            options.Window,
+            cancellation
+        );
         if (cancellation.IsCancellationRequested)
             return guide;
-        Series[] copies = options.Without.HasFlag(Parts.Redraw) || options.Steps == 0 ? [] : NoiseRedraw.Copies(corrected ?? model, training, new Random(options.Seed));
+        Series[] copies =
+            options.Without.HasFlag(Parts.Redraw) || options.Steps == 0
+                ? []
+                : NoiseRedraw.Copies(corrected ?? model, training, new Random(options.Seed));
         var trainer = new NetworkTrainer(
-            guide, [.. training, .. copies], validation, options, step => progress?.Report(step with { Activity = label + step.Activity }), cancellation);
+            guide,
+            [.. training, .. copies],
+            validation,
+            options,
+            step => progress?.Report(step with { Activity = label + step.Activity }),
+            cancellation
+        );
         return new Estimator(guide.Model, guide.Tuning, Search(trainer, guide.Model)?.Network);
     }
 
     private Candidate? Search(NetworkTrainer trainer, Model model)
     {
-        Candidate? Train(NetworkShape shape, Network? start = null, int frozen = 0) => cancellation.IsCancellationRequested ? null : trainer.Train(shape, start, frozen);
-        Candidate? Better(Candidate? held, Candidate? rival) => trainer.Prefers(rival, held, Training.WinningMargin) ? rival : held;
+        Candidate? Train(NetworkShape shape, Network? start = null, int frozen = 0) =>
+            cancellation.IsCancellationRequested ? null : trainer.Train(shape, start, frozen);
+        Candidate? Better(Candidate? held, Candidate? rival) =>
+            trainer.Prefers(rival, held, Training.WinningMargin) ? rival : held;
         double Gain(Candidate? candidate) => trainer.Classical?.BalancedDb - candidate?.Score?.BalancedDb ?? double.NaN;
 
         if (StartingNetwork(model, options) is { } start)
             return Train(start.Design.Shape, start);
-        int m = model.States.Count, passes = options.Passes ?? 1;
+        int m = model.States.Count,
+            passes = options.Passes ?? 1;
         Candidate? best = Train(NetworkShape.Default(options.Architecture ?? Architecture.Guided, passes, m));
         if (trainer.Classical is null || options.Steps is not null || options.Without.HasFlag(Parts.Search))
             return best;
@@ -57,8 +81,15 @@ internal sealed class NetworkSearch(Model rough, TrainingOptions options, IProgr
         // A nonlinear sensor can make the guide lose its way, and its gains then belong to another trajectory.
         if (options.Architecture is null && m <= MostStatesForPaper && model.ObserveJacobian.Graph.Reads(ModelFunction.State))
             best = Better(best, Train(NetworkShape.Default(Architecture.Paper, passes, m)));
-        if (options.Passes is null && best?.Network is { } network && (Gain(best) > Training.WinningMargin || network.Design.Shape.Architecture == Architecture.Paper))
+        if (
+            options.Passes is null
+            && best?.Network is { } network
+            && (Gain(best) > Training.WinningMargin || network.Design.Shape.Architecture == Architecture.Paper)
+        )
+        {
             best = Better(best, Train(network.Design.Shape with { Passes = 2 }, network, frozen: 1));
+        }
+
         return best;
     }
 }

@@ -35,9 +35,22 @@ internal sealed class NetworkTrainer
     /// <param name="options">How to train.</param>
     /// <param name="report">Told of each step.</param>
     /// <param name="cancellation">Ends training with the best so far.</param>
-    public NetworkTrainer(Estimator guide, IReadOnlyList<Series> training, IReadOnlyList<Series> validation, TrainingOptions options, Action<TrainingProgress> report, CancellationToken cancellation)
+    public NetworkTrainer(
+        Estimator guide,
+        IReadOnlyList<Series> training,
+        IReadOnlyList<Series> validation,
+        TrainingOptions options,
+        Action<TrainingProgress> report,
+        CancellationToken cancellation
+    )
     {
-        (this.guide, this.options, this.report, this.cancellation, random) = (guide, options, report, cancellation, new Random(options.Seed));
+        (this.guide, this.options, this.report, this.cancellation, random) = (
+            guide,
+            options,
+            report,
+            cancellation,
+            new Random(options.Seed)
+        );
         this.validation = Sample.Take(validation, Sample.Budget(guide.Model, 32_000), 4_000, ValidationSplit.IsLabelled);
         windows = new TrainingWindows(guide, training, options.Window);
         smoother = new ParallelSmoother(Method.RtsNet, options.Window);
@@ -47,11 +60,18 @@ internal sealed class NetworkTrainer
     public Score? Classical { get; }
 
     /// <summary>Whether a score is the better one both in total and with each state counted alike, by a margin in dB.</summary>
-    public static bool Beats(Score score, Score rival, double margin) => score.BalancedDb < rival.BalancedDb - margin && score.MseDb <= rival.MseDb;
+    public static bool Beats(Score score, Score rival, double margin) =>
+        score.BalancedDb < rival.BalancedDb - margin && score.MseDb <= rival.MseDb;
 
     /// <summary>Whether one candidate is to be preferred to another. One that beats the guide in total comes first.</summary>
-    public bool Prefers(Candidate? candidate, Candidate? rival, double margin = 0) => candidate is not null && (rival?.Score is not { } other
-        || (Beats(candidate.Score!, Classical!, 0), -candidate.Score!.BalancedDb - margin).CompareTo((Beats(other, Classical!, 0), -other.BalancedDb)) > 0);
+    public bool Prefers(Candidate? candidate, Candidate? rival, double margin = 0) =>
+        candidate is not null
+        && (
+            rival?.Score is not { } other
+            || (Beats(candidate.Score!, Classical!, 0), -candidate.Score!.BalancedDb - margin).CompareTo(
+                (Beats(other, Classical!, 0), -other.BalancedDb)
+            ) > 0
+        );
 
     /// <summary>Trains a network of some shape. Null where it never gave a finite score.</summary>
     /// <param name="shape">Its sizes.</param>
@@ -62,7 +82,10 @@ internal sealed class NetworkTrainer
         var design = new NetworkDesign(guide.Model, shape, start?.Design.Scales ?? windows.Scales, guide.Tuning.Latency);
         float[][] parameters = design.Initialize(random).Parameters;
         var objective = new Objective(design, guide.Tuning, windows.StateWeights);
-        using IGradient engine = options.Gradient == GradientEngine.Fused ? new FusedGradient(objective, Lanes.Widest, Environment.ProcessorCount) : new AutogradGradient(objective);
+        using IGradient engine =
+            options.Gradient == GradientEngine.Fused
+                ? new FusedGradient(objective, Lanes.Widest, Environment.ProcessorCount)
+                : new AutogradGradient(objective);
 
         Candidate? best = null;
         foreach (Stage stage in Stage.Of(options.Schedule, shape.Passes).Where(stage => stage.Passes > frozen))
@@ -71,8 +94,19 @@ internal sealed class NetworkTrainer
                 pass.CopyTo(parameters[k], 0);
 
             // Scoring leaves out the passes whose turn has not come.
-            NetworkDesign part = stage.Passes == shape.Passes ? design : new(guide.Model, shape with { Passes = stage.Passes }, design.Scales, guide.Tuning.Latency);
-            Candidate? result = Optimise(engine, part, stage with { FirstTrained = Math.Max(frozen, stage.FirstTrained) }, parameters);
+            NetworkDesign part =
+                stage.Passes == shape.Passes
+                    ? design
+                    : new(guide.Model, shape with { Passes = stage.Passes }, design.Scales, guide.Tuning.Latency);
+            Candidate? result = Optimise(
+                engine,
+                part,
+                stage with
+                {
+                    FirstTrained = Math.Max(frozen, stage.FirstTrained),
+                },
+                parameters
+            );
             if (result is null || cancellation.IsCancellationRequested)
                 return Prefers(result, best) ? result : best;
             best = result;
@@ -85,11 +119,14 @@ internal sealed class NetworkTrainer
     {
         bool guided = design.Shape.Architecture == Architecture.Guided;
         int steps = options.Steps ?? DefaultSteps(design.Passes[^1].ParameterCount, guided);
-        double peak = options.LearningRate ?? (guided ? 1e-2 : 5e-3), share = options.Without.HasFlag(Parts.Averaging) ? 1 : Math.Min(1, 25.0 / Math.Max(1, steps));
-        float[][] gradient = Array.ConvertAll(parameters, pass => new float[pass.Length]), average = Array.ConvertAll(parameters, pass => pass.ToArray());
+        double peak = options.LearningRate ?? (guided ? 1e-2 : 5e-3),
+            share = options.Without.HasFlag(Parts.Averaging) ? 1 : Math.Min(1, 25.0 / Math.Max(1, steps));
+        float[][] gradient = Array.ConvertAll(parameters, pass => new float[pass.Length]),
+            average = Array.ConvertAll(parameters, pass => pass.ToArray());
         using var optimiser = new Optimiser(parameters, stage, options.WeightDecay);
 
-        Candidate? first = Assess(design, average), best = first;
+        Candidate? first = Assess(design, average),
+            best = first;
         double? lossDb = null;
         for (int step = 0; step < steps && !cancellation.IsCancellationRequested; step++)
         {
@@ -102,8 +139,14 @@ internal sealed class NetworkTrainer
             for (int k = stage.FirstTrained; k < stage.Passes; k++)
                 Blend(average[k], parameters[k], (float)Math.Max(share, 4.0 / (step + 4)));
 
-            if (((steps - 1 - step) % Math.Max(5, steps / Checkpoints) == 0 || cancellation.IsCancellationRequested) && Assess(design, average) is var latest && Prefers(latest, best))
+            if (
+                ((steps - 1 - step) % Math.Max(5, steps / Checkpoints) == 0 || cancellation.IsCancellationRequested)
+                && Assess(design, average) is var latest
+                && Prefers(latest, best)
+            )
+            {
                 best = latest;
+            }
 
             // Where the guide is already right there is nothing to find, and that shows early.
             if (guided && options.Steps is null && step == steps / 3 && first?.Score is not null && !Prefers(best, first, 0.01))
@@ -122,7 +165,8 @@ internal sealed class NetworkTrainer
     /// <summary>About a hundred visits to each labelled row, within a fixed budget of arithmetic. Learning gains outright takes all of it, twice.</summary>
     private int DefaultSteps(int parameters, bool guided)
     {
-        double rows = windows.BatchSize * windows.TypicalRows, affordable = Budget / (rows * parameters);
+        double rows = windows.BatchSize * windows.TypicalRows,
+            affordable = Budget / (rows * parameters);
         return (int)Math.Clamp(guided ? Math.Min(100 * windows.LabelledRows / rows, affordable) : 2 * affordable, 200, 4000);
     }
 
@@ -133,8 +177,13 @@ internal sealed class NetworkTrainer
             return null;
         if (Classical is null)
             return new Candidate(network, null);
-        Estimates[] estimates = smoother.Smooth(new Estimator(guide.Model, guide.Tuning, network, guide.Calibration with { Leash = double.MaxValue }), validation);
+        Estimates[] estimates = smoother.Smooth(
+            new Estimator(guide.Model, guide.Tuning, network, guide.Calibration with { Leash = double.MaxValue }),
+            validation
+        );
         Score score = Score.Of("", guide.Model, estimates);
-        return double.IsFinite(score.MseDb) && estimates.All(stream => stream.GuideBlocks == 0) ? new Candidate(network, score) : null;
+        return double.IsFinite(score.MseDb) && estimates.All(stream => stream.GuideBlocks == 0)
+            ? new Candidate(network, score)
+            : null;
     }
 }

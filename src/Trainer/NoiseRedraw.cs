@@ -11,23 +11,45 @@ namespace RtsNet.Streams.Trainer;
 /// </summary>
 internal static class NoiseRedraw
 {
-    private const int TotalRows = 400_000, MaxCopies = 15;
+    private const int TotalRows = 400_000,
+        MaxCopies = 15;
     private const double MaxMemory = 0.03;
 
     /// <summary>Copies of the streams with other noise; none where that would not be sound, or there is enough already.</summary>
     public static Series[] Copies(Model model, IReadOnlyList<Series> streams, Random random)
     {
         int copies = (int)Math.Min(MaxCopies, (TotalRows / Math.Max(1, streams.Sum(stream => (long)stream.Count))) - 1);
-        if (copies <= 0 || streams.Any(stream => Enumerable.Range(0, stream.Count).Any(row => Sample.HasAny(stream.Deviations(row)))))
+        if (
+            copies <= 0
+            || streams.Any(stream => Enumerable.Range(0, stream.Count).Any(row => Sample.HasAny(stream.Deviations(row))))
+        )
+        {
             return [];
-        double[][][] residuals = [.. streams.Select(stream => Enumerable.Range(0, stream.Count).Select(row => CorrectionFit.Residuals(model, stream, row)).ToArray())];
+        }
+
+        double[][][] residuals =
+        [
+            .. streams.Select(stream =>
+                Enumerable.Range(0, stream.Count).Select(row => CorrectionFit.Residuals(model, stream, row)).ToArray()
+            ),
+        ];
         double[][] pool = [.. residuals.SelectMany(rows => rows).Where(row => row.All(double.IsFinite))];
         double allowed = MaxMemory + (2 / Math.Sqrt(pool.Length));
         bool IsFresh(Func<double[], double> part) => Math.Abs(SparseRegression.Memory([.. pool.Select(part)])) < allowed;
-        if (pool.Length < streams.Sum(stream => stream.Count) / 2 || !Enumerable.Range(0, model.Observations.Count).All(j => IsFresh(row => row[j]) && IsFresh(row => Math.Abs(row[j]))))
+        if (
+            pool.Length < streams.Sum(stream => stream.Count) / 2
+            || !Enumerable.Range(0, model.Observations.Count).All(j => IsFresh(row => row[j]) && IsFresh(row => Math.Abs(row[j])))
+        )
+        {
             return [];
+        }
 
-        return [.. from copy in Enumerable.Range(0, copies) from stream in streams.Index() select Redraw(stream.Item, residuals[stream.Index], pool, random)];
+        return
+        [
+            .. from copy in Enumerable.Range(0, copies)
+            from stream in streams.Index()
+            select Redraw(stream.Item, residuals[stream.Index], pool, random),
+        ];
     }
 
     private static Series Redraw(Series stream, double[][] residuals, double[][] pool, Random random)
@@ -35,7 +57,8 @@ internal static class NoiseRedraw
         Series copy = stream.Slice(0, 0);
         for (int row = 0; row < stream.Count; row++)
         {
-            double[] values = [.. stream.Row(row)], drawn = pool[random.Next(pool.Length)];
+            double[] values = [.. stream.Row(row)],
+                drawn = pool[random.Next(pool.Length)];
             for (int j = 0; j < drawn.Length; j++)
                 values[j] += double.IsFinite(residuals[row][j]) ? drawn[j] - residuals[row][j] : 0;
             copy.AddRow(stream.Time(row), values);

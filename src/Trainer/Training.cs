@@ -12,7 +12,8 @@ public static class Training
     internal const double WinningMargin = 0.05;
 
     /// <summary>Up to so many streams are cross-validated, unless there are enough validation streams to trust.</summary>
-    private const int MostStreamsToFold = 6, FewestToTrust = 3;
+    private const int MostStreamsToFold = 6,
+        FewestToTrust = 3;
 
     /// <summary>Fits the model's <c>fit</c> parts, tunes the classical smoother, trains the network and keeps the winner.</summary>
     /// <param name="model">The model.</param>
@@ -29,7 +30,8 @@ public static class Training
         IReadOnlyList<Series>? validation = null,
         TrainingOptions? options = null,
         IProgress<TrainingProgress>? progress = null,
-        CancellationToken cancellation = default)
+        CancellationToken cancellation = default
+    )
     {
         (options ??= new()).Check();
         Series[] labelled = Labelled(model, streams, "training");
@@ -39,7 +41,11 @@ public static class Training
         Series[] others = Sample.Take(labelled, Sample.Budget(model, 32_000), 4_000, (_, _) => true);
 
         Estimator trained;
-        if (labelled.Length is > 1 and <= MostStreamsToFold && given?.Length is null or < FewestToTrust && !options.Without.HasFlag(Parts.Folds))
+        if (
+            labelled.Length is > 1 and <= MostStreamsToFold
+            && given?.Length is null or < FewestToTrust
+            && !options.Without.HasFlag(Parts.Folds)
+        )
         {
             trained = CrossValidate(search, judge, labelled, given, others, cancellation);
         }
@@ -50,18 +56,37 @@ public static class Training
             trained = judge.Conclude(trained, [new(trained, heldOut)], others);
         }
 
-        return trained.Validation is { Learned: { } learned } report && (options.KeepsNetwork || NetworkTrainer.Beats(learned, report.Classical, WinningMargin)) ? trained : trained.WithoutNetwork();
+        return
+            trained.Validation is { Learned: { } learned } report
+            && (options.KeepsNetwork || NetworkTrainer.Beats(learned, report.Classical, WinningMargin))
+            ? trained
+            : trained.WithoutNetwork();
     }
 
     /// <summary>
     /// One or two runs say little about a network, so with few streams each is held out in turn, and the final network
     /// learns from all of them. Validation streams that were given count too, and the result is never worse than its guide on them.
     /// </summary>
-    private static Estimator CrossValidate(NetworkSearch search, Validation judge, Series[] streams, Series[]? given, Series[] others, CancellationToken cancellation)
+    private static Estimator CrossValidate(
+        NetworkSearch search,
+        Validation judge,
+        Series[] streams,
+        Series[]? given,
+        Series[] others,
+        CancellationToken cancellation
+    )
     {
         List<Trial> trials = [];
         for (int fold = 0; fold < streams.Length && (fold == 0 || !cancellation.IsCancellationRequested); fold++)
-            trials.Add(new Trial(search.Run([.. streams.Where((_, i) => i != fold)], [], $"fold {fold + 1} of {streams.Length}, "), [streams[fold]]));
+        {
+            trials.Add(
+                new Trial(
+                    search.Run([.. streams.Where((_, i) => i != fold)], [], $"fold {fold + 1} of {streams.Length}, "),
+                    [streams[fold]]
+                )
+            );
+        }
+
         Estimator final = cancellation.IsCancellationRequested ? trials[0].Estimator : search.Run(streams, [], "all streams, ");
 
         // After an interruption the first fold stands in, as the one that has come furthest.
@@ -70,17 +95,27 @@ public static class Training
         Trial? veto = given is null ? null : new Trial(final, given);
         trials.AddRange(veto is null ? [] : [veto]);
         double share = judge.BestShare(trials, veto);
-        return judge.Conclude(Validation.Shrink(final, share), [.. trials.Select(trial => trial with { Estimator = Validation.Shrink(trial.Estimator, share) })], others);
+        return judge.Conclude(
+            Validation.Shrink(final, share),
+            [.. trials.Select(trial => trial with { Estimator = Validation.Shrink(trial.Estimator, share) })],
+            others
+        );
     }
 
     /// <summary>The streams that have any label, by name.</summary>
     internal static Series[] Labelled(Model model, IEnumerable<Series> streams, string role)
     {
-        Series[] labelled = [.. streams.Select(stream => Estimator.Checked(model, stream))
-            .Where(stream => ValidationSplit.LabelledRows(stream).Length > 0)
-            .OrderBy(stream => stream.Name, StringComparer.Ordinal)];
+        Series[] labelled =
+        [
+            .. streams
+                .Select(stream => Estimator.Checked(model, stream))
+                .Where(stream => ValidationSplit.LabelledRows(stream).Length > 0)
+                .OrderBy(stream => stream.Name, StringComparer.Ordinal),
+        ];
         return labelled.Length > 0
             ? labelled
-            : throw new InputException($"the {role} log has no ground truth: no row has a value for any of {string.Join(", ", model.States)}");
+            : throw new InputException(
+                $"the {role} log has no ground truth: no row has a value for any of {string.Join(", ", model.States)}"
+            );
     }
 }

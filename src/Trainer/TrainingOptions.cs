@@ -92,4 +92,11 @@ public sealed record TrainingOptions
 /// <param name="ClassicalDb">The tuned classical smoother's validation error; null during cross-validation.</param>
 /// <param name="LearnedDb">This network's best validation error so far.</param>
 /// <param name="LossDb">The last batch's error against the guide's usual one; 0 is no gain.</param>
-public readonly record struct TrainingProgress(string Activity, int Step, int Steps, double? ClassicalDb, double? LearnedDb, double? LossDb);
+public readonly record struct TrainingProgress(
+    string Activity,
+    int Step,
+    int Steps,
+    double? ClassicalDb,
+    double? LearnedDb,
+    double? LossDb
+);

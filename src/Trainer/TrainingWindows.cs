@@ -38,7 +38,8 @@ internal readonly record struct TrainingWindow(Block Block, int Warmup, int Peri
 internal sealed class TrainingWindows
 {
     public const int Length = 80;
-    private const int Warmup = 8, Margin = 12;
+    private const int Warmup = 8,
+        Margin = 12;
 
     /// <summary>Streams up to this long are taken whole.</summary>
     private const int Whole = 104;
@@ -57,19 +58,31 @@ internal sealed class TrainingWindows
         (this.guide, this.served) = (guide, served);
         labelled = [.. streams.SelectMany(stream => ValidationSplit.LabelledRows(stream).Select(row => (stream, row)))];
         TypicalRows = labelled.Average(at => at.Stream.Count <= Whole ? at.Stream.Count : Length);
-        stride = (int)Math.Clamp(streams.Sum(stream => (long)stream.Count) * guide.Model.Guide.Belief.Width / 2_000_000, 1, Length / 4);
-        
+        stride = (int)
+            Math.Clamp(streams.Sum(stream => (long)stream.Count) * guide.Model.Guide.Belief.Width / 2_000_000, 1, Length / 4);
+
         // Short streams need no starts, and a sample of them gives the scales.
-        SmoothingJob[] jobs = [.. streams.Where((stream, i) => stream.Count > Whole || i % (1 + (streams.Count / 500)) == 0).Select(guide.Job)];
+        SmoothingJob[] jobs =
+        [
+            .. streams.Where((stream, i) => stream.Count > Whole || i % (1 + (streams.Count / 500)) == 0).Select(guide.Job),
+        ];
         new BlockSmoother(guide, Method.Rts, Window.FullHorizon, Lanes.Widest) { Inspect = KeepStarts }.Smooth(jobs);
 
         Estimates[] estimates = [.. jobs.Select(job => job.Output)];
         Model model = guide.Model;
         Score score = Score.Of("", model, estimates.Where(stream => stream.Failure is null));
-        StateWeights = [.. model.States.Select(state => score.Rmse.GetValueOrDefault(state) is > 0 and double rmse ? 1 / (rmse * rmse) : 0)];
+        StateWeights =
+        [
+            .. model.States.Select(state => score.Rmse.GetValueOrDefault(state) is > 0 and double rmse ? 1 / (rmse * rmse) : 0),
+        ];
         Scales = new FeatureScales(
-            [.. model.ObservationPeriods.Select((period, j) => TypicalStep(estimates, (stream, row) => stream.Rows.Observations(row)[j], period))],
-            [.. model.StatePeriods.Select((period, i) => TypicalStep(estimates, (stream, row) => stream.Mean(row)[i], period))]);
+            [
+                .. model.ObservationPeriods.Select(
+                    (period, j) => TypicalStep(estimates, (stream, row) => stream.Rows.Observations(row)[j], period)
+                ),
+            ],
+            [.. model.StatePeriods.Select((period, i) => TypicalStep(estimates, (stream, row) => stream.Mean(row)[i], period))]
+        );
     }
 
     /// <summary>1 over the guide's mean squared error in each state, so that the loss does not depend on units.</summary>
@@ -87,11 +100,13 @@ internal sealed class TrainingWindows
     public TrainingWindow Draw(Random random)
     {
         (Series stream, int row) = labelled[random.Next(labelled.Length)];
-        int offset = stream.Count <= Whole ? 0 : Math.Max(0, row - Warmup - random.Next(Length - Warmup - Margin)) / stride * stride;
+        int offset =
+            stream.Count <= Whole ? 0 : Math.Max(0, row - Warmup - random.Next(Length - Warmup - Margin)) / stride * stride;
         int count = stream.Count <= Whole ? stream.Count : Math.Min(Length, stream.Count - offset);
         int Empty(int at) => at == 0 ? 0 : guide.Model.Dynamics.StepsOver(stream.Interval(at), guide.Tuning.Step) - 1;
 
-        CarriedState state = offset == 0 ? guide.Job(stream).State
+        CarriedState state =
+            offset == 0 ? guide.Job(stream).State
             : Empty(offset) <= MaxEmptySteps && starts.TryGetValue((stream, offset), out CarriedState? known) ? known.Clone()
             : new CarriedState(guide.Model) { Phase = StreamPhase.Lost };
         for (int k = 1, empty = 0; k < count; k++)
@@ -108,11 +123,22 @@ internal sealed class TrainingWindows
     }
 
     private static double TypicalStep(Estimates[] streams, Func<Estimates, int, double> value, double period) =>
-        Math.Sqrt((from stream in streams
-                   from row in Enumerable.Range(0, stream.Count).Skip(1)
-                   let step = Angles.Wrap(value(stream, row) - value(stream, row - 1), period)
-                   where double.IsFinite(step)
-                   select step * step).DefaultIfEmpty().Average()) is > 1e-100 and < 1e100 and double size ? size : 1;
+        Math.Sqrt(
+            (
+                from stream in streams
+                from row in Enumerable.Range(0, stream.Count).Skip(1)
+                let step = Angles.Wrap(value(stream, row) - value(stream, row - 1), period)
+                where double.IsFinite(step)
+                select step * step
+            )
+                .DefaultIfEmpty()
+                .Average()
+        )
+            is > 1e-100
+                and < 1e100
+                and double size
+            ? size
+            : 1;
 
     private void KeepStarts(BlockLanes blocks, GuidePass pass)
     {

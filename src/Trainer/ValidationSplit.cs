@@ -11,20 +11,28 @@ internal static class ValidationSplit
 
     public static bool IsLabelled(Series stream, int row) => Sample.HasAny(stream.Truth(row));
 
-    public static int[] LabelledRows(Series stream) => [.. Enumerable.Range(0, stream.Count).Where(row => IsLabelled(stream, row))];
+    public static int[] LabelledRows(Series stream) =>
+        [.. Enumerable.Range(0, stream.Count).Where(row => IsLabelled(stream, row))];
 
     /// <summary>Every fifth stream, counted back from the last; or the end of the stream, where there is only one.</summary>
     public static (Series[] Training, Series[] Validation) Of(Series[] streams)
     {
         if (streams is not [Series only])
         {
-            ILookup<bool, Series> heldOut = streams.Index().ToLookup(entry => (streams.Length - 1 - entry.Index) % OneIn == 0, entry => entry.Item);
+            ILookup<bool, Series> heldOut = streams
+                .Index()
+                .ToLookup(entry => (streams.Length - 1 - entry.Index) % OneIn == 0, entry => entry.Item);
             return ([.. heldOut[false]], [.. heldOut[true]]);
         }
 
         int[] labelled = LabelledRows(only);
         if (labelled.Length < 2 * OneIn)
-            throw new InputException($"the log has only {labelled.Length} labelled rows in one stream; training and validation need at least {2 * OneIn}");
+        {
+            throw new InputException(
+                $"the log has only {labelled.Length} labelled rows in one stream; training and validation need at least {2 * OneIn}"
+            );
+        }
+
         int cut = labelled[^(labelled.Length / OneIn)];
         return ([only.Slice(0, cut)], [only.Slice(cut, only.Count - cut)]);
     }

@@ -8,12 +8,26 @@ public class DocumentationTests : Workspace
     [Fact]
     public async Task The_readmes_commands_run()
     {
-        string[] commands = [.. Blocks("README.md", "sh").SelectMany(Lines).Where(line => Regex.IsMatch(line, "^rtsnet (simulate|init|smooth|train|evaluate) "))];
+        string[] commands =
+        [
+            .. Blocks("README.md", "sh")
+                .SelectMany(Lines)
+                .Where(line => Regex.IsMatch(line, "^rtsnet (simulate|init|smooth|train|evaluate) ")),
+        ];
         Assert.Equal(6, commands.Length);
         foreach (string command in commands)
         {
-            await Succeed([.. command.Split('#')[0].Split(' ', StringSplitOptions.RemoveEmptyEntries).Skip(1)
-                .Select(word => word.Contains('/') ? Path.Combine(Root, word) : word.Contains('.') ? In(word) : word)]);
+            await Succeed([
+                .. command
+                    .Split('#')[0]
+                    .Split(' ', StringSplitOptions.RemoveEmptyEntries)
+                    .Skip(1)
+                    .Select(word =>
+                        word.Contains('/') ? Path.Combine(Root, word)
+                        : word.Contains('.') ? In(word)
+                        : word
+                    ),
+            ]);
         }
 
         Assert.Equal(10_001, File.ReadLines(In("lagged.csv")).Count());
@@ -39,7 +53,8 @@ public class DocumentationTests : Workspace
         series.Add(time: 0.1, observations: [1.1, double.NaN]);
         series.Add(time: 0.3, observations: [1.3, 2.2], deviations: [0.1, 5.0]);
         Estimates estimates = estimator.Smooth(series, new Window(lag: 50, hop: 10));
-        double x = estimates.Mean(1)[0], deviation = estimates.Std(1)[0];
+        double x = estimates.Mean(1)[0];
+        double deviation = estimates.Std(1)[0];
 
         Model pendulum = new ModelBuilder(["angle", "spin"])
             .Rate((state, inputs) => [state[1], -9.81 * Formula.Call("sin", state[0])])
@@ -62,11 +77,15 @@ public class DocumentationTests : Workspace
             from page in pages
             from link in Regex.Matches(File.ReadAllText(page), @"\]\(([^):#]+)[)#]")
             select Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value),
-            target => Assert.True(Path.Exists(target), target));
+            target => Assert.True(Path.Exists(target), target)
+        );
     }
 
     private static IEnumerable<string> Blocks(string page, string language) =>
-        Regex.Matches(File.ReadAllText(Path.Combine(Root, page)), $"```{language}\n(.*?)```", RegexOptions.Singleline).Select(block => block.Groups[1].Value);
+        Regex
+            .Matches(File.ReadAllText(Path.Combine(Root, page)), $"```{language}\n(.*?)```", RegexOptions.Singleline)
+            .Select(block => block.Groups[1].Value);
 
-    private static string[] Lines(string text) => text.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
+    private static string[] Lines(string text) =>
+        text.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
 }

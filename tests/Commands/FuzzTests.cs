@@ -9,15 +9,20 @@ namespace RtsNet.Streams.Tests.Commands;
 /// <summary>Our parsers either read a damaged file or refuse it with an <see cref="InputException"/>.</summary>
 public class FuzzTests
 {
-    private static readonly byte[][] Splinters = [.. "\" , ; \t \n \r { } [ ] : - . e999 NaN \0 \\ # ( ) ^ * & ! 99999999999999999999999999999 0 / é \uFEFF null".Split(' ').Select(Encoding.UTF8.GetBytes)];
+    private static readonly byte[][] Splinters =
+    [
+        .. "\" , ; \t \n \r { } [ ] : - . e999 NaN \0 \\ # ( ) ^ * & ! 99999999999999999999999999999 0 / é \uFEFF null"
+            .Split(' ')
+            .Select(Encoding.UTF8.GetBytes),
+    ];
 
     public static TheoryData<string> Logs =>
-    [
-        "stream,time,obs_x,obs_x_std,x\n\"a\",0.5,1,0.1,2\nb,1.7e3,-3e2,,\n",
-        "Title\nDate;Time;obs_x\n13/03/2024;10.00.00;1,5\n14/03/2024;10:00:00,25;1.234,5\n",
-        "{\"stream\":\"a\\u00e9\",\"time\":\"2024-03-01T12:00:00.5+01:00\",\"obs_x\":1,\"m\":{\"n\":[1]}}\n{\"time\":2,\"obs_x\":null}\n",
-        "[{\"time\":1,\"obs_x\":NaN,\"lat\":1,\"lon\":2},{\"time\":2,\"obs_x\":\"1\",\"lat\":1,\"lon\":2}]",
-    ];
+        [
+            "stream,time,obs_x,obs_x_std,x\n\"a\",0.5,1,0.1,2\nb,1.7e3,-3e2,,\n",
+            "Title\nDate;Time;obs_x\n13/03/2024;10.00.00;1,5\n14/03/2024;10:00:00,25;1.234,5\n",
+            "{\"stream\":\"a\\u00e9\",\"time\":\"2024-03-01T12:00:00.5+01:00\",\"obs_x\":1,\"m\":{\"n\":[1]}}\n{\"time\":2,\"obs_x\":null}\n",
+            "[{\"time\":1,\"obs_x\":NaN,\"lat\":1,\"lon\":2},{\"time\":2,\"obs_x\":\"1\",\"lat\":1,\"lon\":2}]",
+        ];
 
     [Theory]
     [MemberData(nameof(Logs))]
@@ -26,12 +31,17 @@ public class FuzzTests
         var columns = new LogColumns(Model.Parse(Line), labelled: true);
         Fuzz(Encoding.UTF8.GetBytes(log), 3000, bytes =>
         {
-            var (parser, batch) = (new LogParser(new RowBuilder(columns, "log", error => throw error)), new RowBatch(columns.Fields));
+            var (parser, batch) = (
+                new LogParser(new RowBuilder(columns, "log", error => throw error)),
+                new RowBatch(columns.Fields)
+            );
             foreach (byte[] part in bytes.Chunk(1 + (bytes.Length % 7 * 20)))
                 parser.Feed(part, batch);
             parser.Finish(batch);
         });
-        Fuzz(Encoding.UTF8.GetBytes(log), 500, bytes => Model.Parse(Proposal.Write(Encoding.UTF8.GetString(bytes), "log", _ => { })));
+        Fuzz(Encoding.UTF8.GetBytes(log), 500, bytes =>
+            Model.Parse(Proposal.Write(Encoding.UTF8.GetString(bytes), "log", _ => { }))
+        );
     }
 
     [Fact]
@@ -42,11 +52,19 @@ public class FuzzTests
     }
 
     [Fact]
-    public void Expressions_are_read_or_refused() => Fuzz("-atan2(x, 2.5e-1)^2 / (1 + sqrt(abs(x*dt))) - mod(pi, x)"u8.ToArray(), 3000, bytes =>
-        Model.Parse($"state: [x]\ndynamics:\n  next:\n    x: |\n      {Encoding.UTF8.GetString(bytes)}\nobserve: {{y: x}}"));
+    public void Expressions_are_read_or_refused() =>
+        Fuzz("-atan2(x, 2.5e-1)^2 / (1 + sqrt(abs(x*dt))) - mod(pi, x)"u8.ToArray(), 3000, bytes =>
+            Model.Parse($"state: [x]\ndynamics:\n  next:\n    x: |\n      {Encoding.UTF8.GetString(bytes)}\nobserve: {{y: x}}")
+        );
 
     [Fact]
-    public void Weights_are_read_or_refused() => Fuzz(File.ReadAllBytes(Path.Combine(Root, "tests", "Fixtures", "v1-guided.safetensors")), 1500, bytes => WeightsFile.Read(bytes, "w"), 6000);
+    public void Weights_are_read_or_refused() =>
+        Fuzz(
+            File.ReadAllBytes(Path.Combine(Root, "tests", "Fixtures", "v1-guided.safetensors")),
+            1500,
+            bytes => WeightsFile.Read(bytes, "w"),
+            6000
+        );
 
     private static void Fuzz(byte[] sample, int cases, Action<byte[]> read, int reach = int.MaxValue)
     {
@@ -58,8 +76,16 @@ public class FuzzTests
             for (int edits = random.Next(1, 4); edits > 0; edits--)
             {
                 int at = random.Next(Math.Min(reach, bytes.Length));
-                byte[] added = random.Next(4) switch { 0 => [], 1 => [(byte)random.Next(256)], _ => Splinters[random.Next(Splinters.Length)] };
-                int removed = random.Next(30) == 0 ? bytes.Length : random.Next(2) == 0 ? added.Length : random.Next(4);
+                byte[] added = random.Next(4) switch
+                {
+                    0 => [],
+                    1 => [(byte)random.Next(256)],
+                    _ => Splinters[random.Next(Splinters.Length)],
+                };
+                int removed =
+                    random.Next(30) == 0 ? bytes.Length
+                    : random.Next(2) == 0 ? added.Length
+                    : random.Next(4);
                 bytes = [.. bytes[..at], .. added, .. bytes[Math.Min(bytes.Length, at + removed)..]];
             }
 

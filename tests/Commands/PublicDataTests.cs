@@ -39,9 +39,20 @@ public class PublicDataTests : Workspace
     [DataFact]
     public async Task The_authors_weights_give_the_authors_output()
     {
-        var imported = await Succeed("import", PublicData.File(Lorenz, "published-state-dict.safetensors"), "--model", PublicData.File(Lorenz, "model.yaml"), "-o", In("w"));
+        var imported = await Succeed(
+            "import",
+            PublicData.File(Lorenz, "published-state-dict.safetensors"),
+            "--model",
+            PublicData.File(Lorenz, "model.yaml"),
+            "-o",
+            In("w")
+        );
         Assert.Contains("33,270 parameters", imported.Messages);
-        var expected = new Outcome(0, File.ReadAllText(PublicData.File(Lorenz, "published-output-te0.csv")).ReplaceLineEndings("\n"), "");
+        var expected = new Outcome(
+            0,
+            File.ReadAllText(PublicData.File(Lorenz, "published-output-te0.csv")).ReplaceLineEndings("\n"),
+            ""
+        );
         var actual = await Succeed("smooth", PublicData.File(Lorenz, "test.csv.gz"), "--weights", In("w"));
         foreach (string state in (string[])["x1", "x2", "x3"])
             Assert.InRange(expected.Column(state).Zip(actual.Column(state), (a, b) => Math.Abs(a - b)).Max(), 0, 1e-3);
@@ -55,17 +66,29 @@ public class PublicDataTests : Workspace
     {
         const string Set = "real/uwb";
         await Train(Set, withValidation);
-        using var reader = new StreamReader(new GZipStream(File.OpenRead(PublicData.File(Set, "test.csv.gz")), CompressionMode.Decompress));
+        using var reader = new StreamReader(
+            new GZipStream(File.OpenRead(PublicData.File(Set, "test.csv.gz")), CompressionMode.Decompress)
+        );
         var test = new Outcome(0, (await reader.ReadToEndAsync()).ReplaceLineEndings("\n"), "");
         Write("bare.csv", string.Concat(test.Lines.Select(line => string.Join(',', line.Split(',')[..4]) + "\n")));
 
         foreach (var (window, floor) in ((string[], double)[])[([], -8.0), (["--lag", "50", "--hop", "10"], -6.5)])
         {
             var smoothed = await Succeed(["smooth", In("bare.csv"), "--weights", In("w"), .. window]);
-            static IEnumerable<double> ByStream(Outcome table) => ((string[])["x", "y"]).SelectMany(state =>
-                table.Column(state).Zip(table.Lines.Skip(1)).OrderBy(row => row.Second.Split(',')[0], StringComparer.Ordinal).Select(row => row.First));
+            static IEnumerable<double> ByStream(Outcome table) =>
+                ((string[])["x", "y"]).SelectMany(state =>
+                    table
+                        .Column(state)
+                        .Zip(table.Lines.Skip(1))
+                        .OrderBy(row => row.Second.Split(',')[0], StringComparer.Ordinal)
+                        .Select(row => row.First)
+                );
             Assert.Equal(test.Lines.Length, smoothed.Lines.Length);
-            Assert.InRange(10 * Math.Log10(ByStream(test).Zip(ByStream(smoothed), (a, b) => (a - b) * (a - b)).Average()), double.MinValue, floor);
+            Assert.InRange(
+                10 * Math.Log10(ByStream(test).Zip(ByStream(smoothed), (a, b) => (a - b) * (a - b)).Average()),
+                double.MinValue,
+                floor
+            );
         }
     }
 
@@ -78,13 +101,23 @@ public class PublicDataTests : Workspace
 
     private static async Task<Dictionary<string, double>> Evaluate(string set, params string[] options)
     {
-        using var json = JsonDocument.Parse((await Succeed(["evaluate", PublicData.File(set, "test.csv.gz"), "--json", .. options])).Output);
-        return json.RootElement.GetProperty("results").EnumerateArray().ToDictionary(row => row.GetProperty("method").GetString()!, row => row.GetProperty("mse_db").GetDouble());
+        using var json = JsonDocument.Parse(
+            (await Succeed(["evaluate", PublicData.File(set, "test.csv.gz"), "--json", .. options])).Output
+        );
+        return json
+            .RootElement.GetProperty("results")
+            .EnumerateArray()
+            .ToDictionary(row => row.GetProperty("method").GetString()!, row => row.GetProperty("mse_db").GetDouble());
     }
 
-    private Task<Outcome> Train(string set, bool withValidation) => Succeed(
-    [
-        "train", PublicData.File(set, "train.csv.gz"), "--model", PublicData.File(set, "model.yaml"), "-o", In("w"),
-        .. withValidation ? ["--validation", PublicData.File(set, "validation.csv.gz")] : Array.Empty<string>(),
-    ]);
+    private Task<Outcome> Train(string set, bool withValidation) =>
+        Succeed([
+            "train",
+            PublicData.File(set, "train.csv.gz"),
+            "--model",
+            PublicData.File(set, "model.yaml"),
+            "-o",
+            In("w"),
+            .. withValidation ? ["--validation", PublicData.File(set, "validation.csv.gz")] : Array.Empty<string>(),
+        ]);
 }

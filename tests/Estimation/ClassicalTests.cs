@@ -12,20 +12,35 @@ public class ClassicalTests
         {
             var (m, n, seed) = sizes;
             var random = new Random(seed);
-            Matrix<double> Draw(int rows, int columns) => Matrix<double>.Build.Dense(rows, columns, (_, _) => random.Next(3) == 0 ? 0 : random.NextDouble() - 0.5);
-            Matrix<double> Covariance(int size) => Draw(size, size) is var root ? root.TransposeAndMultiply(root) + (0.1 * Matrix<double>.Build.DenseIdentity(size)) : null!;
-            static string Text(Matrix<double> matrix) => $"[{string.Join(", ", matrix.ToRowArrays().Select(row => $"[{string.Join(", ", row)}]"))}]";
+            Matrix<double> Draw(int rows, int columns) =>
+                Matrix<double>.Build.Dense(rows, columns, (_, _) => random.Next(3) == 0 ? 0 : random.NextDouble() - 0.5);
+            Matrix<double> Covariance(int size) =>
+                Draw(size, size) is var root
+                    ? root.TransposeAndMultiply(root) + (0.1 * Matrix<double>.Build.DenseIdentity(size))
+                    : null!;
+            static string Text(Matrix<double> matrix) =>
+                $"[{string.Join(", ", matrix.ToRowArrays().Select(row => $"[{string.Join(", ", row)}]"))}]";
             var (f, h, q, r, p) = (Draw(m, m), Draw(n, m), Covariance(m), Covariance(n), Covariance(m));
-            var model = Model.Parse($$"""
+            var model = Model.Parse(
+                $$"""
                 state: [{{string.Join(", ", Enumerable.Range(0, m).Select(i => $"x{i}"))}}]
                 dynamics: {matrix: {{Text(f)}}}
-                observe: { {{string.Join(", ", h.ToRowArrays().Select((row, j) => $"y{j}: {string.Join(" + ", row.Select((c, i) => $"{c}*x{i}"))}"))}} }
+                observe: { {{string.Join(
+                    ", ",
+                    h.ToRowArrays().Select((row, j) => $"y{j}: {string.Join(" + ", row.Select((c, i) => $"{c}*x{i}"))}")
+                )}} }
                 noise: {process: {{Text(q)}}, observation: {{Text(r)}}, tails: gaussian}
                 initial: {mean: 1, variance: {{Text(p)}}}
-                """);
-            var series = Simulate(model, 1, 30, seed)[0].Map((row, _) => [.. row.Select((value, k) => k < n && random.Next(4) == 0 ? double.NaN : value)]);
+                """
+            );
+            var series = Simulate(model, 1, 30, seed)[0]
+                .Map((row, _) => [.. row.Select((value, k) => k < n && random.Next(4) == 0 ? double.NaN : value)]);
 
-            var expected = Run([.. Enumerable.Repeat(1.0, m)], p, [.. Enumerable.Range(0, 30).Select(t => new Step(f, q, h, r, series.Observations(t).ToArray()))]);
+            var expected = Run(
+                [.. Enumerable.Repeat(1.0, m)],
+                p,
+                [.. Enumerable.Range(0, 30).Select(t => new Step(f, q, h, r, series.Observations(t).ToArray()))]
+            );
             var estimator = Estimator.FromModel(model);
             AssertClose(expected.Filtered.Flatten(), estimator.Smooth(series, method: Method.Kalman).Values(), 1e-9);
             AssertClose(expected.Smoothed.Flatten(), estimator.Smooth(series, method: Method.Rts).Values(), 1e-9);
@@ -38,7 +53,13 @@ public class ClassicalTests
         var (estimator, series) = (Estimator.FromModel(model), Simulate(model, 1, 47)[0]);
         var lagged = estimator.Smooth(series, new Window(5, 3));
         for (int row = 0; row < series.Count; row++)
-            AssertClose(estimator.Smooth(series.Slice(0, Math.Min(47, (row / 3 * 3) + 8))).Row(row).ToArray(), lagged.Row(row).ToArray(), 1e-10);
+        {
+            AssertClose(
+                estimator.Smooth(series.Slice(0, Math.Min(47, (row / 3 * 3) + 8))).Row(row).ToArray(),
+                lagged.Row(row).ToArray(),
+                1e-10
+            );
+        }
     }
 
     [Theory]
@@ -48,7 +69,11 @@ public class ClassicalTests
     {
         var model = Model.Parse(Load("radar").Text.Replace("gaussian", tails));
         var (estimator, series) = (Estimator.FromModel(model), Simulate(model, 1, 60)[0]);
-        AssertClose(estimator.Smooth(series, method: Method.Kalman).Values(), estimator.Smooth(series, new Window(0)).Values(), 1e-10);
+        AssertClose(
+            estimator.Smooth(series, method: Method.Kalman).Values(),
+            estimator.Smooth(series, new Window(0)).Values(),
+            1e-10
+        );
     }
 
     [Fact]
@@ -71,7 +96,9 @@ public class ClassicalTests
     [InlineData(3)]
     public void A_stream_starts_afresh_after_a_gap_too_long_to_bridge(int? lag)
     {
-        var model = Model.Parse("state: [x]\ndt: 1\ndynamics: {next: {x: x}}\nobserve: {y: x}\nnoise: {process: 1e-9, observation: 1, tails: gaussian}");
+        var model = Model.Parse(
+            "state: [x]\ndt: 1\ndynamics: {next: {x: x}}\nobserve: {y: x}\nnoise: {process: 1e-9, observation: 1, tails: gaussian}"
+        );
         var series = Rows(model, Enumerable.Range(0, 20).Select(t => t < 10 ? ((double)t, 5.0) : (1e9 + t, 900.0)));
         double[] means = Estimator.FromModel(model).Smooth(series, lag is { } rows ? new Window(rows, 2) : default).Means();
         AssertClose([.. Enumerable.Range(0, 20).Select(t => t < 10 ? 5.0 : 900)], means, 1e-9);
@@ -140,7 +167,12 @@ public class ClassicalTests
     public void A_block_that_is_not_finite_is_reported_and_spares_its_neighbours()
     {
         var model = Model.Parse("state: [x]\ndynamics: {next: {x: sqrt(x)}}\nobserve: {y: x}\n" + Stated);
-        Series[] streams = [.. Enumerable.Range(0, 8).Select(s => Rows(model, Enumerable.Range(0, 5).Select(t => ((double)t, s == 3 ? -9.0 : 1))))];
+        Series[] streams =
+        [
+            .. Enumerable
+                .Range(0, 8)
+                .Select(s => Rows(model, Enumerable.Range(0, 5).Select(t => ((double)t, s == 3 ? -9.0 : 1)))),
+        ];
         var job = streams.Select(Estimator.FromModel(model).Job).ToArray();
         new BlockSmoother(Estimator.FromModel(model), Method.Rts, default, new(256)).Smooth(job);
         Assert.Contains("no finite estimate", job[3].Output.Failure);

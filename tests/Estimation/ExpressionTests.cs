@@ -11,8 +11,15 @@ public class ExpressionTests
 
     public static TheoryData<string> Formulas { get; } =
     [
-        "a*b - b/a + a^3 - b^-2", "b - a*a", "a*a - b", "sqrt(a) + exp(-b) + log(a*b)", "sin(a)*cos(b) + tan(a)", "asin(a) + acos(b) + atan(a*b)",
-        "atan2(a, -b) + tanh(a)", "min(a, b) + 2*max(a, b) + abs(a - b)", "mod(7*a, b + 1) + a^b",
+        "a*b - b/a + a^3 - b^-2",
+        "b - a*a",
+        "a*a - b",
+        "sqrt(a) + exp(-b) + log(a*b)",
+        "sin(a)*cos(b) + tan(a)",
+        "asin(a) + acos(b) + atan(a*b)",
+        "atan2(a, -b) + tanh(a)",
+        "min(a, b) + 2*max(a, b) + abs(a - b)",
+        "mod(7*a, b + 1) + a^b",
     ];
 
     [Theory]
@@ -25,7 +32,8 @@ public class ExpressionTests
     [InlineData("1.5e1 + .5 - 2E-1", 15.3)]
     [InlineData("mod(-1, b)", 2)]
     [InlineData("mod(1, -b)", -2)]
-    public void Arithmetic_follows_the_usual_rules(string text, double expected) => Assert.Equal(expected, Evaluate(ExpressionParser.Parse(text, Names), 2, 3), 12);
+    public void Arithmetic_follows_the_usual_rules(string text, double expected) =>
+        Assert.Equal(expected, Evaluate(ExpressionParser.Parse(text, Names), 2, 3), 12);
 
     [Theory]
     [InlineData("a +", "character 4: expected a number")]
@@ -42,7 +50,14 @@ public class ExpressionTests
     [InlineData(100, "nested more than 64")]
     [InlineData(100_000, "the limit is 10,000")]
     public void Deep_nesting_is_refused(int depth, string message) =>
-        Assert.Contains(message, Assert.Throws<FormatException>(() => ExpressionParser.Parse($"{new string('(', depth)}a{new string(')', depth)}", Names)).Message);
+        Assert.Contains(
+            message,
+            Assert
+                .Throws<FormatException>(() =>
+                    ExpressionParser.Parse($"{new string('(', depth)}a{new string(')', depth)}", Names)
+                )
+                .Message
+        );
 
     [Theory]
     [MemberData(nameof(Formulas))]
@@ -55,26 +70,31 @@ public class ExpressionTests
         {
             (double a, double b, double h) = (0.1 + (0.8 * random.NextDouble()), 0.1 + (0.8 * random.NextDouble()), 1e-6);
             AssertClose(
-                [(Evaluate(value, a + h, b) - Evaluate(value, a - h, b)) / (2 * h), (Evaluate(value, a, b + h) - Evaluate(value, a, b - h)) / (2 * h)],
+                [
+                    (Evaluate(value, a + h, b) - Evaluate(value, a - h, b)) / (2 * h),
+                    (Evaluate(value, a, b + h) - Evaluate(value, a, b - h)) / (2 * h),
+                ],
                 [Evaluate(slopes[0], a, b), Evaluate(slopes[1], a, b)],
-                1e-6);
+                1e-6
+            );
         }
     }
 
     [Theory]
     [MemberData(nameof(Formulas))]
-    public void Compiled_code_equals_the_interpreter_at_every_width(string text) => AssertCompiles(ExpressionParser.Parse(text, Names));
+    public void Compiled_code_equals_the_interpreter_at_every_width(string text) =>
+        AssertCompiles(ExpressionParser.Parse(text, Names));
 
     [Fact]
     public void A_program_of_many_parts_keeps_its_values_between_them() => Property.ForAll(Gen.Int, 3, seed =>
-    {
-        var random = new Random(seed);
-        List<Expr> values = [Input[0], Input[1]];
-        Expr Any() => values[random.Next(values.Count)];
-        for (int i = 0; i < 800; i++)
-            values.Add(((0.3 * Any()) - (Any() * Any() * 0.2)) + random.NextDouble());
-        AssertCompiles(Expr.Sum(values));
-    });
+        {
+            var random = new Random(seed);
+            List<Expr> values = [Input[0], Input[1]];
+            Expr Any() => values[random.Next(values.Count)];
+            for (int i = 0; i < 800; i++)
+                values.Add(((0.3 * Any()) - (Any() * Any() * 0.2)) + random.NextDouble());
+            AssertCompiles(Expr.Sum(values));
+        });
 
     private static double Evaluate(Expr value, params double[] at) => new Graph([value]).Evaluate((_, index) => at[index])[0];
 
@@ -84,8 +104,12 @@ public class ExpressionTests
         var program = new LaneProgram([Input, output], () => [new(output, 0, [value])]);
         foreach (var lanes in (Lanes[])[new(128), new(256), new(512), new(128, Lone: true)])
         {
-            LaneTable<double> inputs = new(2, lanes.Count), outputs = new(1, lanes.Count);
-            double[][] points = [.. Enumerable.Range(0, lanes.Count).Select(lane => new[] { 0.1 + (0.05 * lane), 0.83 - (0.04 * lane) })];
+            LaneTable<double> inputs = new(2, lanes.Count),
+                outputs = new(1, lanes.Count);
+            double[][] points =
+            [
+                .. Enumerable.Range(0, lanes.Count).Select(lane => new[] { 0.1 + (0.05 * lane), 0.83 - (0.04 * lane) }),
+            ];
             foreach (var (lane, point) in points.Index())
                 inputs.Write(0, 0, lane, point);
             program.For(lanes).Run(inputs[0], outputs[0]);

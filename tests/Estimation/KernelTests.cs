@@ -5,18 +5,22 @@ namespace RtsNet.Streams.Tests.Estimation;
 [Trait("Category", "Kernels")]
 public class KernelTests
 {
-    public static TheoryData<string, Architecture, int> Networks { get; } = new()
-    {
-        { "lorenz", Architecture.Paper, 2 },
-        { "radar", Architecture.Guided, 1 },
-        { "pendulum", Architecture.Guided, 2 },
-    };
+    public static TheoryData<string, Architecture, int> Networks { get; } =
+        new()
+        {
+            { "lorenz", Architecture.Paper, 2 },
+            { "radar", Architecture.Guided, 1 },
+            { "pendulum", Architecture.Guided, 2 },
+        };
 
     [Fact]
     public void The_widest_lanes_are_those_that_the_runtime_was_left() =>
         Assert.Equal(
-            Environment.GetEnvironmentVariable("RTSNET_MAX_VECTOR_BITS") is { } bits ? Math.Min(int.Parse(bits, null), Hardware()) : Hardware(),
-            Lanes.Widest.Bits);
+            Environment.GetEnvironmentVariable("RTSNET_MAX_VECTOR_BITS") is { } bits
+                ? Math.Min(int.Parse(bits, null), Hardware())
+                : Hardware(),
+            Lanes.Widest.Bits
+        );
 
     [Theory]
     [InlineData(2, 1, 7_370)]
@@ -24,16 +28,34 @@ public class KernelTests
     [InlineData(3, 2, 66_540)]
     public void The_papers_network_has_the_papers_number_of_parameters(int size, int passes, int parameters)
     {
-        var model = size == 3 ? Load("lorenz") : Model.Parse("state: [a, b]\ndynamics: {matrix: [[1, 1], [0, 1]]}\nobserve: {y: a, z: b}");
-        Assert.Equal(parameters, new NetworkDesign(model, NetworkShape.Default(Architecture.Paper, passes, size), FeatureScales.Ones(model), 0).ParameterCount);
+        var model =
+            size == 3
+                ? Load("lorenz")
+                : Model.Parse("state: [a, b]\ndynamics: {matrix: [[1, 1], [0, 1]]}\nobserve: {y: a, z: b}");
+        Assert.Equal(
+            parameters,
+            new NetworkDesign(
+                model,
+                NetworkShape.Default(Architecture.Paper, passes, size),
+                FeatureScales.Ones(model),
+                0
+            ).ParameterCount
+        );
     }
 
     [Theory]
     [MemberData(nameof(Networks))]
-    public void A_stream_gets_the_same_estimates_alone_and_in_company_at_every_width(string name, Architecture architecture, int passes)
+    public void A_stream_gets_the_same_estimates_alone_and_in_company_at_every_width(
+        string name,
+        Architecture architecture,
+        int passes
+    )
     {
         var estimator = WithRandomNetwork(Load(name), architecture, passes);
-        Series[] streams = [.. Simulate(estimator.Model, 21, 40, defects: new(Dropouts: 0.1)).Select((stream, i) => stream.Slice(0, 40 - i))];
+        Series[] streams =
+        [
+            .. Simulate(estimator.Model, 21, 40, defects: new(Dropouts: 0.1)).Select((stream, i) => stream.Slice(0, 40 - i)),
+        ];
         foreach (var window in (Window[])[Window.FullHorizon, new(4, 3)])
         {
             double[] Smooth(Lanes lanes)
@@ -79,7 +101,12 @@ public class KernelTests
     [InlineData(3)]
     public void An_untrained_guided_network_is_its_guide(int passes)
     {
-        var estimator = WithRandomNetwork(Model.Parse(Load("radar").Text.Replace("gaussian", "heavy")), Architecture.Guided, passes, spread: 0);
+        var estimator = WithRandomNetwork(
+            Model.Parse(Load("radar").Text.Replace("gaussian", "heavy")),
+            Architecture.Guided,
+            passes,
+            spread: 0
+        );
         var stream = Simulate(estimator.Model, 1, 80, defects: new(Dropouts: 0.2, Jitter: 0.5))[0];
         AssertClose(estimator.Smooth(stream, method: Method.Rts).Values(), estimator.Smooth(stream).Values(), 1e-9);
     }
@@ -110,5 +137,8 @@ public class KernelTests
     public void Estimation_needs_neither_Akka_nor_TorchSharp() =>
         Assert.DoesNotContain(typeof(Estimator).Assembly.GetReferencedAssemblies(), name => name.Name is "Akka" or "TorchSharp");
 
-    private static int Hardware() => System.Runtime.Intrinsics.Vector512.IsHardwareAccelerated ? 512 : System.Runtime.Intrinsics.Vector256.IsHardwareAccelerated ? 256 : 128;
+    private static int Hardware() =>
+        System.Runtime.Intrinsics.Vector512.IsHardwareAccelerated ? 512
+        : System.Runtime.Intrinsics.Vector256.IsHardwareAccelerated ? 256
+        : 128;
 }

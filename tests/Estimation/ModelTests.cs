@@ -73,6 +73,10 @@ public class ModelTests
             .Initial([0.8, 0], [0.05, 0.05])
             .Build();
         var stream = Simulate(built, 1, 100)[0];
-        AssertClose(Estimator.FromModel(Load("pendulum")).Smooth(stream).Values(), Estimator.FromModel(built).Smooth(stream).Values(), 1e-10);
+        AssertClose(
+            Estimator.FromModel(Load("pendulum")).Smooth(stream).Values(),
+            Estimator.FromModel(built).Smooth(stream).Values(),
+            1e-10
+        );
     }
 }

@@ -34,7 +34,12 @@ public class WeightsFileTests : Workspace
     public void A_file_cut_off_anywhere_says_so()
     {
         for (int length = 0; length < Bytes.Length; length += length < 20 ? 1 : 1999)
-            Assert.Matches("^w: .*cut off", Assert.Throws<InputException>(() => WeightsFile.Read(Bytes.AsMemory(0, length), "w")).Message);
+        {
+            Assert.Matches(
+                "^w: .*cut off",
+                Assert.Throws<InputException>(() => WeightsFile.Read(Bytes.AsMemory(0, length), "w")).Message
+            );
+        }
     }
 
     [Fact]
@@ -58,12 +63,22 @@ public class WeightsFileTests : Workspace
     {
         var file = SafeTensors.Read(Bytes, "w");
         file.Metadata["format_version"] = "99";
-        Assert.Contains("format version '99'", Assert.Throws<InputException>(() => WeightsFile.Read(file.ToBytes(), "w")).Message);
+        Assert.Contains(
+            "format version '99'",
+            Assert.Throws<InputException>(() => WeightsFile.Read(file.ToBytes(), "w")).Message
+        );
     }
 
     [Fact]
     public void A_header_that_claims_a_terabyte_is_refused() =>
-        Assert.Contains("header claims", Assert.Throws<InputException>(() => WeightsFile.Read((byte[])[.. BitConverter.GetBytes(1L << 40), .. Encoding.UTF8.GetBytes("{}")], "w")).Message);
+        Assert.Contains(
+            "header claims",
+            Assert
+                .Throws<InputException>(() =>
+                    WeightsFile.Read((byte[])[.. BitConverter.GetBytes(1L << 40), .. Encoding.UTF8.GetBytes("{}")], "w")
+                )
+                .Message
+        );
 
     [Fact]
     public async Task Import_takes_a_state_dict_for_each_pass_and_names_a_tensor_that_does_not_fit()
@@ -72,14 +87,26 @@ public class WeightsFileTests : Workspace
         foreach (int pass in (int[])[1, 2])
         {
             var file = new SafeTensors();
-            foreach (var (name, tensor) in SafeTensors.Read(WeightsFile.Write(source), "w").Tensors.Where(entry => entry.Key[4] - '0' == pass))
+            foreach (
+                var (name, tensor) in SafeTensors
+                    .Read(WeightsFile.Write(source), "w")
+                    .Tensors.Where(entry => entry.Key[4] - '0' == pass)
+            )
+            {
                 file.Tensors.Add(name["pass1.".Length..], tensor);
+            }
+
             File.WriteAllBytes(In($"{pass}.dict"), file.ToBytes());
         }
 
         await Succeed("import", In("1.dict"), In("2.dict"), "--model", PathOf("lorenz"), "-o", In("w"));
         Assert.Equal(source.Network!.Parameters, Estimator.Load(In("w")).Network!.Parameters);
-        (await Run("import", In("1.dict"), "--model", PathOf("radar"), "-o", In("x"))).AssertRefused("1.dict", "tensor 'FC5.0.weight' has shape [15, 3]");
-        (await Run("import", Write("p.pt", "PK\u0003\u0004 and so on"), "--model", PathOf("lorenz"), "-o", In("x"))).AssertRefused("p.pt", "pickle");
+        (await Run("import", In("1.dict"), "--model", PathOf("radar"), "-o", In("x"))).AssertRefused(
+            "1.dict",
+            "tensor 'FC5.0.weight' has shape [15, 3]"
+        );
+        (
+            await Run("import", Write("p.pt", "PK\u0003\u0004 and so on"), "--model", PathOf("lorenz"), "-o", In("x"))
+        ).AssertRefused("p.pt", "pickle");
     }
 }

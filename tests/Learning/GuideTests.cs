@@ -13,7 +13,10 @@ public class GuideTests
     public void A_bias_and_a_missing_term_are_learned_and_the_file_keeps_them()
     {
         var truth = Plant("0.8*a + 0.3*b + 0.2*b^2", "a + 2");
-        var trained = WeightsFile.Read(WeightsFile.Write(Training.Train(Told, Simulate(truth, 20, 300), options: new() { Steps = 0 })), "w");
+        var trained = WeightsFile.Read(
+            WeightsFile.Write(Training.Train(Told, Simulate(truth, 20, 300), options: new() { Steps = 0 })),
+            "w"
+        );
         var unseen = Simulate(truth, 10, 300, seed: 2);
         Assert.Equal(Estimator.FromModel(truth).MseDb(unseen), trained.MseDb(unseen), 0.15);
         Assert.True(trained.MseDb(unseen) < Estimator.FromModel(Told).MseDb(unseen) - 5);
@@ -33,6 +36,8 @@ public class GuideTests
     public void A_few_streams_are_each_held_out_in_turn() =>
         Assert.Equal(3, Training.Train(Told, Simulate(Told, 3, 150), options: new() { Steps = 10 }).Validation!.Splits);
 
-    private static Model Plant(string next, string reading) => Model.Parse(
-        $"state: [a, b]\ndynamics: {{next: {{a: {next}, b: 0.9*b}}}}\nobserve: {{y: {reading}, z: b}}\nnoise: {{process: 0.1, observation: 0.5, tails: gaussian}}\ninitial: {{mean: 0, variance: 1}}");
+    private static Model Plant(string next, string reading) =>
+        Model.Parse(
+            $"state: [a, b]\ndynamics: {{next: {{a: {next}, b: 0.9*b}}}}\nobserve: {{y: {reading}, z: b}}\nnoise: {{process: 0.1, observation: 0.5, tails: gaussian}}\ninitial: {{mean: 0, variance: 1}}"
+        );
 }

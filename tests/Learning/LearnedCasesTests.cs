@@ -15,7 +15,11 @@ public class LearnedCasesTests : Workspace
     {
         double[] Quality(double x, double y)
         {
-            Series[] Scaled(int seed) => [.. Simulate(Truth, 10, 300, seed).Select(run => run.Map((row, _) => [.. row.Select((value, k) => value * (k % 2 == 0 ? x : y))]))];
+            Series[] Scaled(int seed) =>
+                [
+                    .. Simulate(Truth, 10, 300, seed)
+                        .Select(run => run.Map((row, _) => [.. row.Select((value, k) => value * (k % 2 == 0 ? x : y))])),
+                ];
             var trained = Training.Train(Rough, Scaled(1), options: new() { Steps = 80 });
             Assert.True(trained.ParameterCount > 0);
             var rmse = Score.Of("", Rough, trained.Smooth(Scaled(2))).Rmse;
@@ -31,7 +35,11 @@ public class LearnedCasesTests : Workspace
         var trained = Training.Train(Rough, Simulate(Truth, 200, 50), options: new() { Steps = 150 });
         Assert.True(trained.ParameterCount > 0);
         var estimates = trained.Smooth(Simulate(Truth, 1, 1_000_000, seed: 2)[0], new Window(20, 80));
-        double Error(int first) => 10 * Math.Log10(Enumerable.Range(first, 100_000).Average(t => Math.Pow(estimates.Mean(t)[0] - estimates.Rows.Truth(t)[0], 2)));
+        double Error(int first) =>
+            10
+            * Math.Log10(
+                Enumerable.Range(first, 100_000).Average(t => Math.Pow(estimates.Mean(t)[0] - estimates.Rows.Truth(t)[0], 2))
+            );
         Assert.Equal(Error(0), Error(900_000), 0.3);
         Assert.Equal(0, estimates.GuideBlocks);
     }
@@ -45,7 +53,17 @@ public class LearnedCasesTests : Workspace
     public void No_seed_or_learning_rate_gives_NaN_weights_or_a_result_worse_than_the_guide(int seed, double rate)
     {
         var validation = Simulate(Truth, 4, 200, seed: 9);
-        var trained = Training.Train(Rough, Simulate(Truth, 4, 200), validation, new() { Steps = 25, Seed = seed, LearningRate = rate });
+        var trained = Training.Train(
+            Rough,
+            Simulate(Truth, 4, 200),
+            validation,
+            new()
+            {
+                Steps = 25,
+                Seed = seed,
+                LearningRate = rate,
+            }
+        );
         Assert.All(trained.Network?.Parameters.SelectMany(pass => pass) ?? [], weight => Assert.True(float.IsFinite(weight)));
         Assert.True(trained.MseDb(validation) <= trained.MseDb(validation, Method.Rts));
     }
@@ -57,7 +75,17 @@ public class LearnedCasesTests : Workspace
     {
         var wild = WithRandomNetwork(Truth, Architecture.Guided, 1, spread: spread);
         new Estimator(Truth, wild.Tuning, wild.Network).Save(In("w"));
-        string[] command = ["smooth", WriteLog("log.csv", Truth, Simulate(Truth, 1, 100)), "--weights", In("w"), "--lag", "10", "--hop", "10"];
+        string[] command =
+        [
+            "smooth",
+            WriteLog("log.csv", Truth, Simulate(Truth, 1, 100)),
+            "--weights",
+            In("w"),
+            "--lag",
+            "10",
+            "--hop",
+            "10",
+        ];
         var outcome = await Succeed(command);
         Assert.Equal((await Succeed([.. command, "--method", "rts"])).Output, outcome.Output);
         Assert.Contains("10 block(s) came from the classical smoother", outcome.Messages);
@@ -66,7 +94,11 @@ public class LearnedCasesTests : Workspace
     [Fact]
     public void A_network_gives_the_same_far_from_the_origin()
     {
-        var estimator = WithRandomNetwork(Model.Parse(Rough.Text + "dt: 0.1\nnoise: {process: 0.01, observation: 0.0001, tails: heavy}"), Architecture.Guided, 2);
+        var estimator = WithRandomNetwork(
+            Model.Parse(Rough.Text + "dt: 0.1\nnoise: {process: 0.01, observation: 0.0001, tails: heavy}"),
+            Architecture.Guided,
+            2
+        );
         var near = Simulate(estimator.Model, 1, 200)[0];
         var far = near.Map((row, _) => [row[0] + 388_096, row[1] + 3_948_996, .. row[2..]]);
         AssertClose(estimator.Smooth(near).Means(1), [.. estimator.Smooth(far).Means(1).Select(y => y - 3_948_996)], 1e-6);

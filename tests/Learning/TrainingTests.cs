@@ -15,17 +15,33 @@ public class TrainingTests
     [InlineData(2, Schedule.Joint)]
     public void A_network_learns_what_the_model_lacks_and_its_intervals_hold(int passes, Schedule schedule)
     {
-        var trained = Training.Train(Rough, Simulate(Load("circling"), 40, 300), options: new() { Steps = 400 / passes, Passes = passes, Schedule = schedule });
+        var trained = Training.Train(
+            Rough,
+            Simulate(Load("circling"), 40, 300),
+            options: new()
+            {
+                Steps = 400 / passes,
+                Passes = passes,
+                Schedule = schedule,
+            }
+        );
         var score = Score.Of("", Rough, trained.Smooth(Unseen));
-        Assert.True(score.MseDb < trained.MseDb(Unseen, Method.Rts) - 0.5, $"{score.MseDb} against {trained.MseDb(Unseen, Method.Rts)}");
+        Assert.True(
+            score.MseDb < trained.MseDb(Unseen, Method.Rts) - 0.5,
+            $"{score.MseDb} against {trained.MseDb(Unseen, Method.Rts)}"
+        );
         Assert.InRange(score.Coverage!.Value, 0.9, 0.99);
     }
 
     [Fact]
     public void The_papers_architecture_learns_its_gains_outright()
     {
-        var model = Model.Parse("state: [a, b]\ndynamics: {matrix: [[1, 1], [0, 1]]}\nobserve: {y: a, z: b}\nnoise: {process: 0.01, observation: 1}\ninitial: {mean: 0, variance: 0}");
-        var report = Training.Train(model, Simulate(model, 200, 20), options: new() { Architecture = Architecture.Paper, Steps = 400 }).Validation!;
+        var model = Model.Parse(
+            "state: [a, b]\ndynamics: {matrix: [[1, 1], [0, 1]]}\nobserve: {y: a, z: b}\nnoise: {process: 0.01, observation: 1}\ninitial: {mean: 0, variance: 0}"
+        );
+        var report = Training
+            .Train(model, Simulate(model, 200, 20), options: new() { Architecture = Architecture.Paper, Steps = 400 })
+            .Validation!;
         Assert.InRange(report.Learned!.MseDb - report.Classical.MseDb, -0.5, 1.5);
     }
 
@@ -41,7 +57,8 @@ public class TrainingTests
     [Fact]
     public void The_same_seed_gives_the_same_file_whatever_the_order_of_the_streams()
     {
-        byte[] Train(Series[] streams, int seed) => WeightsFile.Write(Training.Train(Rough, streams, options: new() { Steps = 30, Seed = seed }));
+        byte[] Train(Series[] streams, int seed) =>
+            WeightsFile.Write(Training.Train(Rough, streams, options: new() { Steps = 30, Seed = seed }));
         Assert.Equal(Train(Runs, 7), Train([.. Runs.AsEnumerable().Reverse()], 7));
         Assert.NotEqual(Train(Runs, 7), Train(Runs, 8));
     }
@@ -49,14 +66,22 @@ public class TrainingTests
     [Fact]
     public void Autograd_trains_to_the_same_result()
     {
-        double Train(GradientEngine engine) => Training.Train(Rough, Runs, options: new() { Steps = 5, Gradient = engine }).Validation!.Learned!.MseDb;
+        double Train(GradientEngine engine) =>
+            Training.Train(Rough, Runs, options: new() { Steps = 5, Gradient = engine }).Validation!.Learned!.MseDb;
         Assert.Equal(Train(GradientEngine.Fused), Train(GradientEngine.Autograd), 0.001);
     }
 
     [Fact]
     public void Unequal_streams_with_sparse_labels_of_some_states_are_enough()
     {
-        Series[] sparse = [.. Runs.Select((run, i) => run.Slice(0, 300 - (28 * i)).Map((row, t) => [.. row.Select((value, k) => k >= 6 || (k >= 4 && t % 3 > 0) ? double.NaN : value)]))];
+        Series[] sparse =
+        [
+            .. Runs.Select(
+                (run, i) =>
+                    run.Slice(0, 300 - (28 * i))
+                        .Map((row, t) => [.. row.Select((value, k) => k >= 6 || (k >= 4 && t % 3 > 0) ? double.NaN : value)])
+            ),
+        ];
         var trained = Training.Train(Rough, sparse, Unseen, new() { Steps = 60 });
         Assert.True(trained.Validation!.Learned!.Rmse["x"] < 0.5 * trained.Validation.Raw!.Rmse["x"]);
     }
@@ -75,15 +100,29 @@ public class TrainingTests
     {
         const string Head = "state: [a, b]\ninputs: [u]\nnoise: {process: 0.1, observation: 0.01}\n";
         var truth = Model.Parse(Head + "dynamics: {next: {a: 0.9*a + 0.3*b, b: 0.8*b - 0.2*a + u}}\nobserve: {y: 2*a - b, z: b}");
-        var trained = Training.Train(Model.Parse(Head + "dynamics: fit\nobserve: {y: fit, z: b}"), Simulate(truth, 10, 500), options: new() { Steps = 0 });
+        var trained = Training.Train(
+            Model.Parse(Head + "dynamics: fit\nobserve: {y: fit, z: b}"),
+            Simulate(truth, 10, 500),
+            options: new() { Steps = 0 }
+        );
         var model = WeightsFile.Read(WeightsFile.Write(trained), "w").Model;
-        AssertClose([.. truth.Dynamics.Next.Evaluate([1, 2], [1], 1), 0, 2], [.. model.Dynamics.Next.Evaluate([1, 2], [1], 1), .. model.Observe.Evaluate([1, 2], [1], 1)], 0.04);
+        AssertClose(
+            [.. truth.Dynamics.Next.Evaluate([1, 2], [1], 1), 0, 2],
+            [.. model.Dynamics.Next.Evaluate([1, 2], [1], 1), .. model.Observe.Evaluate([1, 2], [1], 1)],
+            0.04
+        );
     }
 
     [Fact]
     public void The_guide_finds_latency_and_heavy_tails()
     {
-        var tuning = Training.Train(Rough, Simulate(Load("circling"), 10, 500, defects: new(Outliers: 0.03, Latency: 0.3)), options: new() { Steps = 0, Without = Parts.Corrections }).Tuning;
+        var tuning = Training
+            .Train(
+                Rough,
+                Simulate(Load("circling"), 10, 500, defects: new(Outliers: 0.03, Latency: 0.3)),
+                options: new() { Steps = 0, Without = Parts.Corrections }
+            )
+            .Tuning;
         Assert.InRange(tuning.Latency, 0.2, 0.4);
         Assert.True(tuning.Rounds > 0);
     }
@@ -93,7 +132,13 @@ public class TrainingTests
     {
         using var cancellation = new CancellationTokenSource();
         var progress = new StopAt(150, cancellation);
-        var trained = Training.Train(Rough, Runs, options: new() { Steps = 1000 }, progress: progress, cancellation: cancellation.Token);
+        var trained = Training.Train(
+            Rough,
+            Runs,
+            options: new() { Steps = 1000 },
+            progress: progress,
+            cancellation: cancellation.Token
+        );
         Assert.Equal(150, progress.Last);
         Assert.True(trained.ParameterCount > 0);
     }

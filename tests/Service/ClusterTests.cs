@@ -17,14 +17,27 @@ public class ClusterTests : ServiceWorkspace
     [Fact]
     public async Task Weights_larger_than_a_default_frame_swap_on_every_node_and_a_late_joiner_catches_up()
     {
-        var (first, second) = (Estimator.FromModel(Load("lorenz")), Workloads.Network(Load("lorenz"), Architecture.Paper, passes: 2));
+        var (first, second) = (
+            Estimator.FromModel(Load("lorenz")),
+            Workloads.Network(Load("lorenz"), Architecture.Paper, passes: 2)
+        );
         byte[] file = WeightsFile.Write(second);
         Assert.True(file.Length > 266_000);
         Client[] nodes = await Cluster(2, $"model={PathOf("lorenz")}", "lag=4");
-        await using var traffic = new Traffic(first, default, Simulate(first.Model, 32, 5000), 2, TimeSpan.FromMilliseconds(20), () => nodes);
+        await using var traffic = new Traffic(
+            first,
+            default,
+            Simulate(first.Model, 32, 5000),
+            2,
+            TimeSpan.FromMilliseconds(20),
+            () => nodes
+        );
         traffic.Start();
         await traffic.FlowsAsync(5);
-        await nodes[1].ActivateAsync((int)(await nodes[0].PostAsync("versions", Client.Body(file, "application/octet-stream")))["version"]!);
+        await nodes[1]
+            .ActivateAsync(
+                (int)(await nodes[0].PostAsync("versions", Client.Body(file, "application/octet-stream")))["version"]!
+            );
         await AllServe(nodes, 2);
         Assert.Equal(0, traffic.Retries);
 
@@ -59,12 +72,25 @@ public class ClusterTests : ServiceWorkspace
         var tests = await Log.LoadAsync(PublicData.File(Set, "test.csv.gz"), model, labelled: true);
 
         // Each run at several offsets, so that the swap falls at many places in them.
-        Series[] runs = [.. from run in tests from k in Enumerable.Range(0, 8) select run.Slice(40 * k, tests.Min(other => other.Count) - 300, $"{run.Name}-{k}")];
-        await using var traffic = new Traffic(Estimator.FromModel(model), window, runs, 2, TimeSpan.FromMilliseconds(150), () => nodes);
+        Series[] runs =
+        [
+            .. from run in tests
+            from k in Enumerable.Range(0, 8)
+            select run.Slice(40 * k, tests.Min(other => other.Count) - 300, $"{run.Name}-{k}"),
+        ];
+        await using var traffic = new Traffic(Estimator.FromModel(model), window, runs, 2, TimeSpan.FromMilliseconds(150), () =>
+            nodes
+        );
         await nodes[0].PostAsync("observations", Csv(runs, 0, 200));
         traffic.Skip(200);
         traffic.Start();
-        await nodes[1].PostAsync("logs", Client.Body(Workloads.LabelledCsv(model, await Log.LoadAsync(PublicData.File(Set, "train.csv.gz"), model, labelled: true))));
+        await nodes[1]
+            .PostAsync(
+                "logs",
+                Client.Body(
+                    Workloads.LabelledCsv(model, await Log.LoadAsync(PublicData.File(Set, "train.csv.gz"), model, labelled: true))
+                )
+            );
         var training = await nodes[0].OutcomeAsync((long)(await nodes[2].PostAsync("trainings"))["id"]!);
         Assert.Equal("promoted", (string?)training["status"]);
         await AllServe(nodes, 2);
@@ -73,15 +99,23 @@ public class ClusterTests : ServiceWorkspace
 
         var served = await traffic.FinishAsync();
         Assert.All(served.Values, stream => Assert.Equal([1, 2], Runs(stream)));
-        double ErrorAfterSwap(Func<Series, int, double[]> estimate) => 10 * Math.Log10((
-            from run in runs
-            from row in Enumerable.Range(served[run.Name].FindIndex(row => row.Version == 2), 20)
-            from state in (int[])[0, 1]
-            select Math.Pow(estimate(run, row)[state] - run.Truth(row)[state], 2)).Average());
+        double ErrorAfterSwap(Func<Series, int, double[]> estimate) =>
+            10
+            * Math.Log10(
+                (
+                    from run in runs
+                    from row in Enumerable.Range(served[run.Name].FindIndex(row => row.Version == 2), 20)
+                    from state in (int[])[0, 1]
+                    select Math.Pow(estimate(run, row)[state] - run.Truth(row)[state], 2)
+                ).Average()
+            );
         List<double> alone = [];
         foreach (int version in (int[])[1, 2])
         {
-            var whole = WeightsFile.Read(await nodes[0].Http.GetByteArrayAsync($"versions/{version}/weights"), "w").Smooth(runs, window).ToDictionary(estimates => estimates.Name);
+            var whole = WeightsFile
+                .Read(await nodes[0].Http.GetByteArrayAsync($"versions/{version}/weights"), "w")
+                .Smooth(runs, window)
+                .ToDictionary(estimates => estimates.Name);
             alone.Add(ErrorAfterSwap((run, row) => whole[run.Name].Mean(row).ToArray()));
         }
 
@@ -94,13 +128,16 @@ public class ClusterTests : ServiceWorkspace
     public async Task A_node_joins_only_with_a_certificate_from_the_clusters_authority()
     {
         var (ours, theirs) = (Authority.Create(In("ours")), Authority.Create(In("theirs")));
-        string[] Tls(Authority own) => [$"cluster:tls:certificate={own.Certificate}", $"cluster:tls:key={own.Key}", $"cluster:tls:authority={ours.Root}"];
+        string[] Tls(Authority own) =>
+            [$"cluster:tls:certificate={own.Certificate}", $"cluster:tls:key={own.Key}", $"cluster:tls:authority={ours.Root}"];
         var founder = (await Cluster(1, Tls(ours)))[0];
 
         // The stranger trusts the founder, so only the founder's own check can keep it out.
         var log = new StringWriter();
         var synchronized = TextWriter.Synchronized(log);
-        await using (await Node.StartAsync(Settings([.. Tls(theirs), $"cluster:node=127.0.0.1:{LiveDemo.FreePort()}"]), synchronized))
+        await using (
+            await Node.StartAsync(Settings([.. Tls(theirs), $"cluster:node=127.0.0.1:{LiveDemo.FreePort()}"]), synchronized)
+        )
         {
             await UntilAsync(() =>
             {
@@ -118,15 +155,29 @@ public class ClusterTests : ServiceWorkspace
         var client = await Serve("lag=0", "partitions=1");
         var (pipeline, owner) = (Node.Pipelines["default"], new Owner());
         var columns = new LogColumns(pipeline.Model, labelled: false);
-        PartitionRequest[] Row(int time) => [new IngestRows("default", 0, LogParser.ReadLive(System.Text.Encoding.UTF8.GetBytes($"time,obs_x,obs_y\n{time},0,0"), columns, "", "s"))];
-        Partition old = new(pipeline, 0, owner, TimeProvider.System), successor = new(pipeline, 0, new Owner(), TimeProvider.System);
+        PartitionRequest[] Row(int time) =>
+            [
+                new IngestRows(
+                    "default",
+                    0,
+                    LogParser.ReadLive(System.Text.Encoding.UTF8.GetBytes($"time,obs_x,obs_y\n{time},0,0"), columns, "", "s")
+                ),
+            ];
+        Partition old = new(pipeline, 0, owner, TimeProvider.System),
+            successor = new(pipeline, 0, new Owner(), TimeProvider.System);
         await old.ProcessAsync(Row(1), sweep: false);
         await successor.ProcessAsync(Row(2), sweep: false);
-        Assert.Contains("another node has taken", (await Assert.ThrowsAsync<IOException>(() => old.ProcessAsync(Row(3), sweep: false))).Message);
+        Assert.Contains(
+            "another node has taken",
+            (await Assert.ThrowsAsync<IOException>(() => old.ProcessAsync(Row(3), sweep: false))).Message
+        );
         owner.MayCommit = false;
         Assert.Contains("cut off", (await Assert.ThrowsAsync<IOException>(() => old.ProcessAsync(Row(3), sweep: false))).Message);
         await successor.ProcessAsync(Row(4), sweep: false);
-        Assert.Equal(["1 1", "2 2", "3 4"], (await client.EstimatesAsync("s")).Select(estimate => $"{estimate.Seq} {estimate.Time}"));
+        Assert.Equal(
+            ["1 1", "2 2", "3 4"],
+            (await client.EstimatesAsync("s")).Select(estimate => $"{estimate.Seq} {estimate.Time}")
+        );
     }
 
     [Fact]
@@ -137,14 +188,33 @@ public class ClusterTests : ServiceWorkspace
         var columns = new LogColumns(Load("pendulum"), labelled: false);
         IClusterMessage[] messages =
         [
-            new IngestRows("p", 1, LogParser.ReadLive("time,offset,torque,init_spin\n2024-03-01,,2,3\n0.50,1,2,"u8, columns, "", "é")), new CloseStream("p", 1, "s"),
-            new AwaitEstimates("p", 1, "s", 5), new Wake("p", 1), new Receipt(1, 2, 3), new Refusal(RefusalKind.NotFound, "x"), new HandOff(), new ActiveVersion("p", 3, 2, "ab"),
+            new IngestRows(
+                "p",
+                1,
+                LogParser.ReadLive("time,offset,torque,init_spin\n2024-03-01,,2,3\n0.50,1,2,"u8, columns, "", "é")
+            ),
+            new CloseStream("p", 1, "s"),
+            new AwaitEstimates("p", 1, "s", 5),
+            new Wake("p", 1),
+            new Receipt(1, 2, 3),
+            new Refusal(RefusalKind.NotFound, "x"),
+            new HandOff(),
+            new ActiveVersion("p", 3, 2, "ab"),
         ];
-        Assert.Equal(typeof(Wake).Assembly.GetTypes().Count(type => !type.IsAbstract && type.IsAssignableTo(typeof(IClusterMessage))), messages.Length);
-        object[] copies = [.. messages.Select(message => serializer.FromBinary(serializer.ToBinary(message), serializer.Manifest(message)))];
+        Assert.Equal(
+            typeof(Wake).Assembly.GetTypes().Count(type => !type.IsAbstract && type.IsAssignableTo(typeof(IClusterMessage))),
+            messages.Length
+        );
+        object[] copies =
+        [
+            .. messages.Select(message => serializer.FromBinary(serializer.ToBinary(message), serializer.Manifest(message))),
+        ];
         Assert.Equal(messages[1..], copies[1..]);
         var rows = ((IngestRows)copies[0]).Rows;
-        Assert.Equal((columns.Fields, "é", "2024-03-01", "0.50", 3.0, null), (rows.Fields, rows.Stream(1), $"{rows.Time(0)}", $"{rows.Time(1)}", rows.InitialMean(0)![1], rows.InitialMean(1)));
+        Assert.Equal(
+            (columns.Fields, "é", "2024-03-01", "0.50", 3.0, null),
+            (rows.Fields, rows.Stream(1), $"{rows.Time(0)}", $"{rows.Time(1)}", rows.InitialMean(0)![1], rows.InitialMean(1))
+        );
         Assert.Equal([1, double.NaN, 2], rows.Values(1).ToArray());
         Assert.Throws<SerializationException>(() => serializer.FromBinary([], "rows/2"));
         Assert.Throws<SerializationException>(() => system.Serialization.FindSerializerForType(typeof(Uri)));
@@ -152,11 +222,18 @@ public class ClusterTests : ServiceWorkspace
     }
 
     /// <summary>The versions that a stream went through.</summary>
-    private static int[] Runs(List<Served> served) => [.. served.Where((estimate, i) => i == 0 || estimate.Version != served[i - 1].Version).Select(estimate => estimate.Version)];
+    private static int[] Runs(List<Served> served) =>
+        [
+            .. served
+                .Where((estimate, i) => i == 0 || estimate.Version != served[i - 1].Version)
+                .Select(estimate => estimate.Version),
+        ];
 
-    private static Task AllServe(Client[] nodes, int version) => Task.WhenAll(nodes.Select(node => UntilAsync(async () => (int)(await node.GetAsync("active"))["version"]! == version)));
+    private static Task AllServe(Client[] nodes, int version) =>
+        Task.WhenAll(nodes.Select(node => UntilAsync(async () => (int)(await node.GetAsync("active"))["version"]! == version)));
 
-    private Task<Client> Member(params string[] settings) => Serve([.. settings, $"cluster:node=127.0.0.1:{LiveDemo.FreePort()}"]);
+    private Task<Client> Member(params string[] settings) =>
+        Serve([.. settings, $"cluster:node=127.0.0.1:{LiveDemo.FreePort()}"]);
 
     /// <summary>Starts nodes, and waits until they have shared out the partitions.</summary>
     private async Task<Client[]> Cluster(int count, params string[] settings)
@@ -165,8 +242,16 @@ public class ClusterTests : ServiceWorkspace
         for (int i = 0; i < count; i++)
             nodes.Add(await Member(settings));
         await Task.WhenAll(nodes.Select(node => UntilAsync(node.IsReadyAsync)));
-        await UntilAsync(async () => (await nodes[0].GetAsync("../default"))["partitions"]!.AsArray().CountBy(partition => (string)partition!["owner"]!).Select(owned => owned.Value).ToArray() is var shares
-            && shares.Length == count && shares.Max() - shares.Min() <= 1);
+        await UntilAsync(async () =>
+            (await nodes[0].GetAsync("../default"))["partitions"]!
+                .AsArray()
+                .CountBy(partition => (string)partition!["owner"]!)
+                .Select(owned => owned.Value)
+                .ToArray()
+                is var shares
+            && shares.Length == count
+            && shares.Max() - shares.Min() <= 1
+        );
         return [.. nodes];
     }
 

@@ -38,7 +38,8 @@ public class CrashTests : ServiceWorkspace
             File.WriteAllBytes(Path.Combine(disk, "ballast"), new byte[14 << 20]);
             using var node = await Process(Path.Combine(disk, "store.db")).StartAsync();
             int sent = 0;
-            Task<HttpResponseMessage> Post() => node.Client.Http.PostAsync("observations", Client.Body(Workloads.Csv(Learned.Model, Runs, sent, 50)));
+            Task<HttpResponseMessage> Post() =>
+                node.Client.Http.PostAsync("observations", Client.Body(Workloads.Csv(Learned.Model, Runs, sent, 50)));
             while (sent < 5000 && (await Post()).IsSuccessStatusCode)
                 sent += 50;
             await AssertProblem(Post(), HttpStatusCode.ServiceUnavailable, "disk is full");
@@ -49,7 +50,10 @@ public class CrashTests : ServiceWorkspace
             foreach (var run in Runs)
             {
                 await node.Client.PostAsync($"streams/{run.Name}/close");
-                AssertServed(Learned.Smooth(run.Slice(0, sent + 50), new Window(10, 3)), await node.Client.EstimatesAsync(run.Name));
+                AssertServed(
+                    Learned.Smooth(run.Slice(0, sent + 50), new Window(10, 3)),
+                    await node.Client.EstimatesAsync(run.Name)
+                );
             }
         }
         finally
@@ -58,5 +62,6 @@ public class CrashTests : ServiceWorkspace
         }
     }
 
-    private NodeProcess Process(string store) => new(NodeProcess.FreeUrl(), "--weights", Weights(), "--lag", "10", "--hop", "3", "--store", store);
+    private NodeProcess Process(string store) =>
+        new(NodeProcess.FreeUrl(), "--weights", Weights(), "--lag", "10", "--hop", "3", "--store", store);
 }

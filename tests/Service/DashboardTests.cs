@@ -17,7 +17,15 @@ public class DashboardTests : ServiceWorkspace
         using var client = new Client(Node.Urls[0], Token);
         var runs = Simulate(Learned.Model, 2, 200);
         await client.PostAsync("observations", Csv(runs, 0, 100));
-        await client.ActivateAsync((int)(await client.PostAsync("versions", Client.Body(WeightsFile.Write(Learned.WithoutNetwork()), "application/octet-stream")))["version"]!);
+        await client.ActivateAsync(
+            (int)
+                (
+                    await client.PostAsync(
+                        "versions",
+                        Client.Body(WeightsFile.Write(Learned.WithoutNetwork()), "application/octet-stream")
+                    )
+                )["version"]!
+        );
 
         await Browser.WithPage(Node.Urls[0], async page =>
         {
@@ -52,7 +60,8 @@ public class DashboardTests : ServiceWorkspace
             await AssertDrawn(page, "#over-time", "#path", "#curve");
             if (Environment.GetEnvironmentVariable("RTSNET_SCREENSHOT") is { } path)
             {
-                await Expect(page.Locator("#over-time")).ToHaveAttributeAsync("data-last-seq", new System.Text.RegularExpressions.Regex(@"^\d{4}$"));
+                await Expect(page.Locator("#over-time"))
+                    .ToHaveAttributeAsync("data-last-seq", new System.Text.RegularExpressions.Regex(@"^\d{4}$"));
                 await page.ScreenshotAsync(new() { Path = path, FullPage = true });
             }
         });
@@ -64,7 +73,8 @@ public class DashboardTests : ServiceWorkspace
     /// <summary>Each chart has pixels in the smoothed line's colour.</summary>
     private static async Task AssertDrawn(IPage page, params string[] charts)
     {
-        const string Count = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter((v, i, d) => i % 4 == 0 && v < 20 && d[i + 2] > 185 && d[i + 3] > 200).length";
+        const string Count =
+            "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter((v, i, d) => i % 4 == 0 && v < 20 && d[i + 2] > 185 && d[i + 3] > 200).length";
         foreach (string chart in charts)
             await UntilAsync(async () => await page.Locator($"{chart} canvas").EvaluateAsync<int>(Count) > 50);
     }

@@ -21,7 +21,8 @@ public class IngestTests : ServiceWorkspace
         var (client, random) = (await Serve(settings), new Random(1));
         for (int sent = 0, turn = 1; sent < 200; turn++)
         {
-            int repeated = Math.Min(sent, random.Next(20)), fresh = Math.Min(200 - sent, random.Next(1, 25));
+            int repeated = Math.Min(sent, random.Next(20)),
+                fresh = Math.Min(200 - sent, random.Next(1, 25));
             var receipt = await client.PostAsync("observations", Csv(Runs, sent - repeated, repeated + fresh));
             Assert.Equal($$"""{"accepted":{{20 * fresh}},"duplicates":{{20 * repeated}},"late":0}""", receipt.ToJsonString());
             sent += fresh;
@@ -34,7 +35,10 @@ public class IngestTests : ServiceWorkspace
         foreach (var run in Runs)
         {
             await client.PostAsync($"streams/{run.Name}/close");
-            AssertServed(Learned.Smooth(run, lag is { } rows ? new Window(rows) : default), await client.EstimatesAsync(run.Name));
+            AssertServed(
+                Learned.Smooth(run, lag is { } rows ? new Window(rows) : default),
+                await client.EstimatesAsync(run.Name)
+            );
         }
     }
 
@@ -43,7 +47,14 @@ public class IngestTests : ServiceWorkspace
     {
         var client = await Serve("lag=2", "hop=1");
         async Task<string> Post(params double[] times) =>
-            (await client.PostAsync("observations", Client.Body("time,obs_x,obs_y\n" + string.Concat(times.Select((time, k) => $"{time},{time + (k / 100.0)},0\n"))))).ToJsonString();
+            (
+                await client.PostAsync(
+                    "observations",
+                    Client.Body(
+                        "time,obs_x,obs_y\n" + string.Concat(times.Select((time, k) => $"{time},{time + (k / 100.0)},0\n"))
+                    )
+                )
+            ).ToJsonString();
         Assert.Equal("""{"accepted":5,"duplicates":1,"late":0}""", await Post(0, 1, 1.2, 7, 7, 5));
         Assert.Equal("""{"accepted":1,"duplicates":0,"late":0}""", await Post(4));
         var before = await client.EstimatesAsync("default");
@@ -55,7 +66,10 @@ public class IngestTests : ServiceWorkspace
         Assert.Equal(["0", "1", "1.2", "4", "5", "7"], after.Select(estimate => estimate.Time));
         Assert.Equal(4, before.Zip(after).Count(pair => pair.First.Is(pair.Second)));
         var stored = await client.GetAsync("streams/default/observations?from=0.2&limit=2");
-        Assert.Equal("""[{"time":0.5,"obs_x":0.5,"obs_y":0},{"time":1,"obs_x":1.01,"obs_y":0}]""", stored["observations"]!.ToJsonString());
+        Assert.Equal(
+            """[{"time":0.5,"obs_x":0.5,"obs_y":0},{"time":1,"obs_x":1.01,"obs_y":0}]""",
+            stored["observations"]!.ToJsonString()
+        );
     }
 
     [Fact]
@@ -66,7 +80,11 @@ public class IngestTests : ServiceWorkspace
         {
             await client.PostAsync("observations", Csv(One, first, 50));
             Assert.Equal(first + 50, (int)(await client.PostAsync("streams/s0/close"))["last_seq"]!);
-            AssertServed(Learned.Smooth(One[0].Slice(first, 50), new Window(8)), await client.EstimatesAsync("s0", first), first + 1);
+            AssertServed(
+                Learned.Smooth(One[0].Slice(first, 50), new Window(8)),
+                await client.EstimatesAsync("s0", first),
+                first + 1
+            );
         }
 
         await AssertProblem(client.Http.PostAsync("streams/nobody/close", null), HttpStatusCode.NotFound, "no stream 'nobody'");
@@ -78,7 +96,9 @@ public class IngestTests : ServiceWorkspace
         await (await Serve("lag=50")).PostAsync("observations", Csv(One, 0, 30));
         await Stop();
         var client = await Serve("lag=50", "idle_seconds=0.2");
-        await UntilAsync(async () => (await client.EstimatesAsync("s0")).Count == 30 && Node.Pipelines["default"].Meter is { Streams: 0, WaitingRows: 0 });
+        await UntilAsync(async () =>
+            (await client.EstimatesAsync("s0")).Count == 30 && Node.Pipelines["default"].Meter is { Streams: 0, WaitingRows: 0 }
+        );
         await client.PostAsync("observations", Csv(One, 30, 1));
         await UntilAsync(async () => (await client.EstimatesAsync("s0")).Count == 31);
         Assert.True((await client.EstimatesAsync("s0"))[^1].Values[^1] < 5, "A fresh start would not know the velocity.");
@@ -91,13 +111,20 @@ public class IngestTests : ServiceWorkspace
         await client.PostAsync("observations", Csv(One, 0, 99));
         Assert.Empty(await client.EstimatesAsync("s0"));
         await client.PostAsync("observations", Csv(One, 99, 1));
-        AssertClose(Learned.Smooth(One[0].Slice(0, 100)).Values()[..(90 * 8)], [.. (await client.EstimatesAsync("s0")).SelectMany(estimate => estimate.Values)], 1e-9);
+        AssertClose(
+            Learned.Smooth(One[0].Slice(0, 100)).Values()[..(90 * 8)],
+            [.. (await client.EstimatesAsync("s0")).SelectMany(estimate => estimate.Values)],
+            1e-9
+        );
     }
 
     [Theory]
     [InlineData("text/csv", "stream,time,obs_x,obs_y\na,2024-03-01T12:00:00Z,1,\n")]
     [InlineData("application/x-ndjson", "{\"stream\":\"a\",\"time\":\"2024-03-01T12:00:00Z\",\"obs_x\":1,\"obs_y\":NaN}\n")]
-    [InlineData("application/json", "[\n {\"stream\": \"a\",\n  \"time\": \"2024-03-01T12:00:00Z\", \"obs_x\": 1, \"note\": \"} NaN\"}\n]")]
+    [InlineData(
+        "application/json",
+        "[\n {\"stream\": \"a\",\n  \"time\": \"2024-03-01T12:00:00Z\", \"obs_x\": 1, \"note\": \"} NaN\"}\n]"
+    )]
     public async Task Each_type_of_body_is_read(string type, string body)
     {
         var client = await Serve("lag=0");
@@ -110,15 +137,34 @@ public class IngestTests : ServiceWorkspace
     public async Task One_malformed_row_or_name_refuses_the_whole_request()
     {
         var client = await Serve("lag=0", "limits:body_megabytes=1");
-        Task<HttpResponseMessage> Post(string body, string type = "text/csv") => client.Http.PostAsync("observations", Client.Body(body, type));
-        const string Good = "stream,time,obs_x,obs_y\na,0,1,1\n", Row = """{"time":0,"obs_x":1}""";
+        Task<HttpResponseMessage> Post(string body, string type = "text/csv") =>
+            client.Http.PostAsync("observations", Client.Body(body, type));
+        const string Good = "stream,time,obs_x,obs_y\na,0,1,1\n",
+            Row = """{"time":0,"obs_x":1}""";
         foreach (string name in (string[])["<script>", "a/b#+", "=1+1", "..", "", new string('x', 129)])
             await AssertProblem(Post($"{Good}{name},0,1,1\n"), HttpStatusCode.BadRequest, "request:3: column 'stream'");
         await AssertProblem(Post(Good + "b,0,1e308,1\n"), HttpStatusCode.BadRequest, "request:3: column 'obs_x': '1e308'");
         await AssertProblem(Post("obs_x,obs_y\n1,1\n"), HttpStatusCode.BadRequest, "no 'time' column");
-        foreach (string json in (string[])[$"[{Row}", $"[{Row},]", $"[{Row} {Row}]", $"[{Row}]x", "[1]", $"{{\"time\":0,\"a\":{new string('[', 99)}{new string(']', 99)}}}"])
+        foreach (
+            string json in (string[])
+                [
+                    $"[{Row}",
+                    $"[{Row},]",
+                    $"[{Row} {Row}]",
+                    $"[{Row}]x",
+                    "[1]",
+                    $"{{\"time\":0,\"a\":{new string('[', 99)}{new string(']', 99)}}}",
+                ]
+        )
+        {
             await AssertProblem(Post(json, "application/json"), HttpStatusCode.BadRequest, "not valid JSON");
-        await AssertProblem(Post("""[{"time":0,"pos":1}]""", "application/json"), HttpStatusCode.BadRequest, "no row has the key 'obs_x'");
+        }
+
+        await AssertProblem(
+            Post("""[{"time":0,"pos":1}]""", "application/json"),
+            HttpStatusCode.BadRequest,
+            "no row has the key 'obs_x'"
+        );
         await AssertProblem(Post(Good, "text/plain"), HttpStatusCode.UnsupportedMediaType);
         await AssertProblem(Post(Good + new string('\n', 1 << 20)), HttpStatusCode.RequestEntityTooLarge, "1 MiB");
         await AssertProblem(client.Http.GetAsync("streams/a/estimates?limit=10001"), HttpStatusCode.BadRequest, "limit");
@@ -132,9 +178,17 @@ public class IngestTests : ServiceWorkspace
     {
         var client = await Serve("limits:streams=2", "limits:waiting_rows=30", "partitions=1");
         await client.PostAsync("observations", Csv(Runs[..2], 0, 10));
-        await AssertProblem(client.Http.PostAsync("observations", Csv(Runs[2..3], 0, 1)), HttpStatusCode.TooManyRequests, "2 live streams");
+        await AssertProblem(
+            client.Http.PostAsync("observations", Csv(Runs[2..3], 0, 1)),
+            HttpStatusCode.TooManyRequests,
+            "2 live streams"
+        );
         await client.PostAsync("observations", Csv(One, 10, 10));
-        await AssertProblem(client.Http.PostAsync("observations", Csv(One, 20, 1)), HttpStatusCode.TooManyRequests, "30 rows that wait");
+        await AssertProblem(
+            client.Http.PostAsync("observations", Csv(One, 20, 1)),
+            HttpStatusCode.TooManyRequests,
+            "30 rows that wait"
+        );
         await client.PostAsync("streams/s0/close");
         await client.PostAsync("observations", Csv(Runs[2..3], 0, 1));
     }
@@ -145,7 +199,10 @@ public class IngestTests : ServiceWorkspace
         var client = await Serve("lag=0", "limits:in_flight_megabytes=1");
         var release = new TaskCompletionSource<bool>();
         Task stuck = Node.Store.Engine.WriteAsync(_ => release.Task);
-        Task<HttpResponseMessage>[] posts = [.. Enumerable.Range(0, 20).Select(_ => client.Http.PostAsync("observations", Csv(Runs, 0, 200)))];
+        Task<HttpResponseMessage>[] posts =
+        [
+            .. Enumerable.Range(0, 20).Select(_ => client.Http.PostAsync("observations", Csv(Runs, 0, 200))),
+        ];
         try
         {
             await UntilAsync(() => posts.Count(post => post.IsCompleted) >= 14);
@@ -166,9 +223,14 @@ public class IngestTests : ServiceWorkspace
     {
         async Task<int> Read(int length)
         {
-            var context = new Microsoft.AspNetCore.Http.DefaultHttpContext { Request = { Body = new MemoryStream(new byte[length]) } };
+            var context = new Microsoft.AspNetCore.Http.DefaultHttpContext
+            {
+                Request = { Body = new MemoryStream(new byte[length]) },
+            };
             int read = -1;
-            await new BodyBudget(1).WithBodyAsync(context.Request, 1, body => Task.FromResult(Problems.Of(read = body.Length, null)));
+            await new BodyBudget(1).WithBodyAsync(context.Request, 1, body =>
+                Task.FromResult(Problems.Of(read = body.Length, null))
+            );
             return read;
         }
 
@@ -179,28 +241,56 @@ public class IngestTests : ServiceWorkspace
     public async Task The_feed_is_live_resumes_from_the_last_event_and_a_stalled_reader_holds_nothing_up()
     {
         var client = await Serve("lag=0", "limits:feeds=2");
-        Task<HttpResponseMessage> Open(string last) => client.Http.SendAsync(
-            new(HttpMethod.Get, "streams/s0/estimates") { Headers = { { "Accept", "text/event-stream" }, { "Last-Event-ID", last } } }, HttpCompletionOption.ResponseHeadersRead);
+        Task<HttpResponseMessage> Open(string last) =>
+            client.Http.SendAsync(
+                new(HttpMethod.Get, "streams/s0/estimates")
+                {
+                    Headers = { { "Accept", "text/event-stream" }, { "Last-Event-ID", last } },
+                },
+                HttpCompletionOption.ResponseHeadersRead
+            );
         await client.PostAsync("observations", Csv(One, 0, 10));
-        using HttpResponseMessage stalled = await Open("0"), live = await Open("7");
+        using HttpResponseMessage stalled = await Open("0"),
+            live = await Open("7");
         await AssertProblem(Open("0"), HttpStatusCode.TooManyRequests, "live feeds");
 
         var events = SseParser.Create(await live.Content.ReadAsStreamAsync()).EnumerateAsync().Take(5).ToListAsync();
         await client.PostAsync("observations", Csv(One, 10, 2));
-        Assert.Equal(["8 8", "9 9", "10 10", "11 11", "12 12"], (await events.AsTask().WaitAsync(Patience)).Select(item => $"{item.EventId} {JsonNode.Parse(item.Data)!["seq"]}"));
+        Assert.Equal(
+            ["8 8", "9 9", "10 10", "11 11", "12 12"],
+            (await events.AsTask().WaitAsync(Patience)).Select(item => $"{item.EventId} {JsonNode.Parse(item.Data)!["seq"]}")
+        );
 
         // Far more than the sockets' buffers hold.
         await client.PostAsync("observations", Csv(One, 300, 60_000));
-        var all = await SseParser.Create(await stalled.Content.ReadAsStreamAsync()).EnumerateAsync().Take(60_012).Select(item => item.EventId).ToListAsync();
+        var all = await SseParser
+            .Create(await stalled.Content.ReadAsStreamAsync())
+            .EnumerateAsync()
+            .Take(60_012)
+            .Select(item => item.EventId)
+            .ToListAsync();
         Assert.Equal(Enumerable.Range(1, 60_012).Select(seq => $"{seq}"), all);
     }
 
     [Fact]
     public async Task A_stream_that_breaks_the_model_gets_nulls_and_harms_no_other()
     {
-        var client = await Serve("model=" + Write("m.yaml", "state: [x]\ndynamics: {next: {x: sqrt(x)}}\nobserve: {y: x}\n" + Stated), "lag=1", "partitions=1");
-        await client.PostAsync("observations", Client.Body("stream,time,y\n" + string.Concat(from t in Enumerable.Range(0, 4) from s in "abcde" select $"{s},{t},{(s == 'c' ? -9 : 1)}\n")));
-        Assert.Equal([double.NaN, double.NaN, double.NaN], (await client.EstimatesAsync("c")).Select(estimate => estimate.Values[0]));
+        var client = await Serve(
+            "model=" + Write("m.yaml", "state: [x]\ndynamics: {next: {x: sqrt(x)}}\nobserve: {y: x}\n" + Stated),
+            "lag=1",
+            "partitions=1"
+        );
+        await client.PostAsync(
+            "observations",
+            Client.Body(
+                "stream,time,y\n"
+                    + string.Concat(from t in Enumerable.Range(0, 4) from s in "abcde" select $"{s},{t},{(s == 'c' ? -9 : 1)}\n")
+            )
+        );
+        Assert.Equal(
+            [double.NaN, double.NaN, double.NaN],
+            (await client.EstimatesAsync("c")).Select(estimate => estimate.Values[0])
+        );
         Assert.Equal([1, 1, 1], (await client.EstimatesAsync("d")).Select(estimate => estimate.Values[0]));
     }
 
@@ -216,7 +306,10 @@ public class IngestTests : ServiceWorkspace
         client = await Serve(settings);
         await client.PostAsync("observations", Csv(One, 150, 50));
         await client.PostAsync("streams/s0/close");
-        AssertServed(Estimator.FromModel(Load("position"), One[0].Slice(0, 150)).Smooth(One[0], new Window(10)), await client.EstimatesAsync("s0"));
+        AssertServed(
+            Estimator.FromModel(Load("position"), One[0].Slice(0, 150)).Smooth(One[0], new Window(10)),
+            await client.EstimatesAsync("s0")
+        );
     }
 
     [Fact]
@@ -251,8 +344,19 @@ public class IngestTests : ServiceWorkspace
         var receipt = await client.PostAsync("observations", Client.Body(File.ReadAllText(Fixture("circling.csv"))));
         Assert.Equal((10, 50), ((int)receipt["accepted"]!, (int)receipt["duplicates"]!));
         await client.PostAsync("streams/run1/close");
-        var expected = new Outcome(0, string.Join('\n', File.ReadLines(Fixture("v1-guided.csv")).Where(line => !line.StartsWith("run0", StringComparison.Ordinal))), "");
-        AssertClose(expected.Column("vx"), [.. (await client.EstimatesAsync("run1")).Select(estimate => estimate.Values[2])], 1e-4);
+        var expected = new Outcome(
+            0,
+            string.Join(
+                '\n',
+                File.ReadLines(Fixture("v1-guided.csv")).Where(line => !line.StartsWith("run0", StringComparison.Ordinal))
+            ),
+            ""
+        );
+        AssertClose(
+            expected.Column("vx"),
+            [.. (await client.EstimatesAsync("run1")).Select(estimate => estimate.Values[2])],
+            1e-4
+        );
         Assert.Equal("promoted", (string?)(await client.GetAsync("trainings/1"))["status"]);
         Assert.Single((await client.GetAsync("logs"))["logs"]!.AsArray());
     }
@@ -265,7 +369,10 @@ public class IngestTests : ServiceWorkspace
         double[] noise = Noise(4000, seed: 9);
         await client.PostAsync("observations", Csv([quiet], 0, 2000));
         Assert.InRange((double)(await client.GetAsync("../default"))["drift"]!, 0.85, 1.15);
-        await client.PostAsync("observations", Client.Body(Workloads.Csv(Learned.Model, [quiet.Map((row, t) => [row[0] + noise[t], .. row[1..]])], 2000, 2000)));
+        await client.PostAsync(
+            "observations",
+            Client.Body(Workloads.Csv(Learned.Model, [quiet.Map((row, t) => [row[0] + noise[t], .. row[1..]])], 2000, 2000))
+        );
         Assert.InRange((double)(await client.GetAsync("../default"))["drift"]!, 2, 5);
     }
 }

@@ -18,7 +18,17 @@ public class MqttTests : ServiceWorkspace
     public async Task Nothing_is_lost_or_changed_across_a_broker_restart_and_a_kill()
     {
         using var broker = await new Mosquitto(Folder).StartAsync();
-        using var node = await new NodeProcess(NodeProcess.FreeUrl(), "--weights", Weights(), "--lag", "10", "--store", In("s.db"), "--mqtt", broker.Url).StartAsync();
+        using var node = await new NodeProcess(
+            NodeProcess.FreeUrl(),
+            "--weights",
+            Weights(),
+            "--lag",
+            "10",
+            "--store",
+            In("s.db"),
+            "--mqtt",
+            broker.Url
+        ).StartAsync();
         using (var client = await Listen(broker))
         {
             await Publish(client, Runs, 0, 100);
@@ -40,7 +50,17 @@ public class MqttTests : ServiceWorkspace
     public async Task A_message_is_acknowledged_only_after_the_write()
     {
         using var broker = await new Mosquitto(Folder).StartAsync();
-        using var node = await new NodeProcess(NodeProcess.FreeUrl(), "--weights", Weights(), "--lag", "10", "--store", In("s.db"), "--mqtt", broker.Url).StartAsync();
+        using var node = await new NodeProcess(
+            NodeProcess.FreeUrl(),
+            "--weights",
+            Weights(),
+            "--lag",
+            "10",
+            "--store",
+            In("s.db"),
+            "--mqtt",
+            broker.Url
+        ).StartAsync();
         using var client = await Listen(broker);
         await using (var other = await Storage.Store.OpenAsync(In("s.db")))
         {
@@ -66,8 +86,12 @@ public class MqttTests : ServiceWorkspace
         using var client = await Listen(broker);
         (string Stream, string Payload, string Error)[] bad =
         [
-            ("a", "hello", "expected a JSON object"), ("a", """{"time":0,"obs_x":1e308}""", "outside the range"), ("a", """{"obs_x":1}""", "no time"),
-            ("a", """{"stream":"b","time":0,"obs_x":1}""", "other than its topic's"), ("<script>", "{}", "cannot be a stream's name"), ("a/b", "{}", "cannot be a stream's name"),
+            ("a", "hello", "expected a JSON object"),
+            ("a", """{"time":0,"obs_x":1e308}""", "outside the range"),
+            ("a", """{"obs_x":1}""", "no time"),
+            ("a", """{"stream":"b","time":0,"obs_x":1}""", "other than its topic's"),
+            ("<script>", "{}", "cannot be a stream's name"),
+            ("a/b", "{}", "cannot be a stream's name"),
             ("a", new string(' ', 300_000), "larger than the limit"),
         ];
         foreach (var (stream, payload, _) in bad)
@@ -75,7 +99,9 @@ public class MqttTests : ServiceWorkspace
         await Send(client, "a", """{"time":0,"obs_x":1}""");
 
         await UntilAsync(() => received.Count == bad.Length + 1);
-        Assert.All(received.Where(message => message.Topic == "rtsnet/default/errors").Zip(bad), pair => Assert.Contains(pair.Second.Error, (string?)JsonNode.Parse(pair.First.Payload)!["error"]));
+        Assert.All(received.Where(message => message.Topic == "rtsnet/default/errors").Zip(bad), pair =>
+            Assert.Contains(pair.Second.Error, (string?)JsonNode.Parse(pair.First.Payload)!["error"])
+        );
         Assert.Single(received, message => message.Topic == "rtsnet/default/estimates/a");
         Assert.Equal(bad.Length, await Metric(service, "rtsnet_mqtt_malformed_total"));
     }
@@ -85,12 +111,37 @@ public class MqttTests : ServiceWorkspace
     {
         var (authority, port) = (Authority.Create(In("broker")), LiveDemo.FreePort());
         Shell.Run("mosquitto_passwd", "-c", "-b", In("users"), "sensor", "secret");
-        using var broker = await new Mosquitto(Folder, $"listener {port} 127.0.0.1\ncertfile {authority.Certificate}\nkeyfile {authority.Key}\npassword_file {In("users")}").StartAsync();
-        NodeProcess With(string password, string root) => new(NodeProcess.FreeUrl(), "--weights", Weights(), "--lag", "0", "--store", In("s.db"), "--mqtt", $"mqtts://127.0.0.1:{port}")
-        {
-            Settings = { ["RTSNET_MQTT__USERNAME"] = "sensor", ["RTSNET_MQTT__PASSWORD"] = password, ["RTSNET_MQTT__TLS__AUTHORITY"] = root },
-        };
-        foreach (var (password, root, complaint) in new[] { ("wrong", authority.Root, "NotAuthorized"), ("secret", Authority.Create(In("other")).Root, "certificate") })
+        using var broker = await new Mosquitto(
+            Folder,
+            $"listener {port} 127.0.0.1\ncertfile {authority.Certificate}\nkeyfile {authority.Key}\npassword_file {In("users")}"
+        ).StartAsync();
+        NodeProcess With(string password, string root) =>
+            new(
+                NodeProcess.FreeUrl(),
+                "--weights",
+                Weights(),
+                "--lag",
+                "0",
+                "--store",
+                In("s.db"),
+                "--mqtt",
+                $"mqtts://127.0.0.1:{port}"
+            )
+            {
+                Settings =
+                {
+                    ["RTSNET_MQTT__USERNAME"] = "sensor",
+                    ["RTSNET_MQTT__PASSWORD"] = password,
+                    ["RTSNET_MQTT__TLS__AUTHORITY"] = root,
+                },
+            };
+        foreach (
+            var (password, root, complaint) in new[]
+            {
+                ("wrong", authority.Root, "NotAuthorized"),
+                ("secret", Authority.Create(In("other")).Root, "certificate"),
+            }
+        )
         {
             using var refused = With(password, root);
             refused.Launch();
@@ -109,8 +160,25 @@ public class MqttTests : ServiceWorkspace
         using var broker = await new Mosquitto(Folder).StartAsync();
         List<Client> nodes = [];
         for (int i = 0; i < 2; i++)
-            nodes.Add(await Serve("lag=10", "reorder=150", "partitions=4", $"mqtt:url={broker.Url}", "mqtt:consumers=4", $"cluster:node=127.0.0.1:{LiveDemo.FreePort()}"));
-        await UntilAsync(async () => (await nodes[0].GetAsync("../default"))["partitions"]!.AsArray().CountBy(partition => (string)partition!["owner"]!).All(owned => owned.Value == 2));
+        {
+            nodes.Add(
+                await Serve(
+                    "lag=10",
+                    "reorder=150",
+                    "partitions=4",
+                    $"mqtt:url={broker.Url}",
+                    "mqtt:consumers=4",
+                    $"cluster:node=127.0.0.1:{LiveDemo.FreePort()}"
+                )
+            );
+        }
+
+        await UntilAsync(async () =>
+            (await nodes[0].GetAsync("../default"))["partitions"]!
+                .AsArray()
+                .CountBy(partition => (string)partition!["owner"]!)
+                .All(owned => owned.Value == 2)
+        );
         foreach (var node in nodes)
             await UntilAsync(async () => (string?)(await node.GetAsync("/readyz"))["status"] == "ok");
 
@@ -127,21 +195,55 @@ public class MqttTests : ServiceWorkspace
     [DataAndBrokerFact]
     public async Task The_uwb_runs_in_random_batches_over_http_and_mqtt_give_the_commands_estimates()
     {
-        await Succeed("train", PublicData.File("real/uwb", "train.csv.gz"), "--model", PublicData.File("real/uwb", "model.yaml"), "--lag", "50", "--hop", "10", "-o", In("uwb"));
-        var command = await Succeed("smooth", PublicData.File("real/uwb", "test.csv.gz"), "--weights", In("uwb"), "--lag", "50", "--hop", "10");
+        await Succeed(
+            "train",
+            PublicData.File("real/uwb", "train.csv.gz"),
+            "--model",
+            PublicData.File("real/uwb", "model.yaml"),
+            "--lag",
+            "50",
+            "--hop",
+            "10",
+            "-o",
+            In("uwb")
+        );
+        var command = await Succeed(
+            "smooth",
+            PublicData.File("real/uwb", "test.csv.gz"),
+            "--weights",
+            In("uwb"),
+            "--lag",
+            "50",
+            "--hop",
+            "10"
+        );
         var (trained, random) = (Estimator.Load(In("uwb")), new Random(1));
         Series[] runs = [.. await Log.LoadAsync(PublicData.File("real/uwb", "test.csv.gz"), trained.Model, labelled: false)];
         using var broker = await new Mosquitto(Folder).StartAsync();
         foreach (bool overMqtt in (bool[])[false, true])
         {
-            var service = await Serve([$"weights={In("uwb")}", "lag=50", "hop=10", $"store={In($"{overMqtt}.db")}", .. overMqtt ? [$"mqtt:url={broker.Url}"] : Array.Empty<string>()]);
+            var service = await Serve([
+                $"weights={In("uwb")}",
+                "lag=50",
+                "hop=10",
+                $"store={In($"{overMqtt}.db")}",
+                .. overMqtt ? [$"mqtt:url={broker.Url}"] : Array.Empty<string>(),
+            ]);
             using var client = await Listen(broker);
             foreach (var run in runs)
             {
                 for (int first = 0, count; first < run.Count; first += count)
                 {
                     count = Math.Min(random.Next(1, 60), run.Count - first);
-                    await (overMqtt ? Send(client, run.Name, $"[{string.Join(',', Enumerable.Range(first, count).Select(row => Json(run, row)))}]") : service.PostAsync("observations", Csv([run], first, count)));
+                    await (
+                        overMqtt
+                            ? Send(
+                                client,
+                                run.Name,
+                                $"[{string.Join(',', Enumerable.Range(first, count).Select(row => Json(run, row)))}]"
+                            )
+                            : service.PostAsync("observations", Csv([run], first, count))
+                    );
                 }
             }
 
@@ -149,7 +251,14 @@ public class MqttTests : ServiceWorkspace
             foreach (var run in runs)
             {
                 await service.PostAsync($"streams/{run.Name}/close");
-                double[] expected = [.. command.Lines.Select(line => line.Split(',')).Where(cells => cells[0] == run.Name).SelectMany(cells => cells[2..]).Select(cell => double.Parse(cell, null))];
+                double[] expected =
+                [
+                    .. command
+                        .Lines.Select(line => line.Split(','))
+                        .Where(cells => cells[0] == run.Name)
+                        .SelectMany(cells => cells[2..])
+                        .Select(cell => double.Parse(cell, null)),
+                ];
                 Assert.Equal(expected, (await service.EstimatesAsync(run.Name)).SelectMany(estimate => estimate.Values));
             }
 
@@ -158,10 +267,19 @@ public class MqttTests : ServiceWorkspace
         }
     }
 
-    private static string Json(Series run, int row) => $$"""{"time":{{run.Time(row)}},"obs_x":{{run.Observations(row)[0]}},"obs_y":{{run.Observations(row)[1]}}}""";
+    private static string Json(Series run, int row) =>
+        $$"""{"time":{{run.Time(row)}},"obs_x":{{run.Observations(row)[0]}},"obs_y":{{run.Observations(row)[1]}}}""";
 
     private static async Task Send(IMqttClient client, string stream, string payload) =>
-        Assert.True((await client.PublishStringAsync($"rtsnet/default/observations/{stream}", payload, MqttQualityOfServiceLevel.AtLeastOnce)).IsSuccess);
+        Assert.True(
+            (
+                await client.PublishStringAsync(
+                    $"rtsnet/default/observations/{stream}",
+                    payload,
+                    MqttQualityOfServiceLevel.AtLeastOnce
+                )
+            ).IsSuccess
+        );
 
     private static async Task Publish(IMqttClient client, Series[] runs, int first, int rows)
     {
@@ -169,7 +287,8 @@ public class MqttTests : ServiceWorkspace
             await Send(client, run.Name, Json(run, row));
     }
 
-    private Task<IMqttClient> Listen(Mosquitto broker) => broker.ConnectAsync("test", (topic, payload) => received.Enqueue((topic, payload)));
+    private Task<IMqttClient> Listen(Mosquitto broker) =>
+        broker.ConnectAsync("test", (topic, payload) => received.Enqueue((topic, payload)));
 
     /// <summary>The store has each estimate once. The broker delivers each at least once, first in order, and a repeat is the same.</summary>
     private async Task AssertAllArrive(Client service, Estimator estimator, Series[] runs, Window window)
@@ -178,7 +297,13 @@ public class MqttTests : ServiceWorkspace
         foreach (var run in runs)
         {
             await UntilAsync(async () => await service.PostAsync($"streams/{run.Name}/close") is not null);
-            string[] Distinct() => [.. received.Where(message => message.Topic == $"rtsnet/default/estimates/{run.Name}").Select(message => message.Payload).Distinct()];
+            string[] Distinct() =>
+                [
+                    .. received
+                        .Where(message => message.Topic == $"rtsnet/default/estimates/{run.Name}")
+                        .Select(message => message.Payload)
+                        .Distinct(),
+                ];
             await UntilAsync(() => Distinct().Length >= run.Count);
             AssertServed(estimator.Smooth(run, window), await service.EstimatesAsync(run.Name));
             AssertServed(estimator.Smooth(run, window), [.. Distinct().Select(payload => Served.From(JsonNode.Parse(payload)!))]);

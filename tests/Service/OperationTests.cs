@@ -8,7 +8,9 @@ namespace RtsNet.Streams.Tests.Service;
 /// <summary>Settings, security, and what operators read.</summary>
 public class OperationTests : ServiceWorkspace
 {
-    private const string Read = "read-read-read-read", Ingest = "ingest-ingest-ingest", Admin = "admin-admin-admin-admin";
+    private const string Read = "read-read-read-read",
+        Ingest = "ingest-ingest-ingest",
+        Admin = "admin-admin-admin-admin";
 
     [Theory]
     [InlineData("urls=http://0.0.0.0:5080", "a token is required")]
@@ -32,10 +34,20 @@ public class OperationTests : ServiceWorkspace
     public async Task Flags_override_the_environment_which_overrides_the_file()
     {
         string file = Write("c.yaml", "pipelines:\n  default: {model: m.yaml, lag: 1, hop: 1, reorder: 1}\n");
-        var environment = new Dictionary<string, string> { ["RTSNET_PIPELINES__DEFAULT__LAG"] = "2", ["RTSNET_PIPELINES__DEFAULT__HOP"] = "2", ["RTSNET_OTHER"] = "x" };
-        var pipeline = SettingsLoader.Load(file, environment, new Dictionary<string, string?> { ["pipelines:default:lag"] = "3" }).Pipelines["default"];
+        var environment = new Dictionary<string, string>
+        {
+            ["RTSNET_PIPELINES__DEFAULT__LAG"] = "2",
+            ["RTSNET_PIPELINES__DEFAULT__HOP"] = "2",
+            ["RTSNET_OTHER"] = "x",
+        };
+        var pipeline = SettingsLoader
+            .Load(file, environment, new Dictionary<string, string?> { ["pipelines:default:lag"] = "3" })
+            .Pipelines["default"];
         Assert.Equal((In("m.yaml"), 1, 2, 3), (pipeline.Model, pipeline.Reorder, pipeline.Hop, pipeline.Lag));
-        (await Run("serve", "--config", Write("c.yaml", "limits:\n  stream: 5\n"))).AssertRefused("c.yaml:2:11", "unknown setting 'stream'");
+        (await Run("serve", "--config", Write("c.yaml", "limits:\n  stream: 5\n"))).AssertRefused(
+            "c.yaml:2:11",
+            "unknown setting 'stream'"
+        );
         (await Run("serve")).AssertRefused("give --weights");
     }
 
@@ -44,11 +56,34 @@ public class OperationTests : ServiceWorkspace
     {
         string file = Path.Combine(Root, "config", "rtsnet.yaml");
         var shown = SettingsLoader.Load(file, new Dictionary<string, string>(), new Dictionary<string, string?>());
-        var defaults = new ServiceSettings { Store = shown.Store, Pipelines = { ["default"] = new() { Model = shown.Pipelines["default"].Model, Lag = 50, Hop = 10 } } };
+        var defaults = new ServiceSettings
+        {
+            Store = shown.Store,
+            Pipelines =
+            {
+                ["default"] = new()
+                {
+                    Model = shown.Pipelines["default"].Model,
+                    Lag = 50,
+                    Hop = 10,
+                },
+            },
+        };
         Assert.Equivalent(defaults, shown, strict: true);
         Assert.All(
-            typeof(ServiceSettings).Assembly.GetTypes().Where(type => type.Namespace == typeof(ServiceSettings).Namespace && type.Name.EndsWith("Settings", StringComparison.Ordinal)).SelectMany(type => type.GetProperties()),
-            property => Assert.Contains($"{System.Text.Json.JsonNamingPolicy.SnakeCaseLower.ConvertName(property.Name)}:", File.ReadAllText(file)));
+            typeof(ServiceSettings)
+                .Assembly.GetTypes()
+                .Where(type =>
+                    type.Namespace == typeof(ServiceSettings).Namespace
+                    && type.Name.EndsWith("Settings", StringComparison.Ordinal)
+                )
+                .SelectMany(type => type.GetProperties()),
+            property =>
+                Assert.Contains(
+                    $"{System.Text.Json.JsonNamingPolicy.SnakeCaseLower.ConvertName(property.Name)}:",
+                    File.ReadAllText(file)
+                )
+        );
     }
 
     [Fact]
@@ -60,8 +95,11 @@ public class OperationTests : ServiceWorkspace
             using var client = new Client(Node.Urls[0], token);
             HttpResponseMessage[] responses =
             [
-                await client.Http.GetAsync("/readyz"), await client.Http.GetAsync("streams"), await client.Http.GetAsync("/metrics"),
-                await client.Http.PostAsync("observations", Client.Body("time,obs_x,obs_y\n")), await client.Http.PutAsync("active", Client.Body("""{"version":1}""", "application/json")),
+                await client.Http.GetAsync("/readyz"),
+                await client.Http.GetAsync("streams"),
+                await client.Http.GetAsync("/metrics"),
+                await client.Http.PostAsync("observations", Client.Body("time,obs_x,obs_y\n")),
+                await client.Http.PutAsync("active", Client.Body("""{"version":1}""", "application/json")),
             ];
             return string.Join(' ', responses.Select(response => (int)response.StatusCode));
         }
@@ -81,8 +119,15 @@ public class OperationTests : ServiceWorkspace
     public async Task A_page_from_another_origin_cannot_post(string header, string value)
     {
         var client = await Serve();
-        await AssertProblem(client.Http.SendAsync(new(HttpMethod.Post, "trainings") { Headers = { { header, value } } }), HttpStatusCode.Forbidden);
-        await AssertProblem(client.Http.SendAsync(new(HttpMethod.Post, "trainings") { Headers = { { "Origin", Node.Urls[0] } } }), HttpStatusCode.Conflict, "nothing to train on");
+        await AssertProblem(
+            client.Http.SendAsync(new(HttpMethod.Post, "trainings") { Headers = { { header, value } } }),
+            HttpStatusCode.Forbidden
+        );
+        await AssertProblem(
+            client.Http.SendAsync(new(HttpMethod.Post, "trainings") { Headers = { { "Origin", Node.Urls[0] } } }),
+            HttpStatusCode.Conflict,
+            "nothing to train on"
+        );
     }
 
     [Fact]
@@ -90,9 +135,15 @@ public class OperationTests : ServiceWorkspace
     {
         var authority = Authority.Create(In("web"));
         await Serve("urls=https://127.0.0.1:0", $"https:certificate={authority.Certificate}", $"https:key={authority.Key}");
-        var trust = new X509ChainPolicy { TrustMode = X509ChainTrustMode.CustomRootTrust, RevocationMode = X509RevocationMode.NoCheck };
+        var trust = new X509ChainPolicy
+        {
+            TrustMode = X509ChainTrustMode.CustomRootTrust,
+            RevocationMode = X509RevocationMode.NoCheck,
+        };
         trust.CustomTrustStore.ImportFromPemFile(authority.Root);
-        using var client = new HttpClient(new SocketsHttpHandler { UseProxy = false, SslOptions = { CertificateChainPolicy = trust } });
+        using var client = new HttpClient(
+            new SocketsHttpHandler { UseProxy = false, SslOptions = { CertificateChainPolicy = trust } }
+        );
         Assert.Contains("ok", await client.GetStringAsync($"{Node.Urls[0]}/healthz"));
     }
 
@@ -101,8 +152,17 @@ public class OperationTests : ServiceWorkspace
     {
         var document = await (await Serve()).GetAsync("/openapi/v1.json");
         string manual = File.ReadAllText(Path.Combine(Root, "docs", "service.md"));
-        string[] routes = [.. document["paths"]!.AsObject().SelectMany(path => path.Value!.AsObject().Select(method =>
-            $"`{method.Key.ToUpperInvariant()} {path.Key.Replace("/v1/pipelines/{pipeline}/", "/")}"))];
+        string[] routes =
+        [
+            .. document["paths"]!
+                .AsObject()
+                .SelectMany(path =>
+                    path.Value!.AsObject()
+                        .Select(method =>
+                            $"`{method.Key.ToUpperInvariant()} {path.Key.Replace("/v1/pipelines/{pipeline}/", "/")}"
+                        )
+                ),
+        ];
         Assert.Contains("`POST /observations", routes);
         Assert.All(routes, route => Assert.Contains(route, manual));
     }
@@ -110,9 +170,26 @@ public class OperationTests : ServiceWorkspace
     [Fact]
     public async Task A_node_has_metrics_and_a_json_log_and_never_loads_libtorch()
     {
-        using var node = await new NodeProcess(NodeProcess.FreeUrl(), "--weights", Weights(), "--lag", "0", "--store", In("s.db"), "--roles", "smoother").StartAsync();
+        using var node = await new NodeProcess(
+            NodeProcess.FreeUrl(),
+            "--weights",
+            Weights(),
+            "--lag",
+            "0",
+            "--store",
+            In("s.db"),
+            "--roles",
+            "smoother"
+        ).StartAsync();
         await node.Client.PostAsync("observations", Csv(Simulate(Learned.Model, 2, 5), 0, 5));
-        Assert.Equal((10, 10, 1), (await Metric(node.Client, "rtsnet_rows_accepted_total"), await Metric(node.Client, "rtsnet_estimates_total"), await Metric(node.Client, "rtsnet_active_version")));
+        Assert.Equal(
+            (10, 10, 1),
+            (
+                await Metric(node.Client, "rtsnet_rows_accepted_total"),
+                await Metric(node.Client, "rtsnet_estimates_total"),
+                await Metric(node.Client, "rtsnet_active_version")
+            )
+        );
         string[] modules = [.. node.Process.Modules.Cast<System.Diagnostics.ProcessModule>().Select(module => module.ModuleName)];
         Assert.Contains(modules, name => name.Contains("sqlite", StringComparison.OrdinalIgnoreCase));
         Assert.DoesNotContain(modules, name => name.Contains("torch", StringComparison.OrdinalIgnoreCase));

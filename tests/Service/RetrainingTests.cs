@@ -19,7 +19,10 @@ public class RetrainingTests : ServiceWorkspace
         var client = await Serve(Rough, "lag=10");
         long log = await Upload(client, Runs);
         var training = await Train(client, """{"steps": 200}""");
-        Assert.Equal(("promoted", "candidate", 2), ((string?)training["status"], (string?)training["winner"], (int)training["version"]!));
+        Assert.Equal(
+            ("promoted", "candidate", 2),
+            ((string?)training["status"], (string?)training["winner"], (int)training["version"]!)
+        );
         double Error(string who) => (double)training["scores"]![who]!["mse_db"]!;
         Assert.True(Error("candidate") < Error("classical") && Error("classical") < Error("active"));
         await UntilAsync(async () => (int)(await client.GetAsync("active"))["version"]! == 2);
@@ -28,7 +31,13 @@ public class RetrainingTests : ServiceWorkspace
         byte[] file = await client.Http.GetByteArrayAsync("versions/2/weights");
         Assert.Equal((log, Storage.Weights.HashOf(file)), ((long)version["logs"]![0]!["id"]!, (string?)version["hash"]));
         var roles = (await client.GetAsync("logs"))["logs"]![0]!["streams"]!;
-        Assert.Equal(Error("candidate"), WeightsFile.Read(file, "w").MseDb([.. Runs.Where(run => (string?)roles[run.Name] == "held_out")], window: new Window(10)), 6);
+        Assert.Equal(
+            Error("candidate"),
+            WeightsFile
+                .Read(file, "w")
+                .MseDb([.. Runs.Where(run => (string?)roles[run.Name] == "held_out")], window: new Window(10)),
+            6
+        );
 
         var second = await Train(client, """{"steps": 0}""");
         Assert.Equal(("rejected", true), ((string?)second["status"], (bool)second["started_from_active"]!));
@@ -58,7 +67,13 @@ public class RetrainingTests : ServiceWorkspace
     {
         double[] noise = Noise(400);
         Series[] still = [Runs[0].Map((row, t) => [5 + noise[t], noise[t + 1], row[2], row[3], 5, 0, double.NaN, double.NaN])];
-        var (report, winner) = Gate.Judge(Training.Train(Learned.Model, still, options: new() { Steps = 0 }), Learned, still, new Dictionary<long, Series[]> { [1] = still }, default);
+        var (report, winner) = Gate.Judge(
+            Training.Train(Learned.Model, still, options: new() { Steps = 0 }),
+            Learned,
+            still,
+            new Dictionary<long, Series[]> { [1] = still },
+            default
+        );
         Assert.True(winner is not null, report.Reason);
     }
 
@@ -88,8 +103,16 @@ public class RetrainingTests : ServiceWorkspace
     public void A_training_is_due_by_time_or_by_labels_but_only_with_new_logs()
     {
         var noon = DateTimeOffset.UnixEpoch;
-        var (rules, last) = (new RetrainingRules(default, TimeSpan.FromHours(1), 100, () => Task.CompletedTask), new TrainingRecord(1, "p", noon, "", 1, LastLog: 1, "", ""));
-        bool Due(int minutes, params int[] labels) => rules.IsDue(last, labels.Select((count, i) => new LogSummary(i + 1, noon, count, "", "", 1)), noon.AddMinutes(minutes));
+        var (rules, last) = (
+            new RetrainingRules(default, TimeSpan.FromHours(1), 100, () => Task.CompletedTask),
+            new TrainingRecord(1, "p", noon, "", 1, LastLog: 1, "", "")
+        );
+        bool Due(int minutes, params int[] labels) =>
+            rules.IsDue(
+                last,
+                labels.Select((count, i) => new LogSummary(i + 1, noon, count, "", "", 1)),
+                noon.AddMinutes(minutes)
+            );
         Assert.Equal((false, false, true, true), (Due(999, 500), Due(59, 500, 99), Due(60, 500, 1), Due(0, 500, 60, 40)));
     }
 
@@ -97,8 +120,19 @@ public class RetrainingTests : ServiceWorkspace
     public async Task New_weights_are_warmed_up_on_recent_rows_and_a_rollback_works()
     {
         var client = await Serve("lag=10", "hop=5");
-        var other = WithRandomNetwork(Model.Parse(Learned.Model.Text.Replace("process: 1", "process: 0.1")), Architecture.Guided, 2, seed: 5);
-        Assert.Equal(2, (int)(await client.PostAsync("versions", Client.Body(WeightsFile.Write(other), "application/octet-stream")))["version"]!);
+        var other = WithRandomNetwork(
+            Model.Parse(Learned.Model.Text.Replace("process: 1", "process: 0.1")),
+            Architecture.Guided,
+            2,
+            seed: 5
+        );
+        Assert.Equal(
+            2,
+            (int)
+                (await client.PostAsync("versions", Client.Body(WeightsFile.Write(other), "application/octet-stream")))[
+                    "version"
+                ]!
+        );
         foreach (var (first, version) in new[] { (0, 1), (100, 2), (200, 1) })
         {
             await client.ActivateAsync(version);
@@ -106,19 +140,34 @@ public class RetrainingTests : ServiceWorkspace
         }
 
         var served = await client.EstimatesAsync("s0");
-        Assert.Equal([.. Enumerable.Repeat(1, 90), .. Enumerable.Repeat(2, 100), .. Enumerable.Repeat(1, 100)], served.Select(estimate => estimate.Version));
+        Assert.Equal(
+            [.. Enumerable.Repeat(1, 90), .. Enumerable.Repeat(2, 100), .. Enumerable.Repeat(1, 100)],
+            served.Select(estimate => estimate.Version)
+        );
         foreach (var (estimator, first) in new[] { (other, 90), (Learned, 190) })
-            AssertClose(estimator.Smooth(Runs[0], new Window(10, 5)).Values()[(first * 8)..((first + 20) * 8)], [.. served.Skip(first).Take(20).SelectMany(estimate => estimate.Values)], 1e-2);
+        {
+            AssertClose(
+                estimator.Smooth(Runs[0], new Window(10, 5)).Values()[(first * 8)..((first + 20) * 8)],
+                [.. served.Skip(first).Take(20).SelectMany(estimate => estimate.Values)],
+                1e-2
+            );
+        }
     }
 
     [Fact]
     public async Task Corrupt_or_incompatible_weights_are_refused_and_the_active_ones_stay()
     {
         var client = await Serve("lag=0");
-        Task<HttpResponseMessage> Post(byte[] file) => client.Http.PostAsync("versions", Client.Body(file, "application/octet-stream"));
-        Task<HttpResponseMessage> Activate(int version) => client.Http.PutAsync("active", Client.Body($$"""{"version":{{version}}}""", "application/json"));
+        Task<HttpResponseMessage> Post(byte[] file) =>
+            client.Http.PostAsync("versions", Client.Body(file, "application/octet-stream"));
+        Task<HttpResponseMessage> Activate(int version) =>
+            client.Http.PutAsync("active", Client.Body($$"""{"version":{{version}}}""", "application/json"));
         await AssertProblem(Post(WeightsFile.Write(Learned)[..^9]), HttpStatusCode.BadRequest, "cut off");
-        await AssertProblem(Post(WeightsFile.Write(Estimator.FromModel(Load("radar")))), HttpStatusCode.BadRequest, "observations [range, bearing]");
+        await AssertProblem(
+            Post(WeightsFile.Write(Estimator.FromModel(Load("radar")))),
+            HttpStatusCode.BadRequest,
+            "observations [range, bearing]"
+        );
         await AssertProblem(Activate(7), HttpStatusCode.NotFound, "version 7");
 
         // Damage in the store itself, found by the request and, where another node has made it active, by this one.
@@ -131,7 +180,9 @@ public class RetrainingTests : ServiceWorkspace
         Assert.Equal(1, (await client.EstimatesAsync("s0"))[0].Version);
     }
 
-    private static async Task<long> Upload(Client client, IEnumerable<Series> runs) => (long)(await client.PostAsync("logs", Client.Body(Workloads.LabelledCsv(Learned.Model, runs))))["id"]!;
+    private static async Task<long> Upload(Client client, IEnumerable<Series> runs) =>
+        (long)(await client.PostAsync("logs", Client.Body(Workloads.LabelledCsv(Learned.Model, runs))))["id"]!;
 
-    private static async Task<JsonNode> Train(Client client, string request) => await client.OutcomeAsync((long)(await client.PostAsync("trainings", Client.Body(request, "application/json")))["id"]!);
+    private static async Task<JsonNode> Train(Client client, string request) =>
+        await client.OutcomeAsync((long)(await client.PostAsync("trainings", Client.Body(request, "application/json")))["id"]!);
 }

@@ -30,7 +30,9 @@ public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
     {
         await using var store = await Open(engine);
         var lease = await store.Streams.AcquireAsync("p", 0, "a");
-        await Assert.ThrowsAsync<StoreException>(() => store.Streams.CommitAsync(Commit(lease, [Chunk("s", 1, 2)], Record("s", 2) with { Checkpoint = null! })));
+        await Assert.ThrowsAsync<StoreException>(() =>
+            store.Streams.CommitAsync(Commit(lease, [Chunk("s", 1, 2)], Record("s", 2) with { Checkpoint = null! }))
+        );
         Assert.Empty(await store.Streams.ReadAsync("p", "s", ChunkKind.Estimates, 0).ToListAsync());
         Assert.True(await store.Streams.CommitAsync(Commit(lease, [Chunk("s", 1, 2)], Record("s", 2))));
     }
@@ -41,8 +43,17 @@ public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
         await using var store = await Open(engine);
         var lease = await store.Streams.AcquireAsync("p", 0, "a");
         string[] names = [.. Enumerable.Range(100, 150).Select(i => $"s{i}")];
-        await store.Streams.CommitAsync(Commit(lease, [.. Enumerable.Range(0, 600).Select(i => Chunk("s", i / 3, i / 3))], [.. names.Select(name => Record(name, 1))]));
-        Assert.Equal(Enumerable.Range(30, 543).Select(i => (double)(i / 3)), await store.Streams.ReadAsync("p", "s", ChunkKind.Estimates, 10, 190).Select(chunk => chunk.High).ToListAsync());
+        await store.Streams.CommitAsync(
+            Commit(
+                lease,
+                [.. Enumerable.Range(0, 600).Select(i => Chunk("s", i / 3, i / 3))],
+                [.. names.Select(name => Record(name, 1))]
+            )
+        );
+        Assert.Equal(
+            Enumerable.Range(30, 543).Select(i => (double)(i / 3)),
+            await store.Streams.ReadAsync("p", "s", ChunkKind.Estimates, 10, 190).Select(chunk => chunk.High).ToListAsync()
+        );
         Assert.Equal(names, (await store.Streams.LoadAsync("p", names)).Select(stream => stream.Name).Order());
         Assert.Equal(["s121", "s122"], (await store.Streams.ListAsync("p", "s120", 2)).Select(stream => stream.Stream));
         Assert.Empty(await store.Streams.ListAsync("q", "", 10));
@@ -57,13 +68,20 @@ public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
         await store.Streams.CommitAsync(Commit(lease, [Rows(1), Rows(9)], Record("s", 0) with { Waiting = true, Emitted = 5 }));
         foreach (int time in Enumerable.Range(1, 5))
             await store.Streams.CommitAsync(Commit(lease, [Chunk("s", time, time)]) with { Time = time });
-        async Task<double[]> Left(ChunkKind kind) => await store.Streams.ReadAsync("p", "s", kind, 0).Select(chunk => chunk.High).ToArrayAsync();
+        async Task<double[]> Left(ChunkKind kind) =>
+            await store.Streams.ReadAsync("p", "s", kind, 0).Select(chunk => chunk.High).ToArrayAsync();
 
         await store.Streams.PruneAsync(lease, DateTimeOffset.FromUnixTimeMilliseconds(2), long.MaxValue);
-        Assert.Equal("9: 2 3 4 5", $"{string.Join(' ', await Left(ChunkKind.Observations))}: {string.Join(' ', await Left(ChunkKind.Estimates))}");
+        Assert.Equal(
+            "9: 2 3 4 5",
+            $"{string.Join(' ', await Left(ChunkKind.Observations))}: {string.Join(' ', await Left(ChunkKind.Estimates))}"
+        );
         const long Three = 3 * (3 + StreamStore.ChunkOverhead);
         await store.Streams.PruneAsync(lease, DateTimeOffset.UnixEpoch, Three);
-        Assert.Equal("9: 4 5", $"{string.Join(' ', await Left(ChunkKind.Observations))}: {string.Join(' ', await Left(ChunkKind.Estimates))}");
+        Assert.Equal(
+            "9: 4 5",
+            $"{string.Join(' ', await Left(ChunkKind.Observations))}: {string.Join(' ', await Left(ChunkKind.Estimates))}"
+        );
         Assert.Equal(Three, (await store.Streams.PartitionsAsync("p"))[0].Bytes);
     }
 
@@ -90,12 +108,23 @@ public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
         Assert.Equal(log, await store.Trainings.AddLogAsync("p", [7], 10, _ => "{}"));
         await store.Trainings.QueueAsync("p", "{}");
         var (lost, current) = ((await store.Trainings.ClaimAsync(["p"]))!, (await store.Trainings.ClaimAsync(["p"]))!);
-        Task<bool> Promote(TrainingRecord training, long generation) => store.Trainings.PromoteAsync(training, generation, Weights.Of([2]), "{}", version => $"{version}");
+        Task<bool> Promote(TrainingRecord training, long generation) =>
+            store.Trainings.PromoteAsync(training, generation, Weights.Of([2]), "{}", version => $"{version}");
 
         Assert.Equal((false, false, true), (await Promote(lost, 1), await Promote(current, 0), await Promote(current, 1)));
-        Assert.Equal((TrainingRecord.Promoted, "2", log), (await store.Trainings.FindAsync("p", current.Id) is var found ? (found!.Status, found.Report, found.LastLog) : default));
+        Assert.Equal(
+            (TrainingRecord.Promoted, "2", log),
+            (
+                await store.Trainings.FindAsync("p", current.Id) is var found
+                    ? (found!.Status, found.Report, found.LastLog)
+                    : default
+            )
+        );
         Assert.Null(await store.Trainings.ClaimAsync(["p"]));
-        Assert.Equal((true, false), (await store.Trainings.DeleteLogAsync("p", log), await store.Trainings.DeleteLogAsync("p", log)));
+        Assert.Equal(
+            (true, false),
+            (await store.Trainings.DeleteLogAsync("p", log), await store.Trainings.DeleteLogAsync("p", log))
+        );
     }
 
     [Theory, InlineData("sqlite"), Postgres]
@@ -142,5 +171,8 @@ internal sealed class PostgresAttribute : Xunit.Sdk.DataAttribute
 {
     public PostgresAttribute() => Skip = PostgresServer.IsInstalled ? null : "Needs postgresql, which is not installed.";
 
-    public override IEnumerable<object[]> GetData(System.Reflection.MethodInfo testMethod) => [["postgres"]];
+    public override IEnumerable<object[]> GetData(System.Reflection.MethodInfo testMethod) =>
+        [
+            ["postgres"],
+        ];
 }

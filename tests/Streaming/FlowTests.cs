@@ -12,12 +12,21 @@ public class FlowTests : TestKit
     {
         var (estimator, runs) = (Estimator.FromModel(Load("circling")), Simulate(Load("circling"), 3, 90));
         var flow = SmoothingFlow.Create(Sys, estimator, new Window(10, 5));
-        var rows = Source.From(Enumerable.Range(0, 90).SelectMany(row => runs.Select(run => new Observation(run.Name, run.Time(row), run.Observations(row).ToArray()))));
+        var rows = Source.From(
+            Enumerable
+                .Range(0, 90)
+                .SelectMany(row => runs.Select(run => new Observation(run.Name, run.Time(row), run.Observations(row).ToArray())))
+        );
         for (int time = 0; time < 2; time++)
         {
             var estimates = await rows.Via(flow).RunWith(Sink.Seq<Estimate>(), Sys.Materializer());
             Assert.All(estimator.Smooth(runs, new Window(10, 5)), expected =>
-                AssertClose(expected.Values(), [.. estimates.Where(row => row.Stream == expected.Name).SelectMany(row => row.Mean.Concat(row.Std))], 1e-9));
+                AssertClose(
+                    expected.Values(),
+                    [.. estimates.Where(row => row.Stream == expected.Name).SelectMany(row => row.Mean.Concat(row.Std))],
+                    1e-9
+                )
+            );
         }
     }
 
@@ -25,7 +34,8 @@ public class FlowTests : TestKit
     public async Task A_row_that_comes_too_late_fails_the_flow()
     {
         var rows = Source.From(Enumerable.Range(1, 20_000).Append(0).Select(time => new Observation("a", time, [0])));
-        var run = rows.Via(SmoothingFlow.Create(Sys, Estimator.FromModel(Model.Parse(Line + Stated)), new Window(0))).RunWith(Sink.Ignore<Estimate>(), Sys.Materializer());
+        var run = rows.Via(SmoothingFlow.Create(Sys, Estimator.FromModel(Model.Parse(Line + Stated)), new Window(0)))
+            .RunWith(Sink.Ignore<Estimate>(), Sys.Materializer());
         Assert.Contains("time 0 of stream 'a'", (await Assert.ThrowsAsync<InputException>(() => run)).Message);
     }
 }

@@ -16,9 +16,15 @@ public class LogTests : Workspace
     [InlineData("stream,time,obs_x\ré,0.10,1.5\ré,0.20,NA\rb,0.10,-3e2\r")]
     [InlineData("\n Stream ; TIME ; Obs_X;;\n\né ; 0.10 ; 1.5;;\n;;;;\né;0.20;null;;\nb;0.10;-300;;\n\n")]
     [InlineData("obs_x\tnote\ttime\tstream\n1.5\ta,b\t0.10\té\n\t\t0.20\té\n-300\t\t0.10\tb\n")]
-    [InlineData("\"stream\",\"time\",obs_x,note\n\"é\",\"0.10\",\"1.5\",\"two\nlines, and \"\"quotes\"\"\"\né,0.20,\"\",\nb,0.10,-300,\n")]
-    [InlineData("{\"stream\":\"\\u00e9\",\"time\":0.10,\"obs_x\":1.5,\"more\":{\"obs_x\":[1]}}\n\n{\"time\":\"0.20\",\"stream\":\"é\",\"obs_x\":null}\r\n{\"stream\":\"b\",\"time\":0.10,\"obs_x\":\"-3e2\"}")]
-    [InlineData("[{\"stream\":\"é\",\"time\":0.10,\"obs_x\":1.5,\"note\":\"\\\"}\"},\n{\"stream\":\"é\",\n\"time\":0.20,\"obs_x\":NaN} , {\"stream\":\"b\",\"time\":0.10,\"obs_x\":-300}]\n")]
+    [InlineData(
+        "\"stream\",\"time\",obs_x,note\n\"é\",\"0.10\",\"1.5\",\"two\nlines, and \"\"quotes\"\"\"\né,0.20,\"\",\nb,0.10,-300,\n"
+    )]
+    [InlineData(
+        "{\"stream\":\"\\u00e9\",\"time\":0.10,\"obs_x\":1.5,\"more\":{\"obs_x\":[1]}}\n\n{\"time\":\"0.20\",\"stream\":\"é\",\"obs_x\":null}\r\n{\"stream\":\"b\",\"time\":0.10,\"obs_x\":\"-3e2\"}"
+    )]
+    [InlineData(
+        "[{\"stream\":\"é\",\"time\":0.10,\"obs_x\":1.5,\"note\":\"\\\"}\"},\n{\"stream\":\"é\",\n\"time\":0.20,\"obs_x\":NaN} , {\"stream\":\"b\",\"time\":0.10,\"obs_x\":-300}]\n"
+    )]
     public void A_log_reads_the_same_however_it_is_saved_and_however_its_bytes_arrive(string text)
     {
         string[] expected = ["é 0.10 1.5", "é 0.20 NaN", "b 0.10 -300"];
@@ -33,11 +39,17 @@ public class LogTests : Workspace
     [InlineData("time,obs_x,obs_x\n", "log:1: the column 'obs_x' appears twice")]
     [InlineData("time,obs_x\n0,1\n1\n", "log:3: the row has 1 cells and the header has 2")]
     [InlineData("time,obs_x\r\n0,1\r\n\r\n1,2,5\r\n", "log:4: the row has 3 cells")]
-    [InlineData("time;obs_x\n0;1,234\n", "log:2: column 'obs_x': '1,234' may have a decimal comma or a thousands separator; set columns.decimal")]
+    [InlineData(
+        "time;obs_x\n0;1,234\n",
+        "log:2: column 'obs_x': '1,234' may have a decimal comma or a thousands separator; set columns.decimal"
+    )]
     [InlineData("time;obs_x\n0;1,5\n1;2.25\n", "log:3: column 'obs_x': '2.25' has no decimal comma")]
     [InlineData("time,obs_x\n23:59:59,1\n00:00:00,1\n", "log:3: column 'time': '00:00:00' seems to be past midnight")]
     [InlineData("time,obs_x\n,1\n", "log:2: column 'time': the row has no time")]
-    [InlineData("time,obs_x\n03/04/2024,1\n", "log:2: column 'time': '03/04/2024' may have its day or its month first; set columns.dates")]
+    [InlineData(
+        "time,obs_x\n03/04/2024,1\n",
+        "log:2: column 'time': '03/04/2024' may have its day or its month first; set columns.dates"
+    )]
     [InlineData("time,obs_x,obs_x_std\n0,1,-1\n", "log:2: column 'obs_x_std': '-1' is negative")]
     [InlineData("time,obs_x,note\n0,1,5\" nail\n1,2,\n2,3,6\" nail\n", "log:2: a quote (\") is not closed")]
     [InlineData("{\"time\":0,\"obs_x\":1}\n{\"time\":1,", "log:2: not valid JSON")]
@@ -45,17 +57,27 @@ public class LogTests : Workspace
     [InlineData("{\"time\":0,\"obs_x\":true}", "log:1: column 'obs_x': expected a number")]
     [InlineData("{\"time\":0,\"pos\":1}", "no row has the key 'obs_x'")]
     public void A_bad_log_is_refused_with_its_line_and_cause(string text, string message) =>
-        Assert.All([1, 1000], size => Assert.Contains(message, Assert.Throws<InputException>(() => Parse(Encoding.UTF8.GetBytes(text), size)).Message));
+        Assert.All([1, 1000], size =>
+            Assert.Contains(message, Assert.Throws<InputException>(() => Parse(Encoding.UTF8.GetBytes(text), size)).Message)
+        );
 
     [Fact]
     public void An_endless_line_is_refused_at_the_limit() =>
-        Assert.Contains("log:1: the row is longer than", Assert.Throws<InputException>(() => Parse([.. Enumerable.Repeat((byte)'x', 2 << 20)], 1 << 16)).Message);
+        Assert.Contains(
+            "log:1: the row is longer than",
+            Assert.Throws<InputException>(() => Parse([.. Enumerable.Repeat((byte)'x', 2 << 20)], 1 << 16)).Message
+        );
 
     [Fact]
     public async Task A_gzip_file_that_is_cut_off_is_refused()
     {
         using (var packed = new GZipStream(File.Create(In("log.gz")), CompressionMode.Compress))
-            packed.Write(Encoding.UTF8.GetBytes("time,obs_x\n" + string.Concat(Enumerable.Range(0, 5000).Select(t => $"{t},{t}\n"))));
+        {
+            packed.Write(
+                Encoding.UTF8.GetBytes("time,obs_x\n" + string.Concat(Enumerable.Range(0, 5000).Select(t => $"{t},{t}\n")))
+            );
+        }
+
         File.WriteAllBytes(In("log.gz"), File.ReadAllBytes(In("log.gz"))[..5000]);
         (await Run("smooth", In("log.gz"), "--model", Write("m.yaml", Line + Stated))).AssertRefused("log.gz", "cut off");
     }
@@ -95,6 +117,9 @@ public class LogTests : Workspace
         foreach (byte[] part in bytes.Chunk(chunk))
             parser.Feed(part, batch);
         parser.Finish(batch);
-        return [.. Enumerable.Range(0, batch.Count).Select(row => $"{batch.Stream(row)} {batch.Time(row)} {batch.Values(row)[0]}")];
+        return
+        [
+            .. Enumerable.Range(0, batch.Count).Select(row => $"{batch.Stream(row)} {batch.Time(row)} {batch.Values(row)[0]}"),
+        ];
     }
 }

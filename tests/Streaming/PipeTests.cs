@@ -20,7 +20,10 @@ public class PipeTests : Workspace
         Assert.Equal("101", (await Receive(process, 5))[^1].Split(',')[1]);
         string messages = await process.StandardError.ReadToEndAsync().WaitAsync(Patience);
         await process.WaitForExitAsync();
-        new Outcome(process.ExitCode, "", messages).AssertRefused("standard input:102: column 'obs_x': 'inf'", "standard input:103: time 3");
+        new Outcome(process.ExitCode, "", messages).AssertRefused(
+            "standard input:102: column 'obs_x': 'inf'",
+            "standard input:103: time 3"
+        );
     }
 
     [UnixFact]
@@ -50,12 +53,21 @@ public class PipeTests : Workspace
     {
         var model = Load("circling");
         string[] lines = File.ReadAllLines(WriteLog("sorted.csv", model, Simulate(model, 150, 300)));
-        File.WriteAllLines(In("mixed.csv"), [lines[0], .. lines.Skip(1).Reverse().OrderBy(line => decimal.Parse(line.Split(',')[1], null))]);
-        async Task<string[]> Smoothed(string log) => [.. (await Succeed("smooth", In(log), "--model", PathOf("position"), "--lag", "8")).Lines.Order(StringComparer.Ordinal)];
+        File.WriteAllLines(
+            In("mixed.csv"),
+            [lines[0], .. lines.Skip(1).Reverse().OrderBy(line => decimal.Parse(line.Split(',')[1], null))]
+        );
+        async Task<string[]> Smoothed(string log) =>
+            [
+                .. (await Succeed("smooth", In(log), "--model", PathOf("position"), "--lag", "8")).Lines.Order(
+                    StringComparer.Ordinal
+                ),
+            ];
         Assert.Equal(await Smoothed("sorted.csv"), await Smoothed("mixed.csv"));
     }
 
-    private static string Rows(int first, int count) => string.Concat(Noise(count).Select((noise, k) => $"{first + k},{first + k + noise}\n"));
+    private static string Rows(int first, int count) =>
+        string.Concat(Noise(count).Select((noise, k) => $"{first + k},{first + k + noise}\n"));
 
     private static async Task Send(Process process, string text)
     {
@@ -67,7 +79,11 @@ public class PipeTests : Workspace
     {
         string[] lines = new string[count];
         for (int i = 0; i < count; i++)
-            lines[i] = await process.StandardOutput.ReadLineAsync().WaitAsync(Patience) ?? throw new EndOfStreamException(await process.StandardError.ReadToEndAsync());
+        {
+            lines[i] = await process.StandardOutput.ReadLineAsync().WaitAsync(Patience)
+                ?? throw new EndOfStreamException(await process.StandardError.ReadToEndAsync());
+        }
+
         return lines;
     }
 }

@@ -12,7 +12,11 @@ namespace RtsNet.Streams.Tests.Streaming;
 
 public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.test.single-expect-default = 60s"))
 {
-    private static readonly Estimator Learned = WithRandomNetwork(Model.Parse(Load("position").Text + "noise: {process: 1, observation: 1, tails: heavy}"), Architecture.Guided, 2);
+    private static readonly Estimator Learned = WithRandomNetwork(
+        Model.Parse(Load("position").Text + "noise: {process: 1, observation: 1, tails: heavy}"),
+        Architecture.Guided,
+        2
+    );
 
     [Fact]
     public void Estimates_do_not_depend_on_interleaving_batching_slight_disorder_or_the_number_of_actors() =>
@@ -20,10 +24,19 @@ public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.
         {
             var (count, lag, hop, actors, seed) = test;
             var (random, window) = (new Random(seed), lag < 0 ? Window.FullHorizon : new Window(lag, hop));
-            Series[] streams = [.. Simulate(Learned.Model, count, 70, seed, new(0.1, 0.1, 0.3)).Select(stream => stream.Slice(0, random.Next(1, 71)))];
-            var rows = streams.SelectMany(stream => (Start: random.Next(50), Pace: 0.5 + random.NextDouble()) is var clock
-                    ? Enumerable.Range(0, stream.Count).Select(row => (stream, row, Arrival: clock.Start + (clock.Pace * (row + (4 * random.NextDouble())))))
-                    : [])
+            Series[] streams =
+            [
+                .. Simulate(Learned.Model, count, 70, seed, new(0.1, 0.1, 0.3))
+                    .Select(stream => stream.Slice(0, random.Next(1, 71))),
+            ];
+            var rows = streams
+                .SelectMany(stream =>
+                    (Start: random.Next(50), Pace: 0.5 + random.NextDouble()) is var clock
+                        ? Enumerable
+                            .Range(0, stream.Count)
+                            .Select(row => (stream, row, Arrival: clock.Start + (clock.Pace * (row + (4 * random.NextDouble())))))
+                        : []
+                )
                 .ToList()
                 .OrderBy(row => row.Arrival);
             List<RowBatch> batches = [];
@@ -34,9 +47,20 @@ public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.
                 batches[^1].Add(stream.Name, stream.Time(row), row, stream.Row(row));
             }
 
-            var parts = Source.From(batches).Via(Stages(window, actors)).RunWith(Sink.Seq<Estimates[]>(), Sys.Materializer()).Result.SelectMany(part => part).ToLookup(part => part.Name);
+            var parts = Source
+                .From(batches)
+                .Via(Stages(window, actors))
+                .RunWith(Sink.Seq<Estimates[]>(), Sys.Materializer())
+                .Result.SelectMany(part => part)
+                .ToLookup(part => part.Name);
             foreach (var stream in streams)
-                AssertClose(Learned.Smooth(stream, window).Values(), [.. parts[stream.Name].SelectMany(part => part.Values())], 0);
+            {
+                AssertClose(
+                    Learned.Smooth(stream, window).Values(),
+                    [.. parts[stream.Name].SelectMany(part => part.Values())],
+                    0
+                );
+            }
         });
 
     [Fact]
@@ -44,7 +68,10 @@ public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.
     {
         int produced = 0;
         var endless = Enumerable.Range(0, int.MaxValue).Select(k => Batch(Interlocked.Increment(ref produced) * 100, 100));
-        var sink = IngestStages.Read(endless.ToAsyncEnumerable()).Via(Stages(new Window(5), 2)).RunWith(this.SinkProbe<Estimates[]>(), Sys.Materializer());
+        var sink = IngestStages
+            .Read(endless.ToAsyncEnumerable())
+            .Via(Stages(new Window(5), 2))
+            .RunWith(this.SinkProbe<Estimates[]>(), Sys.Materializer());
         for (int taken = 1; taken <= 30; taken++)
         {
             sink.Request(1);
@@ -87,7 +114,8 @@ public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.
         return batch;
     }
 
-    private Flow<RowBatch, Estimates[], Akka.NotUsed> Stages(Window window, int actors) => IngestStages
-        .OrderAndCut(window, reorder: 4, (_, _) => Assert.Fail("No row is late."))
-        .Via(SmootherStage.Through(SmootherStage.Start(Sys, Learned, Method.RtsNet, window, actors)));
+    private Flow<RowBatch, Estimates[], Akka.NotUsed> Stages(Window window, int actors) =>
+        IngestStages
+            .OrderAndCut(window, reorder: 4, (_, _) => Assert.Fail("No row is late."))
+            .Via(SmootherStage.Through(SmootherStage.Start(Sys, Learned, Method.RtsNet, window, actors)));
 }

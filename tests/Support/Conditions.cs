@@ -3,9 +3,11 @@ namespace RtsNet.Streams.Tests.Support;
 /// <summary>Other people's data sets, which are not part of the project. See docs/accuracy.md.</summary>
 internal static class PublicData
 {
-    public static string Folder { get; } = Environment.GetEnvironmentVariable("RTSNET_DATA") ?? Path.Combine(Root, "..", "shared", "data");
+    public static string Folder { get; } =
+        Environment.GetEnvironmentVariable("RTSNET_DATA") ?? Path.Combine(Root, "..", "shared", "data");
 
-    public static string? Absent => Directory.Exists(Folder) ? null : "The public data sets are absent; set RTSNET_DATA to their folder.";
+    public static string? Absent =>
+        Directory.Exists(Folder) ? null : "The public data sets are absent; set RTSNET_DATA to their folder.";
 
     public static string File(string set, string name) => Path.Combine(Folder, set, name);
 }
@@ -28,12 +30,17 @@ internal sealed class UnixFactAttribute : FactAttribute
 /// <summary>A test that needs a server or a browser. The CI script installs them all, and fails if such a test is skipped.</summary>
 internal sealed class NeedsFactAttribute : FactAttribute
 {
-    public NeedsFactAttribute(string program) => Skip = Find(program) is null ? $"Needs {program}, which is not installed." : null;
+    public NeedsFactAttribute(string program) =>
+        Skip = Find(program) is null ? $"Needs {program}, which is not installed." : null;
 }
 
 internal sealed class RootFactAttribute : FactAttribute
 {
-    public RootFactAttribute() => Skip = OperatingSystem.IsLinux() && Environment.IsPrivilegedProcess ? null : "This mounts a small file system, which takes root on Linux.";
+    public RootFactAttribute() =>
+        Skip =
+            OperatingSystem.IsLinux() && Environment.IsPrivilegedProcess
+                ? null
+                : "This mounts a small file system, which takes root on Linux.";
 }
 
 /// <summary>Failure detectors would take a processor that other tests keep busy for a dead node.</summary>

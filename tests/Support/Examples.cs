@@ -48,7 +48,13 @@ internal static class Examples
     }
 
     /// <summary>A network whose every weight, the heads' too, is random, so that it has a visible effect.</summary>
-    public static Estimator WithRandomNetwork(Model model, Architecture architecture, int passes, int seed = 1, double spread = 0.02)
+    public static Estimator WithRandomNetwork(
+        Model model,
+        Architecture architecture,
+        int passes,
+        int seed = 1,
+        double spread = 0.02
+    )
     {
         var random = new Random(seed);
         var tuning = Tuning.StatedBy(model)! with { Latency = model.Dynamics.CanLookBack ? 0.05 : 0 };
@@ -64,14 +70,21 @@ internal static class Examples
     }
 
     /// <summary>Every mean and standard deviation, row after row.</summary>
-    public static double[] Values(this Estimates estimates) => [.. Enumerable.Range(0, estimates.Count).SelectMany(row => estimates.Row(row).ToArray())];
+    public static double[] Values(this Estimates estimates) =>
+        [.. Enumerable.Range(0, estimates.Count).SelectMany(row => estimates.Row(row).ToArray())];
 
-    public static double[] Means(this Estimates estimates, int state = 0) => [.. Enumerable.Range(0, estimates.Count).Select(row => estimates.Mean(row)[state])];
+    public static double[] Means(this Estimates estimates, int state = 0) =>
+        [.. Enumerable.Range(0, estimates.Count).Select(row => estimates.Mean(row)[state])];
 
-    public static double[] Stds(this Estimates estimates, int state = 0) => [.. Enumerable.Range(0, estimates.Count).Select(row => estimates.Std(row)[state])];
+    public static double[] Stds(this Estimates estimates, int state = 0) =>
+        [.. Enumerable.Range(0, estimates.Count).Select(row => estimates.Std(row)[state])];
 
-    public static double MseDb(this Estimator estimator, IReadOnlyList<Series> streams, Method method = Method.RtsNet, Window window = default) =>
-        Score.Of("", estimator.Model, estimator.Smooth(streams, window, method)).MseDb;
+    public static double MseDb(
+        this Estimator estimator,
+        IReadOnlyList<Series> streams,
+        Method method = Method.RtsNet,
+        Window window = default
+    ) => Score.Of("", estimator.Model, estimator.Smooth(streams, window, method)).MseDb;
 
     /// <summary>Equal to within a tolerance that is relative above 1 and absolute below it. NaN equals nothing.</summary>
     public static void AssertClose(IReadOnlyList<double> expected, IReadOnlyList<double> actual, double tolerance)

@@ -17,7 +17,9 @@ internal sealed class Mosquitto(string folder, string extra = "") : IDisposable
     public async Task<Mosquitto> StartAsync()
     {
         string config = Path.Combine(folder, "mosquitto.conf");
-        await File.WriteAllTextAsync(config, $"""
+        await File.WriteAllTextAsync(
+            config,
+            $"""
             user {Environment.UserName}
             per_listener_settings true
             persistence true
@@ -29,7 +31,8 @@ internal sealed class Mosquitto(string folder, string extra = "") : IDisposable
             allow_anonymous true
             {extra}
 
-            """);
+            """
+        );
         process = Process.Start(Find("mosquitto")!, ["-c", config]);
         await UntilAsync(async () =>
         {
@@ -55,7 +58,14 @@ internal sealed class Mosquitto(string folder, string extra = "") : IDisposable
             receive?.Invoke(delivery.ApplicationMessage.Topic, delivery.ApplicationMessage.ConvertPayloadToString());
             return Task.CompletedTask;
         };
-        await client.ConnectAsync(new MqttClientOptionsBuilder().WithTcpServer("127.0.0.1", Port).WithClientId(name).WithCleanStart(false).WithSessionExpiryInterval(3600).Build());
+        await client.ConnectAsync(
+            new MqttClientOptionsBuilder()
+                .WithTcpServer("127.0.0.1", Port)
+                .WithClientId(name)
+                .WithCleanStart(false)
+                .WithSessionExpiryInterval(3600)
+                .Build()
+        );
         foreach (string topic in receive is null ? [] : (string[])["rtsnet/+/estimates/+", "rtsnet/+/errors"])
             await client.SubscribeAsync(topic, MQTTnet.Protocol.MqttQualityOfServiceLevel.AtLeastOnce);
         return client;

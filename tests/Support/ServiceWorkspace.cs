@@ -10,7 +10,10 @@ namespace RtsNet.Streams.Tests.Support;
 public abstract class ServiceWorkspace : Workspace, IAsyncLifetime
 {
     internal static readonly Estimator Learned = WithRandomNetwork(
-        Model.Parse(Load("position").Text + "dt: 0.1\nnoise: {process: 1, observation: 0.25, tails: heavy}"), Architecture.Guided, 1);
+        Model.Parse(Load("position").Text + "dt: 0.1\nnoise: {process: 1, observation: 0.25, tails: heavy}"),
+        Architecture.Guided,
+        1
+    );
 
     private readonly List<Node> nodes = [];
 
@@ -20,7 +23,8 @@ public abstract class ServiceWorkspace : Workspace, IAsyncLifetime
 
     public async Task DisposeAsync() => await Task.WhenAll(nodes.Select(node => node.DisposeAsync().AsTask()));
 
-    internal static HttpContent Csv(Series[] streams, int first, int rows) => Client.Body(Workloads.Csv(Learned.Model, streams, first, rows));
+    internal static HttpContent Csv(Series[] streams, int first, int rows) =>
+        Client.Body(Workloads.Csv(Learned.Model, streams, first, rows));
 
     internal static async Task AssertProblem(Task<HttpResponseMessage> request, HttpStatusCode status, string detail = "")
     {
@@ -29,17 +33,26 @@ public abstract class ServiceWorkspace : Workspace, IAsyncLifetime
         Assert.True(response.StatusCode == status, $"{response.StatusCode}: {text}");
         Assert.Equal("application/problem+json", response.Content.Headers.ContentType?.MediaType);
         Assert.Contains(detail, (string?)JsonNode.Parse(text)!["detail"] ?? "");
-        Assert.Equal(status is HttpStatusCode.TooManyRequests or HttpStatusCode.ServiceUnavailable, response.Headers.RetryAfter is not null);
+        Assert.Equal(
+            status is HttpStatusCode.TooManyRequests or HttpStatusCode.ServiceUnavailable,
+            response.Headers.RetryAfter is not null
+        );
     }
 
     internal static void AssertServed(Estimates expected, IReadOnlyList<Served> served, int firstSeq = 1)
     {
-        Assert.Equal(Enumerable.Range(firstSeq, expected.Count).Select(seq => (long)seq), served.Select(estimate => estimate.Seq));
+        Assert.Equal(
+            Enumerable.Range(firstSeq, expected.Count).Select(seq => (long)seq),
+            served.Select(estimate => estimate.Seq)
+        );
         AssertClose(expected.Values(), [.. served.SelectMany(estimate => estimate.Values)], 1e-9);
     }
 
     internal static async Task<double> Metric(Client client, string name) =>
-        (await client.Http.GetStringAsync("/metrics")).Split('\n').Where(line => line.StartsWith($"{name}{{", StringComparison.Ordinal)).Sum(line => double.Parse(line.Split(' ')[1], null));
+        (await client.Http.GetStringAsync("/metrics"))
+            .Split('\n')
+            .Where(line => line.StartsWith($"{name}{{", StringComparison.Ordinal))
+            .Sum(line => double.Parse(line.Split(' ')[1], null));
 
     internal string Weights()
     {

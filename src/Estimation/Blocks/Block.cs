@@ -18,7 +18,10 @@ internal readonly record struct Block(Series Rows, int Offset, int Count, int Em
         long steps = count;
         if (model.Dynamics.Kind != DynamicsKind.Kinematic && tuning.Step > 0)
         {
-            steps = state.Phase == StreamPhase.Running && double.IsNaN(state.FirstStep) ? model.Dynamics.StepsOver(rows.Interval(offset), tuning.Step) : 1;
+            steps =
+                state.Phase == StreamPhase.Running && double.IsNaN(state.FirstStep)
+                    ? model.Dynamics.StepsOver(rows.Interval(offset), tuning.Step)
+                    : 1;
             if (steps > Dynamics.MaxStepsPerGap)
                 (state.Phase, steps) = (StreamPhase.Lost, 1);
             for (int row = 1; row < count; row++)

@@ -64,7 +64,11 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
         for (int lane = 0; lane < Count; lane++)
         {
             Length = Math.Max(Length, blocks[lane].Steps);
-            cursors[lane] = new Cursor { Row = blocks[lane].Offset, Fix = model.Frame is null ? default : (blocks[lane].State.Inputs[^2], blocks[lane].State.Inputs[^1]) };
+            cursors[lane] = new Cursor
+            {
+                Row = blocks[lane].Offset,
+                Fix = model.Frame is null ? default : (blocks[lane].State.Inputs[^2], blocks[lane].State.Inputs[^1]),
+            };
         }
 
         Steps.Reserve(Length + 2);
@@ -95,8 +99,12 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
     {
         ref readonly Block block = ref blocks[lane];
         ref Cursor cursor = ref cursors[lane];
-        int width = lanes.Count, n = fields.Observed.Size, end = block.Offset + block.Count;
-        int observed = fields.Observed.Offset * width, present = fields.Present.Offset * width, deviation = fields.Deviation.Offset * width;
+        int width = lanes.Count,
+            n = fields.Observed.Size,
+            end = block.Offset + block.Count;
+        int observed = fields.Observed.Offset * width,
+            present = fields.Present.Offset * width,
+            deviation = fields.Deviation.Offset * width;
         for (int t = first; t < first + count; t++)
         {
             Span<double> step = Steps.Span(t)[lane..];
@@ -149,7 +157,12 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
     private void FillInputs(int t, int lane, ReadOnlySpan<double> inputs)
     {
         for (int k = 0, at = fields.Inputs.Offset; k < inputs.Length; k++, at++)
-            Steps[t, at, lane] = !double.IsNaN(inputs[k]) ? inputs[k] : t > 1 ? Steps[t - 1, at, lane] : blocks[lane].State.Inputs[k];
+        {
+            Steps[t, at, lane] =
+                !double.IsNaN(inputs[k]) ? inputs[k]
+                : t > 1 ? Steps[t - 1, at, lane]
+                : blocks[lane].State.Inputs[k];
+        }
     }
 
     private struct Cursor

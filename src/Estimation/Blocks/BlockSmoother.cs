@@ -73,7 +73,10 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
         var block = Block.Prepare(estimator.Model, estimator.Tuning, job.Output.Rows, job.Position, count, emit, job.State);
         if (block.Steps * bytesPerStep > MaxBlockBytes)
         {
-            job.Fail(block, $"{block.Steps:N0} steps need more than {MaxBlockBytes >> 30} GiB; use a lag, and check that dt and the times have the same unit");
+            job.Fail(
+                block,
+                $"{block.Steps:N0} steps need more than {MaxBlockBytes >> 30} GiB; use a lag, and check that dt and the times have the same unit"
+            );
             return;
         }
 
@@ -89,7 +92,8 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
         for (int first = 0, size; first < blocks.Count; first += size)
         {
             size = Math.Min(lanes.Count, blocks.Count - first);
-            long steps = 0, longest = -lengths[first];
+            long steps = 0,
+                longest = -lengths[first];
             for (int lane = 0; lane < size; lane++)
             {
                 (group[lane], groupOwners[lane]) = (blocks[order[first + lane]], owners[order[first + lane]]);
@@ -108,13 +112,18 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
         owners.Clear();
     }
 
-    private LaneSmoother Create(Lanes layout) => new(estimator, method, layout) { Inspect = Inspect, MeasuresSurprise = MeasuresSurprise };
+    private LaneSmoother Create(Lanes layout) =>
+        new(estimator, method, layout) { Inspect = Inspect, MeasuresSurprise = MeasuresSurprise };
 
     private long BytesPerStep()
     {
         GuidePrograms guide = estimator.Model.Guide;
-        int learned = method == Method.RtsNet && estimator.Network is { } network ? guide.Gains.Width + network.Design.ValuesPerStep : 0;
-        long particles = method is Method.ParticleFilter or Method.Particle ? estimator.Particles.Count * (estimator.Model.States.Count + 1L) : 0;
-        return sizeof(double) * (particles + guide.Step.Width + guide.Belief.Width + (2L * estimator.Model.States.Count) + learned);
+        int learned =
+            method == Method.RtsNet && estimator.Network is { } network ? guide.Gains.Width + network.Design.ValuesPerStep : 0;
+        long particles = method is Method.ParticleFilter or Method.Particle
+            ? estimator.Particles.Count * (estimator.Model.States.Count + 1L)
+            : 0;
+        return sizeof(double)
+            * (particles + guide.Step.Width + guide.Belief.Width + (2L * estimator.Model.States.Count) + learned);
     }
 }

@@ -21,7 +21,8 @@ internal sealed class CarriedState(Model model)
     public double[] Belief { get; set; } = new double[model.Guide.Belief.Width];
 
     /// <summary>The latest value of each input; then, in a model with a frame, the latest fix.</summary>
-    public double[] Inputs { get; set; } = [.. new double[model.Inputs.Count], .. model.Frame is null ? [] : (double[])[double.NaN, double.NaN]];
+    public double[] Inputs { get; set; } =
+    [.. new double[model.Inputs.Count], .. model.Frame is null ? [] : (double[])[double.NaN, double.NaN]];
 
     /// <summary>A bit for each observation that an unknown start still waits for.</summary>
     public ulong Unseen { get; set; }

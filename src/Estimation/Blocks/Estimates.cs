@@ -35,7 +35,8 @@ public sealed class Estimates
     internal Series Rows => rows;
 
     /// <summary>A row's time.</summary>
-    public Timestamp Time(int row) => (uint)row < (uint)Count ? rows.Time(row) : throw new ArgumentOutOfRangeException(nameof(row));
+    public Timestamp Time(int row) =>
+        (uint)row < (uint)Count ? rows.Time(row) : throw new ArgumentOutOfRangeException(nameof(row));
 
     /// <summary>A row's estimate of each state. Angles lie in [-180, 180) or [-π, π).</summary>
     public ReadOnlySpan<double> Mean(int row) => Row(row)[..states];

@@ -28,7 +28,12 @@ internal sealed class LaneSmoother
         refinement = method switch
         {
             Method.GaussNewton => new GaussNewton(model, blocks, guide),
-            Method.ParticleFilter or Method.Particle => new ParticleSmoother(model, blocks, guide, goesBack: method == Method.Particle),
+            Method.ParticleFilter or Method.Particle => new ParticleSmoother(
+                model,
+                blocks,
+                guide,
+                goesBack: method == Method.Particle
+            ),
             _ => null,
         };
         (strays, checks) = (new double[lanes.Count], new double[lanes.Count]);
@@ -88,11 +93,13 @@ internal sealed class LaneSmoother
     [MethodImpl(AggressiveOptimization)]
     private uint FindStrays(LaneTable<double> learned)
     {
-        int m = model.States.Count, width = blocks.Lanes.Count;
+        int m = model.States.Count,
+            width = blocks.Lanes.Count;
         Array.Clear(strays);
         for (int t = 1, last = LastCarryStep(); t <= last; t++)
         {
-            ReadOnlySpan<double> own = learned.Span(t), classical = guide.Estimates.Span(t);
+            ReadOnlySpan<double> own = learned.Span(t),
+                classical = guide.Estimates.Span(t);
             for (int lane = 0; lane < blocks.Count; lane++)
             {
                 for (int i = 0, at = lane; i < m && t <= blocks.CarryStep(lane); i++, at += width)
@@ -115,7 +122,8 @@ internal sealed class LaneSmoother
     private void Emit(ReadOnlySpan<SmoothingJob> jobs, LaneTable<double>? learned, uint rejected)
     {
         const int Turn = 16;
-        int m = model.States.Count, width = blocks.Lanes.Count;
+        int m = model.States.Count,
+            width = blocks.Lanes.Count;
         double[] periods = model.StatePeriods;
         Array.Clear(checks);
         for (int first = 1, last = LastCarryStep(); first <= last; first += Turn)
@@ -132,7 +140,8 @@ internal sealed class LaneSmoother
                     if (blocks.RowsAt(t)[lane] is not (>= 0 and int row))
                         continue;
                     Span<double> target = output.Row(row);
-                    ReadOnlySpan<double> mean = means.Span(t), std = guide.Estimates.Span(t)[(m * width)..];
+                    ReadOnlySpan<double> mean = means.Span(t),
+                        std = guide.Estimates.Span(t)[(m * width)..];
                     for (int i = 0, at = lane; i < m; i++, at += width)
                         check += (target[i] = Angles.Wrap(mean[at], periods[i])) + (target[m + i] = std[at] * scales[i]);
                 }
@@ -150,7 +159,13 @@ internal sealed class LaneSmoother
         {
             (double distance, double readings) = jobs[lane].Output.Surprise;
             for (int t = 1; t <= blocks.CarryStep(lane); t++)
-                (distance, readings) = (distance + double.MinNumber(surprises[t, 0, lane], 25 * surprises[t, 2, lane]), readings + surprises[t, 2, lane]);
+            {
+                (distance, readings) = (
+                    distance + double.MinNumber(surprises[t, 0, lane], 25 * surprises[t, 2, lane]),
+                    readings + surprises[t, 2, lane]
+                );
+            }
+
             jobs[lane].Output.Surprise = (distance, readings);
         }
     }
@@ -170,8 +185,15 @@ internal sealed class LaneSmoother
             job.Output.Stray = Math.Max(job.Output.Stray, strays[lane]);
 
         if (double.IsFinite(checks[lane]))
+        {
             job.Position += block.Emit;
+        }
         else
-            job.Fail(block, "the model gives no finite estimate; check f and h for a division by zero, a root or log of a negative value, or divergence");
+        {
+            job.Fail(
+                block,
+                "the model gives no finite estimate; check f and h for a division by zero, a root or log of a negative value, or divergence"
+            );
+        }
     }
 }

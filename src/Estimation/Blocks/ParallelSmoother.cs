@@ -8,9 +8,7 @@ internal sealed class ParallelSmoother(Method method, Window window, int threads
     private readonly BlockSmoother?[] workers = new BlockSmoother?[threads];
 
     public ParallelSmoother(Method method, Window window)
-        : this(method, window, Environment.ProcessorCount)
-    {
-    }
+        : this(method, window, Environment.ProcessorCount) { }
 
     /// <summary>Every call must be for the same model.</summary>
     public Estimates[] Smooth(Estimator estimator, IReadOnlyList<Series> streams)

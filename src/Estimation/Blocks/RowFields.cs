@@ -13,7 +13,9 @@ internal readonly record struct RowFields(Field Observations, Field Deviations, 
 
     public static RowFields Of(Model model, bool labelled)
     {
-        Field observations = new(0, model.Observations.Count), deviations = observations.Then(observations.Size), inputs = deviations.Then(model.Inputs.Count);
+        Field observations = new(0, model.Observations.Count),
+            deviations = observations.Then(observations.Size),
+            inputs = deviations.Then(model.Inputs.Count);
         return new RowFields(observations, deviations, inputs, inputs.Then(labelled ? model.States.Count : 0));
     }
 

@@ -16,9 +16,7 @@ public sealed class Series
 
     /// <summary>Creates an empty series. Only a <paramref name="labelled"/> one can hold ground truth.</summary>
     public Series(Model model, string name = "", bool labelled = false)
-        : this(RowFields.Of(model, labelled), name)
-    {
-    }
+        : this(RowFields.Of(model, labelled), name) { }
 
     internal Series(RowFields fields, string name) => (this.fields, stride, Name) = (fields, fields.Width + 1, name);
 
@@ -44,7 +42,12 @@ public sealed class Series
     /// <param name="truth">The true state, in a labelled series.</param>
     /// <exception cref="ArgumentException">A span has the wrong length, or a value is out of range.</exception>
     public void Add(
-        Timestamp time, ReadOnlySpan<double> observations, ReadOnlySpan<double> inputs = default, ReadOnlySpan<double> deviations = default, ReadOnlySpan<double> truth = default)
+        Timestamp time,
+        ReadOnlySpan<double> observations,
+        ReadOnlySpan<double> inputs = default,
+        ReadOnlySpan<double> deviations = default,
+        ReadOnlySpan<double> truth = default
+    )
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan(Math.Abs(time.Seconds), Timestamp.Largest, nameof(time));
         Span<double> row = stackalloc double[fields.Width];
@@ -99,15 +102,16 @@ public sealed class Series
     }
 
     /// <summary>A copy of some rows, as part of the same stream or under another name.</summary>
-    internal Series Slice(int offset, int count, string? name = null) => new(fields, name ?? Name)
-    {
-        times = times[offset..(offset + count)],
-        values = values[(offset * stride)..((offset + count) * stride)],
-        Count = count,
-        ordered = ordered,
-        InitialMean = InitialMean,
-        TimeBefore = offset > 0 ? times[offset - 1].Seconds : TimeBefore,
-    };
+    internal Series Slice(int offset, int count, string? name = null) =>
+        new(fields, name ?? Name)
+        {
+            times = times[offset..(offset + count)],
+            values = values[(offset * stride)..((offset + count) * stride)],
+            Count = count,
+            ordered = ordered,
+            InitialMean = InitialMean,
+            TimeBefore = offset > 0 ? times[offset - 1].Seconds : TimeBefore,
+        };
 
     /// <summary>Forgets the first rows of an ordered series, and gives back memory that the rest does not need.</summary>
     internal void Drop(int count)
@@ -124,8 +128,10 @@ public sealed class Series
 
     private ReadOnlySpan<double> Part(int row, Field field) => values.AsSpan((row * stride) + field.Offset, field.Size);
 
-    private double SetInterval(int row) => values[(row * stride) + stride - 1] =
-        (row > 0 ? times[row - 1].Seconds : TimeBefore) is { } before ? Timestamp.Between(before, times[row].Seconds) : double.NaN;
+    private double SetInterval(int row) =>
+        values[(row * stride) + stride - 1] = (row > 0 ? times[row - 1].Seconds : TimeBefore) is { } before
+            ? Timestamp.Between(before, times[row].Seconds)
+            : double.NaN;
 
     private void Resize(int capacity)
     {

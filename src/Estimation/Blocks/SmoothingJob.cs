@@ -29,7 +29,8 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
         if (Position == emitEnd)
         {
             int rows = output.Rows.Count;
-            (blockEnd, emitEnd) = Position < Warmup ? (Math.Min(rows, Warmup + window.Lag), Warmup)
+            (blockEnd, emitEnd) =
+                Position < Warmup ? (Math.Min(rows, Warmup + window.Lag), Warmup)
                 : window.Ready(rows - Position) > 0 ? (Position + window.Hop + window.Lag, Position + window.Hop)
                 : (rows, rows);
         }

@@ -13,9 +13,16 @@ public readonly record struct Timestamp(decimal Seconds, string? Text = null)
     private static ReadOnlySpan<double> PowersOfTen => [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
 
     /// <summary>A time in seconds, with the shortest digits that give the same double.</summary>
-    public static implicit operator Timestamp(double seconds) => Math.Abs(seconds) <= (double)Largest
-        ? new(decimal.Parse(seconds.ToString("R", CultureInfo.InvariantCulture), NumberStyles.Float, CultureInfo.InvariantCulture))
-        : throw new ArgumentOutOfRangeException(nameof(seconds), seconds, "A time must be within ±1e20 seconds.");
+    public static implicit operator Timestamp(double seconds) =>
+        Math.Abs(seconds) <= (double)Largest
+            ? new(
+                decimal.Parse(
+                    seconds.ToString("R", CultureInfo.InvariantCulture),
+                    NumberStyles.Float,
+                    CultureInfo.InvariantCulture
+                )
+            )
+            : throw new ArgumentOutOfRangeException(nameof(seconds), seconds, "A time must be within ±1e20 seconds.");
 
     /// <summary>The time as the log had it.</summary>
     public override string ToString() => Text ?? Seconds.ToString(CultureInfo.InvariantCulture);
@@ -23,7 +30,8 @@ public readonly record struct Timestamp(decimal Seconds, string? Text = null)
     /// <summary>The seconds from one time to another. Those of one log mostly have the same decimals, and then subtract as integers.</summary>
     internal static double Between(decimal from, decimal to)
     {
-        Span<int> a = stackalloc int[4], b = stackalloc int[4];
+        Span<int> a = stackalloc int[4],
+            b = stackalloc int[4];
         decimal.GetBits(from, a);
         decimal.GetBits(to, b);
         return a[3] == b[3] && a[3] >= 0 && a[2] == b[2] && a[1] == b[1] && from.Scale < PowersOfTen.Length

@@ -16,7 +16,8 @@ internal interface IRefinement
 /// </summary>
 internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guide) : IRefinement
 {
-    private const int MaxIterations = 30, MaxHalvings = 10;
+    private const int MaxIterations = 30,
+        MaxHalvings = 10;
 
     private readonly int m = model.States.Count;
     private readonly LaneKernel filter = model.Guide.FilterAround.For(blocks.Lanes);
@@ -42,12 +43,28 @@ internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guid
             estimates.Span(t)[..m].CopyTo(current.Span(t));
 
         double cost = Cost(current);
-        for ((int iteration, double before) = (0, double.PositiveInfinity); iteration < MaxIterations && cost < before - (1e-9 * cost); iteration++)
+        for (
+            (int iteration, double before) = (0, double.PositiveInfinity);
+            iteration < MaxIterations && cost < before - (1e-9 * cost);
+            iteration++
+        )
         {
             for (int t = 1; t <= last; t++)
                 filter.Run(guide.Settings, steps[t], guide.Filtered[t - 1], guide.Filtered[t], current[t - 1], current[t]);
             for (int t = last; t >= 0; t--)
-                smooth.Run(guide.Settings, steps[t], steps[t + 1], guide.Filtered[t], smoothed[~t & 1], smoothed[t & 1], estimates[t], current[t]);
+            {
+                smooth.Run(
+                    guide.Settings,
+                    steps[t],
+                    steps[t + 1],
+                    guide.Filtered[t],
+                    smoothed[~t & 1],
+                    smoothed[t & 1],
+                    estimates[t],
+                    current[t]
+                );
+            }
+
             (before, cost) = (cost, Search(cost));
         }
 
@@ -63,7 +80,11 @@ internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guid
             for (int t = 0; t <= blocks.Length; t++)
             {
                 for (int i = 0; i < m; i++)
-                    trial[t, i, 0] = current[t, i, 0] + Math.ScaleB(Angles.Wrap(guide.Estimates[t, i, 0] - current[t, i, 0], model.StatePeriods[i]), -halvings);
+                {
+                    trial[t, i, 0] =
+                        current[t, i, 0]
+                        + Math.ScaleB(Angles.Wrap(guide.Estimates[t, i, 0] - current[t, i, 0], model.StatePeriods[i]), -halvings);
+                }
             }
 
             if (Cost(trial) is var lower && lower < cost)

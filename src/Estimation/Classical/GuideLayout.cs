@@ -42,7 +42,8 @@ internal sealed class GainFields
 {
     public GainFields(Model model)
     {
-        int m = model.States.Count, n = model.Observations.Count;
+        int m = model.States.Count,
+            n = model.Observations.Count;
         ForwardGain = new Field(0, m * n);
         PredictedStd = ForwardGain.Then(m);
         InnovationStd = PredictedStd.Then(n);
@@ -82,7 +83,13 @@ internal sealed class BeliefFields
     {
         size = model.States.Count;
         int[] labels = CoupledGroups(model);
-        Entries = [.. from i in Enumerable.Range(0, size) from j in Enumerable.Range(0, i + 1) where labels[i] == labels[j] select (i, j)];
+        Entries =
+        [
+            .. from i in Enumerable.Range(0, size)
+            from j in Enumerable.Range(0, i + 1)
+            where labels[i] == labels[j]
+            select (i, j),
+        ];
         places = new int[size, size];
         foreach ((int k, (int i, int j)) in Entries.Index())
             places[i, j] = places[j, i] = size + k;
@@ -94,16 +101,20 @@ internal sealed class BeliefFields
 
     public int VarianceOf(int state) => places[state, state];
 
-    public Belief Read(Port port) => new(
-        ExprMatrix.Column(port[new Field(0, size)]),
-        new ExprMatrix(size, size, (i, j) => places[i, j] == 0 ? 0 : port[places[i, j]]));
+    public Belief Read(Port port) =>
+        new(
+            ExprMatrix.Column(port[new Field(0, size)]),
+            new ExprMatrix(size, size, (i, j) => places[i, j] == 0 ? 0 : port[places[i, j]])
+        );
 
-    public Expr[] Flatten(Belief belief) => [.. belief.Mean.Entries, .. Entries.Select(entry => belief.Covariance[entry.Row, entry.Column])];
+    public Expr[] Flatten(Belief belief) =>
+        [.. belief.Mean.Entries, .. Entries.Select(entry => belief.Covariance[entry.Row, entry.Column])];
 
     /// <summary>A label for each state, equal for those that F, H or a covariance can link.</summary>
     private static int[] CoupledGroups(Model model)
     {
-        int m = model.States.Count, n = model.Observations.Count;
+        int m = model.States.Count,
+            n = model.Observations.Count;
         int[] labels = [.. Enumerable.Range(0, m + n)];
         void Link(int a, int b) => labels.AsSpan().Replace(labels[a], labels[b]);
 
@@ -111,8 +122,14 @@ internal sealed class BeliefFields
         {
             for (int j = 0; j < m; j++)
             {
-                if (!model.Dynamics.Jacobian.Outputs[(i * m) + j].IsZero || model.HasProcessNoise(i, j) || model.InitialVariance?[(i * m) + j] is not (null or 0))
+                if (
+                    !model.Dynamics.Jacobian.Outputs[(i * m) + j].IsZero
+                    || model.HasProcessNoise(i, j)
+                    || model.InitialVariance?[(i * m) + j] is not (null or 0)
+                )
+                {
                     Link(i, j);
+                }
             }
         }
 

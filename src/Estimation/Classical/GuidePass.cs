@@ -27,7 +27,8 @@ internal sealed class GuidePass
     {
         this.blocks = blocks;
         (GuidePrograms programs, Lanes lanes) = (model.Guide, blocks.Lanes);
-        int m = model.States.Count, n = model.Observations.Count;
+        int m = model.States.Count,
+            n = model.Observations.Count;
         settings = new(2 + (m * m) + n + (n * n), 1);
         Filtered = new(programs.Belief.Width, lanes.Count);
         smoothed = new(programs.Belief.Width, lanes.Count, 2);
@@ -76,7 +77,18 @@ internal sealed class GuidePass
         for (int t = 1; t <= last; t++)
             forward.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], Gains[withGains ? t : 0]);
         for (int t = last; t >= 1; t--)
-            backward.Run(tuning, steps[t], steps[t + 1], Filtered[t], smoothed[~t & 1], smoothed[t & 1], Estimates[t], Gains[withGains ? t : 0]);
+        {
+            backward.Run(
+                tuning,
+                steps[t],
+                steps[t + 1],
+                Filtered[t],
+                smoothed[~t & 1],
+                smoothed[t & 1],
+                Estimates[t],
+                Gains[withGains ? t : 0]
+            );
+        }
     }
 
     /// <summary>The Kalman filter. With heavy tails each step is reweighted on its own, so nothing later reaches it.</summary>

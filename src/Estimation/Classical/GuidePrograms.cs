@@ -12,7 +12,14 @@ internal sealed class GuidePrograms
         (Step, Belief, Gains) = (new StepFields(model), new BeliefFields(model), new GainFields(model));
         int m = model.States.Count;
         var equations = new KalmanEquations(model, Step);
-        Port settings = equations.Settings, step = new(), nextStep = new(), filtered = new(), later = new(), result = new(), estimate = new(), gains = new();
+        Port settings = equations.Settings,
+            step = new(),
+            nextStep = new(),
+            filtered = new(),
+            later = new(),
+            result = new(),
+            estimate = new(),
+            gains = new();
         Expr inflation = step[Step.Inflation.Offset];
 
         Belief Predicted() => equations.Predict(Belief.Read(filtered), step).Predicted;
@@ -23,22 +30,41 @@ internal sealed class GuidePrograms
             Belief predicted = Predicted();
             KalmanEquations.Update update = equations.Correct(predicted, step, inflation);
             Assignment belief = new(result, 0, Belief.Flatten(update.Filtered));
-            return !withGains ? [belief]
-                : [belief, new(gains, Gains.ForwardGain.Offset, [.. update.ForwardGain.Entries, .. Std(predicted.Covariance), .. Std(update.InnovationCovariance)])];
+            return !withGains
+                ? [belief]
+                :
+                [
+                    belief,
+                    new(
+                        gains,
+                        Gains.ForwardGain.Offset,
+                        [.. update.ForwardGain.Entries, .. Std(predicted.Covariance), .. Std(update.InnovationCovariance)]
+                    ),
+                ];
         }
 
         Assignment[] Backward(bool withGains)
         {
             (Belief smoothed, ExprMatrix gain, Belief nextPredicted) = Smoothing();
             Assignment[] belief = [new(result, 0, Belief.Flatten(smoothed)), Estimate(smoothed)];
-            return !withGains ? belief
-                : [.. belief, new(gains, Gains.BackwardGain.Offset, [.. gain.Entries, .. Std(Belief.Read(filtered).Covariance), .. Std(nextPredicted.Covariance)])];
+            return !withGains
+                ? belief
+                :
+                [
+                    .. belief,
+                    new(
+                        gains,
+                        Gains.BackwardGain.Offset,
+                        [.. gain.Entries, .. Std(Belief.Read(filtered).Covariance), .. Std(nextPredicted.Covariance)]
+                    ),
+                ];
         }
 
         Assignment Estimate(Belief belief) => new(estimate, 0, [.. belief.Mean.Entries, .. Std(belief.Covariance)]);
         Assignment Reweighted(Expr[] mean) => new(step, Step.Inflation.Offset, [equations.Inflation(mean, step)]);
 
-        Port[] forwardPorts = [settings, step, filtered, result, gains], backwardPorts = [settings, step, nextStep, filtered, later, result, estimate, gains];
+        Port[] forwardPorts = [settings, step, filtered, result, gains],
+            backwardPorts = [settings, step, nextStep, filtered, later, result, estimate, gains];
         Filter = new(forwardPorts, () => Forward(withGains: false));
         FilterWithGains = new(forwardPorts, () => Forward(withGains: true));
         Smooth = new(backwardPorts, () => Backward(withGains: false));
@@ -50,22 +76,42 @@ internal sealed class GuidePrograms
         });
         Reweight = new([settings, step, filtered], () => [Reweighted(filtered[new Field(0, m)])]);
         Report = new([filtered, estimate], () => [Estimate(Belief.Read(filtered))]);
-        Surprise = new([settings, step, filtered, result], () => [new(result, 0, equations.Surprise(equations.Correct(Predicted(), step, 1), step))]);
+        Surprise = new([settings, step, filtered, result], () =>
+            [new(result, 0, equations.Surprise(equations.Correct(Predicted(), step, 1), step))]
+        );
 
-        Port before = new(), now = new();
-        Expr[] xBefore = before[new Field(0, m)], xNow = now[new Field(0, m)];
-        KalmanEquations.Prediction Moved() => equations.Predict(new Belief(ExprMatrix.Column(xBefore), 0 * ExprMatrix.Identity(m)), step);
+        Port before = new(),
+            now = new();
+        Expr[] xBefore = before[new Field(0, m)],
+            xNow = now[new Field(0, m)];
+        KalmanEquations.Prediction Moved() =>
+            equations.Predict(new Belief(ExprMatrix.Column(xBefore), 0 * ExprMatrix.Identity(m)), step);
         FilterAround = new([settings, step, filtered, result, before, now], () =>
-            [new(result, 0, Belief.Flatten(equations.Correct(equations.Predict(Belief.Read(filtered), step, xBefore).Predicted, step, inflation, xNow).Filtered))]);
+            [
+                new(
+                    result,
+                    0,
+                    Belief.Flatten(
+                        equations
+                            .Correct(equations.Predict(Belief.Read(filtered), step, xBefore).Predicted, step, inflation, xNow)
+                            .Filtered
+                    )
+                ),
+            ]
+        );
         SmoothAround = new([settings, step, nextStep, filtered, later, result, estimate, now], () =>
         {
             Belief smoothed = equations.Smooth(Belief.Read(filtered), Belief.Read(later), step, nextStep, xNow).Smoothed;
             return [new(result, 0, Belief.Flatten(smoothed)), Estimate(smoothed)];
         });
         StartCost = new([filtered, now, result], () => [new(result, 0, [equations.Distance(Belief.Read(filtered), xNow)])]);
-        StepCost = new([settings, step, before, now, result], () => [new(result, 0, [equations.Distance(Moved().Predicted, xNow) + equations.Misfit(xNow, step, inflation)])]);
+        StepCost = new([settings, step, before, now, result], () =>
+            [new(result, 0, [equations.Distance(Moved().Predicted, xNow) + equations.Misfit(xNow, step, inflation)])]
+        );
         Move = new([step, before, result], () => [new(result, 0, Moved().Predicted.Mean.Entries)]);
-        Misfit = new([settings, step, now, result], () => [new(result, 0, [equations.Misfit(xNow, step, 1), Expr.Sum(step[Step.Present])])]);
+        Misfit = new([settings, step, now, result], () =>
+            [new(result, 0, [equations.Misfit(xNow, step, 1), Expr.Sum(step[Step.Present])])]
+        );
     }
 
     public StepFields Step { get; }
@@ -114,5 +160,6 @@ internal sealed class GuidePrograms
     /// <summary>(settings, step, state, → the readings' squared distance from h of it, and their number).</summary>
     public LaneProgram Misfit { get; }
 
-    private static IEnumerable<Expr> Std(ExprMatrix covariance) => covariance.Diagonal.Select(variance => Expr.Sqrt(Expr.Apply(Op.Abs, variance)));
+    private static IEnumerable<Expr> Std(ExprMatrix covariance) =>
+        covariance.Diagonal.Select(variance => Expr.Sqrt(Expr.Apply(Op.Abs, variance)));
 }

@@ -22,7 +22,8 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
 
     private Expr Latency => Settings[1];
 
-    private ExprMatrix ProcessNoise => new(m, m, (i, j) => model.HasProcessNoise(i, j) ? Settings[2 + (Math.Max(i, j) * m) + Math.Min(i, j)] : 0);
+    private ExprMatrix ProcessNoise =>
+        new(m, m, (i, j) => model.HasProcessNoise(i, j) ? Settings[2 + (Math.Max(i, j) * m) + Math.Min(i, j)] : 0);
 
     /// <summary>The tail scale, the latency, the process noise, and the observation noise as variances and correlations.</summary>
     public static double[] Flatten(Tuning tuning)
@@ -36,10 +37,14 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
     public Prediction Predict(Belief filtered, Port step, Expr[]? around = null)
     {
         Expr dt = step[fields.Dt.Offset];
-        Expr[] x = around ?? filtered.Mean.Entries, inputs = step[fields.Inputs];
+        Expr[] x = around ?? filtered.Mean.Entries,
+            inputs = step[fields.Inputs];
         var transition = ExprMatrix.FromRows(model.Dynamics.Jacobian.Apply(x, inputs, dt), m);
         ExprMatrix noise = model.Dynamics.StepNoise(ProcessNoise, dt);
-        var predicted = new Belief(ExprMatrix.Column(model.Dynamics.Next.Apply(x, inputs, dt)) + (transition * Away(filtered, around)), transition.Carry(filtered.Covariance) + noise);
+        var predicted = new Belief(
+            ExprMatrix.Column(model.Dynamics.Next.Apply(x, inputs, dt)) + (transition * Away(filtered, around)),
+            transition.Carry(filtered.Covariance) + noise
+        );
         return new Prediction(predicted, transition, noise);
     }
 
@@ -56,7 +61,8 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
         ExprMatrix kept = ExprMatrix.Identity(m) - (forwardGain * sensitivity);
         var filtered = new Belief(
             predicted.Mean + (forwardGain * ExprMatrix.Column(innovation)),
-            kept.Carry(predicted.Covariance) + forwardGain.Carry(noise));
+            kept.Carry(predicted.Covariance) + forwardGain.Carry(noise)
+        );
         return new Update(filtered, forwardGain, innovation, innovationCovariance);
     }
 
@@ -65,20 +71,24 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
     {
         (Belief predicted, ExprMatrix transition, ExprMatrix noise) = Predict(filtered, nextStep, around);
         ExprMatrix backwardGain = predicted.Covariance.Factor().DivideInto(filtered.Covariance * transition.Transposed);
-        var difference = new ExprMatrix(m, 1, (i, _) => Expr.Wrap(nextSmoothed.Mean[i, 0] - predicted.Mean[i, 0], model.StatePeriods[i]));
+        var difference = new ExprMatrix(m, 1, (i, _) =>
+            Expr.Wrap(nextSmoothed.Mean[i, 0] - predicted.Mean[i, 0], model.StatePeriods[i])
+        );
         ExprMatrix kept = ExprMatrix.Identity(m) - (backwardGain * transition);
         ExprMatrix UnlessCut(ExprMatrix smoothed, ExprMatrix atCut) =>
             new(smoothed.Rows, smoothed.Columns, (i, j) => Expr.IfPositive(step[fields.Cut.Offset], atCut[i, j], smoothed[i, j]));
         var smoothed = new Belief(
             UnlessCut(filtered.Mean + (backwardGain * difference), filtered.Mean),
-            UnlessCut(kept.Carry(filtered.Covariance) + backwardGain.Carry(noise + nextSmoothed.Covariance), filtered.Covariance));
+            UnlessCut(kept.Carry(filtered.Covariance) + backwardGain.Carry(noise + nextSmoothed.Covariance), filtered.Covariance)
+        );
         return new Smoothing(smoothed, backwardGain, predicted);
     }
 
     /// <summary>Cauchy reweighting: 1 + d²/c², with d² the row's mean squared residual in standard deviations, and c the tail scale.</summary>
     public Expr Inflation(Expr[] estimate, Port step)
     {
-        Expr[] residual = Residual(estimate, step).Value, variances = ObservationNoise(step).Diagonal;
+        Expr[] residual = Residual(estimate, step).Value,
+            variances = ObservationNoise(step).Diagonal;
         Expr distance = Expr.Sum(residual.Select((value, j) => value * value * Expr.InverseOrZero(variances[j])));
         return 1 + (distance / (Expr.Apply(Op.Max, Expr.Sum(step[fields.Present]), 1) * (TailScale * TailScale)));
     }
@@ -91,25 +101,39 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
         return
         [
             factors.Distance(update.Innovation),
-            Expr.Sum(factors.InversePivots.Select((inverse, j) => Expr.IfPositive(present[j] * inverse, -Expr.Apply(Op.Log, inverse), 0))),
+            Expr.Sum(
+                factors.InversePivots.Select(
+                    (inverse, j) => Expr.IfPositive(present[j] * inverse, -Expr.Apply(Op.Log, inverse), 0)
+                )
+            ),
             Expr.Sum(present),
         ];
     }
 
     /// <summary>‖y − h(x)‖² in the metric of the observation noise.</summary>
-    public Expr Misfit(Expr[] state, Port step, Expr inflation) => (inflation * ObservationNoise(step)).Factor().Distance(Residual(state, step).Value);
+    public Expr Misfit(Expr[] state, Port step, Expr inflation) =>
+        (inflation * ObservationNoise(step)).Factor().Distance(Residual(state, step).Value);
 
     /// <summary>How far a state is from a belief, squared, in that belief's metric. Directions with no uncertainty do not count.</summary>
     public Expr Distance(Belief belief, Expr[] state) => belief.Covariance.Factor().Distance(Away(belief, state).Entries);
 
     /// <summary>A belief's mean less a point; zero where there is no point.</summary>
-    private ExprMatrix Away(Belief belief, Expr[]? point) => new(m, 1, (i, _) => point is null ? 0 : Expr.Wrap(belief.Mean[i, 0] - point[i], model.StatePeriods[i]));
+    private ExprMatrix Away(Belief belief, Expr[]? point) =>
+        new(m, 1, (i, _) => point is null ? 0 : Expr.Wrap(belief.Mean[i, 0] - point[i], model.StatePeriods[i]));
 
     private (Expr[] Value, ExprMatrix Jacobian) Residual(Expr[] state, Port step)
     {
         (Expr[] expected, ExprMatrix jacobian) = model.ObserveLate(state, step[fields.Inputs], step[fields.Dt.Offset], Latency);
-        Expr[] observed = step[fields.Observed], present = step[fields.Present];
-        return ([.. expected.Select((value, j) => Expr.IfPositive(present[j], Expr.Wrap(observed[j] - value, model.ObservationPeriods[j]), 0))], jacobian);
+        Expr[] observed = step[fields.Observed],
+            present = step[fields.Present];
+        return (
+            [
+                .. expected.Select(
+                    (value, j) => Expr.IfPositive(present[j], Expr.Wrap(observed[j] - value, model.ObservationPeriods[j]), 0)
+                ),
+            ],
+            jacobian
+        );
     }
 
     /// <summary>R, with each reading's own variance where it has one, and no correlation with readings that are missing.</summary>
@@ -117,10 +141,15 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
     {
         var stated = new Field(2 + (m * m), n);
         Expr[] present = step[fields.Present];
-        Expr[] variances = [.. step[fields.Deviation].Zip(Settings[stated], (own, usual) => Expr.IfPositive(own, own * own, usual))];
-        return new ExprMatrix(n, n, (i, j) =>
-            i == j ? variances[i]
-            : model.HasObservationNoise(i, j) ? Settings[stated.End + (Math.Max(i, j) * n) + Math.Min(i, j)] * (present[i] * present[j]) * Expr.Sqrt(variances[i] * variances[j])
+        Expr[] variances =
+        [
+            .. step[fields.Deviation].Zip(Settings[stated], (own, usual) => Expr.IfPositive(own, own * own, usual)),
+        ];
+        return new ExprMatrix(n, n, (i, j) => i == j ? variances[i]
+            : model.HasObservationNoise(i, j)
+                ? Settings[stated.End + (Math.Max(i, j) * n) + Math.Min(i, j)]
+                    * (present[i] * present[j])
+                    * Expr.Sqrt(variances[i] * variances[j])
             : 0);
     }
 

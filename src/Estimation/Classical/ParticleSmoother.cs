@@ -33,7 +33,9 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
     {
         ref readonly Block block = ref blocks[0];
         (tuning, count) = (estimator.Tuning, estimator.Particles.Count);
-        random = new Random($"{block.Rows.Name} {block.Rows.Time(block.Offset).Seconds}".Aggregate(17, (hash, c) => (hash * 31) + c));
+        random = new Random(
+            $"{block.Rows.Name} {block.Rows.Time(block.Offset).Seconds}".Aggregate(17, (hash, c) => (hash * 31) + c)
+        );
         particles.Reserve((blocks.Length + 1) * count);
         moved.Reserve(count);
         double[] weights = new double[count];
@@ -51,7 +53,8 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
     /// <summary>Turns log weights into weights that sum to 1. A particle that is not finite gets none.</summary>
     private static void Normalise(double[] weights)
     {
-        double largest = weights.Aggregate(double.NegativeInfinity, double.MaxNumber), sum = 0;
+        double largest = weights.Aggregate(double.NegativeInfinity, double.MaxNumber),
+            sum = 0;
         for (int i = 0; i < weights.Length; i++)
             sum += weights[i] = double.MaxNumber(0, Math.Exp(weights[i] - largest));
         for (int i = 0; i < weights.Length; i++)
@@ -73,7 +76,9 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
         bool stated = model.InitialVariance is not null && state.FirstStep > 0;
         int t = stated ? 0 : 1;
         double[] mean = stated ? state.Belief : guide.Estimates.Span(1).ToArray();
-        double[] root = Covariances.Root(stated ? model.InitialVariance! : Tuning.FromDiagonal([.. mean[m..].Select(std => std * std)])).ToRowMajorArray();
+        double[] root = Covariances
+            .Root(stated ? model.InitialVariance! : Tuning.FromDiagonal([.. mean[m..].Select(std => std * std)]))
+            .ToRowMajorArray();
         for (int i = 0; i < count; i++)
         {
             Draw(mean, root, Particle(t, i));
@@ -104,10 +109,21 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
             return;
 
         // Going back needs a density, so a state with no noise of its own is given a trace of that which reaches it in a step.
-        double[] covariance = model.Dynamics.StepNoise(tuning.Process, dt), variances = Tuning.Diagonal(covariance);
+        double[] covariance = model.Dynamics.StepNoise(tuning.Process, dt),
+            variances = Tuning.Diagonal(covariance);
         double trace = 1e-4 * Math.Max(variances.Max() * Math.Min(1, dt * dt), 1e-20);
-        Matrix<double> widened = Matrix<double>.Build.Dense(m, m, (i, j) => covariance[(i * m) + j] + (i != j ? 0 : variances[i] > 0 ? 1e-9 * variances[i] : trace));
-        noise = (dt, tuning, Covariances.Root(covariance).ToRowMajorArray(), widened.Cholesky().Factor.Inverse().ToRowMajorArray());
+        Matrix<double> widened = Matrix<double>.Build.Dense(m, m, (i, j) => covariance[(i * m) + j]
+            + (
+                i != j ? 0
+                : variances[i] > 0 ? 1e-9 * variances[i]
+                : trace
+            ));
+        noise = (
+            dt,
+            tuning,
+            Covariances.Root(covariance).ToRowMajorArray(),
+            widened.Cholesky().Factor.Inverse().ToRowMajorArray()
+        );
     }
 
     /// <summary>Resamples systematically where fewer than half of the particles count, then moves and weighs them.</summary>
@@ -126,7 +142,9 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
             Draw(moved.Span(resamples ? parent : i), noise.Root, Particle(t, i));
             misfit.Run(guide.Settings, blocks.Steps[t], particles[(t * count) + i], fit[0]);
             (double distance, double readings) = (fit[0, 0, 0], fit[0, 1, 0]);
-            weights[i] = (resamples ? 0 : Math.Log(Particle(t - 1, i)[m])) - ((tuning.Rounds > 0 ? (Freedom + readings) * Math.Log(1 + (distance / Freedom)) : distance) / 2);
+            weights[i] =
+                (resamples ? 0 : Math.Log(Particle(t - 1, i)[m]))
+                - ((tuning.Rounds > 0 ? (Freedom + readings) * Math.Log(1 + (distance / Freedom)) : distance) / 2);
         }
 
         Normalise(weights);
@@ -136,7 +154,9 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
 
     private void GoBack(int trajectories, double[] weights)
     {
-        double[] average = new double[count], difference = new double[m], priors = new double[count];
+        double[] average = new double[count],
+            difference = new double[m],
+            priors = new double[count];
         int[] chosen = [.. Enumerable.Range(0, trajectories).Select(_ => Categorical.Sample(random, Finite(weights)))];
         for (int t = blocks.Length - 1; t >= 1; t--)
         {
@@ -189,7 +209,10 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
                 (mean, square) = (mean + (weights[i] * offset), square + (weights[i] * offset * offset));
             }
 
-            (guide.Estimates[t, state, 0], guide.Estimates[t, m + state, 0]) = (origin + mean, Math.Sqrt(Math.Abs(square - (mean * mean))));
+            (guide.Estimates[t, state, 0], guide.Estimates[t, m + state, 0]) = (
+                origin + mean,
+                Math.Sqrt(Math.Abs(square - (mean * mean)))
+            );
         }
     }
 }

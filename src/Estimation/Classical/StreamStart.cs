@@ -11,7 +11,8 @@ namespace RtsNet.Streams.Estimation.Classical;
 internal static class StreamStart
 {
     /// <summary>How much wider than the noise an unknown start is. Nonlinear dynamics would be linearised too far off at the larger one.</summary>
-    private const double WideLinear = 1e6, WideNonlinear = 1e2;
+    private const double WideLinear = 1e6,
+        WideNonlinear = 1e2;
 
     /// <summary>Starts the block's stream if it is new, and places any state whose first observation is in this block.</summary>
     public static void Prepare(Model model, Tuning tuning, in Block block)
@@ -38,9 +39,16 @@ internal static class StreamStart
             scales = [.. scales.Zip(Reach(transition, scales), (known, found) => double.IsFinite(known) ? known : found)];
         return Array.ConvertAll(scales, scale => double.IsFinite(scale) && scale > 0 ? scale : 1);
 
-        double[] Reach(double[] matrix, double[] variances) => [.. Enumerable.Range(0, m).Select(i => variances
-            .Select((variance, j) => variance / (matrix[(j * m) + i] * matrix[(j * m) + i]))
-            .Min(scale => double.IsNaN(scale) ? double.PositiveInfinity : scale))];
+        double[] Reach(double[] matrix, double[] variances) =>
+            [
+                .. Enumerable
+                    .Range(0, m)
+                    .Select(i =>
+                        variances
+                            .Select((variance, j) => variance / (matrix[(j * m) + i] * matrix[(j * m) + i]))
+                            .Min(scale => double.IsNaN(scale) ? double.PositiveInfinity : scale)
+                    ),
+            ];
     }
 
     /// <summary>Moves the free states until h explains the readings that are not NaN, by Gauss-Newton steps of least norm.</summary>
@@ -56,29 +64,41 @@ internal static class StreamStart
         Vector<double> Residual(double[] at)
         {
             double[] expected = model.Observe.Evaluate(at, inputs, dt);
-            return Vector<double>.Build.Dense([.. rows.Select(j => Angles.Wrap(readings[j] - expected[j], model.ObservationPeriods[j]))]);
+            return Vector<double>.Build.Dense([
+                .. rows.Select(j => Angles.Wrap(readings[j] - expected[j], model.ObservationPeriods[j])),
+            ]);
         }
 
         // Ranges and bearings have no slope at the origin.
         if (model.ObserveJacobian.Graph.Reads(ModelFunction.State))
         {
-            foreach (int i in Enumerable.Range(0, m).Where(i => free[i] && mean[i] == 0 && rows.Any(j => !model.ObserveJacobian.Outputs[(j * m) + i].IsZero)))
+            foreach (
+                int i in Enumerable
+                    .Range(0, m)
+                    .Where(i => free[i] && mean[i] == 0 && rows.Any(j => !model.ObserveJacobian.Outputs[(j * m) + i].IsZero))
+            )
+            {
                 mean[i] = 1;
+            }
         }
 
         for (int iteration = 0; iteration < 50; iteration++)
         {
             double[] slopes = model.ObserveJacobian.Evaluate(mean, inputs, dt);
-            Matrix<double> jacobian = Matrix<double>.Build.Dense(rows.Length, m, (k, i) => free[i] ? slopes[(rows[k] * m) + i] : 0);
+            Matrix<double> jacobian = Matrix<double>.Build.Dense(rows.Length, m, (k, i) =>
+                free[i] ? slopes[(rows[k] * m) + i] : 0
+            );
             Vector<double> residual = Residual(mean);
             if (!double.IsFinite(jacobian.FrobeniusNorm() + residual.L2Norm()))
                 return;
 
             // Each residual counts as the distance that would remove it, so that metres do not drown radians.
             Vector<double> weights = jacobian.RowNorms(2).Map(norm => norm > 0 ? 1 / norm : 0, Zeros.Include);
-            Vector<double> step = jacobian.MapIndexed((k, _, slope) => slope * weights[k]).PseudoInverse() * residual.PointwiseMultiply(weights);
+            Vector<double> step =
+                jacobian.MapIndexed((k, _, slope) => slope * weights[k]).PseudoInverse() * residual.PointwiseMultiply(weights);
             double misfit = residual.PointwiseMultiply(weights).L2Norm();
-            double[]? better = Enumerable.Range(0, 12)
+            double[]? better = Enumerable
+                .Range(0, 12)
                 .Select(halvings => mean.Select((value, i) => value + Math.ScaleB(step[i], -halvings)).ToArray())
                 .FirstOrDefault(candidate => Residual(candidate).PointwiseMultiply(weights).L2Norm() < 0.9999 * misfit);
             if (better is null)
@@ -90,7 +110,8 @@ internal static class StreamStart
     private static void Place(Model model, Tuning tuning, in Block block, bool isNew)
     {
         (CarriedState state, BeliefFields fields) = (block.State, model.Guide.Belief);
-        int m = model.States.Count, n = model.Observations.Count;
+        int m = model.States.Count,
+            n = model.Observations.Count;
         bool stated = state.Phase == StreamPhase.New;
         if (isNew)
             state.Unseen = ulong.MaxValue >> (64 - n);
@@ -104,11 +125,21 @@ internal static class StreamStart
         double dt = tuning.Step > 0 ? tuning.Step : MeanInterval(block);
         IReadOnlyList<double>? own = stated ? block.Rows.InitialMean : null;
         double[]? usual = stated ? model.InitialMean : null;
-        double[] given = [.. Enumerable.Range(0, m).Select(i => own?[i] is { } value && !double.IsNaN(value) ? value : usual?[i] ?? double.NaN)];
+        double[] given =
+        [
+            .. Enumerable.Range(0, m).Select(i => own?[i] is { } value && !double.IsNaN(value) ? value : usual?[i] ?? double.NaN),
+        ];
         double[] mean = isNew ? Array.ConvertAll(given, value => double.IsNaN(value) ? 0 : value) : state.Belief[..m];
         bool[] free = Array.ConvertAll(given, double.IsNaN);
         if (!isNew)
-            free = [.. WideVariances(model, tuning, variances, mean, inputs, dt).Select((wide, i) => state.Belief[fields.VarianceOf(i)] > 0.01 * wide)];
+        {
+            free =
+            [
+                .. WideVariances(model, tuning, variances, mean, inputs, dt)
+                    .Select((wide, i) => state.Belief[fields.VarianceOf(i)] > 0.01 * wide),
+            ];
+        }
+
         if (free.Contains(true))
         {
             Explain(model, readings, inputs, dt, mean, free);
@@ -118,7 +149,8 @@ internal static class StreamStart
 
         if (!isNew)
             return;
-        double[] covariance = (stated ? model.InitialVariance : null) ?? Tuning.FromDiagonal(WideVariances(model, tuning, variances, mean, inputs, dt));
+        double[] covariance = (stated ? model.InitialVariance : null)
+            ?? Tuning.FromDiagonal(WideVariances(model, tuning, variances, mean, inputs, dt));
         double[] belief = [.. mean, .. fields.Entries.Select(entry => covariance[(entry.Row * m) + entry.Column])];
         belief.CopyTo(state.Belief, 0);
         state.Begin(free.Contains(false) ? FirstStep(model) : 0, free.Contains(true));
@@ -143,7 +175,14 @@ internal static class StreamStart
         return readings;
     }
 
-    private static double[] WideVariances(Model model, Tuning tuning, double[] variances, double[] mean, double[] inputs, double dt)
+    private static double[] WideVariances(
+        Model model,
+        Tuning tuning,
+        double[] variances,
+        double[] mean,
+        double[] inputs,
+        double dt
+    )
     {
         double[] added = Tuning.Diagonal(model.Dynamics.StepNoise(tuning.Process, dt));
         double factor = model.Dynamics.IsLinear ? WideLinear : WideNonlinear;

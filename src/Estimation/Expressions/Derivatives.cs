@@ -32,38 +32,43 @@ internal static class Derivatives
 
     /// <summary>∂outputs/∂port, row by row.</summary>
     public static Expr[] Jacobian(IEnumerable<Expr> outputs, Port port, int size) =>
-    [
-        .. from output in outputs
-           let row = Pull([output], [Expr.One])
-           from column in Enumerable.Range(0, size)
-           select row.GetValueOrDefault((port, column), Expr.Zero),
-    ];
+        [
+            .. from output in outputs
+            let row = Pull([output], [Expr.One])
+            from column in Enumerable.Range(0, size)
+            select row.GetValueOrDefault((port, column), Expr.Zero),
+        ];
 
     /// <summary>Each operand's share of the adjoint g of y = op(a, b). Where the slope is infinite, as for sqrt(0), it is 0.</summary>
-    private static Expr[] Shares(Op op, Expr g, Expr y, Expr a, Expr b) => op switch
-    {
-        Op.Add => [g, g],
-        Op.Subtract => [g, -g],
-        Op.Multiply => [g * b, g * a],
-        Op.Divide => [g / b, -(g / b * y)],
-        Op.Negate => [-g],
-        Op.Sqrt => [g * (0.5 * Expr.InverseOrZero(y))],
-        Op.Abs => [Expr.IfPositive(-a, -g, g)],
-        Op.Floor => [0],
-        Op.Min => [Expr.IfPositive(a - b, 0, g), Expr.IfPositive(a - b, g, 0)],
-        Op.Max => [Expr.IfPositive(b - a, 0, g), Expr.IfPositive(b - a, g, 0)],
-        Op.Exp => [g * y],
-        Op.Log => [g / a],
-        Op.Sin => [g * Expr.Apply(Op.Cos, a)],
-        Op.Cos => [-(g * Expr.Apply(Op.Sin, a))],
-        Op.Tan => [g * (1 + (y * y))],
-        Op.Asin => [g * Expr.InverseOrZero(Expr.Sqrt(1 - (a * a)))],
-        Op.Acos => [-(g * Expr.InverseOrZero(Expr.Sqrt(1 - (a * a))))],
-        Op.Atan => [g / (1 + (a * a))],
-        Op.Atan2 => [g * b * Expr.InverseOrZero((a * a) + (b * b)), -(g * a * Expr.InverseOrZero((a * a) + (b * b)))],
-        Op.Tanh => [g * (1 - (y * y))],
-        Op.Pow => [Expr.IfPositive(Expr.Apply(Op.Abs, a), g * b * y / a, 0), Expr.IfPositive(a, g * y * Expr.Apply(Op.Log, a), 0)],
-        Op.IfPositive => [0, Expr.IfPositive(a, g, 0), Expr.IfPositive(a, 0, g)],
-        _ => throw new ArgumentOutOfRangeException(nameof(op), op, "A leaf has no operands."),
-    };
+    private static Expr[] Shares(Op op, Expr g, Expr y, Expr a, Expr b) =>
+        op switch
+        {
+            Op.Add => [g, g],
+            Op.Subtract => [g, -g],
+            Op.Multiply => [g * b, g * a],
+            Op.Divide => [g / b, -(g / b * y)],
+            Op.Negate => [-g],
+            Op.Sqrt => [g * (0.5 * Expr.InverseOrZero(y))],
+            Op.Abs => [Expr.IfPositive(-a, -g, g)],
+            Op.Floor => [0],
+            Op.Min => [Expr.IfPositive(a - b, 0, g), Expr.IfPositive(a - b, g, 0)],
+            Op.Max => [Expr.IfPositive(b - a, 0, g), Expr.IfPositive(b - a, g, 0)],
+            Op.Exp => [g * y],
+            Op.Log => [g / a],
+            Op.Sin => [g * Expr.Apply(Op.Cos, a)],
+            Op.Cos => [-(g * Expr.Apply(Op.Sin, a))],
+            Op.Tan => [g * (1 + (y * y))],
+            Op.Asin => [g * Expr.InverseOrZero(Expr.Sqrt(1 - (a * a)))],
+            Op.Acos => [-(g * Expr.InverseOrZero(Expr.Sqrt(1 - (a * a))))],
+            Op.Atan => [g / (1 + (a * a))],
+            Op.Atan2 => [g * b * Expr.InverseOrZero((a * a) + (b * b)), -(g * a * Expr.InverseOrZero((a * a) + (b * b)))],
+            Op.Tanh => [g * (1 - (y * y))],
+            Op.Pow =>
+            [
+                Expr.IfPositive(Expr.Apply(Op.Abs, a), g * b * y / a, 0),
+                Expr.IfPositive(a, g * y * Expr.Apply(Op.Log, a), 0),
+            ],
+            Op.IfPositive => [0, Expr.IfPositive(a, g, 0), Expr.IfPositive(a, 0, g)],
+            _ => throw new ArgumentOutOfRangeException(nameof(op), op, "A leaf has no operands."),
+        };
 }

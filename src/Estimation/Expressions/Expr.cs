@@ -25,7 +25,10 @@ internal sealed class Expr
 
     public bool IsZero => this == Zero;
 
-    public static implicit operator Expr(double value) => value == 0 ? Zero : value == 1 ? One : new(Op.Constant, []) { Value = value };
+    public static implicit operator Expr(double value) =>
+        value == 0 ? Zero
+        : value == 1 ? One
+        : new(Op.Constant, []) { Value = value };
 
     public static Expr operator +(Expr a, Expr b) => Apply(Op.Add, a, b);
 
@@ -56,7 +59,9 @@ internal sealed class Expr
 
     public static Expr Apply(Op op, params Expr[] operands)
     {
-        Expr a = operands[0], b = operands[Math.Min(1, operands.Length - 1)], c = operands[^1];
+        Expr a = operands[0],
+            b = operands[Math.Min(1, operands.Length - 1)],
+            c = operands[^1];
         if (a.IsConstant && b.IsConstant && c.IsConstant)
             return Compute(op, a.Value, b.Value, c.Value);
         return op switch
@@ -77,32 +82,33 @@ internal sealed class Expr
     }
 
     /// <summary>What an operation means on numbers.</summary>
-    public static double Compute(Op op, double a, double b, double c) => op switch
-    {
-        Op.Add => a + b,
-        Op.Subtract => a - b,
-        Op.Multiply => a * b,
-        Op.Divide => a / b,
-        Op.Negate => -a,
-        Op.Sqrt => Math.Sqrt(a),
-        Op.Abs => Math.Abs(a),
-        Op.Floor => Math.Floor(a),
-        Op.Min => Math.Min(a, b),
-        Op.Max => Math.Max(a, b),
-        Op.Exp => Math.Exp(a),
-        Op.Log => Math.Log(a),
-        Op.Sin => Math.Sin(a),
-        Op.Cos => Math.Cos(a),
-        Op.Tan => Math.Tan(a),
-        Op.Asin => Math.Asin(a),
-        Op.Acos => Math.Acos(a),
-        Op.Atan => Math.Atan(a),
-        Op.Atan2 => Math.Atan2(a, b),
-        Op.Tanh => Math.Tanh(a),
-        Op.Pow => Math.Pow(a, b),
-        Op.IfPositive => a > 0 ? b : c,
-        _ => throw new ArgumentOutOfRangeException(nameof(op), op, "A leaf has no operands."),
-    };
+    public static double Compute(Op op, double a, double b, double c) =>
+        op switch
+        {
+            Op.Add => a + b,
+            Op.Subtract => a - b,
+            Op.Multiply => a * b,
+            Op.Divide => a / b,
+            Op.Negate => -a,
+            Op.Sqrt => Math.Sqrt(a),
+            Op.Abs => Math.Abs(a),
+            Op.Floor => Math.Floor(a),
+            Op.Min => Math.Min(a, b),
+            Op.Max => Math.Max(a, b),
+            Op.Exp => Math.Exp(a),
+            Op.Log => Math.Log(a),
+            Op.Sin => Math.Sin(a),
+            Op.Cos => Math.Cos(a),
+            Op.Tan => Math.Tan(a),
+            Op.Asin => Math.Asin(a),
+            Op.Acos => Math.Acos(a),
+            Op.Atan => Math.Atan(a),
+            Op.Atan2 => Math.Atan2(a, b),
+            Op.Tanh => Math.Tanh(a),
+            Op.Pow => Math.Pow(a, b),
+            Op.IfPositive => a > 0 ? b : c,
+            _ => throw new ArgumentOutOfRangeException(nameof(op), op, "A leaf has no operands."),
+        };
 
     private static Expr WholePower(Expr a, int power) =>
         power < 0 ? 1 / WholePower(a, -power) : Enumerable.Repeat(a, power).Aggregate(One, (product, factor) => product * factor);

@@ -71,7 +71,8 @@ internal sealed class ExprMatrix
     internal sealed record Factors(Expr[,] Lower, Expr[] InversePivots)
     {
         /// <summary>vᵀ·(L·D·Lᵀ)⁻¹·v.</summary>
-        public Expr Distance(Expr[] vector) => Expr.Sum(Decorrelate(vector).Zip(InversePivots, (value, inverse) => value * value * inverse));
+        public Expr Distance(Expr[] vector) =>
+            Expr.Sum(Decorrelate(vector).Zip(InversePivots, (value, inverse) => value * value * inverse));
 
         /// <summary>L⁻¹·v: the parts of v that the earlier parts do not explain.</summary>
         private Expr[] Decorrelate(Expr[] vector)

@@ -8,9 +8,10 @@ internal sealed class ExpressionParser
     public const int MaxLength = 10_000;
     public const int MaxDepth = 64;
 
-    private static readonly Dictionary<string, (int Arity, Func<Expr[], Expr> Build)> Functions = new(
-    [
-        .. new[] { Op.Sqrt, Op.Exp, Op.Log, Op.Abs, Op.Sin, Op.Cos, Op.Tan, Op.Asin, Op.Acos, Op.Atan, Op.Tanh }.Select(op => Function(op, 1)),
+    private static readonly Dictionary<string, (int Arity, Func<Expr[], Expr> Build)> Functions = new([
+        .. new[] { Op.Sqrt, Op.Exp, Op.Log, Op.Abs, Op.Sin, Op.Cos, Op.Tan, Op.Asin, Op.Acos, Op.Atan, Op.Tanh }.Select(op =>
+            Function(op, 1)
+        ),
         .. new[] { Op.Atan2, Op.Min, Op.Max }.Select(op => Function(op, 2)),
         new("mod", (2, x => Expr.Mod(x[0], x[1]))),
     ]);
@@ -54,7 +55,10 @@ internal sealed class ExpressionParser
         {
             bool divides = text[position++] == '/';
             Expr factor = Signed();
-            product = divides && factor.IsZero ? throw Error("this divides by zero") : Checked(divides ? product / factor : product * factor);
+            product =
+                divides && factor.IsZero
+                    ? throw Error("this divides by zero")
+                    : Checked(divides ? product / factor : product * factor);
         }
 
         return product;
@@ -64,7 +68,10 @@ internal sealed class ExpressionParser
     {
         if (++depth > MaxDepth)
             throw Error($"the expression is nested more than {MaxDepth} deep");
-        Expr result = Accept('-') ? -Signed() : Accept('+') ? Signed() : Power();
+        Expr result =
+            Accept('-') ? -Signed()
+            : Accept('+') ? Signed()
+            : Power();
         depth--;
         return result;
     }
@@ -94,8 +101,13 @@ internal sealed class ExpressionParser
     private Expr Number()
     {
         int start = position;
-        while (position < text.Length && (text[position] is (>= '0' and <= '9') or '.' or 'e' or 'E'
-            || (text[position] is '+' or '-' && text[position - 1] is 'e' or 'E')))
+        while (
+            position < text.Length
+            && (
+                text[position] is (>= '0' and <= '9') or '.' or 'e' or 'E'
+                || (text[position] is '+' or '-' && text[position - 1] is 'e' or 'E')
+            )
+        )
         {
             position++;
         }
@@ -114,11 +126,20 @@ internal sealed class ExpressionParser
         if (!Accept('('))
         {
             return names.GetValueOrDefault(name)
-                ?? throw Error($"unknown name {InputException.Quote(name)}; the names here are {string.Join(", ", names.Keys)}", start);
+                ?? throw Error(
+                    $"unknown name {InputException.Quote(name)}; the names here are {string.Join(", ", names.Keys)}",
+                    start
+                );
         }
 
         if (!Functions.TryGetValue(name, out var function))
-            throw Error($"unknown function {InputException.Quote(name)}; the functions are {string.Join(", ", Functions.Keys)}", start);
+        {
+            throw Error(
+                $"unknown function {InputException.Quote(name)}; the functions are {string.Join(", ", Functions.Keys)}",
+                start
+            );
+        }
+
         List<Expr> arguments = [Sum()];
         while (Accept(','))
             arguments.Add(Sum());

@@ -51,7 +51,12 @@ internal sealed class Graph
     {
         var values = new T[Nodes.Length];
         for (int i = 0; i < Nodes.Length; i++)
-            values[i] = Nodes[i].IsLeaf ? leaf(Nodes[i]) : apply(Nodes[i].Op, Array.ConvertAll(Nodes[i].Operands, k => values[k]));
+        {
+            values[i] = Nodes[i].IsLeaf
+                ? leaf(Nodes[i])
+                : apply(Nodes[i].Op, Array.ConvertAll(Nodes[i].Operands, k => values[k]));
+        }
+
         return values;
     }
 
@@ -62,7 +67,8 @@ internal sealed class Graph
         for (int i = 0; i < Nodes.Length; i++)
         {
             Node node = Nodes[i];
-            values[i] = !node.IsLeaf ? Expr.Compute(node.Op, values[node.A], values[Math.Max(node.B, 0)], values[Math.Max(node.C, 0)])
+            values[i] =
+                !node.IsLeaf ? Expr.Compute(node.Op, values[node.A], values[Math.Max(node.B, 0)], values[Math.Max(node.C, 0)])
                 : node.Port is { } port ? variable(port, node.Index)
                 : node.Value;
         }
@@ -75,7 +81,11 @@ internal sealed class Graph
     {
         public bool IsLeaf => A < 0;
 
-        public int[] Operands => IsLeaf ? [] : B < 0 ? [A] : C < 0 ? [A, B] : [A, B, C];
+        public int[] Operands =>
+            IsLeaf ? []
+            : B < 0 ? [A]
+            : C < 0 ? [A, B]
+            : [A, B, C];
 
         public Expr ToLeaf() => Port is null ? Value : Port[Index];
     }

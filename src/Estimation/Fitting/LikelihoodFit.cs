@@ -16,7 +16,8 @@ internal sealed class LikelihoodFit
     private const int FitRounds = 3;
 
     /// <summary>In nats: what heavy tails, and a variance of its own, must gain to be believed.</summary>
-    private const double TailsGain = 5, ComponentGain = 2;
+    private const double TailsGain = 5,
+        ComponentGain = 2;
 
     /// <summary>In nats for each row: what a fit to every other row must gain.</summary>
     private const double ThinningGain = 0.01;
@@ -32,12 +33,22 @@ internal sealed class LikelihoodFit
     private LikelihoodFit(Model model, Series[] sample)
     {
         (this.model, this.sample, guess) = (model, sample, new NoiseGuess(model, sample));
-        filter = new BlockSmoother(new Estimator(model, guess.Start(guess.Variances)), Method.Kalman, Window.FullHorizon, Lanes.Widest) { Inspect = Add };
+        filter = new BlockSmoother(
+            new Estimator(model, guess.Start(guess.Variances)),
+            Method.Kalman,
+            Window.FullHorizon,
+            Lanes.Widest
+        )
+        {
+            Inspect = Add,
+        };
     }
 
     public static Tuning Fit(Model model, IReadOnlyList<Series> streams)
     {
-        Series[] sample = Sample.Take(streams, Sample.Budget(model, 16_000), 500, (stream, row) => Sample.HasAny(stream.Observations(row)));
+        Series[] sample = Sample.Take(streams, Sample.Budget(model, 16_000), 500, (stream, row) =>
+            Sample.HasAny(stream.Observations(row))
+        );
         Tuning best = new LikelihoodFit(model, sample).Search().Best;
 
         // Errors that last from one row to the next pass for motion. They show where a fit to every other row does
@@ -51,7 +62,10 @@ internal sealed class LikelihoodFit
                 best = rival.Best;
         }
 
-        return best with { Rounds = best.Rounds > 0 ? Tuning.DefaultRounds : 0 };
+        return best with
+        {
+            Rounds = best.Rounds > 0 ? Tuning.DefaultRounds : 0,
+        };
     }
 
     private static Series EveryOtherRow(Series piece)
@@ -74,9 +88,12 @@ internal sealed class LikelihoodFit
             return Search(stated, process, observation);
 
         // The tails are judged with all noise free, so that a variance stated too small is not taken for outliers.
-        TuningSearch gaussian = Search(false, true, true), robust = Search(true, true, true);
+        TuningSearch gaussian = Search(false, true, true),
+            robust = Search(true, true, true);
         bool heavyTails = robust.Cost < gaussian.Cost - TailsGain && !AreJumps(gaussian.Best, robust.Best);
-        return !(process && observation) ? Search(heavyTails, process, observation) : heavyTails ? robust : gaussian;
+        return !(process && observation) ? Search(heavyTails, process, observation)
+            : heavyTails ? robust
+            : gaussian;
     }
 
     /// <summary>
@@ -84,13 +101,17 @@ internal sealed class LikelihoodFit
     /// Its noise then falls far below the readings' roughness, while no outliers raise the Gaussian one above that.
     /// </summary>
     private bool AreJumps(Tuning gaussian, Tuning robust) =>
-        Tuning.Diagonal(robust.Observation).Zip(Tuning.Diagonal(gaussian.Observation), guess.Variances).All(noise => 10 * noise.First < noise.Second && noise.Second < noise.Third);
+        Tuning
+            .Diagonal(robust.Observation)
+            .Zip(Tuning.Diagonal(gaussian.Observation), guess.Variances)
+            .All(noise => 10 * noise.First < noise.Second && noise.Second < noise.Third);
 
     private TuningSearch Search(bool heavyTails, bool process, bool observation)
     {
         Tuning start = guess.Start(guess.Variances) with { Rounds = heavyTails ? FitRounds : 0 };
         var search = new TuningSearch(Cost, start);
-        List<Knob> whole = [], parts = [];
+        List<Knob> whole = [],
+            parts = [];
         if (process)
         {
             search.Scan(TuningSearch.Process(), -8, 4, 0.01);
@@ -115,8 +136,14 @@ internal sealed class LikelihoodFit
     /// <summary>The negative log likelihood.</summary>
     private double Cost(Tuning tuning)
     {
-        if (model.Noise.Observation is null && Tuning.Diagonal(tuning.Observation).Zip(guess.Floors).Any(pair => pair.First < 0.999 * pair.Second))
+        if (
+            model.Noise.Observation is null
+            && Tuning.Diagonal(tuning.Observation).Zip(guess.Floors).Any(pair => pair.First < 0.999 * pair.Second)
+        )
+        {
             return double.NaN;
+        }
+
         var estimator = new Estimator(model, tuning);
         (heavy, total) = (tuning.Rounds > 0, 0);
         filter.Use(estimator);
@@ -130,7 +157,8 @@ internal sealed class LikelihoodFit
         Span<double> constants = stackalloc double[model.Observations.Count + 1];
         for (int k = 0; k < constants.Length; k++)
         {
-            constants[k] = !heavy ? k * Math.Log(Math.Tau) / 2
+            constants[k] = !heavy
+                ? k * Math.Log(Math.Tau) / 2
                 : GammaLn(Freedom / 2) - GammaLn((Freedom + k) / 2) + (k * Math.Log(Freedom * Math.PI) / 2);
         }
 
@@ -139,9 +167,17 @@ internal sealed class LikelihoodFit
             // The first readings go to finding the state, and say nothing about the noise.
             for (int t = 1, readings = 0; t <= blocks[lane].Steps; readings += (int)surprises[t++, 2, lane])
             {
-                (double distance, double logDeterminant, int k) = (surprises[t, 0, lane], surprises[t, 1, lane], (int)surprises[t, 2, lane]);
+                (double distance, double logDeterminant, int k) = (
+                    surprises[t, 0, lane],
+                    surprises[t, 1, lane],
+                    (int)surprises[t, 2, lane]
+                );
                 if (readings >= model.States.Count)
-                    total += constants[k] + ((logDeterminant + (heavy ? (Freedom + k) * Math.Log(1 + (distance / Freedom)) : distance)) / 2);
+                {
+                    total +=
+                        constants[k]
+                        + ((logDeterminant + (heavy ? (Freedom + k) * Math.Log(1 + (distance / Freedom)) : distance)) / 2);
+                }
             }
         }
     }

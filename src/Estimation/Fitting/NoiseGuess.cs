@@ -15,11 +15,19 @@ internal sealed class NoiseGuess
     public NoiseGuess(Model model, IReadOnlyList<Series> sample)
     {
         this.model = model;
-        double median = sample.SelectMany(stream => Enumerable.Range(0, stream.Count).Select(stream.Interval)).Where(interval => interval > 0).Median();
+        double median = sample
+            .SelectMany(stream => Enumerable.Range(0, stream.Count).Select(stream.Interval))
+            .Where(interval => interval > 0)
+            .Median();
         TypicalStep = model.Dt ?? (median > 0 ? median : 1);
 
         int n = model.Observations.Count;
-        double[][][] readings = [.. Enumerable.Range(0, n).Select(j => sample.Select(stream => Present(stream, row => stream.Observations(row)[j])).ToArray())];
+        double[][][] readings =
+        [
+            .. Enumerable
+                .Range(0, n)
+                .Select(j => sample.Select(stream => Present(stream, row => stream.Observations(row)[j])).ToArray()),
+        ];
         (Variances, Floors) = (new double[n], new double[n]);
         for (int j = 0; j < n; j++)
         {
@@ -32,7 +40,12 @@ internal sealed class NoiseGuess
             Variances[j] = moves.Length == 0 ? 1 : Math.Max(Math.Max(roughness, Floors[j]), 1e-6 * Math.Pow(moves.Median(), 2));
         }
 
-        inputs = [.. model.Inputs.Select((_, k) => sample.SelectMany(stream => Present(stream, row => stream.Inputs(row)[k])).DefaultIfEmpty().Median())];
+        inputs =
+        [
+            .. model.Inputs.Select(
+                (_, k) => sample.SelectMany(stream => Present(stream, row => stream.Inputs(row)[k])).DefaultIfEmpty().Median()
+            ),
+        ];
         mean = new double[model.States.Count];
         double[] typical = [.. readings.Select(streams => streams.SelectMany(values => values).Median())];
         StreamStart.Explain(model, typical, inputs, TypicalStep, mean, [.. mean.Select(_ => true)]);
@@ -51,22 +64,36 @@ internal sealed class NoiseGuess
     public static double RobustVariance(IEnumerable<double> deviations)
     {
         double[] sizes = [.. deviations.Select(Math.Abs)];
-        return sizes.Length == 0 ? 0 : sizes.Median() is > 0 and double median ? Math.Pow(1.4826 * median, 2) : sizes.Average(size => size * size);
+        return sizes.Length == 0 ? 0
+            : sizes.Median() is > 0 and double median ? Math.Pow(1.4826 * median, 2)
+            : sizes.Average(size => size * size);
     }
 
     /// <summary>What the model states, else these observation variances, and process noise that shows as much in one step.</summary>
     public Tuning Start(double[] variances)
     {
         double[] observation = model.Noise.Observation ?? Tuning.FromDiagonal(variances);
-        double[] scales = StreamStart.StateScales(model, [.. Tuning.Diagonal(observation).Zip(variances, (used, guess) => used > 0 ? used : guess)], mean, inputs, TypicalStep);
+        double[] scales = StreamStart.StateScales(
+            model,
+            [.. Tuning.Diagonal(observation).Zip(variances, (used, guess) => used > 0 ? used : guess)],
+            mean,
+            inputs,
+            TypicalStep
+        );
         double per = model.Dynamics.Kind == DynamicsKind.Discrete ? 1 : TypicalStep;
-        return new Tuning(model.Noise.Process ?? Tuning.FromDiagonal([.. scales.Select((scale, i) => model.Dynamics.IsDriven(i) ? scale / per : 0)]), observation)
+        return new Tuning(
+            model.Noise.Process
+                ?? Tuning.FromDiagonal([.. scales.Select((scale, i) => model.Dynamics.IsDriven(i) ? scale / per : 0)]),
+            observation
+        )
         {
             Step = model.Dt ?? (model.Dynamics.Kind == DynamicsKind.Rate ? TypicalStep : 0),
         };
     }
 
-    private static double[] Present(Series stream, Func<int, double> value) => [.. Enumerable.Range(0, stream.Count).Select(value).Where(double.IsFinite)];
+    private static double[] Present(Series stream, Func<int, double> value) =>
+        [.. Enumerable.Range(0, stream.Count).Select(value).Where(double.IsFinite)];
 
-    private static double[] Differences(double[] values, double period) => [.. values.Zip(values.Skip(1), (a, b) => Angles.Wrap(b - a, period))];
+    private static double[] Differences(double[] values, double period) =>
+        [.. values.Zip(values.Skip(1), (a, b) => Angles.Wrap(b - a, period))];
 }

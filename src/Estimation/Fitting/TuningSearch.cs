@@ -12,19 +12,31 @@ internal sealed class TuningSearch(Func<Tuning, double> cost, Tuning start, Canc
 
     public Tuning Best { get; private set; } = start;
 
-    public double Cost { get; private set; } = cost(start) is var first && double.IsFinite(first) ? first : double.PositiveInfinity;
+    public double Cost { get; private set; } =
+        cost(start) is var first && double.IsFinite(first) ? first : double.PositiveInfinity;
 
     /// <summary>Scales one state's process noise, or all of it.</summary>
     public static Knob Process(int? state = null) =>
-        (tuning, amount) => tuning with { Process = Tuning.Scale(tuning.Process, i => (state ?? i) == i ? Math.Pow(10, amount) : 1) };
+        (tuning, amount) =>
+            tuning with
+            {
+                Process = Tuning.Scale(tuning.Process, i => (state ?? i) == i ? Math.Pow(10, amount) : 1),
+            };
 
     /// <summary>Scales one observation's noise, or all of it.</summary>
     public static Knob Observation(int? observation = null) =>
-        (tuning, amount) => tuning with { Observation = Tuning.Scale(tuning.Observation, j => (observation ?? j) == j ? Math.Pow(10, amount) : 1) };
+        (tuning, amount) =>
+            tuning with
+            {
+                Observation = Tuning.Scale(tuning.Observation, j => (observation ?? j) == j ? Math.Pow(10, amount) : 1),
+            };
 
     /// <summary>A knob for each variance that is not zero, where there are several.</summary>
     public static Knob[] Each(double[] covariance, Func<int?, Knob> knob) =>
-        Tuning.Diagonal(covariance).Index().Where(entry => entry.Item > 0).Select(entry => knob(entry.Index)).ToArray() is [_, _, ..] knobs ? knobs : [];
+        Tuning.Diagonal(covariance).Index().Where(entry => entry.Item > 0).Select(entry => knob(entry.Index)).ToArray()
+            is [_, _, ..] knobs
+            ? knobs
+            : [];
 
     /// <summary>Keeps a candidate that lowers the cost by more than <paramref name="gain"/>.</summary>
     public bool Try(Tuning candidate, double gain = 0)

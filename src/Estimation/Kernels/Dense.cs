@@ -77,8 +77,18 @@ internal static unsafe class Dense<T>
         where TLayout : struct, ILayout
         where TSize : struct, ITileSize
     {
-        T s0 = default, s1 = default, s2 = default, s3 = default, s4 = default, s5 = default;
-        T s6 = default, s7 = default, s8 = default, s9 = default, s10 = default, s11 = default;
+        T s0 = default,
+            s1 = default,
+            s2 = default,
+            s3 = default,
+            s4 = default,
+            s5 = default;
+        T s6 = default,
+            s7 = default,
+            s8 = default,
+            s9 = default,
+            s10 = default,
+            s11 = default;
         y += first * T.Count;
         float* row = product.Weights + (first * TLayout.WeightsPerSum);
         nint stride = product.Stride;
@@ -86,33 +96,55 @@ internal static unsafe class Dense<T>
         {
             T input = TLayout.Input(x);
             TLayout.Add(ref s0, input, row, 0);
-            if (TSize.Value > 1) TLayout.Add(ref s1, input, row, 1);
-            if (TSize.Value > 2) TLayout.Add(ref s2, input, row, 2);
-            if (TSize.Value > 3) TLayout.Add(ref s3, input, row, 3);
-            if (TSize.Value > 4) TLayout.Add(ref s4, input, row, 4);
-            if (TSize.Value > 5) TLayout.Add(ref s5, input, row, 5);
-            if (TSize.Value > 6) TLayout.Add(ref s6, input, row, 6);
-            if (TSize.Value > 7) TLayout.Add(ref s7, input, row, 7);
-            if (TSize.Value > 8) TLayout.Add(ref s8, input, row, 8);
-            if (TSize.Value > 9) TLayout.Add(ref s9, input, row, 9);
-            if (TSize.Value > 10) TLayout.Add(ref s10, input, row, 10);
-            if (TSize.Value > 11) TLayout.Add(ref s11, input, row, 11);
+            if (TSize.Value > 1)
+                TLayout.Add(ref s1, input, row, 1);
+            if (TSize.Value > 2)
+                TLayout.Add(ref s2, input, row, 2);
+            if (TSize.Value > 3)
+                TLayout.Add(ref s3, input, row, 3);
+            if (TSize.Value > 4)
+                TLayout.Add(ref s4, input, row, 4);
+            if (TSize.Value > 5)
+                TLayout.Add(ref s5, input, row, 5);
+            if (TSize.Value > 6)
+                TLayout.Add(ref s6, input, row, 6);
+            if (TSize.Value > 7)
+                TLayout.Add(ref s7, input, row, 7);
+            if (TSize.Value > 8)
+                TLayout.Add(ref s8, input, row, 8);
+            if (TSize.Value > 9)
+                TLayout.Add(ref s9, input, row, 9);
+            if (TSize.Value > 10)
+                TLayout.Add(ref s10, input, row, 10);
+            if (TSize.Value > 11)
+                TLayout.Add(ref s11, input, row, 11);
         }
 
         float* bias = product.Bias == null ? null : product.Bias + (first * TLayout.WeightsPerSum);
         T floor = T.All(product.Rectify ? 0 : float.NegativeInfinity);
         Finish<TLayout>(s0, 0, bias, floor, y);
-        if (TSize.Value > 1) Finish<TLayout>(s1, 1, bias, floor, y);
-        if (TSize.Value > 2) Finish<TLayout>(s2, 2, bias, floor, y);
-        if (TSize.Value > 3) Finish<TLayout>(s3, 3, bias, floor, y);
-        if (TSize.Value > 4) Finish<TLayout>(s4, 4, bias, floor, y);
-        if (TSize.Value > 5) Finish<TLayout>(s5, 5, bias, floor, y);
-        if (TSize.Value > 6) Finish<TLayout>(s6, 6, bias, floor, y);
-        if (TSize.Value > 7) Finish<TLayout>(s7, 7, bias, floor, y);
-        if (TSize.Value > 8) Finish<TLayout>(s8, 8, bias, floor, y);
-        if (TSize.Value > 9) Finish<TLayout>(s9, 9, bias, floor, y);
-        if (TSize.Value > 10) Finish<TLayout>(s10, 10, bias, floor, y);
-        if (TSize.Value > 11) Finish<TLayout>(s11, 11, bias, floor, y);
+        if (TSize.Value > 1)
+            Finish<TLayout>(s1, 1, bias, floor, y);
+        if (TSize.Value > 2)
+            Finish<TLayout>(s2, 2, bias, floor, y);
+        if (TSize.Value > 3)
+            Finish<TLayout>(s3, 3, bias, floor, y);
+        if (TSize.Value > 4)
+            Finish<TLayout>(s4, 4, bias, floor, y);
+        if (TSize.Value > 5)
+            Finish<TLayout>(s5, 5, bias, floor, y);
+        if (TSize.Value > 6)
+            Finish<TLayout>(s6, 6, bias, floor, y);
+        if (TSize.Value > 7)
+            Finish<TLayout>(s7, 7, bias, floor, y);
+        if (TSize.Value > 8)
+            Finish<TLayout>(s8, 8, bias, floor, y);
+        if (TSize.Value > 9)
+            Finish<TLayout>(s9, 9, bias, floor, y);
+        if (TSize.Value > 10)
+            Finish<TLayout>(s10, 10, bias, floor, y);
+        if (TSize.Value > 11)
+            Finish<TLayout>(s11, 11, bias, floor, y);
         return TSize.Value;
     }
 
@@ -155,7 +187,8 @@ internal static unsafe class Dense<T>
         public static T Input(float* x) => T.All(*x);
 
         [MethodImpl(AggressiveInlining)]
-        public static void Add(ref T sum, in T input, float* row, int index) => T.AddProduct(ref sum, input, row + (index * T.Count));
+        public static void Add(ref T sum, in T input, float* row, int index) =>
+            T.AddProduct(ref sum, input, row + (index * T.Count));
     }
 
     private readonly struct One : ITileSize

@@ -9,7 +9,11 @@ namespace RtsNet.Streams.Estimation.Kernels;
 /// A vector of floats. The layers are written once against this, and the JIT makes a copy for each width.
 /// .NET keeps its own such interface internal.
 /// </summary>
-internal unsafe interface IFloats<T> : IAdditionOperators<T, T, T>, ISubtractionOperators<T, T, T>, IMultiplyOperators<T, T, T>, IDivisionOperators<T, T, T>
+internal unsafe interface IFloats<T>
+    : IAdditionOperators<T, T, T>,
+        ISubtractionOperators<T, T, T>,
+        IMultiplyOperators<T, T, T>,
+        IDivisionOperators<T, T, T>
     where T : unmanaged, IFloats<T>
 {
     static abstract int Count { get; }
@@ -76,16 +80,20 @@ internal unsafe struct Floats512(Vector512<float> vector) : IFloats<Floats512>
     public static void Store(Floats512 value, float* target) => value.v.Store(target);
 
     [MethodImpl(AggressiveInlining)]
-    public static Floats512 MultiplyAdd(Floats512 a, Floats512 b, Floats512 c) => new(Vector512.MultiplyAddEstimate(a.v, b.v, c.v));
+    public static Floats512 MultiplyAdd(Floats512 a, Floats512 b, Floats512 c) =>
+        new(Vector512.MultiplyAddEstimate(a.v, b.v, c.v));
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddProduct(ref Floats512 sum, in Floats512 a, in Floats512 b) => sum.v = Vector512.MultiplyAddEstimate(a.v, b.v, sum.v);
+    public static void AddProduct(ref Floats512 sum, in Floats512 a, in Floats512 b) =>
+        sum.v = Vector512.MultiplyAddEstimate(a.v, b.v, sum.v);
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddProduct(ref Floats512 sum, in Floats512 a, float* b) => sum.v = Vector512.MultiplyAddEstimate(a.v, Vector512.Load(b), sum.v);
+    public static void AddProduct(ref Floats512 sum, in Floats512 a, float* b) =>
+        sum.v = Vector512.MultiplyAddEstimate(a.v, Vector512.Load(b), sum.v);
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddScaled(ref Floats512 sum, in Floats512 a, float* b) => sum.v = Vector512.MultiplyAddEstimate(a.v, Vector512.Create(*b), sum.v);
+    public static void AddScaled(ref Floats512 sum, in Floats512 a, float* b) =>
+        sum.v = Vector512.MultiplyAddEstimate(a.v, Vector512.Create(*b), sum.v);
 
     [MethodImpl(AggressiveInlining)]
     public static Floats512 Min(Floats512 a, Floats512 b) => new(Vector512.MinNative(a.v, b.v));
@@ -94,7 +102,8 @@ internal unsafe struct Floats512(Vector512<float> vector) : IFloats<Floats512>
     public static Floats512 Max(Floats512 a, Floats512 b) => new(Vector512.MaxNative(a.v, b.v));
 
     [MethodImpl(AggressiveInlining)]
-    public static Floats512 Keep(Floats512 condition, Floats512 value) => new(Vector512.GreaterThan(condition.v, default) & value.v);
+    public static Floats512 Keep(Floats512 condition, Floats512 value) =>
+        new(Vector512.GreaterThan(condition.v, default) & value.v);
 
     [MethodImpl(AggressiveInlining)]
     public static Floats512 ShiftToExponent(Floats512 value) => new((value.v.AsInt32() << 23).AsSingle());
@@ -132,16 +141,20 @@ internal unsafe struct Floats256(Vector256<float> vector) : IFloats<Floats256>
     public static void Store(Floats256 value, float* target) => value.v.Store(target);
 
     [MethodImpl(AggressiveInlining)]
-    public static Floats256 MultiplyAdd(Floats256 a, Floats256 b, Floats256 c) => new(Vector256.MultiplyAddEstimate(a.v, b.v, c.v));
+    public static Floats256 MultiplyAdd(Floats256 a, Floats256 b, Floats256 c) =>
+        new(Vector256.MultiplyAddEstimate(a.v, b.v, c.v));
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddProduct(ref Floats256 sum, in Floats256 a, in Floats256 b) => sum.v = Vector256.MultiplyAddEstimate(a.v, b.v, sum.v);
+    public static void AddProduct(ref Floats256 sum, in Floats256 a, in Floats256 b) =>
+        sum.v = Vector256.MultiplyAddEstimate(a.v, b.v, sum.v);
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddProduct(ref Floats256 sum, in Floats256 a, float* b) => sum.v = Vector256.MultiplyAddEstimate(a.v, Vector256.Load(b), sum.v);
+    public static void AddProduct(ref Floats256 sum, in Floats256 a, float* b) =>
+        sum.v = Vector256.MultiplyAddEstimate(a.v, Vector256.Load(b), sum.v);
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddScaled(ref Floats256 sum, in Floats256 a, float* b) => sum.v = Vector256.MultiplyAddEstimate(a.v, Vector256.Create(*b), sum.v);
+    public static void AddScaled(ref Floats256 sum, in Floats256 a, float* b) =>
+        sum.v = Vector256.MultiplyAddEstimate(a.v, Vector256.Create(*b), sum.v);
 
     [MethodImpl(AggressiveInlining)]
     public static Floats256 Min(Floats256 a, Floats256 b) => new(Vector256.MinNative(a.v, b.v));
@@ -150,7 +163,8 @@ internal unsafe struct Floats256(Vector256<float> vector) : IFloats<Floats256>
     public static Floats256 Max(Floats256 a, Floats256 b) => new(Vector256.MaxNative(a.v, b.v));
 
     [MethodImpl(AggressiveInlining)]
-    public static Floats256 Keep(Floats256 condition, Floats256 value) => new(Vector256.GreaterThan(condition.v, default) & value.v);
+    public static Floats256 Keep(Floats256 condition, Floats256 value) =>
+        new(Vector256.GreaterThan(condition.v, default) & value.v);
 
     [MethodImpl(AggressiveInlining)]
     public static Floats256 ShiftToExponent(Floats256 value) => new((value.v.AsInt32() << 23).AsSingle());
@@ -188,16 +202,20 @@ internal unsafe struct Floats128(Vector128<float> vector) : IFloats<Floats128>
     public static void Store(Floats128 value, float* target) => value.v.Store(target);
 
     [MethodImpl(AggressiveInlining)]
-    public static Floats128 MultiplyAdd(Floats128 a, Floats128 b, Floats128 c) => new(Vector128.MultiplyAddEstimate(a.v, b.v, c.v));
+    public static Floats128 MultiplyAdd(Floats128 a, Floats128 b, Floats128 c) =>
+        new(Vector128.MultiplyAddEstimate(a.v, b.v, c.v));
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddProduct(ref Floats128 sum, in Floats128 a, in Floats128 b) => sum.v = Vector128.MultiplyAddEstimate(a.v, b.v, sum.v);
+    public static void AddProduct(ref Floats128 sum, in Floats128 a, in Floats128 b) =>
+        sum.v = Vector128.MultiplyAddEstimate(a.v, b.v, sum.v);
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddProduct(ref Floats128 sum, in Floats128 a, float* b) => sum.v = Vector128.MultiplyAddEstimate(a.v, Vector128.Load(b), sum.v);
+    public static void AddProduct(ref Floats128 sum, in Floats128 a, float* b) =>
+        sum.v = Vector128.MultiplyAddEstimate(a.v, Vector128.Load(b), sum.v);
 
     [MethodImpl(AggressiveInlining)]
-    public static void AddScaled(ref Floats128 sum, in Floats128 a, float* b) => sum.v = Vector128.MultiplyAddEstimate(a.v, Vector128.Create(*b), sum.v);
+    public static void AddScaled(ref Floats128 sum, in Floats128 a, float* b) =>
+        sum.v = Vector128.MultiplyAddEstimate(a.v, Vector128.Create(*b), sum.v);
 
     [MethodImpl(AggressiveInlining)]
     public static Floats128 Min(Floats128 a, Floats128 b) => new(Vector128.MinNative(a.v, b.v));
@@ -206,7 +224,8 @@ internal unsafe struct Floats128(Vector128<float> vector) : IFloats<Floats128>
     public static Floats128 Max(Floats128 a, Floats128 b) => new(Vector128.MaxNative(a.v, b.v));
 
     [MethodImpl(AggressiveInlining)]
-    public static Floats128 Keep(Floats128 condition, Floats128 value) => new(Vector128.GreaterThan(condition.v, default) & value.v);
+    public static Floats128 Keep(Floats128 condition, Floats128 value) =>
+        new(Vector128.GreaterThan(condition.v, default) & value.v);
 
     [MethodImpl(AggressiveInlining)]
     public static Floats128 ShiftToExponent(Floats128 value) => new((value.v.AsInt32() << 23).AsSingle());

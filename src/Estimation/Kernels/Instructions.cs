@@ -63,7 +63,16 @@ internal sealed class Instructions
         switch (op)
         {
             case Op.Add or Op.Subtract or Op.Multiply or Op.Divide or Op.Negate when scalar:
-                il.Emit(op switch { Op.Add => OpCodes.Add, Op.Subtract => OpCodes.Sub, Op.Multiply => OpCodes.Mul, Op.Divide => OpCodes.Div, _ => OpCodes.Neg });
+                il.Emit(
+                    op switch
+                    {
+                        Op.Add => OpCodes.Add,
+                        Op.Subtract => OpCodes.Sub,
+                        Op.Multiply => OpCodes.Mul,
+                        Op.Divide => OpCodes.Div,
+                        _ => OpCodes.Neg,
+                    }
+                );
                 break;
             case Op.IfPositive:
             case Op.Exp or Op.Log or Op.Sin or Op.Cos when scalar:
@@ -87,9 +96,18 @@ internal sealed class Instructions
     }
 
     /// <summary>Calls the overload whose last parameter is the operand type, and whose first is that too, or an address.</summary>
-    private void Call(Type owner, string name, Type operand) => il.Emit(OpCodes.Call, Methods.GetOrAdd((owner, name, operand), key =>
-        key.Owner.GetMethods(BindingFlags.Public | BindingFlags.Static)
-            .Where(method => method.Name == key.Name)
-            .Select(method => method.IsGenericMethodDefinition ? method.MakeGenericMethod(typeof(double)) : method)
-            .First(method => method.GetParameters().All(parameter => parameter.ParameterType == key.Operand || parameter.ParameterType == typeof(nint)))));
+    private void Call(Type owner, string name, Type operand) =>
+        il.Emit(
+            OpCodes.Call,
+            Methods.GetOrAdd((owner, name, operand), key =>
+                key.Owner.GetMethods(BindingFlags.Public | BindingFlags.Static)
+                    .Where(method => method.Name == key.Name)
+                    .Select(method => method.IsGenericMethodDefinition ? method.MakeGenericMethod(typeof(double)) : method)
+                    .First(method =>
+                        method
+                            .GetParameters()
+                            .All(parameter => parameter.ParameterType == key.Operand || parameter.ParameterType == typeof(nint))
+                    )
+            )
+        );
 }

@@ -23,26 +23,36 @@ internal sealed class LaneCompiler
     /// <summary>Runs on one vector of lanes, from <paramref name="firstLane"/> on.</summary>
     public delegate void Part(nint frames, nint spills, nint firstLane);
 
-    public static Code Compile(ProgramPlan plan, Port[] ports, Lanes lanes) => new(
-        [.. plan.Parts.Select(nodes =>
-        {
-            // The unused first argument makes the delegate a closed one, which is called without a shuffling stub.
-            var method = new DynamicMethod(
-                "LaneProgram", null, [typeof(object), typeof(nint), typeof(nint), typeof(nint)], typeof(LaneCompiler).Module, skipVisibility: true)
-            {
-                InitLocals = false,
-            };
-            new LaneCompiler(plan, lanes, method.GetILGenerator()).Emit(ports, nodes);
-            return method.CreateDelegate<Part>(lanes);
-        })],
-        plan.SpillCount);
+    public static Code Compile(ProgramPlan plan, Port[] ports, Lanes lanes) =>
+        new(
+            [
+                .. plan.Parts.Select(nodes =>
+                {
+                    // The unused first argument makes the delegate a closed one, which is called without a shuffling stub.
+                    var method = new DynamicMethod(
+                        "LaneProgram",
+                        null,
+                        [typeof(object), typeof(nint), typeof(nint), typeof(nint)],
+                        typeof(LaneCompiler).Module,
+                        skipVisibility: true
+                    )
+                    {
+                        InitLocals = false,
+                    };
+                    new LaneCompiler(plan, lanes, method.GetILGenerator()).Emit(ports, nodes);
+                    return method.CreateDelegate<Part>(lanes);
+                }),
+            ],
+            plan.SpillCount
+        );
 
-    private static int BytesPerLane(Port port) => port.Kind switch
-    {
-        PortKind.Doubles => sizeof(double),
-        PortKind.Floats => sizeof(float),
-        _ => 0,
-    };
+    private static int BytesPerLane(Port port) =>
+        port.Kind switch
+        {
+            PortKind.Doubles => sizeof(double),
+            PortKind.Floats => sizeof(float),
+            _ => 0,
+        };
 
     private void Emit(Port[] ports, int[] nodes)
     {
@@ -90,7 +100,8 @@ internal sealed class LaneCompiler
         }
         else if (product >= 0)
         {
-            bool subtracts = node.Op == Op.Subtract, productIsFirst = product != node.B;
+            bool subtracts = node.Op == Op.Subtract,
+                productIsFirst = product != node.B;
             Push(plan.Nodes[product].A, negate: subtracts && !productIsFirst);
             Push(plan.Nodes[product].B);
             Push(productIsFirst ? node.B : node.A, negate: subtracts && productIsFirst);

@@ -12,25 +12,31 @@ internal static unsafe class LaneMath
     public static double LoadFloatsDouble(nint source) => *(float*)source;
 
     [MethodImpl(AggressiveInlining)]
-    public static Vector128<double> LoadFloatsVector128(nint source) => Vector128.WidenLower(Vector128.CreateScalar(*(long*)source).AsSingle());
+    public static Vector128<double> LoadFloatsVector128(nint source) =>
+        Vector128.WidenLower(Vector128.CreateScalar(*(long*)source).AsSingle());
 
     [MethodImpl(AggressiveInlining)]
-    public static Vector256<double> LoadFloatsVector256(nint source) => Vector256.WidenLower(Vector128.Load((float*)source).ToVector256Unsafe());
+    public static Vector256<double> LoadFloatsVector256(nint source) =>
+        Vector256.WidenLower(Vector128.Load((float*)source).ToVector256Unsafe());
 
     [MethodImpl(AggressiveInlining)]
-    public static Vector512<double> LoadFloatsVector512(nint source) => Vector512.WidenLower(Vector256.Load((float*)source).ToVector512Unsafe());
+    public static Vector512<double> LoadFloatsVector512(nint source) =>
+        Vector512.WidenLower(Vector256.Load((float*)source).ToVector512Unsafe());
 
     [MethodImpl(AggressiveInlining)]
     public static void StoreFloats(nint target, double value) => *(float*)target = (float)value;
 
     [MethodImpl(AggressiveInlining)]
-    public static void StoreFloats(nint target, Vector128<double> value) => *(long*)target = Vector128.Narrow(value, value).AsInt64().ToScalar();
+    public static void StoreFloats(nint target, Vector128<double> value) =>
+        *(long*)target = Vector128.Narrow(value, value).AsInt64().ToScalar();
 
     [MethodImpl(AggressiveInlining)]
-    public static void StoreFloats(nint target, Vector256<double> value) => Vector256.Narrow(value, value).GetLower().Store((float*)target);
+    public static void StoreFloats(nint target, Vector256<double> value) =>
+        Vector256.Narrow(value, value).GetLower().Store((float*)target);
 
     [MethodImpl(AggressiveInlining)]
-    public static void StoreFloats(nint target, Vector512<double> value) => Vector512.Narrow(value, value).GetLower().Store((float*)target);
+    public static void StoreFloats(nint target, Vector512<double> value) =>
+        Vector512.Narrow(value, value).GetLower().Store((float*)target);
 
     [MethodImpl(AggressiveInlining)]
     public static double IfPositive(double a, double b, double c) => a > 0 ? b : c;

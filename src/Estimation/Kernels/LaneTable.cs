@@ -33,9 +33,10 @@ internal sealed unsafe class LaneTable<T>
     public Frame this[int step]
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        get => (uint)step < (uint)capacity
-            ? new Frame((nint)Unsafe.AsPointer(ref memory[origin + (step * stride)]))
-            : throw new ArgumentOutOfRangeException(nameof(step));
+        get =>
+            (uint)step < (uint)capacity
+                ? new Frame((nint)Unsafe.AsPointer(ref memory[origin + (step * stride)]))
+                : throw new ArgumentOutOfRangeException(nameof(step));
     }
 
     public ref T this[int step, int index, int lane] => ref memory[origin + (step * stride) + (index * Lanes) + lane];

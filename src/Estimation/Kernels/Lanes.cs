@@ -12,7 +12,12 @@ namespace RtsNet.Streams.Estimation.Kernels;
 internal readonly record struct Lanes(int Bits, bool Lone = false)
 {
     /// <summary>The widest vectors that this processor runs in hardware.</summary>
-    public static Lanes Widest { get; } = new(Vector512.IsHardwareAccelerated ? 512 : Vector256.IsHardwareAccelerated ? 256 : 128);
+    public static Lanes Widest { get; } =
+        new(
+            Vector512.IsHardwareAccelerated ? 512
+            : Vector256.IsHardwareAccelerated ? 256
+            : 128
+        );
 
     public int Count => Lone ? 1 : Bits / 32;
 }

@@ -14,12 +14,13 @@ internal abstract class LayerKernel
     /// <param name="wiring">The layers.</param>
     /// <param name="lanes">The layout of the frames.</param>
     /// <param name="reversible">Whether the adjoint will be needed. A lone stream has none.</param>
-    public static LayerKernel Create(Wiring wiring, Lanes lanes, bool reversible) => lanes.Bits switch
-    {
-        512 => new LayerKernel<Floats512>(wiring, lanes, reversible),
-        256 => new LayerKernel<Floats256>(wiring, lanes, reversible),
-        _ => new LayerKernel<Floats128>(wiring, lanes, reversible),
-    };
+    public static LayerKernel Create(Wiring wiring, Lanes lanes, bool reversible) =>
+        lanes.Bits switch
+        {
+            512 => new LayerKernel<Floats512>(wiring, lanes, reversible),
+            256 => new LayerKernel<Floats256>(wiring, lanes, reversible),
+            _ => new LayerKernel<Floats128>(wiring, lanes, reversible),
+        };
 
     /// <summary>Takes up a pass's parameters.</summary>
     public abstract void Load(ReadOnlySpan<float> parameters);
@@ -49,8 +50,12 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
         lanes = layout.Count;
         plan = new LayerPlan(wiring, layout.Lone ? T.Count : 1);
         steps = [.. plan.Steps];
-        products = Array.ConvertAll(steps, step => step.Weights is { } w ? Reserve(w.Columns, w.Rows, step.Rectify, biased: true) : default);
-        reversed = reversible ? Array.ConvertAll(steps, step => step.Weights is { } w ? Reserve(w.Rows, w.Columns, false, biased: false) : default) : [];
+        products = Array.ConvertAll(steps, step =>
+            step.Weights is { } w ? Reserve(w.Columns, w.Rows, step.Rectify, biased: true) : default
+        );
+        reversed = reversible
+            ? Array.ConvertAll(steps, step => step.Weights is { } w ? Reserve(w.Rows, w.Columns, false, biased: false) : default)
+            : [];
 
         // An odd width keeps the same signal of successive steps in different cache sets.
         Width = layout.Lone ? plan.Width + T.Count : (plan.Width + WeightGradient<T>.Overread) | 1;
@@ -85,7 +90,8 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
         for (int k = 0; k < steps.Length; k++)
         {
             Step step = steps[k];
-            float* from = frame + (step.From * lanes), to = frame + (step.To * lanes);
+            float* from = frame + (step.From * lanes),
+                to = frame + (step.To * lanes);
             if (step.Kind == StepKind.Copy)
                 Copy(from, to, step.Size * lanes);
             else if (step.Kind == StepKind.Gates)
@@ -111,14 +117,22 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
         for (int k = steps.Length - 1; k >= 0; k--)
         {
             Step step = steps[k];
-            float* from = frame + (step.From * lanes), to = frame + (step.To * lanes);
+            float* from = frame + (step.From * lanes),
+                to = frame + (step.To * lanes);
             if (step.Kind == StepKind.Copy)
             {
                 Accumulate(to + shift, from + shift, step.Size * lanes);
             }
             else if (step.Kind == StepKind.Gates)
             {
-                GruGates<T>.Adjoint(from, frame + (step.Recalled * lanes), frame + (step.Memory * lanes), to, step.Size * lanes, shift);
+                GruGates<T>.Adjoint(
+                    from,
+                    frame + (step.Recalled * lanes),
+                    frame + (step.Memory * lanes),
+                    to,
+                    step.Size * lanes,
+                    shift
+                );
             }
             else
             {
@@ -135,9 +149,15 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
         {
             if (step is not { Weights: { } weights, Bias: { } bias })
                 continue;
-            float* x = (float*)signals.Address + (step.From * lanes), dy = (float*)adjoints.Address + (step.To * lanes);
-            fixed (float* dWeights = gradient.Slice(weights.Offset, weights.Size), dBias = gradient.Slice(bias.Offset, bias.Size))
+            float* x = (float*)signals.Address + (step.From * lanes),
+                dy = (float*)adjoints.Address + (step.To * lanes);
+            fixed (
+                float* dWeights = gradient.Slice(weights.Offset, weights.Size),
+                    dBias = gradient.Slice(bias.Offset, bias.Size)
+            )
+            {
                 WeightGradient<T>.Add(x, weights.Columns, dy, weights.Rows, count, Width * lanes, dWeights, dBias);
+            }
         }
     }
 

@@ -23,21 +23,48 @@ internal sealed class LayerPlan
 
         foreach (Layer layer in wiring.Layers)
         {
-            int input = Join(layer.Inputs), output = places.TryGetValue(layer.Output, out int place) ? place : Allocate(layer.Output.Size);
+            int input = Join(layer.Inputs),
+                output = places.TryGetValue(layer.Output, out int place) ? place : Allocate(layer.Output.Size);
             places[layer.Output] = output;
             if (layer.Memory is not { } memory)
             {
-                Steps.Add(new Step(StepKind.Product, input, output, 0) { Weights = layer.Parameters[0], Bias = layer.Parameters[1], Rectify = layer.Rectify });
+                Steps.Add(
+                    new Step(StepKind.Product, input, output, 0)
+                    {
+                        Weights = layer.Parameters[0],
+                        Bias = layer.Parameters[1],
+                        Rectify = layer.Rectify,
+                    }
+                );
                 continue;
             }
 
-            int fromInput = Allocate(3 * memory.Size), fromMemory = Allocate(3 * memory.Size);
-            Steps.Add(new Step(StepKind.Product, input, fromInput, 0) { Weights = layer.Parameters[0], Bias = layer.Parameters[2] });
-            Steps.Add(new Step(StepKind.Product, places[memory], fromMemory, 0) { Weights = layer.Parameters[1], Bias = layer.Parameters[3] });
-            Steps.Add(new Step(StepKind.Gates, fromInput, output, memory.Size) { Recalled = fromMemory, Memory = places[memory] });
+            int fromInput = Allocate(3 * memory.Size),
+                fromMemory = Allocate(3 * memory.Size);
+            Steps.Add(
+                new Step(StepKind.Product, input, fromInput, 0) { Weights = layer.Parameters[0], Bias = layer.Parameters[2] }
+            );
+            Steps.Add(
+                new Step(StepKind.Product, places[memory], fromMemory, 0)
+                {
+                    Weights = layer.Parameters[1],
+                    Bias = layer.Parameters[3],
+                }
+            );
+            Steps.Add(
+                new Step(StepKind.Gates, fromInput, output, memory.Size) { Recalled = fromMemory, Memory = places[memory] }
+            );
         }
 
-        Remembered = [.. wiring.Memories.Select(memory => new Step(StepKind.Copy, places[memory.Next], places[memory.Signal], memory.Signal.Size))];
+        Remembered =
+        [
+            .. wiring.Memories.Select(memory => new Step(
+                StepKind.Copy,
+                places[memory.Next],
+                places[memory.Signal],
+                memory.Signal.Size
+            )),
+        ];
     }
 
     public enum StepKind
@@ -66,7 +93,8 @@ internal sealed class LayerPlan
     {
         if (parts.Length == 1)
             return places[parts[0]];
-        int joined = Allocate(parts.Sum(part => part.Size) + padding - 1), at = joined;
+        int joined = Allocate(parts.Sum(part => part.Size) + padding - 1),
+            at = joined;
         foreach (Signal part in parts)
         {
             Steps.Add(new Step(StepKind.Copy, places[part], at, part.Size));

@@ -23,11 +23,19 @@ internal sealed class ProgramPlan
         foreach (int used in Nodes.SelectMany(node => node.Operands).Concat(graph.Outputs))
             uses[used]++;
         bool Fusable(int operand) => Nodes[operand].Op == Op.Multiply && uses[operand] == 1;
-        FusedProduct = Array.ConvertAll(
-            Nodes, node => node.Op is not (Op.Add or Op.Subtract) ? -1 : Fusable(node.B) ? node.B : Fusable(node.A) ? node.A : -1);
+        FusedProduct = Array.ConvertAll(Nodes, node => node.Op is not (Op.Add or Op.Subtract) ? -1
+            : Fusable(node.B) ? node.B
+            : Fusable(node.A) ? node.A
+            : -1);
 
         HashSet<int> fused = [.. FusedProduct];
-        int[][] parts = [.. Enumerable.Range(0, Nodes.Length).Where(i => Nodes[i].IsLeaf ? Stores.Contains(i) : !fused.Contains(i)).Chunk(PartSize)];
+        int[][] parts =
+        [
+            .. Enumerable
+                .Range(0, Nodes.Length)
+                .Where(i => Nodes[i].IsLeaf ? Stores.Contains(i) : !fused.Contains(i))
+                .Chunk(PartSize),
+        ];
         Parts = parts;
         AssignSpills(parts);
     }
@@ -53,8 +61,13 @@ internal sealed class ProgramPlan
         {
             foreach (int node in parts[part])
             {
-                foreach (int read in Nodes[node].Operands.SelectMany(operand => operand == FusedProduct[node] ? Nodes[operand].Operands : [operand]))
+                foreach (
+                    int read in Nodes[node]
+                        .Operands.SelectMany(operand => operand == FusedProduct[node] ? Nodes[operand].Operands : [operand])
+                )
+                {
                     lastPart[read] = part;
+                }
             }
         }
 

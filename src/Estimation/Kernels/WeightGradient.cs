@@ -26,7 +26,10 @@ internal static unsafe class WeightGradient<T>
 
         for (int first = 0; first < outputs; first += 4)
         {
-            T s0 = default, s1 = default, s2 = default, s3 = default;
+            T s0 = default,
+                s1 = default,
+                s2 = default,
+                s3 = default;
             for (float* at = dy + (first * T.Count), end = at + (steps * stride); at < end; at += stride)
             {
                 s0 += T.Load(at);
@@ -46,16 +49,29 @@ internal static unsafe class WeightGradient<T>
         {
             for (int j = 0; j < inner.Size; j += 3)
             {
-                T s00 = default, s10 = default, s20 = default, s30 = default, s01 = default, s11 = default;
-                T s21 = default, s31 = default, s02 = default, s12 = default, s22 = default, s32 = default;
+                T s00 = default,
+                    s10 = default,
+                    s20 = default,
+                    s30 = default,
+                    s01 = default,
+                    s11 = default;
+                T s21 = default,
+                    s31 = default,
+                    s02 = default,
+                    s12 = default,
+                    s22 = default,
+                    s32 = default;
                 nint ahead = (4 + (j / 3 % 4)) * T.Count;
-                float* a = outer.Values + (i * T.Count), b = inner.Values + (j * T.Count);
+                float* a = outer.Values + (i * T.Count),
+                    b = inner.Values + (j * T.Count);
                 for (float* end = a + (steps * stride); a < end; a += stride, b += stride)
                 {
                     // Steps lie pages apart, which the processor does not foresee. Each turn fetches a part of the next tile.
                     if (Sse.IsSupported)
                         Sse.Prefetch1(a + ahead);
-                    T b0 = T.Load(b), b1 = T.Load(b + T.Count), b2 = T.Load(b + (2 * T.Count));
+                    T b0 = T.Load(b),
+                        b1 = T.Load(b + T.Count),
+                        b2 = T.Load(b + (2 * T.Count));
                     T value = T.Load(a);
                     T.AddProduct(ref s00, value, b0);
                     T.AddProduct(ref s01, value, b1);

@@ -11,22 +11,54 @@ internal sealed record Feature(double Centre, double Scale, double Reach);
 /// <summary>Polynomials that labels showed to be missing from f and from h: terms for each state, and for each observation.</summary>
 internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][] Observations)
 {
-    public const int MaxDegree = 3, MaxTerms = 64;
+    public const int MaxDegree = 3,
+        MaxTerms = 64;
 
     public int TermCount() => Dynamics.Concat(Observations).Sum(terms => terms.Length);
 
     public bool Suits(int states, int inputs, int observations) =>
-        Features.Length == states + inputs && Dynamics.Length == states && Observations.Length == observations
+        Features.Length == states + inputs
+        && Dynamics.Length == states
+        && Observations.Length == observations
         && Features.All(feature => feature is { Scale: > 0, Reach: >= 0 } && double.IsFinite(feature.Centre))
-        && Dynamics.Concat(Observations).All(terms => terms?.Length <= MaxTerms && terms.All(term =>
-            term?.Features.Length <= MaxDegree && double.IsFinite(term.Coefficient) && term.Features.All(k => k >= 0 && k < Features.Length)));
+        && Dynamics
+            .Concat(Observations)
+            .All(terms =>
+                terms?.Length <= MaxTerms
+                && terms.All(term =>
+                    term?.Features.Length <= MaxDegree
+                    && double.IsFinite(term.Coefficient)
+                    && term.Features.All(k => k >= 0 && k < Features.Length)
+                )
+            );
 
     public Expr[] Sums(Term[][] outputs)
     {
-        Expr[] plain = [.. Features.Select((feature, k) =>
-            ((k < Dynamics.Length ? ModelFunction.State[k] : ModelFunction.Input[k - Dynamics.Length]) - feature.Centre) * (1 / feature.Scale))];
-        Expr[] held = [.. plain.Zip(Features, (value, feature) => Expr.Apply(Op.Min, Expr.Apply(Op.Max, value, -feature.Reach), feature.Reach))];
-        return Array.ConvertAll(outputs, terms => Expr.Sum(terms.Select(term =>
-            term.Coefficient * (term.Features is [int only] ? plain[only] : term.Features.Aggregate(Expr.One, (product, k) => product * held[k])))));
+        Expr[] plain =
+        [
+            .. Features.Select(
+                (feature, k) =>
+                    ((k < Dynamics.Length ? ModelFunction.State[k] : ModelFunction.Input[k - Dynamics.Length]) - feature.Centre)
+                    * (1 / feature.Scale)
+            ),
+        ];
+        Expr[] held =
+        [
+            .. plain.Zip(Features, (value, feature) =>
+                Expr.Apply(Op.Min, Expr.Apply(Op.Max, value, -feature.Reach), feature.Reach)
+            ),
+        ];
+        return Array.ConvertAll(outputs, terms =>
+            Expr.Sum(
+                terms.Select(term =>
+                    term.Coefficient
+                    * (
+                        term.Features is [int only]
+                            ? plain[only]
+                            : term.Features.Aggregate(Expr.One, (product, k) => product * held[k])
+                    )
+                )
+            )
+        );
     }
 }

@@ -12,7 +12,11 @@ internal static class Covariances
         if (!covariance.All(double.IsFinite))
             return Matrix<double>.Build.Dense(size, size, double.NaN);
         double[] scales = [.. Tuning.Diagonal(covariance).Select(variance => variance > 0 ? Math.Sqrt(variance) : 1)];
-        var eigen = Matrix<double>.Build.Dense(size, size, (i, j) => covariance[(i * size) + j] / (scales[i] * scales[j])).Evd(Symmetricity.Symmetric);
-        return eigen.EigenVectors.MapIndexed((i, j, value) => scales[i] * value * Math.Sqrt(Math.Max(0, eigen.EigenValues[j].Real)));
+        var eigen = Matrix<double>
+            .Build.Dense(size, size, (i, j) => covariance[(i * size) + j] / (scales[i] * scales[j]))
+            .Evd(Symmetricity.Symmetric);
+        return eigen.EigenVectors.MapIndexed(
+            (i, j, value) => scales[i] * value * Math.Sqrt(Math.Max(0, eigen.EigenValues[j].Real))
+        );
     }
 }

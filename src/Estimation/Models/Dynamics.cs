@@ -35,7 +35,9 @@ internal sealed class Dynamics
         // A step of no length, between two readings at one time, leaves the state as it is.
         Next = kind == DynamicsKind.Kinematic ? function : UnlessStill(function, ModelFunction.State[new Field(0, size)]);
         Jacobian = kind == DynamicsKind.Kinematic ? jacobian : UnlessStill(jacobian, ExprMatrix.Identity(size).Entries);
-        stepNoise = new(() => new Graph(StepNoise(ExprMatrix.FromRows(new Port()[new Field(0, size * size)], size), ModelFunction.Dt).Entries));
+        stepNoise = new(() =>
+            new Graph(StepNoise(ExprMatrix.FromRows(new Port()[new Field(0, size * size)], size), ModelFunction.Dt).Entries)
+        );
     }
 
     public DynamicsKind Kind { get; }
@@ -56,11 +58,22 @@ internal sealed class Dynamics
 
     private int Size => Next.Outputs.Length;
 
-    public static Dynamics Kinematic(int size, int axes) => new(
-        DynamicsKind.Kinematic,
-        [.. Enumerable.Range(0, size).Select(i =>
-            Expr.Sum(Enumerable.Range(0, (size - i + axes - 1) / axes).Select(k => Term(ModelFunction.Dt, k) * ModelFunction.State[i + (k * axes)])))],
-        axes);
+    public static Dynamics Kinematic(int size, int axes) =>
+        new(
+            DynamicsKind.Kinematic,
+            [
+                .. Enumerable
+                    .Range(0, size)
+                    .Select(i =>
+                        Expr.Sum(
+                            Enumerable
+                                .Range(0, (size - i + axes - 1) / axes)
+                                .Select(k => Term(ModelFunction.Dt, k) * ModelFunction.State[i + (k * axes)])
+                        )
+                    ),
+            ],
+            axes
+        );
 
     public static Dynamics Discrete(Expr[] next) => new(DynamicsKind.Discrete, next);
 
@@ -69,7 +82,8 @@ internal sealed class Dynamics
     /// <summary>x′ = Σ (A·dt)ʲ/j!·x, with A held at x.</summary>
     public static Dynamics Taylor(ExprMatrix matrix, int order)
     {
-        ExprMatrix term = StateColumn(matrix.Rows), sum = term;
+        ExprMatrix term = StateColumn(matrix.Rows),
+            sum = term;
         for (int j = 1; j <= order; j++)
             sum += term = ModelFunction.Dt * (1.0 / j) * (matrix * term);
         return Discrete(sum.Entries);
@@ -81,33 +95,48 @@ internal sealed class Dynamics
         var function = new ModelFunction(rates);
         Expr dt = ModelFunction.Dt;
         ExprMatrix x = StateColumn(rates.Length);
-        ExprMatrix Slope(ExprMatrix at) => ExprMatrix.Column(function.Apply(at.Entries, ModelFunction.Input[new Field(0, inputs)], dt));
-        ExprMatrix k1 = Slope(x), k2 = Slope(x + (0.5 * dt * k1)), k3 = Slope(x + (0.5 * dt * k2)), k4 = Slope(x + (dt * k3));
+        ExprMatrix Slope(ExprMatrix at) =>
+            ExprMatrix.Column(function.Apply(at.Entries, ModelFunction.Input[new Field(0, inputs)], dt));
+        ExprMatrix k1 = Slope(x),
+            k2 = Slope(x + (0.5 * dt * k1)),
+            k3 = Slope(x + (0.5 * dt * k2)),
+            k4 = Slope(x + (dt * k3));
         return new Dynamics(DynamicsKind.Rate, (x + (dt * (1.0 / 6) * (k1 + (2 * (k2 + k3)) + k4))).Entries);
     }
 
     /// <summary>These dynamics with something added to each step: per second for a rate. A kinematic model takes nothing.</summary>
-    public Dynamics Plus(Expr[] added) => Kind == DynamicsKind.Kinematic ? this
-        : new(Kind, [.. next.Zip(added, (stated, extra) => stated + (Kind == DynamicsKind.Rate ? ModelFunction.Dt * extra : extra))]);
+    public Dynamics Plus(Expr[] added) =>
+        Kind == DynamicsKind.Kinematic
+            ? this
+            : new(
+                Kind,
+                [.. next.Zip(added, (stated, extra) => stated + (Kind == DynamicsKind.Rate ? ModelFunction.Dt * extra : extra))]
+            );
 
     /// <summary>Whether a plain process variance applies to this state. In a kinematic model it drives the highest derivatives.</summary>
     public bool IsDriven(int state) => Kind != DynamicsKind.Kinematic || state >= Size - Axes;
 
     /// <summary>The covariance that a step adds, from the model's process noise.</summary>
-    public ExprMatrix StepNoise(ExprMatrix process, Expr dt) => Kind switch
-    {
-        DynamicsKind.Discrete => Expr.IfPositive(dt, 1, 0) * process,
-        DynamicsKind.Rate => dt * process,
+    public ExprMatrix StepNoise(ExprMatrix process, Expr dt) =>
+        Kind switch
+        {
+            DynamicsKind.Discrete => Expr.IfPositive(dt, 1, 0) * process,
+            DynamicsKind.Rate => dt * process,
 
-        // ∫ F(s)·Q·F(s)ᵀ ds from 0 to dt, term by term.
-        _ => new ExprMatrix(Size, Size, (i, j) => Expr.Sum(
-            from a in Enumerable.Range(0, (Size - i + Axes - 1) / Axes)
-            from b in Enumerable.Range(0, (Size - j + Axes - 1) / Axes)
-            select Expr.Apply(Op.Pow, dt, a + b + 1) * (process[i + (a * Axes), j + (b * Axes)] * (1.0 / (Factorial(a) * Factorial(b) * (a + b + 1)))))),
-    };
+            // ∫ F(s)·Q·F(s)ᵀ ds from 0 to dt, term by term.
+            _ => new ExprMatrix(Size, Size, (i, j) =>
+                Expr.Sum(
+                    from a in Enumerable.Range(0, (Size - i + Axes - 1) / Axes)
+                    from b in Enumerable.Range(0, (Size - j + Axes - 1) / Axes)
+                    select Expr.Apply(Op.Pow, dt, a + b + 1)
+                        * (process[i + (a * Axes), j + (b * Axes)] * (1.0 / (Factorial(a) * Factorial(b) * (a + b + 1))))
+                )
+            ),
+        };
 
     /// <summary>The same on numbers, row by row.</summary>
-    public double[] StepNoise(double[] process, double dt) => stepNoise.Value.Evaluate((port, index) => port == ModelFunction.Step ? dt : process[index]);
+    public double[] StepNoise(double[] process, double dt) =>
+        stepNoise.Value.Evaluate((port, index) => port == ModelFunction.Step ? dt : process[index]);
 
     /// <summary>How many equal steps bridge an interval. It may exceed <see cref="MaxStepsPerGap"/> by one.</summary>
     public int StepsOver(double interval, double nominal)

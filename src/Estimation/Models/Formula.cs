@@ -38,7 +38,8 @@ public sealed class Formula
     public static Formula Pow(Formula a, Formula b) => new($"({a})^({b})");
 
     /// <summary>One of the model file's functions, such as <c>Call("atan2", y, x)</c>.</summary>
-    public static Formula Call(string function, params Formula[] arguments) => new($"{function}({string.Join(", ", arguments.AsEnumerable())})");
+    public static Formula Call(string function, params Formula[] arguments) =>
+        new($"{function}({string.Join(", ", arguments.AsEnumerable())})");
 
     /// <summary>The expression as a model file has it.</summary>
     public override string ToString() => text;

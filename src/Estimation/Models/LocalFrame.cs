@@ -6,7 +6,8 @@ namespace RtsNet.Streams.Estimation.Models;
 /// </summary>
 public sealed class LocalFrame
 {
-    private const double Radius = 6_378_137, Eccentricity = 0.0818191908426215;
+    private const double Radius = 6_378_137,
+        Eccentricity = 0.0818191908426215;
 
     private readonly double longitude;
     private readonly double sin;
@@ -35,8 +36,11 @@ public sealed class LocalFrame
     public (double Latitude, double Longitude) ToDegrees(double east, double north)
     {
         (double u, double v) = (east / diameter, north / diameter);
-        double up = 1 - (u * u) - (v * v), outward = (cos * up) - (2 * v * sin), polar = (sin * up) + (2 * v * cos);
-        double isometric = Math.Asinh(polar / double.Hypot(outward, 2 * u)), phi = Math.Atan(Math.Sinh(isometric));
+        double up = 1 - (u * u) - (v * v),
+            outward = (cos * up) - (2 * v * sin),
+            polar = (sin * up) + (2 * v * cos);
+        double isometric = Math.Asinh(polar / double.Hypot(outward, 2 * u)),
+            phi = Math.Atan(Math.Sinh(isometric));
         for (int round = 0; round < 7; round++)
             phi = Math.Atan(Math.Sinh(isometric + Flattening(phi)));
         return (double.RadiansToDegrees(phi), Angles.Wrap(longitude + double.RadiansToDegrees(Math.Atan2(2 * u, outward)), 360));

@@ -25,16 +25,29 @@ internal sealed record LogSettings
 
     public Encoding? Encoding { get; init; }
 
-    public static LogSettings Read(YamlNode? node, IEnumerable<string> columns) => node?.Allow([.. Keys, .. columns]) is null ? new() : new()
-    {
-        Headings = node.Mapping().Where(entry => !Keys.Contains(entry.Key.Text)).ToDictionary(entry => entry.Key.Text, entry =>
-            entry.Key.Text == "time" && entry.Value.Items is { Count: > 1 } ? [.. entry.Value.List(2).Select(item => item.Text)] : new[] { (entry.Value.Items is [var only] ? only : entry.Value).Text }),
-        Missing = node.Find("missing") is { } missing ? [.. (missing.Items ?? [missing]).Select(item => item.Text)] : [],
-        DecimalComma = node.Find("decimal") is { } mark ? mark.Choice("point", "comma") == 1 : null,
-        DayFirst = node.Find("dates") is { } order ? order.Choice("month-first", "day-first") == 1 : null,
-        TimeUnit = node.Find("time_unit") is { } unit ? UnitSeconds[unit.Choice(TimeUnits)] : null,
-        Encoding = node.Find("encoding") is { } name
-            ? TextDecoding.Find(name.Text) ?? throw name.Error($"{InputException.Quote(name.Text)} is not a known encoding, such as utf-8, windows-1251 or shift_jis")
-            : null,
-    };
+    public static LogSettings Read(YamlNode? node, IEnumerable<string> columns) =>
+        node?.Allow([.. Keys, .. columns]) is null
+            ? new()
+            : new()
+            {
+                Headings = node.Mapping()
+                    .Where(entry => !Keys.Contains(entry.Key.Text))
+                    .ToDictionary(
+                        entry => entry.Key.Text,
+                        entry =>
+                            entry.Key.Text == "time" && entry.Value.Items is { Count: > 1 }
+                                ? [.. entry.Value.List(2).Select(item => item.Text)]
+                                : new[] { (entry.Value.Items is [var only] ? only : entry.Value).Text }
+                    ),
+                Missing = node.Find("missing") is { } missing ? [.. (missing.Items ?? [missing]).Select(item => item.Text)] : [],
+                DecimalComma = node.Find("decimal") is { } mark ? mark.Choice("point", "comma") == 1 : null,
+                DayFirst = node.Find("dates") is { } order ? order.Choice("month-first", "day-first") == 1 : null,
+                TimeUnit = node.Find("time_unit") is { } unit ? UnitSeconds[unit.Choice(TimeUnits)] : null,
+                Encoding = node.Find("encoding") is { } name
+                    ? TextDecoding.Find(name.Text)
+                        ?? throw name.Error(
+                            $"{InputException.Quote(name.Text)} is not a known encoding, such as utf-8, windows-1251 or shift_jis"
+                        )
+                    : null,
+            };
 }

@@ -36,7 +36,13 @@ public sealed class Model
     internal LogSettings Log { get; init; } = new();
 
     /// <summary>The names under which a log has the true states. With a frame, the two positions are in degrees there.</summary>
-    internal IEnumerable<string> TruthColumns => States.Select((name, i) => Frame is not null && Array.IndexOf(ObservedStates, i) is 0 or 1 ? $"true_{Observations[Array.IndexOf(ObservedStates, i)]}" : name);
+    internal IEnumerable<string> TruthColumns =>
+        States.Select(
+            (name, i) =>
+                Frame is not null && Array.IndexOf(ObservedStates, i) is 0 or 1
+                    ? $"true_{Observations[Array.IndexOf(ObservedStates, i)]}"
+                    : name
+        );
 
     /// <summary>What messages call this model.</summary>
     internal string Source { get; init; } = "";
@@ -80,7 +86,8 @@ public sealed class Model
     internal GuidePrograms Guide => guide.Value;
 
     /// <summary>The step between the rows of a log with no times, or null where such a log cannot be used.</summary>
-    internal double? ImplicitStep => Dt ?? (Dynamics.UsesDt && !(Dynamics.Kind == DynamicsKind.Kinematic && !Dynamics.CanLookBack) ? null : 1);
+    internal double? ImplicitStep =>
+        Dt ?? (Dynamics.UsesDt && !(Dynamics.Kind == DynamicsKind.Kinematic && !Dynamics.CanLookBack) ? null : 1);
 
     /// <summary>Reads a model file.</summary>
     /// <exception cref="InputException">The file is missing or is no valid model.</exception>
@@ -88,10 +95,12 @@ public sealed class Model
 
     /// <summary>Reads a model from YAML text. <paramref name="source"/> is what error messages call it.</summary>
     /// <exception cref="InputException">The text is no valid model.</exception>
-    public static Model Parse(string yaml, string source = "model") => ModelReader.Read(yaml, source, fit: null, correction: null);
+    public static Model Parse(string yaml, string source = "model") =>
+        ModelReader.Read(yaml, source, fit: null, correction: null);
 
     /// <summary>The latitude and the longitude of a state, in a model with a frame.</summary>
-    internal (double Latitude, double Longitude) Degrees(ReadOnlySpan<double> state) => Frame!.ToDegrees(state[ObservedStates[0]], state[ObservedStates[1]]);
+    internal (double Latitude, double Longitude) Degrees(ReadOnlySpan<double> state) =>
+        Frame!.ToDegrees(state[ObservedStates[0]], state[ObservedStates[1]]);
 
     internal Model With(LinearFit fit) => ModelReader.Read(Text, Source, fit, Correction);
 
@@ -102,7 +111,9 @@ public sealed class Model
     {
         int m = States.Count;
         Expr[] earlier = Dynamics.CanLookBack ? Dynamics.Next.Apply(state, inputs, -latency) : state;
-        ExprMatrix back = Dynamics.CanLookBack ? ExprMatrix.FromRows(Dynamics.Jacobian.Apply(state, inputs, -latency), m) : ExprMatrix.Identity(m);
+        ExprMatrix back = Dynamics.CanLookBack
+            ? ExprMatrix.FromRows(Dynamics.Jacobian.Apply(state, inputs, -latency), m)
+            : ExprMatrix.Identity(m);
         return (Observe.Apply(earlier, inputs, dt), ExprMatrix.FromRows(ObserveJacobian.Apply(earlier, inputs, dt), m) * back);
     }
 
@@ -110,7 +121,8 @@ public sealed class Model
     internal bool HasProcessNoise(int i, int j) =>
         Noise.Process is { } stated ? stated[(i * States.Count) + j] != 0 : i == j && Dynamics.IsDriven(i);
 
-    internal bool HasObservationNoise(int i, int j) => i == j || (Noise.Observation is { } stated && stated[(i * Observations.Count) + j] != 0);
+    internal bool HasObservationNoise(int i, int j) =>
+        i == j || (Noise.Observation is { } stated && stated[(i * Observations.Count) + j] != 0);
 }
 
 /// <summary>The noise that a model file states, as full matrices row by row. Null is left to be fitted.</summary>

@@ -14,10 +14,12 @@ public sealed class ModelBuilder(string[] states, string[]? inputs = null)
     };
 
     /// <summary>f: the next state, from the state and the inputs.</summary>
-    public ModelBuilder Next(Func<Formula[], Formula[], Formula[]> f) => Set("dynamics", new JsonObject { ["next"] = Trace(states, f) });
+    public ModelBuilder Next(Func<Formula[], Formula[], Formula[]> f) =>
+        Set("dynamics", new JsonObject { ["next"] = Trace(states, f) });
 
     /// <summary>The state's time derivative, from the state and the inputs.</summary>
-    public ModelBuilder Rate(Func<Formula[], Formula[], Formula[]> f) => Set("dynamics", new JsonObject { ["rate"] = Trace(states, f) });
+    public ModelBuilder Rate(Func<Formula[], Formula[], Formula[]> f) =>
+        Set("dynamics", new JsonObject { ["rate"] = Trace(states, f) });
 
     /// <summary>h: a value for each column, from the state and the inputs.</summary>
     public ModelBuilder Observe(string[] columns, Func<Formula[], Formula[], Formula[]> h) => Set("observe", Trace(columns, h));
@@ -26,12 +28,20 @@ public sealed class ModelBuilder(string[] states, string[]? inputs = null)
     public ModelBuilder Dt(double seconds) => Set("dt", seconds);
 
     /// <summary>Variances for each state and each observation. What is null is fitted from the data.</summary>
-    public ModelBuilder Noise(double[]? process = null, double[]? observation = null, bool? heavyTails = null) => Set("noise", new JsonObject
-    {
-        ["process"] = List(process),
-        ["observation"] = List(observation),
-        ["tails"] = heavyTails is { } heavy ? heavy ? "heavy" : "gaussian" : null,
-    });
+    public ModelBuilder Noise(double[]? process = null, double[]? observation = null, bool? heavyTails = null) =>
+        Set(
+            "noise",
+            new JsonObject
+            {
+                ["process"] = List(process),
+                ["observation"] = List(observation),
+                ["tails"] = heavyTails is { } heavy
+                    ? heavy
+                        ? "heavy"
+                        : "gaussian"
+                    : null,
+            }
+        );
 
     /// <summary>The state one step before the first row.</summary>
     public ModelBuilder Initial(double[] mean, double[] variance) =>
@@ -46,16 +56,28 @@ public sealed class ModelBuilder(string[] states, string[]? inputs = null)
 
     /// <summary>Checks the model as a model file is checked.</summary>
     /// <exception cref="InputException">A part is missing or wrong.</exception>
-    public Model Build() => Model.Parse(model.ToJsonString(new() { WriteIndented = true, Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping }));
+    public Model Build() =>
+        Model.Parse(
+            model.ToJsonString(
+                new() { WriteIndented = true, Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping }
+            )
+        );
 
-    private static JsonArray? List(double[]? values) => values is null ? null : new JsonArray([.. values.Select(value => (JsonNode)value)]);
+    private static JsonArray? List(double[]? values) =>
+        values is null ? null : new JsonArray([.. values.Select(value => (JsonNode)value)]);
 
     private JsonObject Trace(string[] names, Func<Formula[], Formula[], Formula[]> function)
     {
-        Formula[] values = function([.. states.Select(name => new Formula(name))], [.. (inputs ?? []).Select(name => new Formula(name))]);
+        Formula[] values = function(
+            [.. states.Select(name => new Formula(name))],
+            [.. (inputs ?? []).Select(name => new Formula(name))]
+        );
         return values.Length == names.Length
             ? new JsonObject(names.Zip(values, (name, value) => KeyValuePair.Create(name, (JsonNode?)value.ToString())))
-            : throw new ArgumentException($"The function gave {values.Length} values for {names.Length} names.", nameof(function));
+            : throw new ArgumentException(
+                $"The function gave {values.Length} values for {names.Length} names.",
+                nameof(function)
+            );
     }
 
     private ModelBuilder Set(string key, JsonNode value)

@@ -25,5 +25,8 @@ internal sealed class ModelFunction(Expr[] outputs)
         Graph.Evaluate((port, index) => Pick(port, index, state, inputs, dt));
 
     /// <summary>The argument that a variable stands for.</summary>
-    public static T Pick<T>(Port port, int index, T[] state, T[] inputs, T dt) => port == State ? state[index] : port == Input ? inputs[index] : dt;
+    public static T Pick<T>(Port port, int index, T[] state, T[] inputs, T dt) =>
+        port == State ? state[index]
+        : port == Input ? inputs[index]
+        : dt;
 }

@@ -31,7 +31,9 @@ internal sealed class ModelReader
     {
         if (text.Length > MaxMiB << 20)
             throw new InputException($"{source}: the model is larger than the limit of {MaxMiB} MiB");
-        YamlNode root = YamlNode.Parse(text, source).Allow("state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial", "columns", "origin");
+        YamlNode root = YamlNode
+            .Parse(text, source)
+            .Allow("state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial", "columns", "origin");
         return new ModelReader(root, fit).Build(text, source, correction);
     }
 
@@ -45,16 +47,26 @@ internal sealed class ModelReader
 
     private static LocalFrame ReadFrame(YamlNode origin, string[] observations, int[] direct) =>
         observations is not ["longitude", "latitude", ..] || direct[0] < 0 || direct[1] < 0 || direct[0] == direct[1]
-            ? throw origin.Error("with an origin, the first two observations must be longitude and latitude, in that order, each simply a state")
-            : origin.List(2).Select(NoiseReader.Number).ToArray() is [> -90 and < 90 and double latitude, >= -360 and <= 360 and double longitude] ? new LocalFrame(latitude, longitude)
-            : throw origin.Error("expected a latitude between -90 and 90, then a longitude");
+            ? throw origin.Error(
+                "with an origin, the first two observations must be longitude and latitude, in that order, each simply a state"
+            )
+        : origin.List(2).Select(NoiseReader.Number).ToArray()
+            is [> -90 and < 90 and double latitude, >= -360 and <= 360 and double longitude]
+            ? new LocalFrame(latitude, longitude)
+        : throw origin.Error("expected a latitude between -90 and 90, then a longitude");
 
     private Model Build(string text, string source, Correction? correction)
     {
-        YamlNode observe = root.Require("observe"), dynamicsNode = root.Require("dynamics");
+        YamlNode observe = root.Require("observe"),
+            dynamicsNode = root.Require("dynamics");
         string[] observations = ReadColumns(observe);
         int[] fitted = [.. Enumerable.Range(0, observations.Length).Where(j => SaysFit(observe.Entries![j].Value))];
-        Expr[] h = [.. observe.Entries!.Select((entry, j) => fitted.Contains(j) ? Fitted(fit?.Observations, Array.IndexOf(fitted, j)) : Expression(entry.Value))];
+        Expr[] h =
+        [
+            .. observe.Entries!.Select(
+                (entry, j) => fitted.Contains(j) ? Fitted(fit?.Observations, Array.IndexOf(fitted, j)) : Expression(entry.Value)
+            ),
+        ];
         CheckSize(observe, h, 1);
         int[] direct = [.. h.Select(value => value.Port == ModelFunction.State ? value.Index : -1)];
         Dynamics dynamics = SaysFit(dynamicsNode)
@@ -77,7 +89,8 @@ internal sealed class ModelReader
             States = states,
             Inputs = inputs,
             Observations = observations,
-            Dt = root.Find("dt") is not { } dt ? null
+            Dt =
+                root.Find("dt") is not { } dt ? null
                 : NoiseReader.Number(dt) is >= 1e-12 and <= 1e12 and double seconds ? seconds
                 : throw dt.Error("the step must be between 1e-12 and 1e12 seconds"),
             Dynamics = dynamics,
@@ -91,8 +104,16 @@ internal sealed class ModelReader
             FitsDynamics = SaysFit(dynamicsNode),
             FitsObservations = fitted,
             Frame = root.Find("origin") is { } origin ? ReadFrame(origin, observations, direct) : null,
-            Log = LogSettings.Read(root.Find("columns"), observations.Prepend("stream").Prepend("time").Union(inputs).Union(states)
-                .Union(observations.Select(name => $"{name}_std")).Union(observations.Intersect(["latitude", "longitude"]).Select(name => $"true_{name}"))),
+            Log = LogSettings.Read(
+                root.Find("columns"),
+                observations
+                    .Prepend("stream")
+                    .Prepend("time")
+                    .Union(inputs)
+                    .Union(states)
+                    .Union(observations.Select(name => $"{name}_std"))
+                    .Union(observations.Intersect(["latitude", "longitude"]).Select(name => $"true_{name}"))
+            ),
             Fit = fit,
             Correction = correction,
         };
@@ -106,7 +127,12 @@ internal sealed class ModelReader
         foreach ((int index, YamlNode item) in items.Index())
         {
             if (!ExpressionParser.IsName(item.Text) || Reserved.Contains(item.Text))
-                throw item.Error($"{InputException.Quote(item.Text)} cannot be a name: use letters, digits and _, and none of {string.Join(", ", Reserved)}");
+            {
+                throw item.Error(
+                    $"{InputException.Quote(item.Text)} cannot be a name: use letters, digits and _, and none of {string.Join(", ", Reserved)}"
+                );
+            }
+
             if (!names.TryAdd(item.Text, port[index]))
                 throw item.Error($"the name '{item.Text}' is used twice");
         }
@@ -118,8 +144,14 @@ internal sealed class ModelReader
     {
         if (observe.Mapping().Count is 0 or > MaxNames)
             throw observe.Error($"expected 1 to {MaxNames} observations, found {observe.Mapping().Count}");
-        if (observe.Mapping().Find(entry => entry.Key.Text is "time" or "stream" || inputs.Contains(entry.Key.Text)).Key is { } taken)
+        if (
+            observe.Mapping().Find(entry => entry.Key.Text is "time" or "stream" || inputs.Contains(entry.Key.Text)).Key is
+            { } taken
+        )
+        {
             throw taken.Error($"the column '{taken.Text}' already has another meaning");
+        }
+
         return [.. observe.Mapping().Select(entry => entry.Key.Text)];
     }
 
@@ -180,15 +212,23 @@ internal sealed class ModelReader
     /// <summary>An observation that is simply a state is an angle whenever that state is, and the other way round.</summary>
     private (double[] States, double[] Observations) ReadAngles(string[] observations, int[] direct)
     {
-        Dictionary<string, double> periods = root.Find("angles")?.Allow([.. states.Union(observations)]).Mapping()
-            .ToDictionary(entry => entry.Key.Text, entry => entry.Value.Choice("degrees", "radians") == 0 ? 360 : Math.Tau) ?? [];
-        double[] ofStates = [.. states.Select(name => periods.GetValueOrDefault(name))], ofObservations = [.. observations.Select(name => periods.GetValueOrDefault(name))];
+        Dictionary<string, double> periods = root.Find("angles")
+            ?.Allow([.. states.Union(observations)])
+            .Mapping()
+            .ToDictionary(entry => entry.Key.Text, entry => entry.Value.Choice("degrees", "radians") == 0 ? 360 : Math.Tau)
+            ?? [];
+        double[] ofStates = [.. states.Select(name => periods.GetValueOrDefault(name))],
+            ofObservations = [.. observations.Select(name => periods.GetValueOrDefault(name))];
         foreach ((int j, int i) in direct.Index().Where(pair => pair.Item >= 0))
             ofStates[i] = ofStates[i] > 0 ? ofStates[i] : ofObservations[j];
         foreach ((int j, int i) in direct.Index().Where(pair => pair.Item >= 0))
         {
             if (ofObservations[j] > 0 && ofObservations[j] != ofStates[i])
-                throw root.Require("angles").Error($"'{observations[j]}' reads '{states[i]}' directly, so they need the same unit");
+            {
+                throw root.Require("angles")
+                    .Error($"'{observations[j]}' reads '{states[i]}' directly, so they need the same unit");
+            }
+
             ofObservations[j] = ofStates[i];
         }
 

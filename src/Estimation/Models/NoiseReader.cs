@@ -16,7 +16,8 @@ internal static class NoiseReader
         return new StatedNoise(
             noise?.Find("process") is { } process ? Process(process, dynamics, states) : null,
             noise?.Find("observation") is { } observation ? Covariance(observation, observations) : null,
-            noise?.Find("tails") is { } tails ? tails.Choice("gaussian", "heavy") == 1 : null);
+            noise?.Find("tails") is { } tails ? tails.Choice("gaussian", "heavy") == 1 : null
+        );
     }
 
     public static Expr Expression(YamlNode node, IReadOnlyDictionary<string, Expr> names)
@@ -32,7 +33,9 @@ internal static class NoiseReader
     }
 
     public static double Number(YamlNode node) =>
-        Expression(node, Constants).Value is >= -Largest and <= Largest and double value ? value : throw node.Error($"the limit is ±{Largest:0e0}");
+        Expression(node, Constants).Value is >= -Largest and <= Largest and double value
+            ? value
+            : throw node.Error($"the limit is ±{Largest:0e0}");
 
     /// <summary>A list of numbers, or one number for all.</summary>
     public static double[] Vector(YamlNode node, int size) =>
@@ -67,8 +70,10 @@ internal static class NoiseReader
     {
         if (dynamics.Kind != DynamicsKind.Kinematic || node.Items?.Count == states)
             return Covariance(node, states);
-        int axes = dynamics.Axes, first = states - axes;
-        double[] perAxis = Covariance(node, axes), full = new double[states * states];
+        int axes = dynamics.Axes,
+            first = states - axes;
+        double[] perAxis = Covariance(node, axes),
+            full = new double[states * states];
         for (int i = 0; i < axes; i++)
             perAxis.AsSpan(i * axes, axes).CopyTo(full.AsSpan(((first + i) * states) + first));
         return full;

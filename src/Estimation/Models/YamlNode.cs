@@ -33,7 +33,9 @@ internal sealed class YamlNode
                 throw new InputException($"{source}: the model file is empty");
             YamlNode root = Read(parser, source, "", 0);
             parser.Consume<DocumentEnd>();
-            return parser.Current is StreamEnd ? root : throw new YamlNode(source, parser.Current!.Start, "").Error("a model file holds one document");
+            return parser.Current is StreamEnd
+                ? root
+                : throw new YamlNode(source, parser.Current!.Start, "").Error("a model file holds one document");
         }
         catch (YamlException error)
         {
@@ -45,7 +47,8 @@ internal sealed class YamlNode
         }
     }
 
-    public InputException Error(string cause) => new($"{source}:{mark.Line}:{mark.Column}: {(path.Length > 0 ? $"{path}: " : "")}{cause}");
+    public InputException Error(string cause) =>
+        new($"{source}:{mark.Line}:{mark.Column}: {(path.Length > 0 ? $"{path}: " : "")}{cause}");
 
     /// <summary>The value of a key, or null where the key is absent or has no value.</summary>
     public YamlNode? Find(string key) =>
@@ -58,7 +61,9 @@ internal sealed class YamlNode
     /// <summary>Refuses any other key, since a misspelt one would otherwise be ignored.</summary>
     public YamlNode Allow(params string[] keys) =>
         Mapping().Find(entry => !keys.Contains(entry.Key.Text)).Key is { } unknown
-            ? throw unknown.Error($"unknown key {InputException.Quote(unknown.Text)}; the keys here are {string.Join(", ", keys)}")
+            ? throw unknown.Error(
+                $"unknown key {InputException.Quote(unknown.Text)}; the keys here are {string.Join(", ", keys)}"
+            )
             : this;
 
     public List<YamlNode> List(int count) =>

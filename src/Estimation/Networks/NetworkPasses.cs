@@ -24,7 +24,8 @@ internal sealed class NetworkPasses
                 pass.Start.For(blocks.Lanes),
                 new Sweep(pass.Forward, backward: false, guided, blocks, guide, reversible) { CarriedMemory = carriedMemory },
                 new Sweep(pass.Backward, backward: true, guided, blocks, guide, reversible),
-                carriedValues);
+                carriedValues
+            );
             carriedValues += pass.Forward.StateWidth;
             carriedMemory += pass.Forward.Memory.Size;
         }
@@ -48,7 +49,13 @@ internal sealed class NetworkPasses
         {
             CarriedState state = blocks[lane].State;
             if (state.Forward.Length != carriedValues || state.Memory.Length != carriedMemory)
-                (state.Forward, state.Memory, state.NetworkRunning) = (new double[carriedValues], new float[carriedMemory], false);
+            {
+                (state.Forward, state.Memory, state.NetworkRunning) = (
+                    new double[carriedValues],
+                    new float[carriedMemory],
+                    false
+                );
+            }
         }
 
         for (int k = 0; k < passes.Length; k++)
@@ -88,7 +95,8 @@ internal sealed class NetworkPasses
 
     private Sweep? Before(int k) => k > 0 ? passes[k - 1].Backward : null;
 
-    private Span<double> Carried(Pass pass, int lane) => blocks[lane].State.Forward.AsSpan(pass.CarriedAt, pass.Forward.States.Width);
+    private Span<double> Carried(Pass pass, int lane) =>
+        blocks[lane].State.Forward.AsSpan(pass.CarriedAt, pass.Forward.States.Width);
 
     private sealed record Pass(LaneKernel Start, Sweep Forward, Sweep Backward, int CarriedAt);
 }

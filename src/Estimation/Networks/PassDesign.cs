@@ -8,27 +8,36 @@ internal sealed class PassDesign
 {
     public PassDesign(NetworkDesign design, int pass)
     {
-        int m = design.Model.States.Count, n = pass == 0 ? design.Model.Observations.Count : m;
+        int m = design.Model.States.Count,
+            n = pass == 0 ? design.Model.Observations.Count : m;
         Equations = new RtsNetEquations(design, pass);
 
         Vec Part(Port port, int index, int size) => new SymbolicVec(port[new Field(index * m, size)]);
         ForwardState ReadForward(Port port) => new(Part(port, 0, m), Part(port, 1, m), Part(port, 2, m), Part(port, 3, n));
         BackwardState ReadBackward(Port port) => new(Part(port, 0, m), Part(port, 1, m), Part(port, 2, m), Part(port, 3, m));
 
-        Forward = new SweepPrograms(
-            design.Shape.Forward(m, n, firstParameter: 0),
-            (3 * m) + n,
-            (state, source, view, network) => Equations.Forward(ReadForward(state), Part(source, 0, m), view, network).Parts);
+        Forward = new SweepPrograms(design.Shape.Forward(m, n, firstParameter: 0), (3 * m) + n, (state, source, view, network) =>
+            Equations.Forward(ReadForward(state), Part(source, 0, m), view, network).Parts
+        );
         Backward = new SweepPrograms(
             design.Shape.Backward(m, Forward.Wiring.ParameterEnd),
             4 * m,
-            (state, source, view, network) => Equations.Backward(ReadBackward(state), ReadForward(source), view, network).Parts);
+            (state, source, view, network) => Equations.Backward(ReadBackward(state), ReadForward(source), view, network).Parts
+        );
 
-        Port mean = new(), step = new(), start = new();
+        Port mean = new(),
+            step = new(),
+            start = new();
         Vec Read(Field field) => new SymbolicVec(step[field]);
-        Start = new LaneProgram(
-            [mean, step, start],
-            () => [new(start, 0, [.. Equations.Start(Part(mean, 0, m), new StepView(Read, Read, Read)).Parts.SelectMany(SymbolicVec.Entries)])]);
+        Start = new LaneProgram([mean, step, start], () =>
+            [
+                new(
+                    start,
+                    0,
+                    [.. Equations.Start(Part(mean, 0, m), new StepView(Read, Read, Read)).Parts.SelectMany(SymbolicVec.Entries)]
+                ),
+            ]
+        );
     }
 
     public RtsNetEquations Equations { get; }

@@ -59,18 +59,24 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
             // K = K_guide + 0.3·diag(σ(t|t−1))·ΔK·diag(1/σ_innovation). A later pass's K_guide is the identity.
             Vec predictedStd = first ? view.Gains(gains.PredictedStd) : view.Guide(SmoothedStd);
             Vec scaled = innovation / (first ? view.Gains(gains.InnovationStd) : predictedStd);
-            Vec correction = network(
-            [
+            Vec correction = network([
                 PerStep(observationDifference, first ? design.Scales.Observations : design.Scales.States),
                 scaled.Asinh(),
                 PerStep(state.Evolution, design.Scales.States),
                 (state.Update / predictedStd).Asinh(),
             ]);
-            update = (first ? view.Gains(gains.ForwardGain).Apply(innovation) : innovation) + (Reach * predictedStd * correction.Apply(scaled));
+            update =
+                (first ? view.Gains(gains.ForwardGain).Apply(innovation) : innovation)
+                + (Reach * predictedStd * correction.Apply(scaled));
         }
         else
         {
-            Vec forwardGain = network([observationDifference.Unit(), innovation.Unit(), state.Evolution.Unit(), state.Update.Unit()]);
+            Vec forwardGain = network([
+                observationDifference.Unit(),
+                innovation.Unit(),
+                state.Evolution.Unit(),
+                state.Update.Unit(),
+            ]);
             update = forwardGain.Apply(innovation);
         }
 
@@ -91,7 +97,11 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
             Vec filteredStd = first ? view.Gains(gains.FilteredStd) : view.Guide(SmoothedStd);
             Vec nextStd = first ? view.Gains(gains.NextPredictedStd) : filteredStd;
             Vec scaled = later.Update / nextStd;
-            Vec correction = network([scaled.Asinh(), (later.BackwardForward / nextStd).Asinh(), PerStep(later.Evolution, design.Scales.States)]);
+            Vec correction = network([
+                scaled.Asinh(),
+                (later.BackwardForward / nextStd).Asinh(),
+                PerStep(later.Evolution, design.Scales.States),
+            ]);
             change = Reach * filteredStd * correction.Apply(scaled);
             if (first)
                 change += view.Gains(gains.BackwardGain).Apply(later.Update);
@@ -106,10 +116,17 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
         Vec cut = view.Step(fields.Cut);
         change = cut.IfPositive(null, change);
         Vec smoothed = forward.Filtered + change;
-        return new BackwardState(smoothed, forward.Update + change, change, cut.IfPositive(forward.Update, (later.Smoothed - smoothed).Wrap(model.StatePeriods)));
+        return new BackwardState(
+            smoothed,
+            forward.Update + change,
+            change,
+            cut.IfPositive(forward.Update, (later.Smoothed - smoothed).Wrap(model.StatePeriods))
+        );
     }
 
-    private static Vec PerStep(Vec difference, double[] typical) => difference.Times([.. typical.Select(size => 1 / size)]).Asinh();
+    private static Vec PerStep(Vec difference, double[] typical) =>
+        difference.Times([.. typical.Select(size => 1 / size)]).Asinh();
 
-    private Vec Observe(Vec state, StepView view) => first ? state.Through(design.Observe, view.Step(fields.Inputs), view.Step(fields.Dt)) : state;
+    private Vec Observe(Vec state, StepView view) =>
+        first ? state.Through(design.Observe, view.Step(fields.Inputs), view.Step(fields.Dt)) : state;
 }

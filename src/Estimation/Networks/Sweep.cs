@@ -73,7 +73,12 @@ internal sealed class Sweep
         {
             CarriedState state = blocks[lane].State;
             bool resumes = direction > 0 && state.NetworkRunning;
-            signals.Write(Slot(First), programs.Memory.Offset, lane, resumes ? state.Memory.AsSpan(CarriedMemory, programs.Memory.Size) : programs.MemoryStart);
+            signals.Write(
+                Slot(First),
+                programs.Memory.Offset,
+                lane,
+                resumes ? state.Memory.AsSpan(CarriedMemory, programs.Memory.Size) : programs.MemoryStart
+            );
         }
     }
 
@@ -85,7 +90,15 @@ internal sealed class Sweep
         {
             Frame own = signals[Slot(t)];
             ReadOnlySpan<Frame> frames =
-                [States[t - direction], source?.States[t] ?? default, blocks.Steps[t], guided ? guide.Gains[t] : default, guide.Estimates[t], own, States[t]];
+            [
+                States[t - direction],
+                source?.States[t] ?? default,
+                blocks.Steps[t],
+                guided ? guide.Gains[t] : default,
+                guide.Estimates[t],
+                own,
+                States[t],
+            ];
             uint cuts = direction < 0 ? blocks.CutsAt(t) : 0;
             if (reversible || cuts != everyLane)
             {
@@ -98,7 +111,12 @@ internal sealed class Sweep
             for (uint carries = direction > 0 && !reversible ? blocks.CarriesAt(t) : 0; carries != 0; carries &= carries - 1)
             {
                 int lane = BitOperations.TrailingZeroCount(carries);
-                signals.Read(0, programs.Memory.Offset, lane, blocks[lane].State.Memory.AsSpan(CarriedMemory, programs.Memory.Size));
+                signals.Read(
+                    0,
+                    programs.Memory.Offset,
+                    lane,
+                    blocks[lane].State.Memory.AsSpan(CarriedMemory, programs.Memory.Size)
+                );
             }
         }
     }
@@ -114,8 +132,16 @@ internal sealed class Sweep
             SetMemory(signalAdjoints, t + direction, direction < 0 ? blocks.CutsAt(t) : 0, noMemory);
             ReadOnlySpan<Frame> frames =
             [
-                States[t - direction], source?.States[t] ?? default, blocks.Steps[t], guided ? guide.Gains[t] : default, guide.Estimates[t], signals[t],
-                Adjoints[t - direction], source?.Adjoints[t] ?? default, signalAdjoints[t], Adjoints[t],
+                States[t - direction],
+                source?.States[t] ?? default,
+                blocks.Steps[t],
+                guided ? guide.Gains[t] : default,
+                guide.Estimates[t],
+                signals[t],
+                Adjoints[t - direction],
+                source?.Adjoints[t] ?? default,
+                signalAdjoints[t],
+                Adjoints[t],
             ];
             advanceAdjoint.Run(frames);
             layers.Adjoint(signals[t], signalAdjoints[t], signalAdjoints[t + direction]);

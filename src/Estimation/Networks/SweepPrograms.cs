@@ -9,8 +9,17 @@ namespace RtsNet.Streams.Estimation.Networks;
 /// </summary>
 internal sealed class SweepPrograms
 {
-    private readonly Port state = new(), source = new(), step = new(), gains = new(), guide = new(), signals = new(PortKind.Floats), next = new();
-    private readonly Port dState = new(), dSource = new(), dSignals = new(PortKind.Floats), dNext = new();
+    private readonly Port state = new(),
+        source = new(),
+        step = new(),
+        gains = new(),
+        guide = new(),
+        signals = new(PortKind.Floats),
+        next = new();
+    private readonly Port dState = new(),
+        dSource = new(),
+        dSignals = new(PortKind.Floats),
+        dNext = new();
 
     public SweepPrograms(Wiring wiring, int stateWidth, Equations equations)
     {
@@ -49,7 +58,11 @@ internal sealed class SweepPrograms
     private (Expr[] Features, Expr[] Next) Trace(Equations equations)
     {
         Expr[] features = [];
-        var view = new StepView(field => new SymbolicVec(step[field]), field => new SymbolicVec(gains[field]), field => new SymbolicVec(guide[field]));
+        var view = new StepView(
+            field => new SymbolicVec(step[field]),
+            field => new SymbolicVec(gains[field]),
+            field => new SymbolicVec(guide[field])
+        );
         Vec[] parts = equations(state, source, view, given =>
         {
             features = [.. given.SelectMany(SymbolicVec.Entries)];
@@ -60,13 +73,18 @@ internal sealed class SweepPrograms
 
     private Assignment[] Adjoint(Expr[] outputs, Port seeds)
     {
-        Dictionary<Port, Port> adjointOf = new() { [state] = dState, [source] = dSource, [signals] = dSignals };
+        Dictionary<Port, Port> adjointOf = new()
+        {
+            [state] = dState,
+            [source] = dSource,
+            [signals] = dSignals,
+        };
         return
         [
             .. from share in Derivatives.Pull(outputs, seeds[new Field(0, outputs.Length)])
-               where adjointOf.ContainsKey(share.Key.Port)
-               let target = adjointOf[share.Key.Port]
-               select new Assignment(target, share.Key.Index, [target[share.Key.Index] + share.Value]),
+            where adjointOf.ContainsKey(share.Key.Port)
+            let target = adjointOf[share.Key.Port]
+            select new Assignment(target, share.Key.Index, [target[share.Key.Index] + share.Value]),
         ];
     }
 }

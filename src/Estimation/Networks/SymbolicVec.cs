@@ -10,13 +10,24 @@ internal sealed class SymbolicVec(IEnumerable<Expr> entries) : Vec
 
     public static Expr[] Entries(Vec vector) => ((SymbolicVec)vector).entries;
 
-    public override Vec Times(double[] factors) => new SymbolicVec(entries.Select((entry, i) => entry * factors[i % factors.Length]));
+    public override Vec Times(double[] factors) =>
+        new SymbolicVec(entries.Select((entry, i) => entry * factors[i % factors.Length]));
 
     public override Vec Apply(Vec vector) =>
         new SymbolicVec((ExprMatrix.FromRows(entries, Entries(vector).Length) * ExprMatrix.Column(Entries(vector))).Entries);
 
-    public override Vec IfPositive(Vec? then, Vec? otherwise) => new SymbolicVec(Entries((then ?? otherwise)!).Select((_, i) =>
-        Expr.IfPositive(entries[i % entries.Length], then is null ? 0 : Entries(then)[i], otherwise is null ? 0 : Entries(otherwise)[i])));
+    public override Vec IfPositive(Vec? then, Vec? otherwise) =>
+        new SymbolicVec(
+            Entries((then ?? otherwise)!)
+                .Select(
+                    (_, i) =>
+                        Expr.IfPositive(
+                            entries[i % entries.Length],
+                            then is null ? 0 : Entries(then)[i],
+                            otherwise is null ? 0 : Entries(otherwise)[i]
+                        )
+                )
+        );
 
     public override Vec Unit()
     {
@@ -25,15 +36,19 @@ internal sealed class SymbolicVec(IEnumerable<Expr> entries) : Vec
         return new SymbolicVec(entries.Select(entry => entry * scale));
     }
 
-    public override Vec Asinh() => new SymbolicVec(entries.Select(entry =>
-    {
-        Expr size = Expr.Apply(Op.Log, Expr.Apply(Op.Abs, entry) + Expr.Sqrt((entry * entry) + 1));
-        return Expr.IfPositive(-entry, -size, size);
-    }));
+    public override Vec Asinh() =>
+        new SymbolicVec(
+            entries.Select(entry =>
+            {
+                Expr size = Expr.Apply(Op.Log, Expr.Apply(Op.Abs, entry) + Expr.Sqrt((entry * entry) + 1));
+                return Expr.IfPositive(-entry, -size, size);
+            })
+        );
 
     public override Vec Wrap(double[] periods) => new SymbolicVec(entries.Zip(periods, Expr.Wrap));
 
-    public override Vec Through(ModelFunction function, Vec inputs, Vec dt) => new SymbolicVec(function.Apply(entries, Entries(inputs), Entries(dt)[0]));
+    public override Vec Through(ModelFunction function, Vec inputs, Vec dt) =>
+        new SymbolicVec(function.Apply(entries, Entries(inputs), Entries(dt)[0]));
 
     protected override Vec Add(Vec other) => new SymbolicVec(entries.Zip(Entries(other), (a, b) => a + b));
 

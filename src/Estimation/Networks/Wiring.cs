@@ -45,7 +45,8 @@ internal sealed class Wiring(int firstParameter)
 
     public int ParameterEnd { get; private set; } = firstParameter;
 
-    public IEnumerable<Memory> Memories => declared.Select(memory => new Memory(memory.Signal, memory.Start, successors[memory.Signal]));
+    public IEnumerable<Memory> Memories =>
+        declared.Select(memory => new Memory(memory.Signal, memory.Start, successors[memory.Signal]));
 
     public Field FeatureField => new(0, Features.Sum(feature => feature.Size));
 
@@ -55,15 +56,18 @@ internal sealed class Wiring(int firstParameter)
     public Field Memory => new(Padded(GainField.End), declared.Sum(memory => Padded(memory.Signal.Size)));
 
     /// <summary>The first value of <see cref="Memory"/>.</summary>
-    public float[] MemoryStart => [.. declared.SelectMany(memory => memory.Start.Concat(new float[Padded(memory.Start.Length) - memory.Start.Length]))];
+    public float[] MemoryStart =>
+        [.. declared.SelectMany(memory => memory.Start.Concat(new float[Padded(memory.Start.Length) - memory.Start.Length]))];
 
     /// <summary>Where the features, the gain and the memories lie in a frame of signals.</summary>
     public IEnumerable<(Signal Signal, int Place)> FixedPlaces =>
-    [
-        .. Features.Select((feature, i) => (feature, Features.Take(i).Sum(before => before.Size))),
-        (Gain, GainField.Offset),
-        .. declared.Select((memory, i) => (memory.Signal, Memory.Offset + declared.Take(i).Sum(before => Padded(before.Signal.Size)))),
-    ];
+        [
+            .. Features.Select((feature, i) => (feature, Features.Take(i).Sum(before => before.Size))),
+            (Gain, GainField.Offset),
+            .. declared.Select(
+                (memory, i) => (memory.Signal, Memory.Offset + declared.Take(i).Sum(before => Padded(before.Signal.Size)))
+            ),
+        ];
 
     public Signal Feature(int size)
     {

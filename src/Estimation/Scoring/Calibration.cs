@@ -12,17 +12,26 @@ internal sealed record Calibration(double[] Guide, double[] Network, double Leas
 {
     public const double DefaultLeash = 100;
 
-    public static Calibration None(Model model) => new([.. model.States.Select(_ => 1.0)], [.. model.States.Select(_ => 1.0)], DefaultLeash);
+    public static Calibration None(Model model) =>
+        new([.. model.States.Select(_ => 1.0)], [.. model.States.Select(_ => 1.0)], DefaultLeash);
 
     /// <summary>The factors at which the 95 % interval holds for 95 % of the labels. A state with no labels gets the others' geometric mean.</summary>
     public static double[] Factors(Model model, IReadOnlyList<Estimates> uncalibrated)
     {
-        double[] factors = [.. model.States.Select((_, i) => (
-            from stream in uncalibrated
-            from row in Enumerable.Range(0, stream.Count)
-            let ratio = Math.Abs(Angles.Wrap(stream.Mean(row)[i] - stream.Rows.Truth(row)[i], model.StatePeriods[i])) / stream.Std(row)[i]
-            where double.IsFinite(ratio)
-            select ratio).Quantile(0.95) / Score.Interval)];
+        double[] factors =
+        [
+            .. model.States.Select(
+                (_, i) =>
+                    (
+                        from stream in uncalibrated
+                        from row in Enumerable.Range(0, stream.Count)
+                        let ratio = Math.Abs(Angles.Wrap(stream.Mean(row)[i] - stream.Rows.Truth(row)[i], model.StatePeriods[i]))
+                            / stream.Std(row)[i]
+                        where double.IsFinite(ratio)
+                        select ratio
+                    ).Quantile(0.95) / Score.Interval
+            ),
+        ];
         double typical = factors.Where(factor => factor > 0).DefaultIfEmpty(1).GeometricMean();
         return Array.ConvertAll(factors, factor => factor > 0 ? factor : typical);
     }

@@ -10,7 +10,14 @@ namespace RtsNet.Streams.Estimation.Scoring;
 /// <param name="Rmse">The root mean squared error of each state that has labels.</param>
 /// <param name="Coverage">The share of labels within the 95 % interval; null where there are no intervals.</param>
 /// <param name="Labels">The number of values compared.</param>
-public sealed record Score(string Name, double MseDb, double SpreadDb, IReadOnlyDictionary<string, double> Rmse, double? Coverage, long Labels)
+public sealed record Score(
+    string Name,
+    double MseDb,
+    double SpreadDb,
+    IReadOnlyDictionary<string, double> Rmse,
+    double? Coverage,
+    long Labels
+)
 {
     /// <summary>The half-width of the 95 % interval, in standard deviations.</summary>
     internal const double Interval = 1.959964;
@@ -32,7 +39,9 @@ public sealed record Score(string Name, double MseDb, double SpreadDb, IReadOnly
             {
                 for (int row = 0; row < part.Count; row++)
                 {
-                    ReadOnlySpan<double> truth = part.Rows.Truth(row), mean = part.Mean(row), std = part.Std(row);
+                    ReadOnlySpan<double> truth = part.Rows.Truth(row),
+                        mean = part.Mean(row),
+                        std = part.Std(row);
                     foreach (int i in states)
                         tally.Add(i, mean[i], truth[i], std[i]);
                 }
@@ -103,9 +112,13 @@ public sealed record Score(string Name, double MseDb, double SpreadDb, IReadOnly
                 name,
                 Decibels(squares.Sum() / total),
                 streamsDb.Count > 1 ? MathNet.Numerics.Statistics.Statistics.StandardDeviation(streamsDb) : 0,
-                model.States.Index().Where(state => counts[state.Index] > 0).ToDictionary(state => state.Item, state => Math.Sqrt(squares[state.Index] / counts[state.Index])),
+                model
+                    .States.Index()
+                    .Where(state => counts[state.Index] > 0)
+                    .ToDictionary(state => state.Item, state => Math.Sqrt(squares[state.Index] / counts[state.Index])),
                 (double)covered / total,
-                total);
+                total
+            );
         }
     }
 }

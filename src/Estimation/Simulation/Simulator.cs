@@ -30,8 +30,11 @@ internal sealed class Simulator
     {
         Estimator.RequireFit(model);
         (this.model, this.defects, random) = (model, defects, new Random(seed));
-        process = model.Noise.Process ?? Tuning.FromDiagonal([.. model.States.Select((_, i) => model.Dynamics.IsDriven(i) ? 1.0 : 0)]);
-        observationRoot = Covariances.Root(model.Noise.Observation ?? Tuning.FromDiagonal([.. model.Observations.Select(_ => 1.0)]));
+        process = model.Noise.Process
+            ?? Tuning.FromDiagonal([.. model.States.Select((_, i) => model.Dynamics.IsDriven(i) ? 1.0 : 0)]);
+        observationRoot = Covariances.Root(
+            model.Noise.Observation ?? Tuning.FromDiagonal([.. model.Observations.Select(_ => 1.0)])
+        );
     }
 
     /// <summary>Draws one unit of noise. The default is standard normal.</summary>
@@ -48,15 +51,25 @@ internal sealed class Simulator
     /// <summary>One stream, as labelled <see cref="RowFields"/>. A start replaces the model's initial mean.</summary>
     public IEnumerable<(Timestamp Time, double[] Row)> Rows(long steps, double[]? start = null)
     {
-        int m = model.States.Count, n = model.Observations.Count;
-        decimal nominal = ((Timestamp)(model.Dt ?? 1)).Seconds, time = 0;
-        double[] state = Plus(start ?? model.InitialMean ?? new double[m], Draw(Covariances.Root(model.InitialVariance ?? new double[m * m])));
-        double[] inputs = new double[model.Inputs.Count], burst = new double[n];
+        int m = model.States.Count,
+            n = model.Observations.Count;
+        decimal nominal = ((Timestamp)(model.Dt ?? 1)).Seconds,
+            time = 0;
+        double[] state = Plus(
+            start ?? model.InitialMean ?? new double[m],
+            Draw(Covariances.Root(model.InitialVariance ?? new double[m * m]))
+        );
+        double[] inputs = new double[model.Inputs.Count],
+            burst = new double[n];
         var history = new List<(double Time, double[] State)>();
-        bool bursting = false, dropped = false;
+        bool bursting = false,
+            dropped = false;
         for (long k = 0; k < steps; k++)
         {
-            decimal step = defects.Jitter == 0 || k == 0 ? nominal : nominal * (decimal)Math.Round(1 + (defects.Jitter * ((2 * random.NextDouble()) - 1)), 3);
+            decimal step =
+                defects.Jitter == 0 || k == 0
+                    ? nominal
+                    : nominal * (decimal)Math.Round(1 + (defects.Jitter * ((2 * random.NextDouble()) - 1)), 3);
             double dt = (double)step;
             time += k > 0 ? step : 0;
             inputs = [.. inputs.Select(value => (0.98 * value) + (0.2 * Normal.Sample(random, 0, 1)))];
@@ -69,22 +82,36 @@ internal sealed class Simulator
             if (bursting != (bursting = InRun(bursting, defects.Outliers)))
                 burst = bursting ? Draw(observationRoot * BurstSize) : new double[n];
             dropped = InRun(dropped, defects.Dropouts);
-            double[] readings = [.. model.Observe.Evaluate(Delayed(history, (double)time, state), inputs, dt)
-                .Select((value, j) => Angles.Wrap(value + (tail * noise[j]) + burst[j], model.ObservationPeriods[j]))];
+            double[] readings =
+            [
+                .. model
+                    .Observe.Evaluate(Delayed(history, (double)time, state), inputs, dt)
+                    .Select((value, j) => Angles.Wrap(value + (tail * noise[j]) + burst[j], model.ObservationPeriods[j])),
+            ];
             if (!state.Concat(readings).All(value => Math.Abs(value) <= RowFields.Largest))
-                throw new InputException($"{model.Source}: the simulation leaves the range ±1e30 at step {k + 1}; the model is unstable or undefined there");
+            {
+                throw new InputException(
+                    $"{model.Source}: the simulation leaves the range ±1e30 at step {k + 1}; the model is unstable or undefined there"
+                );
+            }
+
             if (dropped)
                 Array.Fill(readings, double.NaN);
-            yield return (new Timestamp(time), [.. readings, .. readings.Select(_ => double.NaN), .. inputs, .. state.Zip(model.StatePeriods, Angles.Wrap)]);
+            yield return (
+                new Timestamp(time),
+                [.. readings, .. readings.Select(_ => double.NaN), .. inputs, .. state.Zip(model.StatePeriods, Angles.Wrap)]
+            );
         }
     }
 
     private static double[] Plus(double[] a, double[] b) => [.. a.Zip(b, (x, y) => x + y)];
 
-    private double[] Draw(Matrix<double> root) => (root * Vector<double>.Build.Dense(root.ColumnCount, _ => Unit(random))).AsArray();
+    private double[] Draw(Matrix<double> root) =>
+        (root * Vector<double>.Build.Dense(root.ColumnCount, _ => Unit(random))).AsArray();
 
     /// <summary>A two-state chain that spends this share of its time in runs.</summary>
-    private bool InRun(bool was, double share) => share > 0 && random.NextDouble() < (was ? 1 - (1 / MeanRun) : share / (MeanRun * (1 - share)));
+    private bool InRun(bool was, double share) =>
+        share > 0 && random.NextDouble() < (was ? 1 - (1 / MeanRun) : share / (MeanRun * (1 - share)));
 
     /// <summary>The state as it was one latency ago, between the two samples around that time.</summary>
     private double[] Delayed(List<(double Time, double[] State)> history, double time, double[] state)

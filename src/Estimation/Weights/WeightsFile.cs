@@ -32,7 +32,15 @@ internal static class WeightsFile
 
     public static byte[] Write(Estimator estimator)
     {
-        var file = new SafeTensors { Metadata = { ["format"] = Format, ["format_version"] = Version, ["model"] = estimator.Model.Text } };
+        var file = new SafeTensors
+        {
+            Metadata =
+            {
+                ["format"] = Format,
+                ["format_version"] = Version,
+                ["model"] = estimator.Model.Text,
+            },
+        };
         void Put(string key, object? value)
         {
             if (value is not null)
@@ -46,11 +54,29 @@ internal static class WeightsFile
         Put("architecture", estimator.Network?.Design.Shape);
         Put("feature_scales", estimator.Network?.Design.Scales);
         if (estimator.Validation is { } report)
-            Put("validation", new StoredValidation(report.Window.IsFullHorizon ? null : report.Window.Lag, report.Window.Hop, report.Raw, report.Classical, report.Learned, report.Splits));
+        {
+            Put(
+                "validation",
+                new StoredValidation(
+                    report.Window.IsFullHorizon ? null : report.Window.Lag,
+                    report.Window.Hop,
+                    report.Raw,
+                    report.Classical,
+                    report.Learned,
+                    report.Splits
+                )
+            );
+        }
+
         foreach ((int k, float[] values) in (estimator.Network?.Parameters ?? []).Index())
         {
             foreach (Parameter parameter in estimator.Network!.Design.Passes[k].Parameters)
-                file.Tensors.Add(Prefix(k) + parameter.Name, new(parameter.Shape, values[parameter.Offset..(parameter.Offset + parameter.Size)]));
+            {
+                file.Tensors.Add(
+                    Prefix(k) + parameter.Name,
+                    new(parameter.Shape, values[parameter.Offset..(parameter.Offset + parameter.Size)])
+                );
+            }
         }
 
         file.Metadata[ChecksumKey] = Checksum(file);
@@ -80,54 +106,108 @@ internal static class WeightsFile
 
         T Get<T>(string key) => Find<T>(key) ?? throw new InputException($"{source}: the metadata has no '{key}'");
 
-        Require(file.Metadata.GetValueOrDefault("format") == Format, "this is not an RtsNet.Streams weights file; 'rtsnet import' converts a state dict");
+        Require(
+            file.Metadata.GetValueOrDefault("format") == Format,
+            "this is not an RtsNet.Streams weights file; 'rtsnet import' converts a state dict"
+        );
         string? version = file.Metadata.GetValueOrDefault("format_version");
-        Require(version == Version, $"the file has format version {InputException.Quote(version)}, and this release reads version {Version}");
-        Require(file.Metadata.GetValueOrDefault(ChecksumKey) == Checksum(file), "the file is damaged: its content does not match its checksum");
+        Require(
+            version == Version,
+            $"the file has format version {InputException.Quote(version)}, and this release reads version {Version}"
+        );
+        Require(
+            file.Metadata.GetValueOrDefault(ChecksumKey) == Checksum(file),
+            "the file is damaged: its content does not match its checksum"
+        );
 
-        Model model = ModelReader.Read(file.Metadata.GetValueOrDefault("model", ""), $"{source} (its model)", Find<LinearFit>("fit"), Find<Correction>("correction"));
-        int m = model.States.Count, n = model.Observations.Count;
+        Model model = ModelReader.Read(
+            file.Metadata.GetValueOrDefault("model", ""),
+            $"{source} (its model)",
+            Find<LinearFit>("fit"),
+            Find<Correction>("correction")
+        );
+        int m = model.States.Count,
+            n = model.Observations.Count;
         (Tuning tuning, Calibration calibration) = (Get<Tuning>("guide"), Get<Calibration>("calibration"));
         Require(
-            IsCovariance(tuning.Process, m) && IsCovariance(tuning.Observation, n) && ArePositive([tuning.TailScale], 1)
-            && tuning is { Rounds: >= 0 and <= Tuning.MaxRounds, Step: >= 0 } && double.IsFinite(tuning.Latency + tuning.Step),
-            "the guide's settings do not suit the model");
-        Require(ArePositive(calibration.Guide, m) && ArePositive(calibration.Network, m) && calibration.Leash > 0, "the calibration does not suit the model");
+            IsCovariance(tuning.Process, m)
+                && IsCovariance(tuning.Observation, n)
+                && ArePositive([tuning.TailScale], 1)
+                && tuning is { Rounds: >= 0 and <= Tuning.MaxRounds, Step: >= 0 }
+                && double.IsFinite(tuning.Latency + tuning.Step),
+            "the guide's settings do not suit the model"
+        );
+        Require(
+            ArePositive(calibration.Guide, m) && ArePositive(calibration.Network, m) && calibration.Leash > 0,
+            "the calibration does not suit the model"
+        );
 
         Network? network = null;
         if (Find<NetworkShape>("architecture") is { } shape)
         {
             FeatureScales scales = Get<FeatureScales>("feature_scales");
             Require(
-                shape is { Passes: >= 1 and <= NetworkShape.MaxPasses, InputFactor: >= 1 and <= 64, HeadFactor: >= 1 and <= 64, Hidden: >= 0 and <= 1024 }
-                && ArePositive(scales.States, m) && ArePositive(scales.Observations, n),
-                "the architecture's sizes are out of range");
+                shape
+                    is
+                {
+                    Passes: >= 1 and <= NetworkShape.MaxPasses,
+                    InputFactor: >= 1 and <= 64,
+                    HeadFactor: >= 1 and <= 64,
+                    Hidden: >= 0 and <= 1024
+                }
+                    && ArePositive(scales.States, m)
+                    && ArePositive(scales.Observations, n),
+                "the architecture's sizes are out of range"
+            );
             var design = new NetworkDesign(model, shape, scales, tuning.Latency);
             network = new Network(design, [.. design.Passes.Select((pass, k) => Gather(file, pass, Prefix(k), source))]);
         }
 
         StoredValidation? stored = Find<StoredValidation>("validation");
-        Require(stored is null or { Lag: null } or { Lag: >= 0 and <= Window.MaxRows, Hop: > 0 and <= Window.MaxRows }, "the validation window is out of range");
-        return new Estimator(model, tuning, network, calibration, stored is null ? null
-            : new ValidationReport(stored.Lag is { } lag ? new Window(lag, stored.Hop) : Window.FullHorizon, stored.Raw, stored.Classical, stored.Learned, stored.Splits));
+        Require(
+            stored is null or { Lag: null } or { Lag: >= 0 and <= Window.MaxRows, Hop: > 0 and <= Window.MaxRows },
+            "the validation window is out of range"
+        );
+        return new Estimator(
+            model,
+            tuning,
+            network,
+            calibration,
+            stored is null
+                ? null
+                : new ValidationReport(
+                    stored.Lag is { } lag ? new Window(lag, stored.Hop) : Window.FullHorizon,
+                    stored.Raw,
+                    stored.Classical,
+                    stored.Learned,
+                    stored.Splits
+                )
+        );
     }
 
     /// <summary>A pass's parameters, from the tensors whose names are the layers' after a prefix.</summary>
-    public static float[] Gather(SafeTensors file, PassDesign pass, string prefix, string source) => [.. pass.Parameters.SelectMany(parameter =>
-    {
-        string name = prefix + parameter.Name;
-        string? cause = !file.Tensors.TryGetValue(name, out SafeTensors.Tensor? tensor) ? "is missing"
-            : !tensor.Shape.SequenceEqual(parameter.Shape) ? $"has shape [{string.Join(", ", tensor.Shape.Take(8))}], and the model needs [{string.Join(", ", parameter.Shape)}]"
-            : !tensor.Values.All(float.IsFinite) ? "holds a value that is not finite"
-            : null;
-        return cause is null ? tensor!.Values : throw new InputException($"{source}: tensor '{name}' {cause}");
-    })];
+    public static float[] Gather(SafeTensors file, PassDesign pass, string prefix, string source) =>
+        [
+            .. pass.Parameters.SelectMany(parameter =>
+            {
+                string name = prefix + parameter.Name;
+                string? cause =
+                    !file.Tensors.TryGetValue(name, out SafeTensors.Tensor? tensor) ? "is missing"
+                    : !tensor.Shape.SequenceEqual(parameter.Shape)
+                        ? $"has shape [{string.Join(", ", tensor.Shape.Take(8))}], and the model needs [{string.Join(", ", parameter.Shape)}]"
+                    : !tensor.Values.All(float.IsFinite) ? "holds a value that is not finite"
+                    : null;
+                return cause is null ? tensor!.Values : throw new InputException($"{source}: tensor '{name}' {cause}");
+            }),
+        ];
 
     private static string Prefix(int pass) => $"pass{pass + 1}.";
 
-    private static bool IsCovariance(double[] matrix, int size) => matrix.Length == size * size && matrix.All(double.IsFinite) && Tuning.Diagonal(matrix).Min() >= 0;
+    private static bool IsCovariance(double[] matrix, int size) =>
+        matrix.Length == size * size && matrix.All(double.IsFinite) && Tuning.Diagonal(matrix).Min() >= 0;
 
-    private static bool ArePositive(double[] values, int count) => values.Length == count && values.All(value => value > 0 && double.IsFinite(value));
+    private static bool ArePositive(double[] values, int count) =>
+        values.Length == count && values.All(value => value > 0 && double.IsFinite(value));
 
     private static string Checksum(SafeTensors file)
     {

@@ -16,7 +16,10 @@ internal sealed class EvaluateCommand : Command
     private readonly Argument<string> path = Flags.Log();
     private readonly EstimatorOptions source;
     private readonly WindowOptions windows;
-    private readonly Option<string[]> methods = new Option<string[]>("--method") { Description = "May be repeated [default: kalman, rts and, with weights, rtsnet]" }.AcceptOnlyFromAmong(Flags.Names<Method>());
+    private readonly Option<string[]> methods = new Option<string[]>("--method")
+    {
+        Description = "May be repeated [default: kalman, rts and, with weights, rtsnet]",
+    }.AcceptOnlyFromAmong(Flags.Names<Method>());
     private readonly Option<bool> json = new("--json") { Description = "Print JSON instead of a table" };
     private readonly Option<string> reportFile = Flags.ReportFile();
 
@@ -33,7 +36,8 @@ internal sealed class EvaluateCommand : Command
 
     private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
     {
-        Method[] chosen = parsed.GetValue(methods) is [_, ..] names ? [.. names.Distinct().Select(Flags.Parse<Method>)]
+        Method[] chosen =
+            parsed.GetValue(methods) is [_, ..] names ? [.. names.Distinct().Select(Flags.Parse<Method>)]
             : source.HasWeights(parsed) ? [Method.Kalman, Method.Rts, Method.RtsNet]
             : [Method.Kalman, Method.Rts];
         Window window = windows.Get(parsed);
@@ -54,12 +58,21 @@ internal sealed class EvaluateCommand : Command
         foreach (Method method in chosen)
         {
             interrupt.ThrowIfCancellationRequested();
-            scores.Add(Score.Of(Flags.Name(method), model, last = faults.Inspect([.. source.Sized(estimator, parsed).Smooth(streams, window, method)])));
+            scores.Add(
+                Score.Of(
+                    Flags.Name(method),
+                    model,
+                    last = faults.Inspect([.. source.Sized(estimator, parsed).Smooth(streams, window, method)])
+                )
+            );
         }
 
         if (page is not null)
         {
-            var report = new Report($"{Path.GetFileName(log)}, evaluated", model) { Notes = { $"The charts show {Flags.Name(chosen[^1])}, {window}.", Describe.Guide(estimator) } };
+            var report = new Report($"{Path.GetFileName(log)}, evaluated", model)
+            {
+                Notes = { $"The charts show {Flags.Name(chosen[^1])}, {window}.", Describe.Guide(estimator) },
+            };
             report.Scores.AddRange(scores);
             report.Add(last);
             page.Commit(report.ToBytes());

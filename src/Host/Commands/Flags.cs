@@ -12,15 +12,25 @@ namespace RtsNet.Streams.Host.Commands;
 internal static class Flags
 {
     public static Option<T?> Number<T>(string name, string description, T least, T most)
-        where T : struct, INumber<T> => new(name)
+        where T : struct, INumber<T> =>
+        new(name)
         {
             Description = description,
             Arity = ArgumentArity.ExactlyOne,
             CustomParser = result =>
             {
-                if (T.TryParse(result.Tokens[0].Value, NumberStyles.Float, CultureInfo.InvariantCulture, out T value) && value >= least && value <= most)
+                if (
+                    T.TryParse(result.Tokens[0].Value, NumberStyles.Float, CultureInfo.InvariantCulture, out T value)
+                    && value >= least
+                    && value <= most
+                )
+                {
                     return value;
-                result.AddError($"{name} takes a number from {least} to {most}, not {InputException.Quote(result.Tokens[0].Value)}");
+                }
+
+                result.AddError(
+                    $"{name} takes a number from {least} to {most}, not {InputException.Quote(result.Tokens[0].Value)}"
+                );
                 return null;
             },
         };
@@ -39,24 +49,51 @@ internal static class Flags
         where T : struct, Enum => [.. Enum.GetValues<T>().Select(value => Name(value))];
 
     /// <summary>In lower case with hyphens, but with a network's name as one word.</summary>
-    public static string Name(Enum value) => System.Text.Json.JsonNamingPolicy.KebabCaseLower.ConvertName(value.ToString().Replace("Net", "net", StringComparison.Ordinal));
+    public static string Name(Enum value) =>
+        System.Text.Json.JsonNamingPolicy.KebabCaseLower.ConvertName(
+            value.ToString().Replace("Net", "net", StringComparison.Ordinal)
+        );
 
-    public static Option<string> ModelFile(bool required = true) => new("--model") { Description = "The model file (YAML)", HelpName = "M.yaml", Required = required };
+    public static Option<string> ModelFile(bool required = true) =>
+        new("--model")
+        {
+            Description = "The model file (YAML)",
+            HelpName = "M.yaml",
+            Required = required,
+        };
 
-    public static Option<string> Output(string description, bool required = false) => new("--output", "-o") { Description = description, HelpName = "FILE", Required = required };
+    public static Option<string> Output(string description, bool required = false) =>
+        new("--output", "-o")
+        {
+            Description = description,
+            HelpName = "FILE",
+            Required = required,
+        };
 
-    public static Option<string> ReportFile() => new("--report") { Description = "Also write one HTML page with pictures of the result", HelpName = "R.html" };
+    public static Option<string> ReportFile() =>
+        new("--report") { Description = "Also write one HTML page with pictures of the result", HelpName = "R.html" };
 
     public static Option<int?> Seed() => Number("--seed", "The seed of all random choices [default: 0]", 0, int.MaxValue);
 
-    public static Argument<string> Log() => new("LOG") { Description = "A log in CSV or JSON Lines, which may be gzipped; - for standard input" };
+    public static Argument<string> Log() =>
+        new("LOG") { Description = "A log in CSV or JSON Lines, which may be gzipped; - for standard input" };
 }
 
 /// <summary><c>--lag</c> and <c>--hop</c>.</summary>
 internal sealed class WindowOptions
 {
-    private readonly Option<int?> lag = Flags.Number("--lag", "Each estimate sees at least this many later rows; 0 is filtering [default: the whole stream]", 0, Window.MaxRows);
-    private readonly Option<int?> hop = Flags.Number("--hop", "The rows that each block emits [default: a quarter of the lag]", 1, Window.MaxRows);
+    private readonly Option<int?> lag = Flags.Number(
+        "--lag",
+        "Each estimate sees at least this many later rows; 0 is filtering [default: the whole stream]",
+        0,
+        Window.MaxRows
+    );
+    private readonly Option<int?> hop = Flags.Number(
+        "--hop",
+        "The rows that each block emits [default: a quarter of the lag]",
+        1,
+        Window.MaxRows
+    );
 
     public WindowOptions(Command command)
     {
@@ -73,10 +110,24 @@ internal sealed class WindowOptions
 /// <summary><c>--weights</c> or <c>--model</c>, and the sizes of the particle methods.</summary>
 internal sealed class EstimatorOptions
 {
-    private readonly Option<string> weights = new("--weights") { Description = "A weights file from train or import", HelpName = "W.safetensors" };
+    private readonly Option<string> weights = new("--weights")
+    {
+        Description = "A weights file from train or import",
+        HelpName = "W.safetensors",
+    };
     private readonly Option<string> model = Flags.ModelFile(required: false);
-    private readonly Option<int?> particles = Flags.Number("--particles", "For the particle methods [default: 100]", 1, Estimator.MaxParticles);
-    private readonly Option<int?> trajectories = Flags.Number("--trajectories", "Simulated backwards by the particle smoother [default: 10]", 1, Estimator.MaxParticles);
+    private readonly Option<int?> particles = Flags.Number(
+        "--particles",
+        "For the particle methods [default: 100]",
+        1,
+        Estimator.MaxParticles
+    );
+    private readonly Option<int?> trajectories = Flags.Number(
+        "--trajectories",
+        "Simulated backwards by the particle smoother [default: 10]",
+        1,
+        Estimator.MaxParticles
+    );
 
     public EstimatorOptions(Command command)
     {
@@ -104,7 +155,10 @@ internal sealed class EstimatorOptions
     }
 
     public Estimator Sized(Estimator estimator, ParseResult parsed) =>
-        estimator.WithParticles(parsed.GetValue(particles) ?? estimator.Particles.Count, parsed.GetValue(trajectories) ?? estimator.Particles.Trajectories);
+        estimator.WithParticles(
+            parsed.GetValue(particles) ?? estimator.Particles.Count,
+            parsed.GetValue(trajectories) ?? estimator.Particles.Trajectories
+        );
 
     public bool HasWeights(ParseResult parsed) => parsed.GetValue(weights) is not null;
 }

@@ -13,9 +13,17 @@ namespace RtsNet.Streams.Host.Commands;
 internal sealed class ImportCommand : Command
 {
     private readonly Terminal terminal;
-    private readonly Argument<string[]> stateDicts = new("STATE_DICT") { Description = "A state dict saved as safetensors, one for each pass", Arity = ArgumentArity.OneOrMore };
+    private readonly Argument<string[]> stateDicts = new("STATE_DICT")
+    {
+        Description = "A state dict saved as safetensors, one for each pass",
+        Arity = ArgumentArity.OneOrMore,
+    };
     private readonly Option<string> modelFile = Flags.ModelFile();
-    private readonly Option<string> validation = new("--validation") { Description = "A labelled log on which to calibrate the standard deviations", HelpName = "LOG" };
+    private readonly Option<string> validation = new("--validation")
+    {
+        Description = "A labelled log on which to calibrate the standard deviations",
+        HelpName = "LOG",
+    };
     private readonly Option<string> output = Flags.Output("The weights file to write", required: true);
 
     public ImportCommand(Terminal terminal)
@@ -45,7 +53,9 @@ internal sealed class ImportCommand : Command
         else
         {
             Tuning tuning = Tuning.StatedBy(model)
-                ?? throw new InputException($"{model.Source}: standard deviations need the noise: state process, observation and tails, or give --validation");
+                ?? throw new InputException(
+                    $"{model.Source}: standard deviations need the noise: state process, observation and tails, or give --validation"
+                );
             imported = new Estimator(model, tuning, network);
             terminal.Note("without --validation, the standard deviations are the classical smoother's");
         }

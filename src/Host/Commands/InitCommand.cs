@@ -12,15 +12,22 @@ internal sealed class InitCommand : Command
     public InitCommand(Terminal terminal)
         : base("init", "Propose a model for a log")
     {
-        (Argument<string> path, Option<string> output) = (Flags.Log(), Flags.Output("The model file to write [default: standard output]"));
+        (Argument<string> path, Option<string> output) = (
+            Flags.Log(),
+            Flags.Output("The model file to write [default: standard output]")
+        );
         Add(path);
         Add(output);
-        SetAction(async (parsed, interrupt) =>
-        {
-            using Log log = Log.Open(parsed.GetRequiredValue(path));
-            string model = Proposal.Write(await log.OpeningAsync(interrupt), log.Name, terminal.Note);
-            Model.Parse(model, "the proposed model");
-            await terminal.WriteAsync(parsed.GetValue(output), target => target.WriteAsync(Encoding.UTF8.GetBytes(model), interrupt).AsTask());
-        });
+        SetAction(
+            async (parsed, interrupt) =>
+            {
+                using Log log = Log.Open(parsed.GetRequiredValue(path));
+                string model = Proposal.Write(await log.OpeningAsync(interrupt), log.Name, terminal.Note);
+                Model.Parse(model, "the proposed model");
+                await terminal.WriteAsync(parsed.GetValue(output), target =>
+                    target.WriteAsync(Encoding.UTF8.GetBytes(model), interrupt).AsTask()
+                );
+            }
+        );
     }
 }

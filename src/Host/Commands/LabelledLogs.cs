@@ -10,7 +10,12 @@ namespace RtsNet.Streams.Host.Commands;
 internal static class LabelledLogs
 {
     /// <summary>Reads logs that must have ground truth. Streams of different files stay apart, even under one name.</summary>
-    public static async Task<List<Series>> LoadAsync(IEnumerable<string> paths, Model model, Terminal terminal, CancellationToken interrupt)
+    public static async Task<List<Series>> LoadAsync(
+        IEnumerable<string> paths,
+        Model model,
+        Terminal terminal,
+        CancellationToken interrupt
+    )
     {
         List<Series> streams = [];
         foreach (string path in paths)
@@ -19,8 +24,14 @@ internal static class LabelledLogs
             List<Series> loaded = await log.LoadAsync(model, labelled: true, interrupt);
             if (!loaded.Exists(stream => ValidationSplit.LabelledRows(stream).Length > 0))
             {
-                throw new InputException($"{path}: there is no ground truth: no row has a value in any of the columns {string.Join(", ", model.TruthColumns)}"
-                    + (model.States.Intersect(model.Observations).Any() ? "; a column that the model observes does not count" : ""));
+                throw new InputException(
+                    $"{path}: there is no ground truth: no row has a value in any of the columns {string.Join(", ", model.TruthColumns)}"
+                        + (
+                            model.States.Intersect(model.Observations).Any()
+                                ? "; a column that the model observes does not count"
+                                : ""
+                        )
+                );
             }
 
             streams.AddRange(loaded);

@@ -9,19 +9,39 @@ namespace RtsNet.Streams.Host.Commands;
 internal sealed class ServeCommand : Command
 {
     private readonly Terminal terminal;
-    private readonly Option<string> config = new("--config") { Description = "A settings file; config/rtsnet.yaml shows every setting", HelpName = "FILE" };
-    private readonly Option<string[]> join = new("--join") { Description = "A node of the cluster to join; may be repeated", HelpName = "HOST:PORT" };
+    private readonly Option<string> config = new("--config")
+    {
+        Description = "A settings file; config/rtsnet.yaml shows every setting",
+        HelpName = "FILE",
+    };
+    private readonly Option<string[]> join = new("--join")
+    {
+        Description = "A node of the cluster to join; may be repeated",
+        HelpName = "HOST:PORT",
+    };
 
     /// <summary>Flags that are settings, by their keys.</summary>
     private readonly Dictionary<string, Option<string>> settings = new()
     {
-        ["pipelines:default:weights"] = new("--weights") { Description = "The weights of the pipeline named default", HelpName = "W.safetensors" },
+        ["pipelines:default:weights"] = new("--weights")
+        {
+            Description = "The weights of the pipeline named default",
+            HelpName = "W.safetensors",
+        },
         ["pipelines:default:model"] = new("--model") { Description = "Or its model file", HelpName = "M.yaml" },
         ["pipelines:default:lag"] = new("--lag") { Description = "Its lag in rows [default: full horizon]" },
         ["pipelines:default:hop"] = new("--hop") { Description = "Its hop in rows [default: a quarter of the lag]" },
         ["urls"] = new("--urls") { Description = "Where to listen [default: http://127.0.0.1:5080]", HelpName = "URL" },
-        ["store"] = new("--store") { Description = "A SQLite file or a postgres:// URL [default: rtsnet.db]", HelpName = "PATH|URL" },
-        ["mqtt:url"] = new("--mqtt") { Description = "A broker to take rows from and give estimates to", HelpName = "mqtt://HOST:PORT" },
+        ["store"] = new("--store")
+        {
+            Description = "A SQLite file or a postgres:// URL [default: rtsnet.db]",
+            HelpName = "PATH|URL",
+        },
+        ["mqtt:url"] = new("--mqtt")
+        {
+            Description = "A broker to take rows from and give estimates to",
+            HelpName = "mqtt://HOST:PORT",
+        },
         ["cluster:node"] = new("--node") { Description = "This node's address in a cluster", HelpName = "HOST:PORT" },
         ["cluster:roles"] = new("--roles") { Description = "What this node does [default: smoother,trainer]" },
     };
@@ -37,7 +57,9 @@ internal sealed class ServeCommand : Command
 
     private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
     {
-        Dictionary<string, string?> flags = settings.Where(flag => parsed.GetValue(flag.Value) is not null).ToDictionary(flag => flag.Key, flag => parsed.GetValue(flag.Value));
+        Dictionary<string, string?> flags = settings
+            .Where(flag => parsed.GetValue(flag.Value) is not null)
+            .ToDictionary(flag => flag.Key, flag => parsed.GetValue(flag.Value));
         if (parsed.GetValue(join) is [_, ..] contacts)
             flags["cluster:join"] = string.Join(',', contacts);
         ServiceSettings loaded = SettingsLoader.Load(parsed.GetValue(config), Environment.GetEnvironmentVariables(), flags);

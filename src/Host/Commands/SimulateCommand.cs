@@ -33,15 +33,21 @@ internal sealed class SimulateCommand : Command
     private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
     {
         var truth = Model.Load(parsed.GetRequiredValue(model));
-        var defects = new SensorDefects(parsed.GetValue(outliers) ?? 0, parsed.GetValue(dropouts) ?? 0, parsed.GetValue(jitter) ?? 0, parsed.GetValue(latency) ?? 0);
+        var defects = new SensorDefects(
+            parsed.GetValue(outliers) ?? 0,
+            parsed.GetValue(dropouts) ?? 0,
+            parsed.GetValue(jitter) ?? 0,
+            parsed.GetValue(latency) ?? 0
+        );
         var simulator = new Simulator(truth, parsed.GetValue(seed) ?? 0, defects);
         if (truth.Noise.Process is null || truth.Noise.Observation is null)
             terminal.Note("noise that the model leaves out is simulated with variance 1");
 
-        var rows = from stream in Enumerable.Range(0, parsed.GetValue(streams).GetValueOrDefault())
-                   let name = $"run{stream}"
-                   from row in simulator.Rows(parsed.GetValue(steps).GetValueOrDefault())
-                   select interrupt.IsCancellationRequested ? throw new OperationCanceledException() : (name, row.Time, row.Row);
+        var rows =
+            from stream in Enumerable.Range(0, parsed.GetValue(streams).GetValueOrDefault())
+            let name = $"run{stream}"
+            from row in simulator.Rows(parsed.GetValue(steps).GetValueOrDefault())
+            select interrupt.IsCancellationRequested ? throw new OperationCanceledException() : (name, row.Time, row.Row);
         await terminal.WriteAsync(parsed.GetValue(output), target => Task.Run(() => LogWriter.Write(truth, rows, target)));
         return Cli.Success;
     }

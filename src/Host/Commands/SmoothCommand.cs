@@ -20,8 +20,16 @@ internal sealed class SmoothCommand : Command
     private readonly EstimatorOptions source;
     private readonly WindowOptions windows;
     private readonly Option<string> method = Flags.Choice<Method>("--method", "[default: rtsnet with weights, rts with a model]");
-    private readonly Option<int?> reorder = Flags.Number("--reorder", $"With a lag: how many places out of order a row may be [default: {Pipeline.DefaultReorder}]", 0, Window.MaxRows);
-    private readonly Option<bool> keepGoing = new("--keep-going") { Description = "Name each bad row, smooth the rest, and exit with 2. A pipe always does" };
+    private readonly Option<int?> reorder = Flags.Number(
+        "--reorder",
+        $"With a lag: how many places out of order a row may be [default: {Pipeline.DefaultReorder}]",
+        0,
+        Window.MaxRows
+    );
+    private readonly Option<bool> keepGoing = new("--keep-going")
+    {
+        Description = "Name each bad row, smooth the rest, and exit with 2. A pipe always does",
+    };
     private readonly Option<string> output = Flags.Output("Where to write the estimates [default: standard output]");
     private readonly Option<string> reportFile = Flags.ReportFile();
 
@@ -54,19 +62,35 @@ internal sealed class SmoothCommand : Command
             if (estimator is null)
             {
                 FitSample sample;
-                (sample, batches) = log.IsLive ? await NoiseSample.FromOpeningAsync(batches) : (await NoiseSample.FromFileAsync(log.Name, columns, interrupt), batches);
+                (sample, batches) = log.IsLive
+                    ? await NoiseSample.FromOpeningAsync(batches)
+                    : (await NoiseSample.FromFileAsync(log.Name, columns, interrupt), batches);
                 estimator = NoiseSample.Fit(model, sample, terminal);
             }
 
             var writer = new EstimateWriter(model, target);
-            var pipeline = new Pipeline(source.Sized(estimator, parsed), chosen ?? Method.RtsNet, window) { Reorder = parsed.GetValue(reorder) ?? Pipeline.DefaultReorder, Report = report };
+            var pipeline = new Pipeline(source.Sized(estimator, parsed), chosen ?? Method.RtsNet, window)
+            {
+                Reorder = parsed.GetValue(reorder) ?? Pipeline.DefaultReorder,
+                Report = report,
+            };
 
             // An interrupt ends a pipe as its closing would. A file that was only partly read has failed.
             await pipeline.RunAsync(batches, faults, IngestStages.Write(writer), log.IsLive ? default : interrupt);
             writer.Start();
         });
         if (report is not null)
-            page!.Commit(Complete(report, source.Sized(estimator!, parsed), chosen ?? (estimator!.Network is null ? Method.Rts : Method.RtsNet), window));
+        {
+            page!.Commit(
+                Complete(
+                    report,
+                    source.Sized(estimator!, parsed),
+                    chosen ?? (estimator!.Network is null ? Method.Rts : Method.RtsNet),
+                    window
+                )
+            );
+        }
+
         return faults.Summarise();
     }
 
@@ -75,9 +99,14 @@ internal sealed class SmoothCommand : Command
     {
         report.Notes.AddRange([$"Method {Flags.Name(method)}, {window}.", Describe.Guide(estimator)]);
         Series[] sample = [.. report.Sample];
-        report.Scores.AddRange(new[] { Method.Kalman, Method.Rts, method }.Distinct()
-            .Select(each => Score.Of(Flags.Name(each), estimator.Model, estimator.Smooth(sample, window, each)))
-            .Prepend(Score.OfRaw(estimator.Model, sample)).OfType<Score>().Where(score => score.Labels > 0));
+        report.Scores.AddRange(
+            new[] { Method.Kalman, Method.Rts, method }
+                .Distinct()
+                .Select(each => Score.Of(Flags.Name(each), estimator.Model, estimator.Smooth(sample, window, each)))
+                .Prepend(Score.OfRaw(estimator.Model, sample))
+                .OfType<Score>()
+                .Where(score => score.Labels > 0)
+        );
         return report.ToBytes();
     }
 }

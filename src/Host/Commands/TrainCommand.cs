@@ -14,17 +14,49 @@ namespace RtsNet.Streams.Host.Commands;
 internal sealed class TrainCommand : Command
 {
     private readonly Terminal terminal;
-    private readonly Argument<string[]> logs = new("LOG") { Description = "Logs with ground truth", Arity = ArgumentArity.OneOrMore };
+    private readonly Argument<string[]> logs = new("LOG")
+    {
+        Description = "Logs with ground truth",
+        Arity = ArgumentArity.OneOrMore,
+    };
     private readonly Option<string> model = Flags.ModelFile();
-    private readonly Option<string> validation = new("--validation") { Description = "The log that decides what is kept [default: a fifth of the streams]", HelpName = "LOG" };
-    private readonly Option<string> architecture = Choice<Architecture>("--architecture", "Correct a tuned classical smoother's gains, or learn them outright [default: by validation]");
-    private readonly Option<int?> passes = Number("--passes", "Unfolded forward and backward passes [default: by validation]", 1, NetworkShape.MaxPasses);
-    private readonly Option<string> schedule = Choice<Schedule>("--schedule", "Train the passes one by one, or together [default: sequential]");
-    private readonly Option<int?> steps = Number("--steps", "Optimiser steps, for each pass if sequential [default: by the size of the logs]", 0, 100_000_000);
+    private readonly Option<string> validation = new("--validation")
+    {
+        Description = "The log that decides what is kept [default: a fifth of the streams]",
+        HelpName = "LOG",
+    };
+    private readonly Option<string> architecture = Choice<Architecture>(
+        "--architecture",
+        "Correct a tuned classical smoother's gains, or learn them outright [default: by validation]"
+    );
+    private readonly Option<int?> passes = Number(
+        "--passes",
+        "Unfolded forward and backward passes [default: by validation]",
+        1,
+        NetworkShape.MaxPasses
+    );
+    private readonly Option<string> schedule = Choice<Schedule>(
+        "--schedule",
+        "Train the passes one by one, or together [default: sequential]"
+    );
+    private readonly Option<int?> steps = Number(
+        "--steps",
+        "Optimiser steps, for each pass if sequential [default: by the size of the logs]",
+        0,
+        100_000_000
+    );
     private readonly Option<int?> seed = Seed();
-    private readonly Option<double?> learningRate = Number("--learning-rate", "The peak learning rate [default: by the architecture]", 1e-12, 1e12);
+    private readonly Option<double?> learningRate = Number(
+        "--learning-rate",
+        "The peak learning rate [default: by the architecture]",
+        1e-12,
+        1e12
+    );
     private readonly Option<double?> weightDecay = Number("--weight-decay", "AdamW's weight decay [default: 0.01]", 0.0, 1e3);
-    private readonly Option<string> gradient = Choice<GradientEngine>("--gradient", "The SIMD kernels, or TorchSharp's slower reference [default: fused]");
+    private readonly Option<string> gradient = Choice<GradientEngine>(
+        "--gradient",
+        "The SIMD kernels, or TorchSharp's slower reference [default: fused]"
+    );
     private readonly Option<string> output = Flags.Output("The weights file to write", required: true);
     private readonly Option<string> reportFile = ReportFile();
     private readonly WindowOptions windows;
@@ -34,8 +66,27 @@ internal sealed class TrainCommand : Command
     {
         this.terminal = terminal;
         Add(logs);
-        foreach (Option option in (Option[])[model, output, validation, architecture, passes, schedule, steps, seed, learningRate, weightDecay, gradient, reportFile])
+        foreach (
+            Option option in (Option[])
+                [
+                    model,
+                    output,
+                    validation,
+                    architecture,
+                    passes,
+                    schedule,
+                    steps,
+                    seed,
+                    learningRate,
+                    weightDecay,
+                    gradient,
+                    reportFile,
+                ]
+        )
+        {
             Add(option);
+        }
+
         windows = new WindowOptions(this);
         SetAction(RunAsync);
     }
@@ -57,30 +108,49 @@ internal sealed class TrainCommand : Command
         };
         var rough = Model.Load(parsed.GetRequiredValue(model));
         List<Series> streams = await LabelledLogs.LoadAsync(parsed.GetRequiredValue(logs), rough, terminal, interrupt);
-        List<Series>? heldOut = parsed.GetValue(validation) is { } path ? await LabelledLogs.LoadAsync([path], rough, terminal, interrupt) : null;
+        List<Series>? heldOut = parsed.GetValue(validation) is { } path
+            ? await LabelledLogs.LoadAsync([path], rough, terminal, interrupt)
+            : null;
 
         using var file = new OutputFile(parsed.GetRequiredValue(output));
         using OutputFile? page = OutputFile.Open(parsed.GetValue(reportFile));
         List<TrainingProgress> curve = [];
-        Estimator trained = TrainingDisplay.Run(terminal, curve.Add, progress => Training.Train(rough, streams, heldOut, options, progress, interrupt));
+        Estimator trained = TrainingDisplay.Run(terminal, curve.Add, progress =>
+            Training.Train(rough, streams, heldOut, options, progress, interrupt)
+        );
         file.Commit(WeightsFile.Write(trained));
         if (page is not null)
         {
             bool folded = trained.Validation!.Splits > 1 && heldOut is null;
             var report = new Report($"Training on {Path.GetFileName(parsed.GetRequiredValue(logs)[0])}", trained.Model)
             {
-                Notes = { Describe.Verdict(trained), Describe.Guide(trained), folded ? "The table is cross-validated. The streams drawn were trained on." : "The table and the streams drawn are validation data." },
+                Notes =
+                {
+                    Describe.Verdict(trained),
+                    Describe.Guide(trained),
+                    folded
+                        ? "The table is cross-validated. The streams drawn were trained on."
+                        : "The table and the streams drawn are validation data.",
+                },
             };
             report.Scores.AddRange(ScoreTable.Scores(trained.Validation));
             report.Curve.AddRange(curve);
-            report.Add([.. trained.Smooth(heldOut ?? (folded ? streams : [.. ValidationSplit.Of(Training.Labelled(rough, streams, "training")).Validation]), options.Window)]);
+            report.Add([
+                .. trained.Smooth(
+                    heldOut
+                        ?? (folded ? streams : [.. ValidationSplit.Of(Training.Labelled(rough, streams, "training")).Validation]),
+                    options.Window
+                ),
+            ]);
             page.Commit(report.ToBytes());
         }
 
         if (interrupt.IsCancellationRequested)
             terminal.Say("interrupted: the best weights so far are kept");
         terminal.Say($"tuned classical smoother: {Describe.Guide(trained)}");
-        await terminal.Results.WriteLineAsync($"{(trained.Validation!.Splits > 1 ? $"Cross-validation over {trained.Validation.Splits} splits" : "Validation")}, {options.Window}:");
+        await terminal.Results.WriteLineAsync(
+            $"{(trained.Validation!.Splits > 1 ? $"Cross-validation over {trained.Validation.Splits} splits" : "Validation")}, {options.Window}:"
+        );
         terminal.Print(ScoreTable.Of(ScoreTable.Scores(trained.Validation)));
         await terminal.Results.WriteLineAsync(Describe.Verdict(trained));
         return Cli.Success;

@@ -16,17 +16,19 @@ internal sealed class TrainJobCommand : Command
         Hidden = true;
         var folder = new Argument<string>("FOLDER");
         Add(folder);
-        SetAction(async (parsed, _) =>
-        {
-            string path = parsed.GetRequiredValue(folder);
-            GiveWayToServing();
-            SelfProcess.WhenParentEnds(() =>
+        SetAction(
+            async (parsed, _) =>
             {
-                Directory.Delete(path, recursive: true);
-                Environment.Exit(Cli.Failure);
-            });
-            await new JobRunner(report => terminal.Results.WriteLine(Job.Write(report))).RunAsync(path);
-        });
+                string path = parsed.GetRequiredValue(folder);
+                GiveWayToServing();
+                SelfProcess.WhenParentEnds(() =>
+                {
+                    Directory.Delete(path, recursive: true);
+                    Environment.Exit(Cli.Failure);
+                });
+                await new JobRunner(report => terminal.Results.WriteLine(Job.Write(report))).RunAsync(path);
+            }
+        );
     }
 
     public static ProcessStartInfo Launch(string folder, int maxMegabytes)

@@ -12,7 +12,8 @@ namespace RtsNet.Streams.Host.Demo;
 /// <summary>Nodes in this process that share a temporary SQLite file, with simulated sensors posting to them until it is interrupted.</summary>
 internal static class LiveDemo
 {
-    private const int Sensors = 8, HeadStart = 300;
+    private const int Sensors = 8,
+        HeadStart = 300;
 
     public static async Task RunAsync(int count, string url, int seed, Terminal terminal, CancellationToken interrupt)
     {
@@ -35,12 +36,24 @@ internal static class LiveDemo
                 };
                 if (count > 1)
                     flags["cluster:node"] = $"127.0.0.1:{FreePort()}";
-                nodes.Add(await Node.StartAsync(SettingsLoader.Load(null, new Dictionary<string, string>(), flags), terminal.Messages, interrupt));
+                nodes.Add(
+                    await Node.StartAsync(
+                        SettingsLoader.Load(null, new Dictionary<string, string>(), flags),
+                        terminal.Messages,
+                        interrupt
+                    )
+                );
             }
 
             await terminal.Results.WriteLineAsync($"dashboard at {string.Join(' ', nodes.Select(node => node.Urls[0]))}");
-            terminal.Say($"{Sensors} simulated sensors are sending. A training on labelled runs starts now, and its winner is swapped in. Ctrl-C ends the demo.");
-            await FeedAsync([.. nodes.Select(node => $"{node.Urls[0]}/v1/pipelines/default")], DemoSensor.Simulator(seed), interrupt);
+            terminal.Say(
+                $"{Sensors} simulated sensors are sending. A training on labelled runs starts now, and its winner is swapped in. Ctrl-C ends the demo."
+            );
+            await FeedAsync(
+                [.. nodes.Select(node => $"{node.Urls[0]}/v1/pipelines/default")],
+                DemoSensor.Simulator(seed),
+                interrupt
+            );
         }
         catch (OperationCanceledException) when (interrupt.IsCancellationRequested)
         {
@@ -78,12 +91,23 @@ internal static class LiveDemo
             }
         }
 
-        IEnumerator<(Timestamp Time, double[] Row)>[] sensors = [.. Enumerable.Range(0, Sensors).Select(_ => simulator.Rows(long.MaxValue).GetEnumerator())];
+        IEnumerator<(Timestamp Time, double[] Row)>[] sensors =
+        [
+            .. Enumerable.Range(0, Sensors).Select(_ => simulator.Rows(long.MaxValue).GetEnumerator()),
+        ];
         IEnumerable<(string, Timestamp, double[])> Next(int rows) =>
-            from k in Enumerable.Range(0, rows) from sensor in sensors.Index() where sensor.Item.MoveNext() select ($"vehicle-{sensor.Index + 1}", sensor.Item.Current.Time, sensor.Item.Current.Row);
+            from k in Enumerable.Range(0, rows)
+            from sensor in sensors.Index()
+            where sensor.Item.MoveNext()
+            select ($"vehicle-{sensor.Index + 1}", sensor.Item.Current.Time, sensor.Item.Current.Row);
 
         await Post($"{pipelines[0]}/observations", Next(HeadStart));
-        await Post($"{pipelines[0]}/logs", from run in Enumerable.Range(1, 24) from row in simulator.Rows(800) select ($"labelled-{run}", row.Time, row.Row));
+        await Post(
+            $"{pipelines[0]}/logs",
+            from run in Enumerable.Range(1, 24)
+            from row in simulator.Rows(800)
+            select ($"labelled-{run}", row.Time, row.Row)
+        );
         (await client.PostAsync($"{pipelines[0]}/trainings", null, interrupt)).EnsureSuccessStatusCode();
         using var timer = new PeriodicTimer(TimeSpan.FromSeconds(0.1));
         for (int turn = 0; await timer.WaitForNextTickAsync(interrupt); turn = (turn + 1) % pipelines.Length)

@@ -17,18 +17,21 @@ internal static class Describe
         return $"noise: {{process: {Covariance(tuning.Process, skipped)}, observation: {Covariance(tuning.Observation, 0)}, tails: {(tuning.Rounds > 0 ? "heavy" : "gaussian")}}}";
     }
 
-    public static string Guide(Estimator estimator) => Noise(estimator)
+    public static string Guide(Estimator estimator) =>
+        Noise(estimator)
         + (estimator.Tuning.Rounds > 0 ? $", tail scale {estimator.Tuning.TailScale:G3} in {estimator.Tuning.Rounds} rounds" : "")
         + (estimator.Tuning.Latency != 0 ? $", latency {estimator.Tuning.Latency:G3} s" : "")
         + (estimator.Model.Correction is { } correction ? $", {correction.TermCount()} term(s) added to f and h" : "");
 
     /// <summary>Who won on validation, and so what the weights hold.</summary>
-    public static string Verdict(Estimator trained) => trained.Validation switch
-    {
-        { Learned: { } learned } report when trained.ParameterCount > 0 =>
-            $"The network ({trained.Network!.Design.Shape}, {trained.ParameterCount:N0} parameters) beats the tuned classical smoother by {report.Classical.MseDb - learned.MseDb:F2} dB on validation.",
-        _ => "The network did not beat the tuned classical smoother on validation, so the weights hold the classical smoother.",
-    };
+    public static string Verdict(Estimator trained) =>
+        trained.Validation switch
+        {
+            { Learned: { } learned } report when trained.ParameterCount > 0 =>
+                $"The network ({trained.Network!.Design.Shape}, {trained.ParameterCount:N0} parameters) beats the tuned classical smoother by {report.Classical.MseDb - learned.MseDb:F2} dB on validation.",
+            _ =>
+                "The network did not beat the tuned classical smoother on validation, so the weights hold the classical smoother.",
+        };
 
     public static string GuideBlocks(long count) =>
         $"note: {count:N0} block(s) came from the classical smoother, because the network strayed far from it or was not finite";

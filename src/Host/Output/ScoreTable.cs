@@ -8,20 +8,30 @@ namespace RtsNet.Streams.Host.Output;
 /// <summary>Scores side by side, for people and for programs.</summary>
 internal static class ScoreTable
 {
-    public const string Raw = "raw", Classical = "tuned classical", Learned = "learned";
+    public const string Raw = "raw",
+        Classical = "tuned classical",
+        Learned = "learned";
 
     /// <summary>The headings, then a row for each score.</summary>
     public static string[][] Cells(IReadOnlyList<Score> scores)
     {
-        string[] states = [.. scores.OrderByDescending(score => score.Rmse.Count).SelectMany(score => score.Rmse.Keys).Distinct()];
+        string[] states =
+        [
+            .. scores.OrderByDescending(score => score.Rmse.Count).SelectMany(score => score.Rmse.Keys).Distinct(),
+        ];
         return
         [
             ["method", "MSE dB", "spread dB", "in 95 %", .. states.Select(state => $"RMSE {state}")],
-            .. scores.Select(score => (string[])
-            [
-                score.Name, $"{score.MseDb:F3}", $"{score.SpreadDb:F2}", score.Coverage is { } share ? $"{100 * share:F1} %" : "",
-                .. states.Select(state => score.Rmse.TryGetValue(state, out double rmse) ? $"{rmse:G4}" : ""),
-            ]),
+            .. scores.Select(score =>
+                (string[])
+                    [
+                        score.Name,
+                        $"{score.MseDb:F3}",
+                        $"{score.SpreadDb:F2}",
+                        score.Coverage is { } share ? $"{100 * share:F1} %" : "",
+                        .. states.Select(state => score.Rmse.TryGetValue(state, out double rmse) ? $"{rmse:G4}" : ""),
+                    ]
+            ),
         ];
     }
 
@@ -29,14 +39,25 @@ internal static class ScoreTable
     public static Table Of(params IEnumerable<Score?> scores)
     {
         string[][] cells = Cells([.. scores.OfType<Score>()]);
-        Table table = new Table().AddColumns([.. cells[0].Select((heading, i) => new TableColumn(new Text(heading)) { Alignment = i == 0 ? Justify.Left : Justify.Right })]);
+        Table table = new Table().AddColumns([
+            .. cells[0]
+                .Select((heading, i) => new TableColumn(new Text(heading)) { Alignment = i == 0 ? Justify.Left : Justify.Right }),
+        ]);
         foreach (string[] row in cells[1..])
             table.AddRow(row.Select(cell => new Text(cell)));
         return table;
     }
 
     public static IEnumerable<Score> Scores(ValidationReport report) =>
-        new[] { report.Raw, report.Classical with { Name = Classical }, report.Learned is null ? null : report.Learned with { Name = Learned } }.OfType<Score>();
+        new[]
+        {
+            report.Raw,
+            report.Classical with
+            {
+                Name = Classical,
+            },
+            report.Learned is null ? null : report.Learned with { Name = Learned },
+        }.OfType<Score>();
 
     /// <summary>A figure that is not finite is null.</summary>
     public static string Json(IEnumerable<Score> scores, IReadOnlyList<Series> streams, Window window)

@@ -17,7 +17,8 @@ internal sealed class Terminal(Stream output, TextWriter messages, bool interact
 
     public bool IsInteractive => interactive;
 
-    public static Terminal Standard() => new(OpenPipe() ?? Console.OpenStandardOutput(), Console.Error, !Console.IsErrorRedirected);
+    public static Terminal Standard() =>
+        new(OpenPipe() ?? Console.OpenStandardOutput(), Console.Error, !Console.IsErrorRedirected);
 
     public void Say(string message) => Messages.WriteLine(message);
 
@@ -27,11 +28,22 @@ internal sealed class Terminal(Stream output, TextWriter messages, bool interact
     public void Print(Table table)
     {
         var text = new StringWriter();
-        IAnsiConsole console = AnsiConsole.Create(new AnsiConsoleSettings { Out = new AnsiConsoleOutput(text), Ansi = AnsiSupport.No, ColorSystem = ColorSystemSupport.NoColors });
+        IAnsiConsole console = AnsiConsole.Create(
+            new AnsiConsoleSettings
+            {
+                Out = new AnsiConsoleOutput(text),
+                Ansi = AnsiSupport.No,
+                ColorSystem = ColorSystemSupport.NoColors,
+            }
+        );
         console.Profile.Width = 4096;
         console.Write(table.Border(TableBorder.Markdown));
-        foreach (string line in text.ToString().Split('\n', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries))
+        foreach (
+            string line in text.ToString().Split('\n', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries)
+        )
+        {
             Results.WriteLine(line);
+        }
     }
 
     /// <summary>Runs something that writes results: to a file that appears only if it succeeds, or else to standard output.</summary>
@@ -39,9 +51,16 @@ internal sealed class Terminal(Stream output, TextWriter messages, bool interact
     {
         using OutputFile? file = path is null or "-" ? null : new OutputFile(path);
         Stream target = file?.Stream ?? output;
-        await using (Stream? packed = path?.EndsWith(".gz", StringComparison.OrdinalIgnoreCase) == true
-            ? new System.IO.Compression.GZipStream(target, System.IO.Compression.CompressionLevel.Fastest, leaveOpen: true)
-            : null)
+        await using (
+            Stream? packed =
+                path?.EndsWith(".gz", StringComparison.OrdinalIgnoreCase) == true
+                    ? new System.IO.Compression.GZipStream(
+                        target,
+                        System.IO.Compression.CompressionLevel.Fastest,
+                        leaveOpen: true
+                    )
+                    : null
+        )
         {
             await write(packed ?? target);
         }
@@ -51,7 +70,8 @@ internal sealed class Terminal(Stream output, TextWriter messages, bool interact
 
     /// <summary>The console's own stream ignores a closed pipe, so that <c>rtsnet smooth - | head</c> would never end.</summary>
     private static FileStream? OpenPipe() =>
-        !OperatingSystem.IsWindows() && Console.IsOutputRedirected
+        !OperatingSystem.IsWindows()
+        && Console.IsOutputRedirected
         && new FileStream(new SafeFileHandle(1, ownsHandle: false), FileAccess.Write, bufferSize: 0) is { CanSeek: false } pipe
             ? pipe
             : null;

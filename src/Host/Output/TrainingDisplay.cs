@@ -14,21 +14,35 @@ internal sealed class TrainingDisplay(Action<TrainingProgress> keep, Action<Trai
         {
             terminal.Say(Tuning);
             return train(new TrainingDisplay(keep, progress =>
-            {
-                if (progress.Step % Math.Max(1, progress.Steps / 5) == 0)
-                    terminal.Say($"step {progress.Step} of {progress.Steps}: {Scores(progress)}");
-            }));
+                {
+                    if (progress.Step % Math.Max(1, progress.Steps / 5) == 0)
+                        terminal.Say($"step {progress.Step} of {progress.Steps}: {Scores(progress)}");
+                }));
         }
 
-        return AnsiConsole.Create(new AnsiConsoleSettings { Out = new AnsiConsoleOutput(Console.Error) })
+        return AnsiConsole
+            .Create(new AnsiConsoleSettings { Out = new AnsiConsoleOutput(Console.Error) })
             .Progress()
             .AutoClear(true)
-            .Columns(new ProgressBarColumn { Width = 20 }, new PercentageColumn(), new RemainingTimeColumn(), new TaskDescriptionColumn())
+            .Columns(
+                new ProgressBarColumn { Width = 20 },
+                new PercentageColumn(),
+                new RemainingTimeColumn(),
+                new TaskDescriptionColumn()
+            )
             .Start(context =>
             {
                 ProgressTask bar = context.AddTask(Tuning).IsIndeterminate();
-                return train(new TrainingDisplay(keep, progress =>
-                    (bar.IsIndeterminate, bar.MaxValue, bar.Value, bar.Description) = (false, progress.Steps, progress.Step, Scores(progress))));
+                return train(
+                    new TrainingDisplay(keep, progress =>
+                        (bar.IsIndeterminate, bar.MaxValue, bar.Value, bar.Description) = (
+                            false,
+                            progress.Steps,
+                            progress.Step,
+                            Scores(progress)
+                        )
+                    )
+                );
             });
     }
 
@@ -40,5 +54,10 @@ internal sealed class TrainingDisplay(Action<TrainingProgress> keep, Action<Trai
     }
 
     private static string Scores(TrainingProgress progress) =>
-        progress.Activity + (progress is { ClassicalDb: { } classical, LearnedDb: { } learned } ? $": {learned:F2} dB, classical {classical:F2}" : "");
+        progress.Activity
+        + (
+            progress is { ClassicalDb: { } classical, LearnedDb: { } learned }
+                ? $": {learned:F2} dB, classical {classical:F2}"
+                : ""
+        );
 }

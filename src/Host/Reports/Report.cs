@@ -11,7 +11,8 @@ namespace RtsNet.Streams.Host.Reports;
 /// <summary>One HTML page with no script and no other file. It keeps a bounded sample of the estimates, and escapes all that came from the user.</summary>
 internal sealed class Report(string title, Model model)
 {
-    private const int MaxStreams = 4, MaxRows = 50_000;
+    private const int MaxStreams = 4,
+        MaxRows = 50_000;
 
     private const string Head = """
         <!doctype html>
@@ -36,22 +37,40 @@ internal sealed class Report(string title, Model model)
     public List<TrainingProgress> Curve { get; } = [];
 
     /// <summary>The kept rows of each stream, for scoring other methods on.</summary>
-    public IEnumerable<Series> Sample => streams.Select(stream =>
-    {
-        var series = new Series(model, stream.Key, labelled: true) { InitialMean = initialMeans[stream.Key] };
-        stream.Value.ForEach(row => series.Add(row.Time, row.Observations, row.Inputs, row.Deviations, row.Truth));
-        return series;
-    });
+    public IEnumerable<Series> Sample =>
+        streams.Select(stream =>
+        {
+            var series = new Series(model, stream.Key, labelled: true) { InitialMean = initialMeans[stream.Key] };
+            stream.Value.ForEach(row => series.Add(row.Time, row.Observations, row.Inputs, row.Deviations, row.Truth));
+            return series;
+        });
 
     /// <summary>Keeps the first rows of the first streams.</summary>
     public Estimates[] Add(Estimates[] parts)
     {
-        foreach (Estimates part in parts.Where(part => part.Count > 0 && (streams.ContainsKey(part.Name) || (streams.Count < MaxStreams && streams.TryAdd(part.Name, [])))))
+        foreach (
+            Estimates part in parts.Where(part =>
+                part.Count > 0
+                && (streams.ContainsKey(part.Name) || (streams.Count < MaxStreams && streams.TryAdd(part.Name, [])))
+            )
+        )
         {
             List<ShownRow> rows = streams[part.Name];
             initialMeans[part.Name] = part.Rows.InitialMean;
             for (int row = 0; row < part.Count && rows.Count < MaxRows; row++)
-                rows.Add(new ShownRow(part.Time(row), [.. part.Rows.Observations(row)], [.. part.Rows.Deviations(row)], [.. part.Rows.Inputs(row)], [.. part.Rows.Truth(row)], [.. part.Mean(row)], [.. part.Std(row)]));
+            {
+                rows.Add(
+                    new ShownRow(
+                        part.Time(row),
+                        [.. part.Rows.Observations(row)],
+                        [.. part.Rows.Deviations(row)],
+                        [.. part.Rows.Inputs(row)],
+                        [.. part.Rows.Truth(row)],
+                        [.. part.Mean(row)],
+                        [.. part.Std(row)]
+                    )
+                );
+            }
         }
 
         return parts;
@@ -61,34 +80,92 @@ internal sealed class Report(string title, Model model)
     {
         var page = new StringBuilder($"{Head}\n<title>{Text(title)}</title>\n<h1>{Text(title)}</h1>\n");
         void Section(string heading, IEnumerable<SvgChart> charts) =>
-            page.Append(string.Concat($"<h2>{Text(heading)}</h2>\n<div class=\"charts\">\n", string.Join('\n', charts.Select(chart => chart with { Width = 600, Height = 270 })), "\n</div>\n"));
+            page.Append(
+                string.Concat(
+                    $"<h2>{Text(heading)}</h2>\n<div class=\"charts\">\n",
+                    string.Join('\n', charts.Select(chart => chart with { Width = 600, Height = 270 })),
+                    "\n</div>\n"
+                )
+            );
 
         page.AppendJoin("", Notes.Select(note => $"<p>{Text(note)}</p>\n"));
         if (Scores.Count > 0)
         {
             page.Append("<h2>Methods compared</h2>\n<div class=\"table\"><table>\n")
-                .AppendJoin("", ScoreTable.Cells(Scores).Select((cells, row) => $"<tr>{string.Concat(cells.Select(cell => row == 0 ? $"<th>{Text(cell)}" : $"<td>{Text(cell)}"))}\n"))
+                .AppendJoin(
+                    "",
+                    ScoreTable
+                        .Cells(Scores)
+                        .Select(
+                            (cells, row) =>
+                                $"<tr>{string.Concat(cells.Select(cell => row == 0 ? $"<th>{Text(cell)}" : $"<td>{Text(cell)}"))}\n"
+                        )
+                )
                 .Append("</table></div>\n");
         }
 
         if (Curve.Count > 0)
         {
-            Section("Training", Curve.GroupBy(point => point.Activity).Select(run => run.First().ClassicalDb is null
-                ? new SvgChart(run.Key, "step", "training loss, dB against the guide", new Trace("batch", Mark.Line, SvgChart.Blue, run.Select(point => ((double)point.Step, point.LossDb ?? double.NaN))))
-                : new SvgChart(
-                    run.Key,
-                    "step",
-                    "validation MSE, dB",
-                    new Trace("best so far", Mark.Line, SvgChart.Blue, run.Select(point => ((double)point.Step, point.LearnedDb ?? double.NaN))),
-                    new Trace("tuned classical", Mark.Dashes, SvgChart.Grey, run.Select(point => ((double)point.Step, point.ClassicalDb ?? double.NaN))))));
+            Section(
+                "Training",
+                Curve
+                    .GroupBy(point => point.Activity)
+                    .Select(run =>
+                        run.First().ClassicalDb is null
+                            ? new SvgChart(
+                                run.Key,
+                                "step",
+                                "training loss, dB against the guide",
+                                new Trace(
+                                    "batch",
+                                    Mark.Line,
+                                    SvgChart.Blue,
+                                    run.Select(point => ((double)point.Step, point.LossDb ?? double.NaN))
+                                )
+                            )
+                            : new SvgChart(
+                                run.Key,
+                                "step",
+                                "validation MSE, dB",
+                                new Trace(
+                                    "best so far",
+                                    Mark.Line,
+                                    SvgChart.Blue,
+                                    run.Select(point => ((double)point.Step, point.LearnedDb ?? double.NaN))
+                                ),
+                                new Trace(
+                                    "tuned classical",
+                                    Mark.Dashes,
+                                    SvgChart.Grey,
+                                    run.Select(point => ((double)point.Step, point.ClassicalDb ?? double.NaN))
+                                )
+                            )
+                    )
+            );
         }
 
         foreach ((string name, List<ShownRow> rows) in streams)
-            Section($"{(name.Length == 0 ? "The stream" : $"Stream {name}")}: {(rows.Count == MaxRows ? "the first " : "")}{rows.Count:N0} rows", new StreamCharts(model, rows).All());
-        return Encoding.UTF8.GetBytes(page.Append(streams.Count == MaxStreams ? $"<p>Only the first {MaxStreams} streams are drawn.</p>\n" : "").ToString());
+        {
+            Section(
+                $"{(name.Length == 0 ? "The stream" : $"Stream {name}")}: {(rows.Count == MaxRows ? "the first " : "")}{rows.Count:N0} rows",
+                new StreamCharts(model, rows).All()
+            );
+        }
+
+        return Encoding.UTF8.GetBytes(
+            page.Append(streams.Count == MaxStreams ? $"<p>Only the first {MaxStreams} streams are drawn.</p>\n" : "").ToString()
+        );
     }
 
     private static string Text(string text) => WebUtility.HtmlEncode(text);
 }
 
-internal sealed record ShownRow(Timestamp Time, double[] Observations, double[] Deviations, double[] Inputs, double[] Truth, double[] Mean, double[] Std);
+internal sealed record ShownRow(
+    Timestamp Time,
+    double[] Observations,
+    double[] Deviations,
+    double[] Inputs,
+    double[] Truth,
+    double[] Mean,
+    double[] Std
+);

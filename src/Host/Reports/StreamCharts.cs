@@ -6,65 +6,130 @@ namespace RtsNet.Streams.Host.Reports;
 /// <summary>One stream's charts: its path, each state over all and in detail, and the residuals.</summary>
 internal sealed class StreamCharts(Model model, List<ShownRow> shown)
 {
-    private const int Points = 1500, DetailRows = 200;
+    private const int Points = 1500,
+        DetailRows = 200;
 
-    private readonly List<ShownRow> rows = model.Frame is null ? shown : [.. shown.Select((row, i) => i > 0 ? WithoutHeldFix(row, shown[i - 1]) : row)];
+    private readonly List<ShownRow> rows = model.Frame is null
+        ? shown
+        : [.. shown.Select((row, i) => i > 0 ? WithoutHeldFix(row, shown[i - 1]) : row)];
     private readonly bool dated = shown[0].Time.Seconds > 600_000_000;
 
     public IEnumerable<SvgChart> All()
     {
         if (model.Dynamics is { CanLookBack: true, Axes: > 1 })
         {
-            Trace Path(string label, Mark mark, string colour, Func<ShownRow, int, double> value) => new(label, mark, colour, Thinned(rows, row => Reading(row, 0)).Select(row => (value(row, 0), value(row, 1))));
+            Trace Path(string label, Mark mark, string colour, Func<ShownRow, int, double> value) =>
+                new(label, mark, colour, Thinned(rows, row => Reading(row, 0)).Select(row => (value(row, 0), value(row, 1))));
             yield return new SvgChart(
-                "path", model.States[0], model.States[1], Path("raw", Mark.Dots, SvgChart.Orange, Reading), Path("truth", Mark.Dashes, SvgChart.Green, Truth), Path("smoothed", Mark.Line, SvgChart.Blue, (row, i) => row.Mean[i]));
+                "path",
+                model.States[0],
+                model.States[1],
+                Path("raw", Mark.Dots, SvgChart.Orange, Reading),
+                Path("truth", Mark.Dashes, SvgChart.Green, Truth),
+                Path("smoothed", Mark.Line, SvgChart.Blue, (row, i) => row.Mean[i])
+            );
         }
 
         for (int i = 0; i < model.States.Count; i++)
         {
             yield return State(i, rows, model.States[i]);
             if (rows.Count > 2 * DetailRows && model.ObservedStates.Contains(i))
-                yield return State(i, rows.Slice((rows.Count - DetailRows) / 2, DetailRows), $"{model.States[i]}: {DetailRows} rows from the middle");
+            {
+                yield return State(
+                    i,
+                    rows.Slice((rows.Count - DetailRows) / 2, DetailRows),
+                    $"{model.States[i]}: {DetailRows} rows from the middle"
+                );
+            }
         }
 
         foreach ((int j, string name) in model.Observations.Index())
         {
-            double Residual(ShownRow row) => Angles.Wrap(row.Observations[j] - model.Observe.Evaluate(row.Mean, row.Inputs, model.Dt ?? 0)[j], model.ObservationPeriods[j]);
-            yield return OverTime($"residual of {name}", new Trace("reading less estimate", Mark.Dots, SvgChart.Orange, Thinned(rows, Residual).Select(row => (At(row), Residual(row)))));
+            double Residual(ShownRow row) =>
+                Angles.Wrap(
+                    row.Observations[j] - model.Observe.Evaluate(row.Mean, row.Inputs, model.Dt ?? 0)[j],
+                    model.ObservationPeriods[j]
+                );
+            yield return OverTime(
+                $"residual of {name}",
+                new Trace(
+                    "reading less estimate",
+                    Mark.Dots,
+                    SvgChart.Orange,
+                    Thinned(rows, Residual).Select(row => (At(row), Residual(row)))
+                )
+            );
         }
     }
 
-    private static string TimeFormat(double span) => span > 30 * 86_400 ? "yyyy-MM-dd" : span > 43_200 ? "d MMM HH:mm" : "HH:mm:ss";
+    private static string TimeFormat(double span) =>
+        span > 30 * 86_400 ? "yyyy-MM-dd"
+        : span > 43_200 ? "d MMM HH:mm"
+        : "HH:mm:ss";
 
     private static double Truth(ShownRow row, int state) => state < row.Truth.Length ? row.Truth[state] : double.NaN;
 
     /// <summary>The smoother takes a repeated fix as missing, so it is not drawn as a reading.</summary>
     private static ShownRow WithoutHeldFix(ShownRow row, ShownRow before) =>
-        row.Observations.AsSpan(0, 2).SequenceEqual(before.Observations.AsSpan(0, 2)) ? row with { Observations = [double.NaN, double.NaN, .. row.Observations[2..]] } : row;
+        row.Observations.AsSpan(0, 2).SequenceEqual(before.Observations.AsSpan(0, 2))
+            ? row with
+            {
+                Observations = [double.NaN, double.NaN, .. row.Observations[2..]],
+            }
+            : row;
 
     /// <summary>Few enough rows to draw. Each stretch keeps its lowest and its highest, so that a spike still shows.</summary>
-    private static IEnumerable<ShownRow> Thinned(List<ShownRow> some, Func<ShownRow, double> value) => some.Count <= Points ? some : some.Chunk(1 + (2 * some.Count / Points)).SelectMany(stretch =>
-        stretch.Where(row => !double.IsNaN(value(row))).DefaultIfEmpty(stretch[0]).OrderBy(value).ToArray() is var sorted ? new[] { sorted[0], sorted[^1] }.Distinct().OrderBy(row => row.Time.Seconds) : null!);
+    private static IEnumerable<ShownRow> Thinned(List<ShownRow> some, Func<ShownRow, double> value) =>
+        some.Count <= Points
+            ? some
+            : some.Chunk(1 + (2 * some.Count / Points))
+                .SelectMany(stretch =>
+                    stretch.Where(row => !double.IsNaN(value(row))).DefaultIfEmpty(stretch[0]).OrderBy(value).ToArray()
+                        is var sorted
+                        ? new[] { sorted[0], sorted[^1] }.Distinct().OrderBy(row => row.Time.Seconds)
+                        : null!
+                );
 
-    private double Reading(ShownRow row, int state) => Array.IndexOf(model.ObservedStates, state) is >= 0 and int j ? Angles.Wrap(row.Observations[j], model.StatePeriods[state]) : double.NaN;
+    private double Reading(ShownRow row, int state) =>
+        Array.IndexOf(model.ObservedStates, state) is >= 0 and int j
+            ? Angles.Wrap(row.Observations[j], model.StatePeriods[state])
+            : double.NaN;
 
     private static double At(ShownRow row) => (double)row.Time.Seconds;
 
     private SvgChart State(int i, List<ShownRow> some, string title)
     {
         ShownRow[] line = [.. Thinned(some, row => row.Mean[i])];
-        IEnumerable<(double, double)> Edge(int sign) => line.Select(row => (At(row), row.Mean[i] + (sign * Score.Interval * row.Std[i])));
+        IEnumerable<(double, double)> Edge(int sign) =>
+            line.Select(row => (At(row), row.Mean[i] + (sign * Score.Interval * row.Std[i])));
         return OverTime(
             title,
             new Trace("95 % interval", Mark.Area, SvgChart.Blue, Edge(1).Concat(Edge(-1).Reverse())),
-            new Trace("raw", Mark.Dots, SvgChart.Orange, Thinned(some, row => Reading(row, i)).Select(row => (At(row), Reading(row, i)))),
+            new Trace(
+                "raw",
+                Mark.Dots,
+                SvgChart.Orange,
+                Thinned(some, row => Reading(row, i)).Select(row => (At(row), Reading(row, i)))
+            ),
             new Trace("truth", Mark.Dashes, SvgChart.Green, line.Select(row => (At(row), Truth(row, i)))),
-            new Trace("smoothed", Mark.Line, SvgChart.Blue, line.Select(row => (At(row), row.Mean[i]))));
+            new Trace("smoothed", Mark.Line, SvgChart.Blue, line.Select(row => (At(row), row.Mean[i])))
+        );
     }
 
-    private SvgChart OverTime(string title, params Trace[] traces) => new(title, dated ? "time, UTC" : "time, s", "", traces)
-    {
-        XText = !dated || rows[^1].Time.Seconds > 200_000_000_000 ? null
-            : seconds => DateTime.UnixEpoch.AddSeconds(seconds).ToString(traces[0].Points.Select(point => point.X).ToArray() is [_, ..] times ? TimeFormat(times.Max() - times.Min()) : "s", null),
-    };
+    private SvgChart OverTime(string title, params Trace[] traces) =>
+        new(title, dated ? "time, UTC" : "time, s", "", traces)
+        {
+            XText =
+                !dated || rows[^1].Time.Seconds > 200_000_000_000
+                    ? null
+                    : seconds =>
+                        DateTime
+                            .UnixEpoch.AddSeconds(seconds)
+                            .ToString(
+                                traces[0].Points.Select(point => point.X).ToArray() is [_, ..] times
+                                    ? TimeFormat(times.Max() - times.Min())
+                                    : "s",
+                                null
+                            ),
+        };
 }

@@ -19,9 +19,16 @@ internal sealed record Trace(string Label, Mark Mark, string Colour, IEnumerable
 /// <summary>A static chart as SVG text, which needs no script and no other file. All labels are escaped.</summary>
 internal sealed record SvgChart(string Title, string XLabel, string YLabel, params Trace[] Traces)
 {
-    public const string Blue = "#0b66c3", Orange = "#d9730d", Green = "#1a8754", Grey = "#5d6b7a", Purple = "#8e44ad";
+    public const string Blue = "#0b66c3",
+        Orange = "#d9730d",
+        Green = "#1a8754",
+        Grey = "#5d6b7a",
+        Purple = "#8e44ad";
 
-    private const int Left = 78, Right = 16, Top = 48, Bottom = 42;
+    private const int Left = 78,
+        Right = 16,
+        Top = 48,
+        Bottom = 42;
 
     public int Width { get; init; } = 900;
 
@@ -33,14 +40,26 @@ internal sealed record SvgChart(string Title, string XLabel, string YLabel, para
     public override string ToString()
     {
         (Trace Trace, (double X, double Y)[] Points)[] drawn =
-            [.. Traces.Select(trace => (trace, trace.Points.Where(point => double.IsFinite(point.X + point.Y)).ToArray())).Where(trace => trace.Item2.Length > 0)];
+        [
+            .. Traces
+                .Select(trace => (trace, trace.Points.Where(point => double.IsFinite(point.X + point.Y)).ToArray()))
+                .Where(trace => trace.Item2.Length > 0),
+        ];
         var across = Axis.Over(drawn.SelectMany(trace => trace.Points).Select(point => point.X), Left, Width - Right, 0);
 
         // An area may be huge where nothing is known, and would flatten all else.
-        var up = Axis.Over(drawn.Where(trace => trace.Trace.Mark != Mark.Area).SelectMany(trace => trace.Points).Select(point => point.Y), Height - Bottom, Top, 0.06);
-        var svg = new StringBuilder($"""<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {Width} {Height}" role="img" font-family="sans-serif" font-size="12"><rect width="100%" height="100%" fill="#fff"/>""");
+        var up = Axis.Over(
+            drawn.Where(trace => trace.Trace.Mark != Mark.Area).SelectMany(trace => trace.Points).Select(point => point.Y),
+            Height - Bottom,
+            Top,
+            0.06
+        );
+        var svg = new StringBuilder(
+            $"""<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {Width} {Height}" role="img" font-family="sans-serif" font-size="12"><rect width="100%" height="100%" fill="#fff"/>"""
+        );
         void Add(string element) => svg.Append(element);
-        void Text(double x, double y, string text, string style) => Add($"""<text x="{x:F0}" y="{y:F0}" {style}>{WebUtility.HtmlEncode(text)}</text>""");
+        void Text(double x, double y, string text, string style) =>
+            Add($"""<text x="{x:F0}" y="{y:F0}" {style}>{WebUtility.HtmlEncode(text)}</text>""");
         const string Quiet = $"fill=\"{Grey}\"";
 
         foreach ((double value, string text) in across.Ticks(XText is null ? 7 : 4))
@@ -61,15 +80,22 @@ internal sealed record SvgChart(string Title, string XLabel, string YLabel, para
         int legend = Left;
         foreach (((string label, Mark mark, string colour, _), (double X, double Y)[] points) in drawn)
         {
-            IEnumerable<string> places = points.Select(point => $"{across[point.X]:F1} {Math.Clamp(up[point.Y], Top, Height - Bottom):F1}");
+            IEnumerable<string> places = points.Select(point =>
+                $"{across[point.X]:F1} {Math.Clamp(up[point.Y], Top, Height - Bottom):F1}"
+            );
             string style = mark switch
             {
                 Mark.Dots => $"""stroke="{colour}" stroke-width="3" stroke-linecap="round" opacity="0.7" """,
                 Mark.Area => $"""fill="{colour}" opacity="0.2" """,
-                _ => $"""fill="none" stroke="{colour}" stroke-width="1.5" stroke-linejoin="round" stroke-dasharray="{(mark == Mark.Dashes ? "5 3" : "none")}" """,
+                _ =>
+                    $"""fill="none" stroke="{colour}" stroke-width="1.5" stroke-linejoin="round" stroke-dasharray="{(mark == Mark.Dashes ? "5 3" : "none")}" """,
             };
-            Add($"""<path d="M{(mark == Mark.Dots ? string.Join("h0M", places.Distinct()) + "h0" : string.Join('L', places))}" {style}/>""");
-            Add($"""<path d="M{legend} {(mark == Mark.Area ? "27h16v10h-16" : mark == Mark.Dots ? "32m8 0h0" : "32h16")}" {style}/>""");
+            Add(
+                $"""<path d="M{(mark == Mark.Dots ? string.Join("h0M", places.Distinct()) + "h0" : string.Join('L', places))}" {style}/>"""
+            );
+            Add(
+                $"""<path d="M{legend} {(mark == Mark.Area ? "27h16v10h-16" : mark == Mark.Dots ? "32m8 0h0" : "32h16")}" {style}/>"""
+            );
             Text(legend + 20, 36, label, Quiet);
             legend += 36 + (7 * label.Length);
         }
@@ -85,16 +111,30 @@ internal sealed record SvgChart(string Title, string XLabel, string YLabel, para
         {
             double[] all = [.. values.DefaultIfEmpty()];
             (double low, double high) = (all.Min(), all.Max());
-            double pad = high - low > 1e-12 * Math.Abs(high) + 1e-200 ? margin * (high - low) : Math.Max(1e-6 * Math.Abs(high), 0.5);
+            double pad =
+                high - low > 1e-12 * Math.Abs(high) + 1e-200 ? margin * (high - low) : Math.Max(1e-6 * Math.Abs(high), 0.5);
             return new Axis(low - pad, high + pad, from, to);
         }
 
         /// <summary>About so many round values.</summary>
         public IEnumerable<(double Value, string Text)> Ticks(int count)
         {
-            double rough = (High - Low) / count, power = Math.Pow(10, Math.Floor(Math.Log10(rough)));
-            double step = power * (rough / power > 5 ? 10 : rough / power > 2 ? 5 : rough / power > 1.2 ? 2 : 1), first = Math.Ceiling(Low / step);
-            return Enumerable.Range(0, 2 * count).Select(k => ((first + k) * step) + 0).TakeWhile(value => value <= High).Select(value => (value, $"{value:G10}"));
+            double rough = (High - Low) / count,
+                power = Math.Pow(10, Math.Floor(Math.Log10(rough)));
+            double step =
+                    power
+                    * (
+                        rough / power > 5 ? 10
+                        : rough / power > 2 ? 5
+                        : rough / power > 1.2 ? 2
+                        : 1
+                    ),
+                first = Math.Ceiling(Low / step);
+            return Enumerable
+                .Range(0, 2 * count)
+                .Select(k => ((first + k) * step) + 0)
+                .TakeWhile(value => value <= High)
+                .Select(value => (value, $"{value:G10}"));
         }
     }
 }

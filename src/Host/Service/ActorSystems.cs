@@ -17,23 +17,35 @@ namespace RtsNet.Streams.Host.Service;
 /// <summary>Makes a node's actor system: alone, or as a member of a cluster.</summary>
 internal static partial class ActorSystems
 {
-    private static readonly Config Common = ConfigurationFactory.ParseString("""
-        akka {
-          loggers = []
-          loglevel = info
-          stdout-loglevel = off
-          log-dead-letters = off
-          log-dead-letters-during-shutdown = off
-          coordinated-shutdown.run-by-clr-shutdown-hook = off
-        }
-        """).WithFallback(IngestStages.Settings).WithFallback(ClusterSerializer.Settings);
+    private static readonly Config Common = ConfigurationFactory
+        .ParseString(
+            """
+            akka {
+              loggers = []
+              loglevel = info
+              stdout-loglevel = off
+              log-dead-letters = off
+              log-dead-letters-during-shutdown = off
+              coordinated-shutdown.run-by-clr-shutdown-hook = off
+            }
+            """
+        )
+        .WithFallback(IngestStages.Settings)
+        .WithFallback(ClusterSerializer.Settings);
 
     public static (ActorSystem System, Topology Topology) Create(ServiceSettings settings, Store store, ILogger log)
     {
         string[] roles = ServiceSettings.Split(settings.Cluster.Roles);
-        ActorSystem system = settings.Cluster.Node is null ? ActorSystem.Create("rtsnet", Common) : CreateMember(settings.Cluster, roles);
+        ActorSystem system = settings.Cluster.Node is null
+            ? ActorSystem.Create("rtsnet", Common)
+            : CreateMember(settings.Cluster, roles);
         system.EventStream.Subscribe(system.ActorOf(Props.Create(() => new Logger(log)), "log"), typeof(LogEvent));
-        return (system, settings.Cluster.Node is null ? new LoneNode(system, roles) : new ClusterNode(system, store, ServiceSettings.Split(settings.Cluster.Join)));
+        return (
+            system,
+            settings.Cluster.Node is null
+                ? new LoneNode(system, roles)
+                : new ClusterNode(system, store, ServiceSettings.Split(settings.Cluster.Join))
+        );
     }
 
     private static ActorSystem CreateMember(ClusterSettings cluster, string[] roles)
@@ -45,7 +57,14 @@ internal static partial class ActorSystems
         {
             X509Certificate2Collection authorities = Certificates.All(cluster.Tls.Authority!);
             config = ConfigurationFactory.ParseString("akka.remote.dot-netty.tcp.enable-ssl = true").WithFallback(config);
-            setup = setup.And(new DotNettySslSetup(certificate, suppressValidation: false, requireMutualAuthentication: true, (peer, _, _, _, _) => Certificates.ComesFrom(peer, authorities)));
+            setup = setup.And(
+                new DotNettySslSetup(
+                    certificate,
+                    suppressValidation: false,
+                    requireMutualAuthentication: true,
+                    (peer, _, _, _, _) => Certificates.ComesFrom(peer, authorities)
+                )
+            );
         }
 
         try
@@ -63,11 +82,15 @@ internal static partial class ActorSystems
 
     private sealed class Logger : ReceiveActor
     {
-        public Logger(ILogger log) => Receive<LogEvent>(entry =>
-        {
-            LogLevel level = entry is Error ? LogLevel.Error : entry is Warning ? LogLevel.Warning : LogLevel.Information;
-            if (log.IsEnabled(level) && entry.Message?.ToString() is { } text)
-                Log(log, level, entry.Cause, text);
-        });
+        public Logger(ILogger log) =>
+            Receive<LogEvent>(entry =>
+            {
+                LogLevel level =
+                    entry is Error ? LogLevel.Error
+                    : entry is Warning ? LogLevel.Warning
+                    : LogLevel.Information;
+                if (log.IsEnabled(level) && entry.Message?.ToString() is { } text)
+                    Log(log, level, entry.Cause, text);
+            });
     }
 }

@@ -27,7 +27,8 @@ internal sealed class Node : IAsyncDisposable
     private ActorSystem system = null!;
     private MqttBridge? mqtt;
 
-    private Node(ServiceSettings settings, TextWriter log) => (Settings, logs) = (settings, ServiceLog.Create(settings.LogLevel, log));
+    private Node(ServiceSettings settings, TextWriter log) =>
+        (Settings, logs) = (settings, ServiceLog.Create(settings.LogLevel, log));
 
     public ServiceSettings Settings { get; }
 
@@ -97,7 +98,12 @@ internal sealed class Node : IAsyncDisposable
 
         var model = Model.Load(settings.Model!);
         Estimator.RequireFit(model);
-        return (model, Tuning.StatedBy(model) is null ? new Weights(Encoding.UTF8.GetBytes(model.Text), "") : Weights.Of(WeightsFile.Write(Estimator.FromModel(model))));
+        return (
+            model,
+            Tuning.StatedBy(model) is null
+                ? new Weights(Encoding.UTF8.GetBytes(model.Text), "")
+                : Weights.Of(WeightsFile.Write(Estimator.FromModel(model)))
+        );
     }
 
     private async Task OpenPipelinesAsync()
@@ -108,9 +114,22 @@ internal sealed class Node : IAsyncDisposable
         foreach ((string name, (Model model, Weights weights)) in starting)
         {
             PipelineSettings settings = Settings.Pipelines[name];
-            string origin = Job.Write(new { Source = "start", File = Path.GetFileName(settings.Weights ?? settings.Model), Validation = Origins.Validation(weights) });
+            string origin = Job.Write(
+                new
+                {
+                    Source = "start",
+                    File = Path.GetFileName(settings.Weights ?? settings.Model),
+                    Validation = Origins.Validation(weights),
+                }
+            );
             await Store.Versions.StartAsync(name, LivePipeline.Columns(model), settings.Partitions, weights, origin);
-            Pipelines[name] = new LivePipeline(name, model, settings.ToRules(Settings.Limits), Store, logs.CreateLogger("pipeline"));
+            Pipelines[name] = new LivePipeline(
+                name,
+                model,
+                settings.ToRules(Settings.Limits),
+                Store,
+                logs.CreateLogger("pipeline")
+            );
             await Pipelines[name].RefreshAsync();
         }
     }
@@ -121,24 +140,53 @@ internal sealed class Node : IAsyncDisposable
         (system, Topology) = ActorSystems.Create(Settings, Store, logs.CreateLogger("actors"));
         teardown.Push(async () => await CoordinatedShutdown.Get(system).Run(CoordinatedShutdown.ClrExitReason.Instance));
         foreach (LivePipeline pipeline in Pipelines.Values)
-            pipeline.Smoothers = SmootherStage.Start(system, null, Method.RtsNet, pipeline.Rules.Blocks, Environment.ProcessorCount);
+        {
+            pipeline.Smoothers = SmootherStage.Start(
+                system,
+                null,
+                Method.RtsNet,
+                pipeline.Rules.Blocks,
+                Environment.ProcessorCount
+            );
+        }
 
         Companion[] companions = mqtt is null ? [] : [mqtt.ConsumeAsync, mqtt.PublishAsync];
-        Gateway = new Gateway(Topology.StartPartitions((name, number) =>
-            Props.Create(() => new PartitionActor(new Partition(Pipelines[name], number, Topology, TimeProvider.System), companions, TimeProvider.System))));
-        Dictionary<string, RetrainingRules> retraining = Pipelines.ToDictionary(pipeline => pipeline.Key, pipeline => new RetrainingRules(
-            pipeline.Value.Rules.Window,
-            Settings.Pipelines[pipeline.Key].TrainEveryHours is { } hours ? TimeSpan.FromHours(hours) : null,
-            Settings.Pipelines[pipeline.Key].TrainAfterLabels,
-            () => SpreadAsync(pipeline.Value)));
-        Func<string, System.Diagnostics.ProcessStartInfo> launch = folder => TrainJobCommand.Launch(folder, Settings.Limits.TrainingMegabytes);
+        Gateway = new Gateway(
+            Topology.StartPartitions(
+                (name, number) =>
+                    Props.Create(() =>
+                        new PartitionActor(
+                            new Partition(Pipelines[name], number, Topology, TimeProvider.System),
+                            companions,
+                            TimeProvider.System
+                        )
+                    )
+            )
+        );
+        Dictionary<string, RetrainingRules> retraining = Pipelines.ToDictionary(
+            pipeline => pipeline.Key,
+            pipeline => new RetrainingRules(
+                pipeline.Value.Rules.Window,
+                Settings.Pipelines[pipeline.Key].TrainEveryHours is { } hours ? TimeSpan.FromHours(hours) : null,
+                Settings.Pipelines[pipeline.Key].TrainAfterLabels,
+                () => SpreadAsync(pipeline.Value)
+            )
+        );
+        Func<string, System.Diagnostics.ProcessStartInfo> launch = folder =>
+            TrainJobCommand.Launch(folder, Settings.Limits.TrainingMegabytes);
         Topology.StartTrainer(Props.Create(() => new TrainerActor(Store, retraining, launch, TimeProvider.System)));
         _ = Task.Run(() => Topology.RunAsync(Pipelines.Values, Draining), CancellationToken.None);
         _ = Task.Run(TendAsync, CancellationToken.None);
 
         // A broker keeps nothing for a subscriber that it has never seen, so give the first subscription a head start.
-        for (int waits = 0; Topology is LoneNode && !(HasWoken && IsBrokerConnected) && waits < 250 && !interrupt.IsCancellationRequested; waits++)
+        for (
+            int waits = 0;
+            Topology is LoneNode && !(HasWoken && IsBrokerConnected) && waits < 250 && !interrupt.IsCancellationRequested;
+            waits++
+        )
+        {
             await Task.Delay(20, CancellationToken.None);
+        }
     }
 
     private async Task StartHttpAsync()
@@ -157,12 +205,15 @@ internal sealed class Node : IAsyncDisposable
         {
             if (Topology.MayCommit)
             {
-                Task round = Task.WhenAll(Pipelines.Values.SelectMany(pipeline => (Task[])[Gateway.WakeAsync(pipeline), pipeline.RefreshAsync()]));
+                Task round = Task.WhenAll(
+                    Pipelines.Values.SelectMany(pipeline => (Task[])[Gateway.WakeAsync(pipeline), pipeline.RefreshAsync()])
+                );
                 await round.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
                 HasWoken |= round.IsCompletedSuccessfully;
             }
 
-            await Task.Delay(TimeSpan.FromSeconds(HasWoken ? 2 : 0.2), Draining).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Task.Delay(TimeSpan.FromSeconds(HasWoken ? 2 : 0.2), Draining)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
     }
 }

@@ -7,7 +7,14 @@ namespace RtsNet.Streams.Host.Service;
 internal static class Origins
 {
     /// <summary>The validation scores that its file holds, if any.</summary>
-    public static object? Validation(Weights weights) => weights.IsFitted && WeightsFile.Read(weights.Bytes, "weights").Validation is { } report
-        ? new { Window = report.Window.ToString(), report.Raw, report.Classical, report.Learned }
-        : null;
+    public static object? Validation(Weights weights) =>
+        weights.IsFitted && WeightsFile.Read(weights.Bytes, "weights").Validation is { } report
+            ? new
+            {
+                Window = report.Window.ToString(),
+                report.Raw,
+                report.Classical,
+                report.Learned,
+            }
+            : null;
 }

@@ -19,9 +19,13 @@ internal sealed class Faults(Terminal terminal, string source, bool keepGoing)
         terminal.Say($"refused: {error.Message}");
     }
 
-    public void Late(RowBatch batch, int row) => Refuse(new InputException(
-        $"{source}:{batch.Line(row)}: time {batch.Time(row)} of stream {InputException.Quote(batch.Stream(row))} comes after later rows were emitted; "
-        + "sort the log, or raise --lag or --reorder"));
+    public void Late(RowBatch batch, int row) =>
+        Refuse(
+            new InputException(
+                $"{source}:{batch.Line(row)}: time {batch.Time(row)} of stream {InputException.Quote(batch.Stream(row))} comes after later rows were emitted; "
+                    + "sort the log, or raise --lag or --reorder"
+            )
+        );
 
     public Estimates[] Inspect(Estimates[] streams)
     {

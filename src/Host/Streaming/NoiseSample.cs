@@ -10,7 +10,8 @@ namespace RtsNet.Streams.Host.Streaming;
 internal static class NoiseSample
 {
     /// <summary>A pipe is sampled until it ends, or has given the most rows, or has given the fewest and the patience is up.</summary>
-    private const int FewestRows = 50, MostRows = 200_000;
+    private const int FewestRows = 50,
+        MostRows = 200_000;
 
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(2);
 

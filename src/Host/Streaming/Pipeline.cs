@@ -17,23 +17,31 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
     public const int DefaultReorder = 16;
 
     /// <summary>Akka logs to standard output, where the results go. Failures reach the caller through the stream instead.</summary>
-    private static readonly Config Quiet = ConfigurationFactory.ParseString("""
+    private static readonly Config Quiet = ConfigurationFactory.ParseString(
+        """
         akka.loglevel = off
         akka.stdout-loglevel = off
         akka.coordinated-shutdown.run-by-clr-shutdown-hook = off
-        """);
+        """
+    );
 
     public int Reorder { get; init; } = DefaultReorder;
 
     /// <summary>Is shown the estimates as they pass.</summary>
     public Report? Report { get; init; }
 
-    public async Task<T> RunAsync<T>(IAsyncEnumerable<RowBatch> batches, Faults faults, Sink<Estimates[], Task<T>> sink, CancellationToken abort)
+    public async Task<T> RunAsync<T>(
+        IAsyncEnumerable<RowBatch> batches,
+        Faults faults,
+        Sink<Estimates[], Task<T>> sink,
+        CancellationToken abort
+    )
     {
         var system = ActorSystem.Create("rtsnet", Quiet.WithFallback(IngestStages.Settings));
         try
         {
-            T result = await IngestStages.Read(batches)
+            T result = await IngestStages
+                .Read(batches)
                 .Via(IngestStages.OrderAndCut(Window, Reorder, faults.Late))
                 .Via(SmootherStage.Through(SmootherStage.Start(system, Estimator, Method, Window, Environment.ProcessorCount)))
                 .Select(faults.Inspect)

@@ -13,7 +13,9 @@ namespace RtsNet.Streams.Ingest.Cutting;
 internal sealed class BlockCutter(Window window, int reorder, Action<RowBatch, int> late)
 {
     /// <summary>Closing streams go out in groups: enough to fill every smoother's lanes, and few enough to bound their estimates' memory.</summary>
-    private const int ClosingStreams = 512, ClosingRows = 1 << 20, FewestClosing = 128;
+    private const int ClosingStreams = 512,
+        ClosingRows = 1 << 20,
+        FewestClosing = 128;
 
     private readonly OrderedDictionary<string, Waiting> streams = [];
     private readonly List<Waiting> touched = [];
@@ -53,7 +55,10 @@ internal sealed class BlockCutter(Window window, int reorder, Action<RowBatch, i
             }
         }
 
-        BlockRun[] runs = [.. touched.Select(waiting => Cut(waiting.Rows, window, batch.CaughtUp ? 0 : reorder)).OfType<BlockRun>()];
+        BlockRun[] runs =
+        [
+            .. touched.Select(waiting => Cut(waiting.Rows, window, batch.CaughtUp ? 0 : reorder)).OfType<BlockRun>(),
+        ];
         touched.RemoveAll(waiting => !(waiting.Touched = window.Ready(waiting.Rows.Count) > 0));
         return runs;
     }
@@ -66,7 +71,13 @@ internal sealed class BlockCutter(Window window, int reorder, Action<RowBatch, i
         while (closing.Count > 0)
         {
             List<BlockRun> runs = [];
-            for (long rows = 0; runs.Count < ClosingStreams && (rows < ClosingRows || runs.Count < FewestClosing) && closing.TryDequeue(out Series? series); rows += series.Count)
+            for (
+                long rows = 0;
+                runs.Count < ClosingStreams
+                    && (rows < ClosingRows || runs.Count < FewestClosing)
+                    && closing.TryDequeue(out Series? series);
+                rows += series.Count
+            )
             {
                 series.Order();
                 runs.Add(new BlockRun(series, series.Count, Closes: true));

@@ -10,13 +10,20 @@ internal sealed record RawColumn(string Heading, string[] Cells);
 /// <summary>Finds the table in the opening of a log.</summary>
 internal static class Preview
 {
-    private const int MaxRows = 20_000, MaxColumns = 1000;
+    private const int MaxRows = 20_000,
+        MaxColumns = 1000;
 
     public static RawColumn[] Of(string text, string source)
     {
-        string[] lines = [.. text.Split(['\n', '\r'], StringSplitOptions.RemoveEmptyEntries).Where(line => !string.IsNullOrWhiteSpace(line)).Take(MaxRows)];
-        return (lines.FirstOrDefault(line => !Cells.IsComment(line))?.TrimStart() is ['{' or '[', ..] ? OfJson(text) : OfTable(lines))
-            ?? throw new InputException($"{source}: found no header with rows of numbers below it");
+        string[] lines =
+        [
+            .. text.Split(['\n', '\r'], StringSplitOptions.RemoveEmptyEntries)
+                .Where(line => !string.IsNullOrWhiteSpace(line))
+                .Take(MaxRows),
+        ];
+        return (
+            lines.FirstOrDefault(line => !Cells.IsComment(line))?.TrimStart() is ['{' or '[', ..] ? OfJson(text) : OfTable(lines)
+        ) ?? throw new InputException($"{source}: found no header with rows of numbers below it");
     }
 
     private static bool StartsAsNumber(string cell) => cell.TrimStart('+', '-', '−', '.') is [>= '0' and <= '9', ..];
@@ -28,15 +35,35 @@ internal static class Preview
         (char Separator, int Header, string[] Names) Find(char separator)
         {
             string[][] rows = [.. opening.Select(line => Cells.Split(line.TrimStart('#', ' '), separator))];
-            int width = rows.Where(row => row.Any(StartsAsNumber)).CountBy(row => row.Length).OrderByDescending(count => (count.Value, count.Key)).FirstOrDefault().Key;
-            int header = Array.FindIndex(rows, row => row.Length >= width && row.Count(name => name.Length > 0) >= Math.Max(1, width - 1) && !row.Any(StartsAsNumber));
+            int width = rows.Where(row => row.Any(StartsAsNumber))
+                .CountBy(row => row.Length)
+                .OrderByDescending(count => (count.Value, count.Key))
+                .FirstOrDefault()
+                .Key;
+            int header = Array.FindIndex(rows, row =>
+                row.Length >= width && row.Count(name => name.Length > 0) >= Math.Max(1, width - 1) && !row.Any(StartsAsNumber)
+            );
             return (separator, header, header < 0 || width == 0 ? [] : rows[header]);
         }
 
         (char best, int at, string[] names) = Cells.Separators.Reverse().Select(Find).MaxBy(found => found.Names.Length);
-        string[][] data = [.. lines.Skip(at + 1).Where(line => !Cells.IsComment(line)).Select(line => Cells.Split(line, best)).Where(row => row.Any(StartsAsNumber))];
-        return names.Length is 0 or > MaxColumns || data is [] ? null
-            : [.. names.Select((name, i) => new RawColumn(name, [.. data.Select(row => row.ElementAtOrDefault(i) ?? "")])).Where(column => column.Heading.Length > 0).DistinctBy(column => column.Heading)];
+        string[][] data =
+        [
+            .. lines
+                .Skip(at + 1)
+                .Where(line => !Cells.IsComment(line))
+                .Select(line => Cells.Split(line, best))
+                .Where(row => row.Any(StartsAsNumber)),
+        ];
+        return names.Length is 0 or > MaxColumns || data is []
+            ? null
+            :
+            [
+                .. names
+                    .Select((name, i) => new RawColumn(name, [.. data.Select(row => row.ElementAtOrDefault(i) ?? "")]))
+                    .Where(column => column.Heading.Length > 0)
+                    .DistinctBy(column => column.Heading),
+            ];
     }
 
     private static RawColumn[]? OfJson(string text)
@@ -44,12 +71,25 @@ internal static class Preview
         List<Dictionary<string, string>> rows = [];
         char[] chars = [.. text];
         JsonFormat.MendConstants(chars);
-        for (int at = 0; rows.Count < MaxRows && chars.AsSpan(at).IndexOf('{') is >= 0 and int skipped && JsonFormat.ObjectLength(chars.AsSpan(at + skipped)) is > 0 and int length; at += skipped + length)
+        for (
+            int at = 0;
+            rows.Count < MaxRows
+                && chars.AsSpan(at).IndexOf('{') is >= 0 and int skipped
+                && JsonFormat.ObjectLength(chars.AsSpan(at + skipped)) is > 0 and int length;
+            at += skipped + length
+        )
         {
             try
             {
-                using var row = JsonDocument.Parse(chars.AsMemory(at + skipped, length), new JsonDocumentOptions { AllowTrailingCommas = true });
-                rows.Add(row.RootElement.EnumerateObject().DistinctBy(field => field.Name).ToDictionary(field => field.Name, field => field.Value.ToString()));
+                using var row = JsonDocument.Parse(
+                    chars.AsMemory(at + skipped, length),
+                    new JsonDocumentOptions { AllowTrailingCommas = true }
+                );
+                rows.Add(
+                    row.RootElement.EnumerateObject()
+                        .DistinctBy(field => field.Name)
+                        .ToDictionary(field => field.Name, field => field.Value.ToString())
+                );
             }
             catch (Exception error) when (error is JsonException or InvalidOperationException)
             {
@@ -57,6 +97,14 @@ internal static class Preview
             }
         }
 
-        return rows is [] ? null : [.. rows.SelectMany(row => row.Keys).Distinct().Take(MaxColumns).Select(key => new RawColumn(key, [.. rows.Select(row => row.GetValueOrDefault(key, ""))]))];
+        return rows is []
+            ? null
+            :
+            [
+                .. rows.SelectMany(row => row.Keys)
+                    .Distinct()
+                    .Take(MaxColumns)
+                    .Select(key => new RawColumn(key, [.. rows.Select(row => row.GetValueOrDefault(key, ""))])),
+            ];
     }
 }

@@ -12,11 +12,72 @@ namespace RtsNet.Streams.Ingest.Proposing;
 /// <summary>Writes a short model for a log, from its headings and its first rows.</summary>
 internal sealed partial class Proposal
 {
-    private static readonly string[] StreamWords = ["stream", "id", "device", "deviceid", "sensor", "sensorid", "run", "track", "trackid", "vehicle", "vehicleid", "tag", "tagid", "node"];
-    private static readonly string[] TimeWords = ["time", "timestamp", "t", "ts", "seconds", "sec", "elapsed", "millis", "epoch", "datetime"];
-    private static readonly string[] Reserved = ["pi", "dt", "fit", "time", "stream", "date", "missing", "decimal", "dates", "time_unit", "encoding"];
-    private static readonly double[] Markers = [-200, -99, -999, -9999, -99999, -999.9, -9999.9, 999, 9999, 99999, 999.9, 9999.9, -32768, 32767, 65535];
-    private static readonly JsonSerializerOptions Readable = new() { Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+    private static readonly string[] StreamWords =
+    [
+        "stream",
+        "id",
+        "device",
+        "deviceid",
+        "sensor",
+        "sensorid",
+        "run",
+        "track",
+        "trackid",
+        "vehicle",
+        "vehicleid",
+        "tag",
+        "tagid",
+        "node",
+    ];
+    private static readonly string[] TimeWords =
+    [
+        "time",
+        "timestamp",
+        "t",
+        "ts",
+        "seconds",
+        "sec",
+        "elapsed",
+        "millis",
+        "epoch",
+        "datetime",
+    ];
+    private static readonly string[] Reserved =
+    [
+        "pi",
+        "dt",
+        "fit",
+        "time",
+        "stream",
+        "date",
+        "missing",
+        "decimal",
+        "dates",
+        "time_unit",
+        "encoding",
+    ];
+    private static readonly double[] Markers =
+    [
+        -200,
+        -99,
+        -999,
+        -9999,
+        -99999,
+        -999.9,
+        -9999.9,
+        999,
+        9999,
+        99999,
+        999.9,
+        9999.9,
+        -32768,
+        32767,
+        65535,
+    ];
+    private static readonly JsonSerializerOptions Readable = new()
+    {
+        Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
 
     private readonly RawColumn[] all;
     private readonly NumberText numbers = new(null);
@@ -29,28 +90,49 @@ internal sealed partial class Proposal
         (this.all, this.note) = (all, note);
         foreach (string cell in all.SelectMany(column => column.Cells))
             numbers.Survey(cell);
-        if (numbers.DecimalComma is null && all.SelectMany(column => column.Cells).Any(cell => numbers.Normalise(cell, out _) is not null))
-            (numbers, _) = (new NumberText(true), Guess("decimal: comma", "numbers such as 1,234 could also be whole; if so, write point"));
+        if (
+            numbers.DecimalComma is null
+            && all.SelectMany(column => column.Cells).Any(cell => numbers.Normalise(cell, out _) is not null)
+        )
+        {
+            (numbers, _) = (
+                new NumberText(true),
+                Guess("decimal: comma", "numbers such as 1,234 could also be whole; if so, write point")
+            );
+        }
         else if (numbers.DecimalComma == true)
+        {
             columns.Add("decimal: comma");
+        }
+
         foreach (RawColumn column in all)
         {
-            double[] values = [.. column.Cells.Select(cell => cell.Length > 0 && numbers.Read(cell, out double value) is null ? value : double.NaN).Where(double.IsFinite)];
+            double[] values =
+            [
+                .. column
+                    .Cells.Select(cell => cell.Length > 0 && numbers.Read(cell, out double value) is null ? value : double.NaN)
+                    .Where(double.IsFinite),
+            ];
             if (values.Length > 0 && values.Length >= 0.9 * column.Cells.Count(cell => cell.Any(char.IsDigit)))
                 numeric[column] = values;
         }
     }
 
     /// <summary>The model file's text. The note is told of each guess that the log could not settle.</summary>
-    public static string Write(string opening, string source, Action<string> note) => new Proposal(Preview.Of(opening, source), note).Write(source);
+    public static string Write(string opening, string source, Action<string> note) =>
+        new Proposal(Preview.Of(opening, source), note).Write(source);
 
     /// <summary>A heading as a name in a model: without its unit, in lower case.</summary>
     private static string Identifier(string heading, bool keepsUnit = false) =>
-        NotWord().Replace(keepsUnit ? heading : Unit().Replace(heading, ""), "_").Trim('_').ToLowerInvariant() is [char first, ..] name
-            ? char.IsDigit(first) || Reserved.Contains(name) ? $"c_{name}" : name
+        NotWord().Replace(keepsUnit ? heading : Unit().Replace(heading, ""), "_").Trim('_').ToLowerInvariant()
+            is [char first, ..] name
+            ? char.IsDigit(first) || Reserved.Contains(name)
+                ? $"c_{name}"
+                : name
             : "value";
 
-    private static bool IsNamed(RawColumn column, params string[] words) => words.Contains(NotWord().Replace(Unit().Replace(column.Heading, ""), "").ToLowerInvariant());
+    private static bool IsNamed(RawColumn column, params string[] words) =>
+        words.Contains(NotWord().Replace(Unit().Replace(column.Heading, ""), "").ToLowerInvariant());
 
     private static string Quoted(string text) => JsonSerializer.Serialize(text, Readable);
 
@@ -78,7 +160,13 @@ internal sealed partial class Proposal
     private string Write(string source)
     {
         bool timed = ChooseTime();
-        if (Array.Find(all, column => IsNamed(column, StreamWords) && (IsNamed(column, "stream") || column.Cells.Distinct().Count() <= column.Cells.Length / 2)) is { } stream)
+        if (
+            Array.Find(all, column =>
+                IsNamed(column, StreamWords)
+                && (IsNamed(column, "stream") || column.Cells.Distinct().Count() <= column.Cells.Length / 2)
+            ) is
+            { } stream
+        )
         {
             Map("stream", stream);
             numeric.Remove(stream);
@@ -89,26 +177,52 @@ internal sealed partial class Proposal
         if (markers.Length > 0)
             columns.Add($"missing: [{string.Join(", ", markers)}]    # far from all other values, and repeated");
 
-        var text = new StringBuilder($"# A first model for {InputException.Quote(Path.GetFileName(source))}. The noise and the start are left out, so they are found from the data.\n{body}");
+        var text = new StringBuilder(
+            $"# A first model for {InputException.Quote(Path.GetFileName(source))}. The noise and the start are left out, so they are found from the data.\n{body}"
+        );
         text.Append(timed ? "" : "dt: 1    # the log has no times: this is the seconds from one row to the next\n");
-        text.Append(columns.Count == 0 ? "" : $"columns:    # how the log names and writes things\n{string.Concat(columns.Select(line => $"  {line}\n"))}");
+        text.Append(
+            columns.Count == 0
+                ? ""
+                : $"columns:    # how the log names and writes things\n{string.Concat(columns.Select(line => $"  {line}\n"))}"
+        );
         string[] unused = [.. numeric.Keys.Except(used).Take(20).Select(column => InputException.Quote(column.Heading))];
         return text.Append(unused is [] ? "" : $"# Not observed: {string.Join(", ", unused)}\n").ToString();
     }
 
-    private static bool IsMarker(double[] values, double marker) => values.Where(value => value != marker).ToArray() is { Length: > 0 } rest && values.Length - rest.Length > 1
+    private static bool IsMarker(double[] values, double marker) =>
+        values.Where(value => value != marker).ToArray() is { Length: > 0 } rest
+        && values.Length - rest.Length > 1
         && Math.Max(rest.Min() - marker, marker - rest.Max()) > rest.InterquartileRange() / 2;
 
     /// <summary>An epoch is the surest clock, then a date, with a time of day if there is one, then a number with a time's name.</summary>
     private bool ChooseTime()
     {
-        bool IsDate(RawColumn column) => !numeric.ContainsKey(column) && column.Cells.Where(cell => cell.Length > 0).Take(20).ToArray() is [_, ..] cells
-            && cells.All(cell => Array.Exists([true, false], dayFirst => new TimeText(new() { DayFirst = dayFirst }, numbers).Read(cell, out _) is null));
-        bool IsEpoch(RawColumn column) => Array.Exists([1, 1e3, 1e6, 1e9], unit => numeric[column].All(value => value / unit is > 6.3e8 and < 4.2e9)) && numeric[column].Distinct().Count() > 1;
+        bool IsDate(RawColumn column) =>
+            !numeric.ContainsKey(column)
+            && column.Cells.Where(cell => cell.Length > 0).Take(20).ToArray() is [_, ..] cells
+            && cells.All(cell =>
+                Array.Exists([true, false], dayFirst =>
+                    new TimeText(new() { DayFirst = dayFirst }, numbers).Read(cell, out _) is null
+                )
+            );
+        bool IsEpoch(RawColumn column) =>
+            Array.Exists([1, 1e3, 1e6, 1e9], unit => numeric[column].All(value => value / unit is > 6.3e8 and < 4.2e9))
+            && numeric[column].Distinct().Count() > 1;
         RawColumn[] dates = [.. all.Where(IsDate)];
-        RawColumn? day = Array.Find(dates, column => !TimeText.IsTimeOfDay(column.Cells[0])), clock = Array.Find(dates, column => TimeText.IsTimeOfDay(column.Cells[0]));
-        RawColumn? counted = numeric.Keys.FirstOrDefault(IsEpoch) ?? (dates is [] ? numeric.Keys.FirstOrDefault(column => IsNamed(column, TimeWords) || Identifier(column.Heading).StartsWith("time_", StringComparison.Ordinal)) : null);
-        RawColumn[] chosen = counted is not null ? [counted] : [.. new[] { day, day?.Cells[0].Contains(':') == true ? null : clock }.OfType<RawColumn>()];
+        RawColumn? day = Array.Find(dates, column => !TimeText.IsTimeOfDay(column.Cells[0])),
+            clock = Array.Find(dates, column => TimeText.IsTimeOfDay(column.Cells[0]));
+        RawColumn? counted = numeric.Keys.FirstOrDefault(IsEpoch)
+            ?? (
+                dates is []
+                    ? numeric.Keys.FirstOrDefault(column =>
+                        IsNamed(column, TimeWords) || Identifier(column.Heading).StartsWith("time_", StringComparison.Ordinal)
+                    )
+                    : null
+            );
+        RawColumn[] chosen = counted is not null
+            ? [counted]
+            : [.. new[] { day, day?.Cells[0].Contains(':') == true ? null : clock }.OfType<RawColumn>()];
         if (chosen is [RawColumn only])
             Map("time", only);
         else if (chosen is [RawColumn date, RawColumn time])
@@ -116,9 +230,26 @@ internal sealed partial class Proposal
 
         var reader = new TimeText(new(), numbers);
         Array.ForEach(chosen.FirstOrDefault()?.Cells ?? [], cell => reader.Survey(cell));
-        bool doubtful = chosen.Length > 0 && chosen[0].Cells.Where(cell => cell.Length > 0).Take(1000).Any(cell => reader.Read(cell, out Timestamp _)?.Contains("day-first", StringComparison.Ordinal) == true);
-        string? unit = counted is null ? null : IsEpoch(counted) ? reader.Unit switch { 1e-3m => "ms", 1e-6m => "us", 1e-9m => "ns", _ => null }
-            : Array.Find(LogSettings.TimeUnits[1..], name => $"{Identifier(counted.Heading, keepsUnit: true)}".EndsWith($"_{name}", StringComparison.Ordinal) || (name == "ms" && IsNamed(counted, "millis")));
+        bool doubtful =
+            chosen.Length > 0
+            && chosen[0]
+                .Cells.Where(cell => cell.Length > 0)
+                .Take(1000)
+                .Any(cell => reader.Read(cell, out Timestamp _)?.Contains("day-first", StringComparison.Ordinal) == true);
+        string? unit =
+            counted is null ? null
+            : IsEpoch(counted)
+                ? reader.Unit switch
+                {
+                    1e-3m => "ms",
+                    1e-6m => "us",
+                    1e-9m => "ns",
+                    _ => null,
+                }
+            : Array.Find(LogSettings.TimeUnits[1..], name =>
+                $"{Identifier(counted.Heading, keepsUnit: true)}".EndsWith($"_{name}", StringComparison.Ordinal)
+                || (name == "ms" && IsNamed(counted, "millis"))
+            );
         if (reader.DayFirst is { } dayFirst)
             columns.Add($"dates: {(dayFirst ? "day" : "month")}-first");
         else if (doubtful)
@@ -126,21 +257,40 @@ internal sealed partial class Proposal
         columns.AddRange(unit is null ? [] : [$"time_unit: {unit}"]);
 
         // Beside another clock, T is a temperature.
-        foreach (RawColumn column in numeric.Keys.Where(column => column == counted || IsNamed(column, [.. TimeWords.Except(["t"]), "date", "index", "seq", "row"])).ToArray())
+        foreach (
+            RawColumn column in numeric
+                .Keys.Where(column =>
+                    column == counted || IsNamed(column, [.. TimeWords.Except(["t"]), "date", "index", "seq", "row"])
+                )
+                .ToArray()
+        )
+        {
             numeric.Remove(column);
+        }
+
         return chosen.Length > 0;
     }
 
     private (string, RawColumn[])? Geographic()
     {
-        if (Numeric("latitude", "lat", "gpslat", "latdeg") is not { } latitude || Numeric("longitude", "lon", "lng", "long", "gpslon", "londeg") is not { } longitude)
+        if (
+            Numeric("latitude", "lat", "gpslat", "latdeg") is not { } latitude
+            || Numeric("longitude", "lon", "lng", "long", "gpslon", "londeg") is not { } longitude
+        )
+        {
             return null;
+        }
+
         Map("latitude", latitude);
         Map("longitude", longitude);
 
         // A median is one of the log's own places, even where the track crosses the antimeridian.
-        static double Middle(double[] degrees, double limit) => degrees.Where(value => Math.Abs(value) < limit).Order().ToArray() is [_, ..] sorted ? Math.Round(sorted[sorted.Length / 2], 3) : 0;
-        return ($$"""
+        static double Middle(double[] degrees, double limit) =>
+            degrees.Where(value => Math.Abs(value) < limit).Order().ToArray() is [_, ..] sorted
+                ? Math.Round(sorted[sorted.Length / 2], 3)
+                : 0;
+        return (
+            $$"""
             state: [east, north, v_east, v_north]    # metres from the origin, and metres a second
             dynamics:
               kinematic: constant-velocity
@@ -149,29 +299,65 @@ internal sealed partial class Proposal
               latitude: north
             origin: [{{Middle(numeric[latitude], 89.99)}}, {{Middle(numeric[longitude], 360)}}]    # latitude and longitude
 
-            """, [latitude, longitude]);
+            """,
+            [latitude, longitude]
+        );
     }
 
     private (string, RawColumn[])? Positions()
     {
-        (string Axis, RawColumn Column)[] axes = [.. "xyz".Select(axis => (Axis: $"{axis}", Column: Numeric($"obs{axis}") ?? Numeric($"{axis}", $"pos{axis}", $"position{axis}", $"{axis}m")))
-            .TakeWhile(found => found.Column is not null).Select(found => (found.Axis, found.Column!))];
+        (string Axis, RawColumn Column)[] axes =
+        [
+            .. "xyz"
+                .Select(axis =>
+                    (
+                        Axis: $"{axis}",
+                        Column: Numeric($"obs{axis}") ?? Numeric($"{axis}", $"pos{axis}", $"position{axis}", $"{axis}m")
+                    )
+                )
+                .TakeWhile(found => found.Column is not null)
+                .Select(found => (found.Axis, found.Column!)),
+        ];
         if (axes is [])
             return null;
-        string[] names = [.. axes.Select(found => LogColumns.Fold(found.Column.Heading) == LogColumns.Fold(found.Axis) ? found.Axis : $"obs_{found.Axis}")];
+        string[] names =
+        [
+            .. axes.Select(found =>
+                LogColumns.Fold(found.Column.Heading) == LogColumns.Fold(found.Axis) ? found.Axis : $"obs_{found.Axis}"
+            ),
+        ];
         foreach ((string name, (_, RawColumn column)) in names.Zip(axes))
             Map(name, column);
-        return (Body([.. axes.Select(found => found.Axis), .. axes.Select(found => $"v{found.Axis}")], "constant-velocity", names), [.. axes.Select(found => found.Column)]);
+        return (
+            Body([.. axes.Select(found => found.Axis), .. axes.Select(found => $"v{found.Axis}")], "constant-velocity", names),
+            [.. axes.Select(found => found.Column)]
+        );
     }
 
     /// <summary>Each reading is a level of its own. Columns named obs_… are the readings, where there are any.</summary>
     private (string, RawColumn[]) Levels(string source)
     {
-        RawColumn[] candidates = [.. numeric.Keys.Where(column => !Identifier(column.Heading).EndsWith("_std", StringComparison.Ordinal) && !Identifier(column.Heading).StartsWith("init_", StringComparison.Ordinal))];
+        RawColumn[] candidates =
+        [
+            .. numeric.Keys.Where(column =>
+                !Identifier(column.Heading).EndsWith("_std", StringComparison.Ordinal)
+                && !Identifier(column.Heading).StartsWith("init_", StringComparison.Ordinal)
+            ),
+        ];
         bool prefixed = candidates.Any(column => Identifier(column.Heading).StartsWith("obs_", StringComparison.Ordinal));
-        RawColumn[] used = [.. candidates.Where(column => !prefixed || Identifier(column.Heading).StartsWith("obs_", StringComparison.Ordinal)).Take(ModelReader.MaxNames)];
+        RawColumn[] used =
+        [
+            .. candidates
+                .Where(column => !prefixed || Identifier(column.Heading).StartsWith("obs_", StringComparison.Ordinal))
+                .Take(ModelReader.MaxNames),
+        ];
         if (used is [])
-            throw new InputException($"{source}: found no column of readings among {string.Join(", ", all.Take(40).Select(column => InputException.Quote(column.Heading)))}");
+        {
+            throw new InputException(
+                $"{source}: found no column of readings among {string.Join(", ", all.Take(40).Select(column => InputException.Quote(column.Heading)))}"
+            );
+        }
+
         List<string> names = [];
         foreach (RawColumn column in used)
         {
@@ -181,7 +367,10 @@ internal sealed partial class Proposal
         }
 
         string[] states = [.. names.Select(name => prefixed ? Identifier(name["obs_".Length..]) : name)];
-        return (Body(states, "random-walk    # for a smooth trend, use constant-velocity and add a rate for each state", [.. names]), used);
+        return (
+            Body(states, "random-walk    # for a smooth trend, use constant-velocity and add a rate for each state", [.. names]),
+            used
+        );
     }
 
     private static string Body(string[] states, string kinematic, string[] observations) =>

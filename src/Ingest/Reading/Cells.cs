@@ -8,7 +8,8 @@ internal static class Cells
     /// <summary>Titles and comments may take so many lines above the header.</summary>
     public const int MaxLinesAboveHeader = 200;
 
-    public static bool IsComment(ReadOnlySpan<char> line) => line.TrimStart().TrimStart('"') is ['#' or '%', ..] or ['/', '/', ..] or ['`', '`', '`', ..];
+    public static bool IsComment(ReadOnlySpan<char> line) =>
+        line.TrimStart().TrimStart('"') is ['#' or '%', ..] or ['/', '/', ..] or ['`', '`', '`', ..];
 
     /// <summary>The cells, trimmed and unquoted, without the empty ones at the end.</summary>
     public static string[] Split(string line, char separator)

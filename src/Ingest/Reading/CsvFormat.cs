@@ -67,17 +67,29 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
     }
 
     private SepReader Open(ArraySegment<char> text) =>
-        new SepReaderOptions(new Sep(separator)) { HasHeader = false, DisableColCountCheck = true, Unescape = true, Trim = SepTrim.Outer }.From(new SegmentReader(text));
+        new SepReaderOptions(new Sep(separator))
+        {
+            HasHeader = false,
+            DisableColCountCheck = true,
+            Unescape = true,
+            Trim = SepTrim.Outer,
+        }.From(new SegmentReader(text));
 
     /// <summary>A name that matches exactly wins over one that differs in letter case.</summary>
     private Column?[] Match(string[] names) =>
-        [.. names.Select(name => builder.Columns.Find(name) is { } column && (column.Name == name || !names.Contains(column.Name)) ? column : null)];
+        [
+            .. names.Select(name =>
+                builder.Columns.Find(name) is { } column && (column.Name == name || !names.Contains(column.Name)) ? column : null
+            ),
+        ];
 
     private void TryHeader(string text, long line)
     {
         string bare = text.TrimStart('#', '%', ' ');
-        (char best, string[] names, Column?[] columns) = Cells.Separators
-            .Select(candidate => Cells.Split(bare, candidate) is var cells ? (candidate, cells, Match(cells)) : default)
+        (char best, string[] names, Column?[] columns) = Cells
+            .Separators.Select(candidate =>
+                Cells.Split(bare, candidate) is var cells ? (candidate, cells, Match(cells)) : default
+            )
             .MaxBy(split => (split.Item3.Count(column => column is not null), split.cells.Length));
         int matches = columns.Count(column => column is not null);
         if (names.Length > 0 && matches > nearest.Matches)
@@ -97,12 +109,14 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
         (header, headerLine, separator) = (columns, text, text.Contains(best) ? best : '\t');
     }
 
-    private InputException NoHeader() => nearest.Names is []
-        ? builder.Error(1, "the log is empty; it needs at least a header")
-        : builder.Error(
-            nearest.Line,
-            $"there is no column '{builder.Columns.Required.Except(Match(nearest.Names)).First()!.Name}', which the model reads; the header has "
-            + $"{string.Join(", ", nearest.Names.Take(40).Select(name => InputException.Quote(name)))}. The model's 'columns' can give it another name");
+    private InputException NoHeader() =>
+        nearest.Names is []
+            ? builder.Error(1, "the log is empty; it needs at least a header")
+            : builder.Error(
+                nearest.Line,
+                $"there is no column '{builder.Columns.Required.Except(Match(nearest.Names)).First()!.Name}', which the model reads; the header has "
+                    + $"{string.Join(", ", nearest.Names.Take(40).Select(name => InputException.Quote(name)))}. The model's 'columns' can give it another name"
+            );
 
     private void Survey(ArraySegment<char> text)
     {
@@ -119,18 +133,28 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
     }
 
     /// <summary>Where rows are told apart by their place alone, an empty one is a sample with no readings. Elsewhere it is nothing.</summary>
-    private bool IsSkipped(SepReader.Row row) => !row.Span.ContainsAnyExcept(' ', '\t', separator)
-        && (builder.HasTimes || row.ColCount < header!.Length || Array.Exists(header, column => column?.Role == ColumnRole.Stream));
+    private bool IsSkipped(SepReader.Row row) =>
+        !row.Span.ContainsAnyExcept(' ', '\t', separator)
+        && (
+            builder.HasTimes || row.ColCount < header!.Length || Array.Exists(header, column => column?.Role == ColumnRole.Stream)
+        );
 
     /// <summary>A stray quote would silently swallow the rows up to the next one.</summary>
     private void CheckQuotes(ReadOnlySpan<char> row, long line)
     {
         for (int at = 0; row[at..].IndexOf('"') is >= 0 and int skipped;)
         {
-            int open = at + skipped, length = row[(open + 1)..].IndexOf('"');
+            int open = at + skipped,
+                length = row[(open + 1)..].IndexOf('"');
             bool continues = row[..open].TrimEnd(' ') is var before && (before.IsEmpty || before[^1] == separator || open == at);
             if (length < 0 || (!continues && row.Slice(open + 1, length).ContainsAny('\n', '\r', separator)))
-                throw builder.Error(line, "a quote (\") is not closed; a cell that has one must be quoted, with that quote doubled");
+            {
+                throw builder.Error(
+                    line,
+                    "a quote (\") is not closed; a cell that has one must be quoted, with that quote doubled"
+                );
+            }
+
             at = open + length + 2;
         }
     }
@@ -150,8 +174,18 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
         }
 
         // Only a row that cannot be data is tried as a comment, a repeated header, or the units below the header.
-        if (builder.IsFaulty() && (Cells.IsComment(row.Span) || row.Span.SequenceEqual(headerLine) || (!hasRows && builder.LiveStream is null && IsUnits(row))))
+        if (
+            builder.IsFaulty()
+            && (
+                Cells.IsComment(row.Span)
+                || row.Span.SequenceEqual(headerLine)
+                || (!hasRows && builder.LiveStream is null && IsUnits(row))
+            )
+        )
+        {
             return;
+        }
+
         hasRows = true;
         builder.End(line, batch);
     }
@@ -160,8 +194,14 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
     {
         for (int i = 0; i < Math.Min(row.ColCount, header!.Length); i++)
         {
-            if (header[i] is { Role: not ColumnRole.Stream } && row[i].Span.Trim().TrimStart("+-−.") is [>= '0' and <= '9', ..] or ['i' or 'I', 'n', 'f', ..] && !row[i].Span.Trim().StartsWith("1/s"))
+            if (
+                header[i] is { Role: not ColumnRole.Stream }
+                && row[i].Span.Trim().TrimStart("+-−.") is [>= '0' and <= '9', ..] or ['i' or 'I', 'n', 'f', ..]
+                && !row[i].Span.Trim().StartsWith("1/s")
+            )
+            {
                 return false;
+            }
         }
 
         return true;

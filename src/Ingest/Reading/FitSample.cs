@@ -9,10 +9,14 @@ namespace RtsNet.Streams.Ingest.Reading;
 /// </summary>
 internal sealed class FitSample
 {
-    private const int MaxStreams = 128, MaxRows = 32_000;
+    private const int MaxStreams = 128,
+        MaxRows = 32_000;
 
-    private readonly SortedDictionary<(uint Hash, string Name), Series> kept = new(Comparer<(uint Hash, string Name)>.Create(
-        (a, b) => a.Hash != b.Hash ? a.Hash.CompareTo(b.Hash) : string.CompareOrdinal(a.Name, b.Name)));
+    private readonly SortedDictionary<(uint Hash, string Name), Series> kept = new(
+        Comparer<(uint Hash, string Name)>.Create(
+            (a, b) => a.Hash != b.Hash ? a.Hash.CompareTo(b.Hash) : string.CompareOrdinal(a.Name, b.Name)
+        )
+    );
 
     private uint highest = uint.MaxValue;
 

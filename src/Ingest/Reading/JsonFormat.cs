@@ -36,7 +36,13 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     {
         for (Span<char> rest = text; !rest.IsEmpty;)
         {
-            int length = byLines ? rest.IndexOfAny('\n', '\r') is var end && end >= 0 && rest[end..].StartsWith("\r\n") ? end + 2 : end + 1 : rest[0] == '{' ? ObjectLength(rest) : 1;
+            int length = byLines
+                ? rest.IndexOfAny('\n', '\r') is var end && end >= 0 && rest[end..].StartsWith("\r\n")
+                    ? end + 2
+                    : end + 1
+                : rest[0] == '{'
+                    ? ObjectLength(rest)
+                    : 1;
             Span<char> row = length > 0 ? rest[..length] : rest;
             if (!row.IsWhiteSpace() && !(byLines && Cells.IsComment(row)))
             {
@@ -57,8 +63,14 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
             throw builder.Error(lastLine, "not valid JSON: the array is not closed");
 
         // A request may well lack some readings, but if it has none and has other keys, its names are wrong.
-        if (started && unseen.Count > 0 && (builder.LiveStream is null || (hasOtherKeys && unseen.Count == builder.Columns.Required.Count())))
+        if (
+            started
+            && unseen.Count > 0
+            && (builder.LiveStream is null || (hasOtherKeys && unseen.Count == builder.Columns.Required.Count()))
+        )
+        {
             throw builder.Error(1, $"no row has the key '{unseen.First().Name}', which the model reads");
+        }
     }
 
     /// <summary>The length of the object that the text starts with, or 0 where it does not end.</summary>
@@ -67,11 +79,24 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         for ((int at, int depth, bool quoted) = (0, 0, false); at < text.Length; at++)
         {
             if (text[at] == '"')
+            {
                 quoted = !quoted;
+            }
             else if (quoted)
+            {
                 at += text[at] == '\\' ? 1 : 0;
-            else if ((depth += text[at] == '{' ? 1 : text[at] == '}' ? -1 : 0) == 0)
+            }
+            else if (
+                (
+                    depth +=
+                        text[at] == '{' ? 1
+                        : text[at] == '}' ? -1
+                        : 0
+                ) == 0
+            )
+            {
                 return at + 1;
+            }
         }
 
         return 0;
@@ -85,11 +110,21 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         for ((int at, bool quoted) = (0, false); at < row.Length; at++)
         {
             if (row[at] == '"')
+            {
                 quoted = !quoted;
+            }
             else if (quoted)
+            {
                 at += row[at] == '\\' ? 1 : 0;
+            }
             else
-                (row[at..].StartsWith("NaN") ? " \"\"" : row[at..].StartsWith("Infinity") ? "1e999   " : "").CopyTo(row[at..]);
+            {
+                (
+                    row[at..].StartsWith("NaN") ? " \"\""
+                    : row[at..].StartsWith("Infinity") ? "1e999   "
+                    : ""
+                ).CopyTo(row[at..]);
+            }
         }
     }
 
@@ -105,7 +140,10 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         };
         (previous, inArray) = allowed
             ? (next, next == '[' || (inArray && next != ']'))
-            : throw builder.Error(line, $"not valid JSON: expected an array of objects, or one object after another, and found {InputException.Quote([next])}");
+            : throw builder.Error(
+                line,
+                $"not valid JSON: expected an array of objects, or one object after another, and found {InputException.Quote([next])}"
+            );
     }
 
     private void ReadRow(Span<char> row, long line, RowBatch batch)
@@ -117,7 +155,10 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         inRow.Clear();
         try
         {
-            var reader = new Utf8JsonReader(bytes.AsSpan(0, Encoding.UTF8.GetBytes(row, bytes)), new JsonReaderOptions { MaxDepth = MaxDepth, AllowTrailingCommas = true });
+            var reader = new Utf8JsonReader(
+                bytes.AsSpan(0, Encoding.UTF8.GetBytes(row, bytes)),
+                new JsonReaderOptions { MaxDepth = MaxDepth, AllowTrailingCommas = true }
+            );
             if (reader.Read() && reader.TokenType == JsonTokenType.StartObject)
                 ReadObject(ref reader);
             else
@@ -126,7 +167,9 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException)
         {
-            builder.Reject($"not valid JSON{(error is JsonException { BytePositionInLine: { } at } ? $" at character {at + 1}" : "")}: {error.Message.Split(" LineNumber")[0]}");
+            builder.Reject(
+                $"not valid JSON{(error is JsonException { BytePositionInLine: { } at } ? $" at character {at + 1}" : "")}: {error.Message.Split(" LineNumber")[0]}"
+            );
         }
 
         if (!started && (inRow.Count > 0 || builder.LiveStream is not null))

@@ -29,10 +29,18 @@ internal sealed class Log(Stream stream, string name) : IDisposable
 
     /// <summary>Opens a file, or standard input for <c>-</c>.</summary>
     public static Log Open(string path, Action<string>? note = null) =>
-        new(path == "-" ? Console.OpenStandardInput() : InputFile.Open(path), path == "-" ? "standard input" : path) { Note = note };
+        new(path == "-" ? Console.OpenStandardInput() : InputFile.Open(path), path == "-" ? "standard input" : path)
+        {
+            Note = note,
+        };
 
     /// <summary>Reads a whole log into memory, as its streams in the order of their first rows.</summary>
-    public static async Task<List<Series>> LoadAsync(string path, Model model, bool labelled, CancellationToken cancellation = default)
+    public static async Task<List<Series>> LoadAsync(
+        string path,
+        Model model,
+        bool labelled,
+        CancellationToken cancellation = default
+    )
     {
         using Log log = Open(path);
         return await log.LoadAsync(model, labelled, cancellation);
@@ -59,7 +67,11 @@ internal sealed class Log(Stream stream, string name) : IDisposable
     /// <param name="columns">What to read.</param>
     /// <param name="refuse">Told of each row that cannot be used. It may throw, to stop the reading.</param>
     /// <param name="stop">Ends the log after the last whole row, without an error.</param>
-    public async IAsyncEnumerable<RowBatch> ReadAsync(LogColumns columns, Action<InputException> refuse, [EnumeratorCancellation] CancellationToken stop = default)
+    public async IAsyncEnumerable<RowBatch> ReadAsync(
+        LogColumns columns,
+        Action<InputException> refuse,
+        [EnumeratorCancellation] CancellationToken stop = default
+    )
     {
         var parser = new LogParser(new RowBuilder(columns, name, refuse) { Note = Note });
         var batch = new RowBatch(columns.Fields);
@@ -120,7 +132,10 @@ internal sealed class Log(Stream stream, string name) : IDisposable
         byte[] bytes = new byte[4 << 20];
         try
         {
-            int length = await (await Decompressed()).ReadAtLeastAsync(bytes, bytes.Length, throwOnEndOfStream: false, stop).AsTask().WaitAsync(stop);
+            int length = await (await Decompressed())
+                .ReadAtLeastAsync(bytes, bytes.Length, throwOnEndOfStream: false, stop)
+                .AsTask()
+                .WaitAsync(stop);
             (System.Text.Encoding encoding, int mark) = TextDecoding.Detect(bytes.AsSpan(0, length), null, () => { });
             string text = encoding.GetString(bytes.AsSpan(mark..length));
             return length < bytes.Length ? text : text[..(text.LastIndexOfAny(['\n', '\r', '}']) + 1)];
@@ -135,7 +150,9 @@ internal sealed class Log(Stream stream, string name) : IDisposable
 
     private static async Task<bool> Arrives(Task reading, TimeSpan patience)
     {
-        await reading.WaitAsync(TimeSpan.FromMilliseconds(Math.Max(2, patience.TotalMilliseconds))).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await reading
+            .WaitAsync(TimeSpan.FromMilliseconds(Math.Max(2, patience.TotalMilliseconds)))
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return reading.IsCompleted;
     }
 

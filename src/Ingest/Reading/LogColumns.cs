@@ -29,7 +29,9 @@ internal sealed class LogColumns
         (Model, Fields) = (model, RowFields.Of(model, labelled));
         Dictionary<string, string[]> headings = model.Log.Headings;
         Column Named(string name, ColumnRole role, int index = 0, bool required = false) =>
-            headings.TryGetValue(name, out string[]? own) ? new(own[^1], role, index, required || role is ColumnRole.Stream or ColumnRole.Time) : new(name, role, index, required);
+            headings.TryGetValue(name, out string[]? own)
+                ? new(own[^1], role, index, required || role is ColumnRole.Stream or ColumnRole.Time)
+                : new(name, role, index, required);
         IEnumerable<Column> Values(IEnumerable<string> names, Field field, bool required) =>
             names.Take(field.Size).Select((name, i) => Named(name, ColumnRole.Value, field.Offset + i, required));
 
@@ -43,7 +45,9 @@ internal sealed class LogColumns
             .. Values(model.TruthColumns, Fields.Truth, required: false),
             .. Values(model.Observations.Select(name => $"{name}_std"), Fields.Deviations, required: false),
             .. model.States.Select((name, i) => Named($"init_{name}", ColumnRole.InitialMean, i)),
-            headings.GetValueOrDefault("time") is [string date, _] ? new(date, ColumnRole.Date, Required: true) : new("date", ColumnRole.Date),
+            headings.GetValueOrDefault("time") is [string date, _]
+                ? new(date, ColumnRole.Date, Required: true)
+                : new("date", ColumnRole.Date),
         ];
         foreach (Column column in columns.Where(column => exact.TryAdd(column.Name, column)))
             folded[Fold(column.Name)] = folded.ContainsKey(Fold(column.Name)) ? null : column;
@@ -56,9 +60,12 @@ internal sealed class LogColumns
     public IEnumerable<Column> Required => exact.Values.Where(column => column.Required);
 
     /// <summary>A heading without what people vary: letter case, and spaces, hyphens and underscores.</summary>
-    public static string Fold(string name) => string.Concat(name.Where(c => !char.IsWhiteSpace(c) && c is not ('_' or '-' or '\uFEFF' or '\u200B'))).ToUpperInvariant();
+    public static string Fold(string name) =>
+        string.Concat(name.Where(c => !char.IsWhiteSpace(c) && c is not ('_' or '-' or '\uFEFF' or '\u200B'))).ToUpperInvariant();
 
     /// <summary>The column of this heading. It is folded only where that leaves the model's own names apart.</summary>
     public Column? Find(ReadOnlySpan<char> name) =>
-        exact.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out Column? column) ? column : folded.GetValueOrDefault(Fold(name.ToString()));
+        exact.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out Column? column)
+            ? column
+            : folded.GetValueOrDefault(Fold(name.ToString()));
 }

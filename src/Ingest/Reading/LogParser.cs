@@ -21,7 +21,8 @@ internal sealed class LogParser(RowBuilder builder)
     private int length;
     private long line = 1;
 
-    public static int LineBreaks(ReadOnlySpan<char> text) => text.Count('\n') + (text.Contains('\r') ? text.Count('\r') - text.Count("\r\n") : 0);
+    public static int LineBreaks(ReadOnlySpan<char> text) =>
+        text.Count('\n') + (text.Contains('\r') ? text.Count('\r') - text.Count("\r\n") : 0);
 
     /// <summary>Reads rows that were sent to the service. The first bad one refuses them all.</summary>
     public static RowBatch ReadLive(ReadOnlySpan<byte> bytes, LogColumns columns, string source, string stream)
@@ -45,7 +46,12 @@ internal sealed class LogParser(RowBuilder builder)
     private void Guessed()
     {
         if (!guessed)
-            builder.Note?.Invoke("the log is not UTF-8, and is read as Windows-1252; if names look wrong, set columns.encoding in the model");
+        {
+            builder.Note?.Invoke(
+                "the log is not UTF-8, and is read as Windows-1252; if names look wrong, set columns.encoding in the model"
+            );
+        }
+
         guessed = true;
     }
 
@@ -54,7 +60,12 @@ internal sealed class LogParser(RowBuilder builder)
     {
         while (Cells.IsComment(opening = opening.TrimStart()))
             opening = opening[(opening.IndexOfAny('\n', '\r') is >= 0 and int end ? end : opening.Length)..];
-        return (opening is ['[', .. var rest] ? $"[{(rest.TrimStart() is [char next, ..] ? next : "")}" : opening is ['{', ..] ? "{" : opening.Length < 3 ? "" : "text") switch
+        return (
+            opening is ['[', .. var rest] ? $"[{(rest.TrimStart() is [char next, ..] ? next : "")}"
+            : opening is ['{', ..] ? "{"
+            : opening.Length < 3 ? ""
+            : "text"
+        ) switch
         {
             "{" => new JsonFormat(builder, byLines: builder.LiveStream is null),
             "[{" or "[]" => new JsonFormat(builder, byLines: false),
@@ -71,7 +82,11 @@ internal sealed class LogParser(RowBuilder builder)
             bytes = opening = [.. opening, .. bytes];
             if (bytes.Length < 4 && !ends)
                 return;
-            (Encoding encoding, int mark) = TextDecoding.Detect(bytes, builder.Columns.Model.Log.Encoding, builder.LiveStream is null ? Guessed : null);
+            (Encoding encoding, int mark) = TextDecoding.Detect(
+                bytes,
+                builder.Columns.Model.Log.Encoding,
+                builder.LiveStream is null ? Guessed : null
+            );
             (decoder, opening) = (encoding.GetDecoder(), []);
             bytes = bytes[mark..];
         }
@@ -82,7 +97,10 @@ internal sealed class LogParser(RowBuilder builder)
 
         Span<char> pending = text.AsSpan(0, length);
         format ??= Choose(pending, ends);
-        int whole = format is null ? 0 : ends ? length : format.WholeRows(pending);
+        int whole =
+            format is null ? 0
+            : ends ? length
+            : format.WholeRows(pending);
         if (whole > 0)
         {
             format!.Read(new ArraySegment<char>(text, 0, whole), line, batch);
@@ -92,6 +110,11 @@ internal sealed class LogParser(RowBuilder builder)
         }
 
         if (length > MaxRowLength)
-            throw builder.Error(line, $"the row is longer than the limit of {MaxRowLength:N0} characters, or a quote in it is not closed");
+        {
+            throw builder.Error(
+                line,
+                $"the row is longer than the limit of {MaxRowLength:N0} characters, or a quote in it is not closed"
+            );
+        }
     }
 }

@@ -9,7 +9,10 @@ internal sealed partial class NumberText(bool? decimalComma)
 {
     private const int MaxDigits = 19;
 
-    private static readonly double[] PowersOfTen = [.. Enumerable.Range(0, MaxDigits + 1).Select(k => (double)System.Numerics.BigInteger.Pow(10, k))];
+    private static readonly double[] PowersOfTen =
+    [
+        .. Enumerable.Range(0, MaxDigits + 1).Select(k => (double)System.Numerics.BigInteger.Pow(10, k)),
+    ];
 
     public static NumberText Plain { get; } = new(false);
 
@@ -19,8 +22,15 @@ internal sealed partial class NumberText(bool? decimalComma)
     /// <summary>Learns the decimal mark from a number such as 0,5 or 1.25, which cannot be one with a thousands separator.</summary>
     public void Survey(ReadOnlySpan<char> text)
     {
-        if (DecimalComma is null && text.LastIndexOfAny('.', ',') is >= 0 and int mark && OneMark().IsMatch(text) && !(text[mark] == ',' ? CommaGroups() : PointGroups()).IsMatch(text))
+        if (
+            DecimalComma is null
+            && text.LastIndexOfAny('.', ',') is >= 0 and int mark
+            && OneMark().IsMatch(text)
+            && !(text[mark] == ',' ? CommaGroups() : PointGroups()).IsMatch(text)
+        )
+        {
             DecimalComma = text[mark] == ',';
+        }
     }
 
     /// <summary>Gives why the text is no number, or null where it is one.</summary>
@@ -28,7 +38,11 @@ internal sealed partial class NumberText(bool? decimalComma)
     {
         // Digits below 2⁵³ and such a power of ten are both exact doubles, so their quotient is correctly rounded.
         bool negative = text.StartsWith('-');
-        if (TryDigits(negative ? text[1..] : text, out ulong digits, out int decimals) && digits < 1UL << 53 && (decimals == 0 || DecimalComma != true))
+        if (
+            TryDigits(negative ? text[1..] : text, out ulong digits, out int decimals)
+            && digits < 1UL << 53
+            && (decimals == 0 || DecimalComma != true)
+        )
         {
             value = (negative ? -1.0 : 1.0) * (long)digits / PowersOfTen[decimals];
             return null;
@@ -38,7 +52,16 @@ internal sealed partial class NumberText(bool? decimalComma)
             return null;
         value = 0;
         return Normalise(text.ToString(), out string normal)
-            ?? (double.TryParse(normal.Replace("inf", "Infinity", StringComparison.OrdinalIgnoreCase), NumberStyles.Float, CultureInfo.InvariantCulture, out value) ? null : "is not a number");
+            ?? (
+                double.TryParse(
+                    normal.Replace("inf", "Infinity", StringComparison.OrdinalIgnoreCase),
+                    NumberStyles.Float,
+                    CultureInfo.InvariantCulture,
+                    out value
+                )
+                    ? null
+                    : "is not a number"
+            );
     }
 
     /// <summary>The number with an ASCII sign, a decimal point and no separators. Gives why that is in doubt, or null.</summary>
@@ -47,14 +70,21 @@ internal sealed partial class NumberText(bool? decimalComma)
         normal = SpaceInNumber().Replace(text.Replace('−', '-'), "");
         Survey(normal);
         (char thousands, Regex groups) = DecimalComma == true ? ('.', PointGroups()) : (',', CommaGroups());
-        if (normal.Contains(thousands) && (OneMark().IsMatch(normal) || groups.IsMatch(normal)) && (DecimalComma is null || !groups.IsMatch(normal)))
+        if (
+            normal.Contains(thousands)
+            && (OneMark().IsMatch(normal) || groups.IsMatch(normal))
+            && (DecimalComma is null || !groups.IsMatch(normal))
+        )
         {
             return DecimalComma is null
                 ? "may have a decimal comma or a thousands separator; set columns.decimal in the model to comma or point"
                 : $"has no decimal {(DecimalComma == true ? "comma" : "point")}, as other numbers here do; see columns.decimal";
         }
 
-        normal = (groups.IsMatch(normal) ? normal.Replace($"{thousands}", "", StringComparison.Ordinal) : normal).Replace(DecimalComma == true ? ',' : '.', '.');
+        normal = (groups.IsMatch(normal) ? normal.Replace($"{thousands}", "", StringComparison.Ordinal) : normal).Replace(
+            DecimalComma == true ? ',' : '.',
+            '.'
+        );
         return null;
     }
 

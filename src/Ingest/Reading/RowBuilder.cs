@@ -40,7 +40,12 @@ internal sealed class RowBuilder
         step = columns.Model.ImplicitStep is { } seconds ? ((Timestamp)seconds).Seconds : null;
         times = new TimeText(settings, numbers = new NumberText(settings.DecimalComma));
         missingWords = [.. MissingWords, .. settings.Missing];
-        missingNumbers = [.. settings.Missing.Select(word => new NumberText(false).Read(word, out double value) is null ? value : double.NaN).Where(value => !double.IsNaN(value))];
+        missingNumbers =
+        [
+            .. settings
+                .Missing.Select(word => new NumberText(false).Read(word, out double value) is null ? value : double.NaN)
+                .Where(value => !double.IsNaN(value)),
+        ];
     }
 
     public LogColumns Columns { get; }
@@ -59,9 +64,14 @@ internal sealed class RowBuilder
 
     public InputException Error(long line, string cause) => new($"{source}:{line}: {cause}");
 
-    public void DeclareTimes(bool present, long line) => HasTimes = present || (step is not null && LiveStream is null)
-        ? present
-        : throw Error(line, $"there is no 'time' column, {(LiveStream is null ? "and the model has no 'dt' to take its place" : "which the service needs to tell a new row from a repeated one")}");
+    public void DeclareTimes(bool present, long line) =>
+        HasTimes =
+            present || (step is not null && LiveStream is null)
+                ? present
+                : throw Error(
+                    line,
+                    $"there is no 'time' column, {(LiveStream is null ? "and the model has no 'dt' to take its place" : "which the service needs to tell a new row from a repeated one")}"
+                );
 
     public void Survey(Column column, ReadOnlySpan<char> text)
     {
@@ -69,7 +79,8 @@ internal sealed class RowBuilder
         if (column.Role is ColumnRole.Time or ColumnRole.Date)
         {
             times.Survey(text);
-            hasDates = hasDates == true || text.Count('/') + text.Count('-') > 1 && text.IndexOfAny('/', '-') < 3 || text.Contains(':');
+            hasDates =
+                hasDates == true || text.Count('/') + text.Count('-') > 1 && text.IndexOfAny('/', '-') < 3 || text.Contains(':');
         }
 
         if (column.Role is not (ColumnRole.Stream or ColumnRole.Date))
@@ -90,11 +101,33 @@ internal sealed class RowBuilder
     {
         text = text.Trim();
         if (column.Role == ColumnRole.Date)
+        {
             date = text.ToString();
-        else if (column.Role == ColumnRole.Time && (TimeText.IsTimeOfDay(text) || text is [_, _, '.', _, _, '.', _, _] && date is not null || Columns.Model.Log.Headings.GetValueOrDefault("time") is [_, _]))
+        }
+        else if (
+            column.Role == ColumnRole.Time
+            && (
+                TimeText.IsTimeOfDay(text)
+                || text is [_, _, '.', _, _, '.', _, _] && date is not null
+                || Columns.Model.Log.Headings.GetValueOrDefault("time") is [_, _]
+            )
+        )
+        {
             clock = (column, text.ToString());
+        }
         else
-            Check(column, text, column.Role switch { ColumnRole.Stream => SetStream(text), ColumnRole.Time => SetTime(text), _ => SetNumber(column, text, isJsonNumber) });
+        {
+            Check(
+                column,
+                text,
+                column.Role switch
+                {
+                    ColumnRole.Stream => SetStream(text),
+                    ColumnRole.Time => SetTime(text),
+                    _ => SetNumber(column, text, isJsonNumber),
+                }
+            );
+        }
     }
 
     /// <summary>Whether the row, now that all its cells are in, cannot be used.</summary>
@@ -104,7 +137,14 @@ internal sealed class RowBuilder
             Check(column, joined, SetTime(joined));
         clock = null;
         if (HasTimes != time.HasValue)
-            Reject(HasTimes ? "column 'time': the row has no time" : "column 'time': the first row has no time, so no later row may have one");
+        {
+            Reject(
+                HasTimes
+                    ? "column 'time': the row has no time"
+                    : "column 'time': the first row has no time, so no later row may have one"
+            );
+        }
+
         return fault is not null;
     }
 
@@ -175,7 +215,12 @@ internal sealed class RowBuilder
         bool first = times.Unit is null;
         string? cause = times.Read(text, out Timestamp parsed);
         if (first && times.Unit < 1)
-            Note?.Invoke($"{source}: the times look like epochs in units of {times.Unit} s; columns.time_unit in the model decides");
+        {
+            Note?.Invoke(
+                $"{source}: the times look like epochs in units of {times.Unit} s; columns.time_unit in the model decides"
+            );
+        }
+
         time = cause is null ? parsed : null;
         return cause;
     }

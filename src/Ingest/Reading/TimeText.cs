@@ -11,7 +11,8 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
     public const int MaxLength = 64;
 
     /// <summary>In seconds, the years 1990 to 2100. A number that lies there only in a smaller unit is taken to be in that unit.</summary>
-    private const decimal EarliestEpoch = 631_152_000, LatestEpoch = 4_102_444_800;
+    private const decimal EarliestEpoch = 631_152_000,
+        LatestEpoch = 4_102_444_800;
     private const string Unreadable = "is not a time; expected a number, or a date such as 2024-03-01T12:00:00.5Z";
 
     private decimal? unit = settings.TimeUnit;
@@ -28,33 +29,61 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
     /// <summary>Learns the order of day and month from a date that allows only one.</summary>
     public void Survey(ReadOnlySpan<char> text)
     {
-        if (DayFirst is null && text.IndexOfAny('/', '-', '.') is 1 or 2 && LocalDate().Match(text.ToString()) is { Success: true } date)
-            DayFirst = date.Groups["mark"].Value == "." || Number(date, "a") > 12 ? true : Number(date, "b") > 12 ? false : null;
+        if (
+            DayFirst is null
+            && text.IndexOfAny('/', '-', '.') is 1 or 2
+            && LocalDate().Match(text.ToString()) is { Success: true } date
+        )
+        {
+            DayFirst =
+                date.Groups["mark"].Value == "." || Number(date, "a") > 12 ? true
+                : Number(date, "b") > 12 ? false
+                : null;
+        }
     }
 
     /// <summary>Gives why the text is no time, or null where it is one.</summary>
     public string? Read(ReadOnlySpan<char> text, out Timestamp time)
     {
         // A number written just as a decimal prints needs no text of its own.
-        bool plain = NumberText.TryDigits(text, out ulong digits, out int decimals) && numbers.DecimalComma != true && text is not (['.', ..] or [.., '.'] or ['0', not '.', ..]);
+        bool plain =
+            NumberText.TryDigits(text, out ulong digits, out int decimals)
+            && numbers.DecimalComma != true
+            && text is not (['.', ..] or [.., '.'] or ['0', not '.', ..]);
         decimal seconds = plain ? new decimal((int)digits, (int)(digits >> 32), 0, false, (byte)decimals) : 0;
         time = new Timestamp(seconds);
         if (plain && unit == 1 && digits < 600_000_000_000)
             return null;
 
         string written = text.ToString();
-        string? cause = text.Length > MaxLength ? Unreadable
-            : plain || (numbers.Normalise(written, out string normal) is null && decimal.TryParse(normal, NumberStyles.Float, CultureInfo.InvariantCulture, out seconds)) ? Scale(ref seconds)
+        string? cause =
+            text.Length > MaxLength ? Unreadable
+            : plain
+            || (
+                numbers.Normalise(written, out string normal) is null
+                && decimal.TryParse(normal, NumberStyles.Float, CultureInfo.InvariantCulture, out seconds)
+            )
+                ? Scale(ref seconds)
             : written.Contains(',') && !written.Contains(':') && numbers.Normalise(written, out _) is { } doubt ? doubt
             : ReadDate(written, out seconds);
 
         // A number is written back with a decimal point, like every other number in the output.
-        bool localised = cause is null && written.Contains(',') && !written.Contains(':') && decimal.TryParse(written.Replace(',', '.'), CultureInfo.InvariantCulture, out _);
-        time = new Timestamp(seconds, plain && unit == 1 ? null : localised && numbers.Normalise(written, out string pointed) is null ? pointed : written);
+        bool localised =
+            cause is null
+            && written.Contains(',')
+            && !written.Contains(':')
+            && decimal.TryParse(written.Replace(',', '.'), CultureInfo.InvariantCulture, out _);
+        time = new Timestamp(
+            seconds,
+            plain && unit == 1 ? null
+                : localised && numbers.Normalise(written, out string pointed) is null ? pointed
+                : written
+        );
         return cause;
     }
 
-    private static int Number(Match match, string group) => int.Parse(match.Groups[group].ValueSpan, CultureInfo.InvariantCulture);
+    private static int Number(Match match, string group) =>
+        int.Parse(match.Groups[group].ValueSpan, CultureInfo.InvariantCulture);
 
     [GeneratedRegex(@"^(?<a>[0-9]{1,2})(?<mark>[/.-])(?<b>[0-9]{1,2})\k<mark>(?<year>[0-9]{4}|[0-9]{2})(?<rest>([ T,].*)?)$")]
     private static partial Regex LocalDate();
@@ -69,12 +98,17 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
     private static partial Regex DottedClock();
 
     /// <summary>A whole date that starts with its year or names its month. The parser would fill in anything less from today.</summary>
-    [GeneratedRegex(@"^[0-9]{4}([/.-])[0-9]{1,2}\1[0-9]{1,2}|^[0-9]{1,2}[ -][A-Za-z]{3,9}\.?[ -][0-9]{2}|[A-Za-z]{3}.*\b[0-9]{1,2},? .*[0-9]{4}|[0-9] [A-Za-z]{3,9} [0-9]{4}")]
+    [GeneratedRegex(
+        @"^[0-9]{4}([/.-])[0-9]{1,2}\1[0-9]{1,2}|^[0-9]{1,2}[ -][A-Za-z]{3,9}\.?[ -][0-9]{2}|[A-Za-z]{3}.*\b[0-9]{1,2},? .*[0-9]{4}|[0-9] [A-Za-z]{3,9} [0-9]{4}"
+    )]
     private static partial Regex WholeDate();
 
     private string? Scale(ref decimal value)
     {
-        decimal size = value, seen = settings.TimeUnit ?? Array.Find([1e-3m, 1e-6m, 1e-9m], small => size * small is >= EarliestEpoch and < LatestEpoch);
+        decimal size = value,
+            seen =
+                settings.TimeUnit
+                ?? Array.Find([1e-3m, 1e-6m, 1e-9m], small => size * small is >= EarliestEpoch and < LatestEpoch);
         seen = seen == 0 ? 1 : seen;
         if ((unit ??= seen) != seen)
             return "seems to be in another unit than the first time; set columns.time_unit in the model";
@@ -95,15 +129,29 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
             (int a, int b, int year) = (Number(local, "a"), Number(local, "b"), Number(local, "year"));
             if (DayFirst is null && a != b)
                 return "may have its day or its month first; set columns.dates in the model to day-first or month-first";
-            text = $"{(year < 100 ? CultureInfo.InvariantCulture.Calendar.ToFourDigitYear(year) : year):D4}-{(DayFirst == true ? $"{b}-{a}" : $"{a}-{b}")} {local.Groups["rest"].Value.TrimStart(' ', 'T', ',')}";
+            text =
+                $"{(year < 100 ? CultureInfo.InvariantCulture.Calendar.ToFourDigitYear(year) : year):D4}-{(DayFirst == true ? $"{b}-{a}" : $"{a}-{b}")} {local.Groups["rest"].Value.TrimStart(' ', 'T', ',')}";
         }
 
         // The fraction is read apart, since a DateTime ends at 100 ns.
         Match fraction = Fraction().Match(text);
         text = (timeOfDay ? "1970-01-01 " : "") + (fraction.Success ? text.Remove(fraction.Index, fraction.Length) : text);
-        if (!WholeDate().IsMatch(text) || !DateTimeOffset.TryParse(text, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal | DateTimeStyles.AllowWhiteSpaces, out DateTimeOffset date))
+        if (
+            !WholeDate().IsMatch(text)
+            || !DateTimeOffset.TryParse(
+                text,
+                CultureInfo.InvariantCulture,
+                DateTimeStyles.AssumeUniversal | DateTimeStyles.AllowWhiteSpaces,
+                out DateTimeOffset date
+            )
+        )
+        {
             return Unreadable;
-        seconds = date.ToUnixTimeSeconds() + (fraction.Success ? decimal.Parse($"0.{fraction.Groups[1]}", CultureInfo.InvariantCulture) : 0);
+        }
+
+        seconds =
+            date.ToUnixTimeSeconds()
+            + (fraction.Success ? decimal.Parse($"0.{fraction.Groups[1]}", CultureInfo.InvariantCulture) : 0);
         if (timeOfDay && seconds < lastTimeOfDay - 43_200)
             return "seems to be past midnight, and has no date; name both columns in the model, as columns.time: [DATE, TIME]";
         lastTimeOfDay = timeOfDay ? seconds : 0;

@@ -20,9 +20,17 @@ internal sealed class CsvText(int capacity = 1 << 16) : IDisposable
     /// <summary>Text as a cell. What a spreadsheet would run as a formula gets an apostrophe in front; a plain number needs none.</summary>
     public static byte[] Escape(string text)
     {
-        if (text.TrimStart(' ') is ['=' or '+' or '-' or '@' or '\t' or '\r', ..] && !decimal.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out _))
+        if (
+            text.TrimStart(' ') is ['=' or '+' or '-' or '@' or '\t' or '\r', ..]
+            && !decimal.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out _)
+        )
+        {
             text = $"'{text}";
-        return Encoding.UTF8.GetBytes(text.AsSpan().ContainsAny(NeedQuotes) ? $"\"{text.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : text);
+        }
+
+        return Encoding.UTF8.GetBytes(
+            text.AsSpan().ContainsAny(NeedQuotes) ? $"\"{text.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : text
+        );
     }
 
     public void Add(ReadOnlySpan<byte> escaped)

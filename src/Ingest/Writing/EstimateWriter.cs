@@ -78,7 +78,13 @@ internal sealed class EstimateWriter(Model model, Stream output)
             return;
         started = true;
         using var header = new CsvText();
-        header.AddRow(["stream", "time", .. model.States, .. model.States.Select(state => $"{state}_std"), .. model.Frame is null ? [] : (string[])["latitude", "longitude"]]);
+        header.AddRow([
+            "stream",
+            "time",
+            .. model.States,
+            .. model.States.Select(state => $"{state}_std"),
+            .. model.Frame is null ? [] : (string[])["latitude", "longitude"],
+        ]);
         output.Write(header.Bytes.Span);
     }
 

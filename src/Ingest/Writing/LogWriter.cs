@@ -13,16 +13,23 @@ internal static class LogWriter
         [
             .. model.Observations.Select((name, j) => (name, fields.Observations.Offset + j)),
             .. model.Inputs.Select((name, k) => (name, fields.Inputs.Offset + k)),
-            .. model.TruthColumns.Select((name, i) => (name, fields.Truth.Offset + i)).Where(state => !model.Observations.Contains(state.name)),
+            .. model
+                .TruthColumns.Select((name, i) => (name, fields.Truth.Offset + i))
+                .Where(state => !model.Observations.Contains(state.name)),
         ];
         using var text = new CsvText();
-        text.AddRow([model.Log.Headings.GetValueOrDefault("stream")?[0] ?? "stream", model.Log.Headings.GetValueOrDefault("time") is [string heading] ? heading : "time", .. columns.Select(column => model.Log.Headings.GetValueOrDefault(column.Name)?[0] ?? column.Name)]);
+        text.AddRow([
+            model.Log.Headings.GetValueOrDefault("stream")?[0] ?? "stream",
+            model.Log.Headings.GetValueOrDefault("time") is [string heading] ? heading : "time",
+            .. columns.Select(column => model.Log.Headings.GetValueOrDefault(column.Name)?[0] ?? column.Name),
+        ]);
         foreach ((string stream, Timestamp time, double[] row) in rows)
         {
             if (model.Frame is not null)
             {
                 (row[1], row[0]) = model.Frame.ToDegrees(row[0], row[1]);
-                (row[fields.Truth.Offset + model.ObservedStates[1]], row[fields.Truth.Offset + model.ObservedStates[0]]) = model.Degrees(row.AsSpan(fields.Truth.Offset));
+                (row[fields.Truth.Offset + model.ObservedStates[1]], row[fields.Truth.Offset + model.ObservedStates[0]]) =
+                    model.Degrees(row.AsSpan(fields.Truth.Offset));
             }
 
             text.Add(CsvText.Escape(stream));

@@ -17,11 +17,13 @@ internal sealed class LoneNode(ActorSystem system, string[] roles) : Topology
     public override IActorRef StartPartitions(Func<string, int, Props> partition)
     {
         IActorRef region = system.ActorOf(Props.Create(() => new Region(partition)), "partitions");
-        CoordinatedShutdown.Get(system).AddTask(CoordinatedShutdown.PhaseClusterShardingShutdownRegion, "drain", async () =>
-        {
-            await region.GracefulStop(TimeSpan.FromSeconds(10), new HandOff());
-            return Done.Instance;
-        });
+        CoordinatedShutdown
+            .Get(system)
+            .AddTask(CoordinatedShutdown.PhaseClusterShardingShutdownRegion, "drain", async () =>
+            {
+                await region.GracefulStop(TimeSpan.FromSeconds(10), new HandOff());
+                return Done.Instance;
+            });
         return region;
     }
 
@@ -47,7 +49,12 @@ internal sealed class LoneNode(ActorSystem system, string[] roles) : Topology
             Receive<PartitionRequest>(request =>
             {
                 if (!children.TryGetValue((request.Pipeline, request.Partition), out IActorRef? child))
-                    children[(request.Pipeline, request.Partition)] = child = Context.ActorOf(partition(request.Pipeline, request.Partition));
+                {
+                    children[(request.Pipeline, request.Partition)] = child = Context.ActorOf(
+                        partition(request.Pipeline, request.Partition)
+                    );
+                }
+
                 child.Forward(request);
             });
             ReceiveAsync<HandOff>(async message =>

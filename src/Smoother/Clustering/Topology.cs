@@ -9,7 +9,8 @@ internal sealed record NodeSummary(string Address, IReadOnlyList<string> Roles, 
 /// <summary>Where actors run. A lone node and a cluster differ in nothing else.</summary>
 internal abstract class Topology : IOwner
 {
-    public const string SmootherRole = "smoother", TrainerRole = "trainer";
+    public const string SmootherRole = "smoother",
+        TrainerRole = "trainer";
 
     public abstract string Address { get; }
 

@@ -31,10 +31,15 @@ internal sealed class Gateway(IActorRef region)
             {
                 (string stream, double[]? mean) = (batch.Stream(row), batch.InitialMean(row));
                 int partition = pipeline.PartitionOf(stream);
-                int size = 24 + (3 * (stream.Length + (batch.Time(row).Text?.Length ?? 0))) + (8 * (batch.Fields.Width + (mean?.Length ?? 0)));
+                int size =
+                    24
+                    + (3 * (stream.Length + (batch.Time(row).Text?.Length ?? 0)))
+                    + (8 * (batch.Fields.Width + (mean?.Length ?? 0)));
                 if (parts[partition] is null || (bytes[partition] += size) > MaxMessageBytes)
                 {
-                    (parts[partition] ??= []).Add(new RowBatch(batch.Fields, Math.Min(1024, 1 + (batch.Count / parts.Length * 5 / 4))));
+                    (parts[partition] ??= []).Add(
+                        new RowBatch(batch.Fields, Math.Min(1024, 1 + (batch.Count / parts.Length * 5 / 4)))
+                    );
                     bytes[partition] = size;
                 }
 
@@ -43,29 +48,42 @@ internal sealed class Gateway(IActorRef region)
         }
 
         // A partition's parts go one after another, so that they cannot overtake each other.
-        Receipt[] receipts = await Task.WhenAll(parts.Index().Where(part => part.Item is not null).Select(async part =>
-        {
-            var total = new Receipt();
-            foreach (RowBatch rows in part.Item!)
-                total += await AskAsync(new IngestRows(pipeline.Name, part.Index, rows));
-            return total;
-        }));
+        Receipt[] receipts = await Task.WhenAll(
+            parts
+                .Index()
+                .Where(part => part.Item is not null)
+                .Select(async part =>
+                {
+                    var total = new Receipt();
+                    foreach (RowBatch rows in part.Item!)
+                        total += await AskAsync(new IngestRows(pipeline.Name, part.Index, rows));
+                    return total;
+                })
+        );
         return receipts.Aggregate(new Receipt(), (a, b) => a + b);
     }
 
-    public Task CloseAsync(LivePipeline pipeline, string stream) => AskAsync(new CloseStream(pipeline.Name, pipeline.PartitionOf(stream), stream));
+    public Task CloseAsync(LivePipeline pipeline, string stream) =>
+        AskAsync(new CloseStream(pipeline.Name, pipeline.PartitionOf(stream), stream));
 
     /// <summary>Completes when the stream may have estimates after this seq. It does not fail; the caller reads the store either way.</summary>
     public async Task AwaitEstimatesAsync(LivePipeline pipeline, string stream, long after, CancellationToken stop)
     {
-        await region.Ask(new AwaitEstimates(pipeline.Name, pipeline.PartitionOf(stream), stream, after), CommitSignal.Patience * 1.5, stop)
+        await region
+            .Ask(
+                new AwaitEstimates(pipeline.Name, pipeline.PartitionOf(stream), stream, after),
+                CommitSignal.Patience * 1.5,
+                stop
+            )
             .ContinueWith(_ => { }, CancellationToken.None, TaskContinuationOptions.None, TaskScheduler.Default);
         stop.ThrowIfCancellationRequested();
     }
 
     /// <summary>Completes once every partition has an owner that has taken it.</summary>
     public Task WakeAsync(LivePipeline pipeline) =>
-        Task.WhenAll(Enumerable.Range(0, pipeline.Rules.Partitions).Select(partition => AskAsync(new Wake(pipeline.Name, partition))));
+        Task.WhenAll(
+            Enumerable.Range(0, pipeline.Rules.Partitions).Select(partition => AskAsync(new Wake(pipeline.Name, partition)))
+        );
 
     private async Task<Receipt> AskAsync(PartitionRequest request)
     {
@@ -76,7 +94,12 @@ internal sealed class Gateway(IActorRef region)
         }
         catch (AskTimeoutException)
         {
-            throw new RefusedException(new Refusal(RefusalKind.Unavailable, $"the owner of partition {request.Partition} did not answer in {Patience.TotalSeconds} s"));
+            throw new RefusedException(
+                new Refusal(
+                    RefusalKind.Unavailable,
+                    $"the owner of partition {request.Partition} did not answer in {Patience.TotalSeconds} s"
+                )
+            );
         }
     }
 }

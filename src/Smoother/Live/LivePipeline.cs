@@ -38,7 +38,11 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
     /// <summary>What all of a pipeline's versions must share, since the stored rows and estimates depend on it.</summary>
     public static string Columns(Model model) =>
         $"states [{string.Join(", ", model.States)}], observations [{string.Join(", ", model.Observations)}] and inputs [{string.Join(", ", model.Inputs)}]"
-        + (model.Frame?.ToDegrees(0, 0) is (double latitude, double longitude) ? $" about the origin {latitude:F8}, {longitude:F8}" : "");
+        + (
+            model.Frame?.ToDegrees(0, 0) is (double latitude, double longitude)
+                ? $" about the origin {latitude:F8}, {longitude:F8}"
+                : ""
+        );
 
     public int PartitionOf(string stream) => Partitions.Of(stream, rules.Partitions);
 
@@ -58,7 +62,11 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
         foreach (bool lone in (bool[])[false, true])
         {
             if (estimator is not null)
-                SmootherActor.Create(estimator, Method.RtsNet, default, lone, measuresDrift: true).Smooth([.. Enumerable.Range(0, 4).Select(_ => estimator.Job(trial))]);
+            {
+                SmootherActor
+                    .Create(estimator, Method.RtsNet, default, lone, measuresDrift: true)
+                    .Smooth([.. Enumerable.Range(0, 4).Select(_ => estimator.Job(trial))]);
+            }
         }
 
         return (read, estimator);
@@ -73,14 +81,24 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
         await loading.WaitAsync();
         try
         {
-            bool isNews = active?.Id is not { } held || wanted.Generation > held.Generation || (wanted.Generation == held.Generation && wanted.Hash.Length > held.Hash.Length);
+            bool isNews =
+                active?.Id is not { } held
+                || wanted.Generation > held.Generation
+                || (wanted.Generation == held.Generation && wanted.Hash.Length > held.Hash.Length);
             if (!isNews || wanted == refused || await store.Versions.WeightsAsync(name, wanted.Version) is not { } weights)
                 return;
             weights = wanted.Hash.Length > 0 ? weights with { Hash = wanted.Hash } : weights;
-            (Model read, Estimator? estimator) = await Task.Run(() => Check(weights, $"version {wanted.Version} of pipeline '{name}'"));
+            (Model read, Estimator? estimator) = await Task.Run(() =>
+                Check(weights, $"version {wanted.Version} of pipeline '{name}'")
+            );
             active = new LoadedVersion(wanted with { Hash = weights.Hash }, read, estimator);
             Meter.Version = wanted.Version;
-            LogServing(log, name, wanted.Version, weights.IsFitted ? weights.Hash : "whose noise will be fitted to the first rows");
+            LogServing(
+                log,
+                name,
+                wanted.Version,
+                weights.IsFitted ? weights.Hash : "whose noise will be fitted to the first rows"
+            );
         }
         catch (InputException error) when (active is not null)
         {
@@ -100,8 +118,17 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
         await loading.WaitAsync();
         try
         {
-            if (Active is { Estimator: null } unfitted && !(await store.Versions.WeightsAsync(name, unfitted.Id.Version))!.IsFitted)
-                await store.Versions.FitAsync(name, unfitted.Id.Version, Weights.Of(await Task.Run(() => WeightsFile.Write(Estimator.FromModel(unfitted.Model, sample)))));
+            if (
+                Active is { Estimator: null } unfitted
+                && !(await store.Versions.WeightsAsync(name, unfitted.Id.Version))!.IsFitted
+            )
+            {
+                await store.Versions.FitAsync(
+                    name,
+                    unfitted.Id.Version,
+                    Weights.Of(await Task.Run(() => WeightsFile.Write(Estimator.FromModel(unfitted.Model, sample))))
+                );
+            }
         }
         finally
         {

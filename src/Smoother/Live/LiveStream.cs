@@ -39,10 +39,10 @@ internal sealed class LiveStream(string name, RowFields fields, Checkpoint check
 
     /// <summary>Takes back the waiting rows of a stored chunk.</summary>
     public void Restore(Chunk chunk) => Codec.DecodeInto(Waiting, chunk, time =>
-    {
-        latest = latest > time ? latest : time;
-        return !IsBehind(time);
-    });
+        {
+            latest = latest > time ? latest : time;
+            return !IsBehind(time);
+        });
 
     /// <summary>Tells it that the store has a row at this time, which has been emitted.</summary>
     public void Knows(decimal time) => Known().Add(time);
@@ -73,9 +73,11 @@ internal sealed class LiveStream(string name, RowFields fields, Checkpoint check
 
     public void EndSegment() => (Checkpoint, Changed) = (Checkpoint with { Closed = Checkpoint.Emitted, State = null }, true);
 
-    public StreamRecord ToRecord() => new(name, LastSeq, Waiting.Count > 0, Codec.Below(Checkpoint.Emitted), Codec.Encode(Checkpoint));
+    public StreamRecord ToRecord() =>
+        new(name, LastSeq, Waiting.Count > 0, Codec.Below(Checkpoint.Emitted), Codec.Encode(Checkpoint));
 
     public void Committed() => (Arrived, known, Changed) = (null, null, false);
 
-    private HashSet<decimal> Known() => known ??= [.. Enumerable.Range(0, Waiting.Count).Select(row => Waiting.Time(row).Seconds)];
+    private HashSet<decimal> Known() =>
+        known ??= [.. Enumerable.Range(0, Waiting.Count).Select(row => Waiting.Time(row).Seconds)];
 }

@@ -74,12 +74,16 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
     }
 
     /// <summary>The streams that a request is about. A name may repeat.</summary>
-    private static IEnumerable<string> Names(PartitionRequest request) => request switch
-    {
-        IngestRows { Rows: var rows } => Enumerable.Range(0, rows.Count).Where(row => row == 0 || rows.Stream(row) != rows.Stream(row - 1)).Select(rows.Stream),
-        CloseStream close => [close.Stream],
-        _ => [],
-    };
+    private static IEnumerable<string> Names(PartitionRequest request) =>
+        request switch
+        {
+            IngestRows { Rows: var rows } => Enumerable
+                .Range(0, rows.Count)
+                .Where(row => row == 0 || rows.Stream(row) != rows.Stream(row - 1))
+                .Select(rows.Stream),
+            CloseStream close => [close.Stream],
+            _ => [],
+        };
 
     private async Task<Lease> TakeAsync()
     {
@@ -102,8 +106,16 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
     {
         bool IsIdle(long since) => clock.GetElapsedTime(since) >= pipeline.Rules.Idle;
         HashSet<string> absent = [.. requests.SelectMany(Names).Where(name => !streams.ContainsKey(name))];
-        string[] idle = !sweep ? []
-            : [.. streams.Values.Where(stream => IsIdle(stream.LastHeard)).Select(stream => stream.Name).Concat(IsIdle(takenAt) ? dormant : []).Take(MaxFlushesAtOnce)];
+        string[] idle = !sweep
+            ? []
+            :
+            [
+                .. streams
+                    .Values.Where(stream => IsIdle(stream.LastHeard))
+                    .Select(stream => stream.Name)
+                    .Concat(IsIdle(takenAt) ? dormant : [])
+                    .Take(MaxFlushesAtOnce),
+            ];
         absent.UnionWith(idle.Where(dormant.Contains));
         foreach (LiveStream stream in absent.Count == 0 ? [] : await loader.LoadAsync(absent))
             Hold(stream);
@@ -115,7 +127,11 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
             for (int row = 0; row < rows.Count; row++)
             {
                 if (streams.TryGetValue(rows.Stream(row), out LiveStream? stream) && stream.IsBehind(rows.Time(row).Seconds))
-                    (behind.TryGetValue(stream, out HashSet<decimal>? times) ? times : behind[stream] = []).Add(rows.Time(row).Seconds);
+                {
+                    (behind.TryGetValue(stream, out HashSet<decimal>? times) ? times : behind[stream] = []).Add(
+                        rows.Time(row).Seconds
+                    );
+                }
             }
         }
 
@@ -150,10 +166,25 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
         if (request is not IngestRows { Rows: var rows })
             return new Receipt();
         (PipelineRules rules, PipelineMeter meter) = (pipeline.Rules, pipeline.Meter);
-        if (meter.Streams + rows.Count > rules.MaxStreams && Names(request).Distinct().Count(name => !streams.ContainsKey(name)) is > 0 and int added && meter.Streams + added > rules.MaxStreams)
-            return new Refusal(RefusalKind.Busy, $"this node holds its limit of {rules.MaxStreams:N0} live streams; close some, or wait until they are idle");
+        if (
+            meter.Streams + rows.Count > rules.MaxStreams
+            && Names(request).Distinct().Count(name => !streams.ContainsKey(name)) is > 0 and int added
+            && meter.Streams + added > rules.MaxStreams
+        )
+        {
+            return new Refusal(
+                RefusalKind.Busy,
+                $"this node holds its limit of {rules.MaxStreams:N0} live streams; close some, or wait until they are idle"
+            );
+        }
+
         if (meter.WaitingRows >= rules.MaxWaitingRows)
-            return new Refusal(RefusalKind.Busy, $"this node holds its limit of {rules.MaxWaitingRows:N0} rows that wait for estimates; close some streams, or use a shorter lag");
+        {
+            return new Refusal(
+                RefusalKind.Busy,
+                $"this node holds its limit of {rules.MaxWaitingRows:N0} rows that wait for estimates; close some streams, or use a shorter lag"
+            );
+        }
 
         int[] outcomes = new int[3];
         long now = clock.GetTimestamp();
@@ -175,8 +206,13 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
 
     private async Task SmoothAsync(Group group)
     {
-        if (pipeline.Active.Estimator is null && (waitingRows >= FewestToFit || group.All.Any(stream => group.Ends(stream) && stream.Waiting.Count > 0)))
+        if (
+            pipeline.Active.Estimator is null
+            && (waitingRows >= FewestToFit || group.All.Any(stream => group.Ends(stream) && stream.Waiting.Count > 0))
+        )
+        {
             await pipeline.FitAsync([.. streams.Values.Select(stream => stream.Waiting)]);
+        }
 
         // Read once, so that the weights change between two blocks and never within one.
         LoadedVersion active = pipeline.Active;
@@ -189,8 +225,14 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
         List<BlockRun> runs = [];
         foreach (LiveStream stream in group.All)
         {
-            if (BlockCutter.Cut(stream.Waiting, pipeline.Rules.Blocks, pipeline.Rules.Reorder, all: group.Ends(stream)) is not { } run)
+            if (
+                BlockCutter.Cut(stream.Waiting, pipeline.Rules.Blocks, pipeline.Rules.Reorder, all: group.Ends(stream))
+                is not { } run
+            )
+            {
                 continue;
+            }
+
             CarriedState? carried = stream.Checkpoint.State;
             bool swapped = carried is not null && stream.Checkpoint.Version != active.Id.Version;
             run = run with { State = carried is null || swapped ? new CarriedState(active.Model) : carried };
@@ -199,12 +241,25 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
 
         if (runs.Count == 0)
             return;
-        Smoothed smoothed = await pipeline.Smoothers[number % pipeline.Smoothers.Length].Ask<Smoothed>(new SmoothBlocks([.. runs], active.Estimator), Timeout.InfiniteTimeSpan);
+        Smoothed smoothed = await pipeline
+            .Smoothers[number % pipeline.Smoothers.Length]
+            .Ask<Smoothed>(new SmoothBlocks([.. runs], active.Estimator), Timeout.InfiniteTimeSpan);
         foreach ((BlockRun run, Estimates estimates) in runs.Zip(smoothed.Estimates))
         {
             LiveStream stream = streams[run.Rows.Name];
             for (int row = run.Warmup; row < run.Emit; row += StreamStore.ChunkRows)
-                group.Chunks.Add(Codec.Encode(estimates, row, Math.Min(StreamStore.ChunkRows, run.Emit - row), stream.LastSeq + 1 + row - run.Warmup, active.Id.Version));
+            {
+                group.Chunks.Add(
+                    Codec.Encode(
+                        estimates,
+                        row,
+                        Math.Min(StreamStore.ChunkRows, run.Emit - row),
+                        stream.LastSeq + 1 + row - run.Warmup,
+                        active.Id.Version
+                    )
+                );
+            }
+
             stream.Advance(run.Emit - run.Warmup, active.Id.Version, run.State!);
         }
 
@@ -212,7 +267,10 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
         Count(0, -group.Emitted);
         pipeline.Meter.Count(Counted.GuideBlocks, smoothed.Estimates.Sum(estimates => estimates.GuideBlocks));
         pipeline.Meter.Count(Counted.FailedBlocks, smoothed.Estimates.Count(estimates => estimates.Failure is not null));
-        pipeline.Meter.Surprised(smoothed.Estimates.Sum(estimates => estimates.Surprise.Distance), smoothed.Estimates.Sum(estimates => estimates.Surprise.Readings));
+        pipeline.Meter.Surprised(
+            smoothed.Estimates.Sum(estimates => estimates.Surprise.Distance),
+            smoothed.Estimates.Sum(estimates => estimates.Surprise.Readings)
+        );
     }
 
     private async Task CommitAsync(Lease held, Group group)
@@ -226,8 +284,20 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
         if (group.Chunks.Count + records.Length > 0)
         {
             RequireMajority();
-            if (!await pipeline.Store.Streams.CommitAsync(new Commit(held, clock.GetUtcNow().ToUnixTimeMilliseconds(), total.Accepted + total.Late, group.Chunks, records)))
+            if (
+                !await pipeline.Store.Streams.CommitAsync(
+                    new Commit(
+                        held,
+                        clock.GetUtcNow().ToUnixTimeMilliseconds(),
+                        total.Accepted + total.Late,
+                        group.Chunks,
+                        records
+                    )
+                )
+            )
+            {
                 throw new IOException("another node has taken this partition");
+            }
         }
 
         Signal.Committed(records, group.Emitted > 0);

@@ -13,10 +13,15 @@ internal delegate Task Companion(Partition partition, CancellationToken stop);
 /// Owns one partition. Requests flow through a bounded stream that gathers those which arrive during one commit into
 /// the next. What does not fit is refused at once, so the mailbox never grows.
 /// </summary>
-[System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "A token source with no timer holds nothing, and its tasks outlive the actor.")]
+[System.Diagnostics.CodeAnalysis.SuppressMessage(
+    "Design",
+    "CA1001",
+    Justification = "A token source with no timer holds nothing, and its tasks outlive the actor."
+)]
 internal sealed class PartitionActor : ReceiveActor, IWithTimers
 {
-    public const int MaxQueuedRequests = 4096, MaxQueuedRows = 1 << 18;
+    public const int MaxQueuedRequests = 4096,
+        MaxQueuedRows = 1 << 18;
     private const int MaxGroupRows = 1 << 16;
 
     private readonly Partition partition;
@@ -35,28 +40,46 @@ internal sealed class PartitionActor : ReceiveActor, IWithTimers
     {
         (this.partition, this.clock) = (partition, clock);
         IActorRef self = Self;
-        (queue, drained) = Source.Queue<Queued>(MaxQueuedRequests + 1, OverflowStrategy.Fail)
-            .BatchWeighted(MaxGroupRows, queued => 1 + queued.Rows, first => new List<Queued> { first }, (group, next) =>
-            {
-                group.Add(next);
-                return group;
-            })
+        (queue, drained) = Source
+            .Queue<Queued>(MaxQueuedRequests + 1, OverflowStrategy.Fail)
+            .BatchWeighted(
+                MaxGroupRows,
+                queued => 1 + queued.Rows,
+                first => new List<Queued> { first },
+                (group, next) =>
+                {
+                    group.Add(next);
+                    return group;
+                }
+            )
             .ToMaterialized(Sink.ForEachAsync<List<Queued>>(1, group => Task.Run(() => ProcessAsync(group, self))), Keep.Both)
             .Run(Context.Materializer());
         foreach (Companion companion in companions.Append(PruneAsync))
             _ = Task.Run(() => KeepRunningAsync(companion, stopping.Token));
 
-        Receive<AwaitEstimates>(request => partition.Signal.WaitAsync(request.Stream, request.After).PipeTo(Sender, success: () => new Receipt()));
+        Receive<AwaitEstimates>(request =>
+            partition.Signal.WaitAsync(request.Stream, request.After).PipeTo(Sender, success: () => new Receipt())
+        );
         Receive<PartitionRequest>(Enqueue);
         Receive<Sweep>(_ => QueueSweep());
-        Receive<Answered>(answered => (queuedRequests, queuedRows, sweepQueued) = (queuedRequests - answered.Requests, queuedRows - answered.Rows, sweepQueued && !answered.Swept));
+        Receive<Answered>(answered =>
+            (queuedRequests, queuedRows, sweepQueued) = (
+                queuedRequests - answered.Requests,
+                queuedRows - answered.Rows,
+                sweepQueued && !answered.Swept
+            )
+        );
         Receive<HandOff>(_ => Leave());
     }
 
     public ITimerScheduler Timers { get; set; } = null!;
 
     protected override void PreStart() =>
-        Timers.StartPeriodicTimer(nameof(Sweep), new Sweep(), TimeSpan.FromSeconds(Math.Clamp(partition.Pipeline.Rules.Idle.TotalSeconds / 4, 0.05, 1)));
+        Timers.StartPeriodicTimer(
+            nameof(Sweep),
+            new Sweep(),
+            TimeSpan.FromSeconds(Math.Clamp(partition.Pipeline.Rules.Idle.TotalSeconds / 4, 0.05, 1))
+        );
 
     protected override void PostStop()
     {
@@ -70,15 +93,29 @@ internal sealed class PartitionActor : ReceiveActor, IWithTimers
         PipelineRules rules = owned.Pipeline.Rules;
         while (true)
         {
-            if (owned.Lease is not { } lease || !await owned.Pipeline.Store.Streams.PruneAsync(lease, clock.GetUtcNow() - rules.MaxAge, rules.MaxBytes / rules.Partitions))
+            if (
+                owned.Lease is not { } lease
+                || !await owned.Pipeline.Store.Streams.PruneAsync(
+                    lease,
+                    clock.GetUtcNow() - rules.MaxAge,
+                    rules.MaxBytes / rules.Partitions
+                )
+            )
+            {
                 await Task.Delay(TimeSpan.FromSeconds(5), clock, stop);
+            }
+
             stop.ThrowIfCancellationRequested();
         }
     }
 
     private async Task KeepRunningAsync(Companion companion, CancellationToken stop)
     {
-        for (string? reported = null; !stop.IsCancellationRequested; await Task.Delay(TimeSpan.FromSeconds(1), clock, CancellationToken.None))
+        for (
+            string? reported = null;
+            !stop.IsCancellationRequested;
+            await Task.Delay(TimeSpan.FromSeconds(1), clock, CancellationToken.None)
+        )
         {
             try
             {
@@ -88,7 +125,14 @@ internal sealed class PartitionActor : ReceiveActor, IWithTimers
             catch (Exception error)
             {
                 if (!stop.IsCancellationRequested && reported != (reported = error.Message))
-                    log.Warning("Partition {0} of pipeline {1} will try again: {2}", partition.Number, partition.Pipeline.Name, error.Message);
+                {
+                    log.Warning(
+                        "Partition {0} of pipeline {1} will try again: {2}",
+                        partition.Number,
+                        partition.Pipeline.Name,
+                        error.Message
+                    );
+                }
             }
         }
     }
@@ -133,15 +177,34 @@ internal sealed class PartitionActor : ReceiveActor, IWithTimers
         object[] answers;
         try
         {
-            answers = await partition.ProcessAsync([.. asked.Select(queued => queued.Request!)], sweep: asked.Length < group.Count);
+            answers = await partition.ProcessAsync(
+                [.. asked.Select(queued => queued.Request!)],
+                sweep: asked.Length < group.Count
+            );
             lastFailure = null;
         }
         catch (Exception error)
         {
             partition.Pipeline.Meter.Count(Counted.FailedCommits);
             if (lastFailure != (lastFailure = error.Message))
-                log.Log(LogLevel.WarningLevel, error is IOException ? null : error, "Partition {0} of pipeline {1} cannot commit: {2}", partition.Number, partition.Pipeline.Name, error.Message);
-            answers = [.. asked.Select(_ => new Refusal(RefusalKind.Unavailable, error is IOException ? error.Message : "the partition failed; see the node's log"))];
+            {
+                log.Log(
+                    LogLevel.WarningLevel,
+                    error is IOException ? null : error,
+                    "Partition {0} of pipeline {1} cannot commit: {2}",
+                    partition.Number,
+                    partition.Pipeline.Name,
+                    error.Message
+                );
+            }
+
+            answers =
+            [
+                .. asked.Select(_ => new Refusal(
+                    RefusalKind.Unavailable,
+                    error is IOException ? error.Message : "the partition failed; see the node's log"
+                )),
+            ];
         }
 
         self.Tell(new Answered(asked.Length, asked.Sum(queued => queued.Rows), asked.Length < group.Count));

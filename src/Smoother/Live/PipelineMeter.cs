@@ -25,7 +25,8 @@ internal sealed class PipelineMeter : IDisposable
     public const string Name = "RtsNet.Streams";
 
     /// <summary>The drift signal and the delay forget over about so many readings and commits.</summary>
-    private const double DriftMemory = 2000, DelayMemory = 20;
+    private const double DriftMemory = 2000,
+        DelayMemory = 20;
 
     private readonly Meter meter = new(Name);
     private readonly KeyValuePair<string, object?> tag;
@@ -39,12 +40,29 @@ internal sealed class PipelineMeter : IDisposable
     public PipelineMeter(string pipeline)
     {
         tag = new("pipeline", pipeline);
-        counters = [.. Enum.GetNames<Counted>().Select(name => meter.CreateCounter<long>($"rtsnet.{System.Text.Json.JsonNamingPolicy.SnakeCaseLower.ConvertName(name)}"))];
+        counters =
+        [
+            .. Enum.GetNames<Counted>()
+                .Select(name =>
+                    meter.CreateCounter<long>($"rtsnet.{System.Text.Json.JsonNamingPolicy.SnakeCaseLower.ConvertName(name)}")
+                ),
+        ];
         delays = meter.CreateHistogram(
-            "rtsnet.delay", "s", "From a request's reaching its partition to its rows and estimates being durable", null,
-            new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10] });
+            "rtsnet.delay",
+            "s",
+            "From a request's reaching its partition to its rows and estimates being durable",
+            null,
+            new InstrumentAdvice<double>
+            {
+                HistogramBucketBoundaries = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10],
+            }
+        );
         void Gauge(string name, string description, Func<double?> read) =>
-            meter.CreateObservableGauge<double>($"rtsnet.{name}", () => read() is { } value ? [new(value, tag)] : [], description: description);
+            meter.CreateObservableGauge<double>(
+                $"rtsnet.{name}",
+                () => read() is { } value ? [new(value, tag)] : [],
+                description: description
+            );
         Gauge("streams", "Streams in this node's memory", () => Streams);
         Gauge("waiting_rows", "Rows in this node's memory that have no estimate yet", () => WaitingRows);
         Gauge("active_version", "The version that this node serves", () => Version);

@@ -13,7 +13,16 @@ namespace RtsNet.Streams.Smoother.Live;
 /// <param name="MaxAge">How long observations and estimates are kept.</param>
 /// <param name="MaxBytes">How many bytes of them are kept.</param>
 internal sealed record PipelineRules(
-    Window Window, int Partitions, int Reorder, TimeSpan Idle, int MaxHorizon, int MaxStreams, long MaxWaitingRows, TimeSpan MaxAge, long MaxBytes)
+    Window Window,
+    int Partitions,
+    int Reorder,
+    TimeSpan Idle,
+    int MaxHorizon,
+    int MaxStreams,
+    long MaxWaitingRows,
+    TimeSpan MaxAge,
+    long MaxBytes
+)
 {
     /// <summary>The window that blocks are cut with. At full horizon an overlong stream is cut, with a tenth of the limit as overlap.</summary>
     public Window Blocks { get; } = Window.IsFullHorizon ? new Window(MaxHorizon / 10, MaxHorizon - (MaxHorizon / 10)) : Window;

@@ -20,7 +20,9 @@ internal sealed class StreamLoader(LivePipeline pipeline)
         List<LiveStream> streams = [];
         foreach (StreamRecord record in await pipeline.Store.Streams.LoadAsync(pipeline.Name, names))
         {
-            streams.Add(new LiveStream(record.Name, fields, Codec.DecodeCheckpoint(record.Checkpoint, pipeline.Model), record.LastSeq));
+            streams.Add(
+                new LiveStream(record.Name, fields, Codec.DecodeCheckpoint(record.Checkpoint, pipeline.Model), record.LastSeq)
+            );
             if (!record.Waiting)
                 continue;
             await foreach (Chunk chunk in Observations(record.Name, record.Emitted))
@@ -47,7 +49,11 @@ internal sealed class StreamLoader(LivePipeline pipeline)
     public async Task<BlockRun> WarmUpAsync(BlockRun run, LiveStream stream)
     {
         (decimal? emitted, decimal? closed) = (stream.Checkpoint.Emitted, stream.Checkpoint.Closed);
-        decimal? from = (await pipeline.Store.Streams.EstimatesAsync(pipeline.Name, stream.Name, Math.Max(0, stream.LastSeq - WarmupRows), 1)).FirstOrDefault()?.Time.Seconds;
+        decimal? from = (
+            await pipeline.Store.Streams.EstimatesAsync(pipeline.Name, stream.Name, Math.Max(0, stream.LastSeq - WarmupRows), 1)
+        )
+            .FirstOrDefault()
+            ?.Time.Seconds;
         var rows = new Series(fields, stream.Name);
         await foreach (Chunk chunk in Observations(stream.Name, Codec.Below(from ?? emitted), Codec.Above(emitted)))
             Codec.DecodeInto(rows, chunk, time => time >= from && time <= emitted && !(time <= closed));

@@ -15,9 +15,11 @@ internal abstract class Engine : IAsyncDisposable
     /// <summary>Runs the work as one transaction, and returns once that is durable.</summary>
     public Task<T> WriteAsync<T>(Func<Session, Task<T>> work) => Guard(() => Write(work));
 
-    public Task<List<T>> QueryAsync<T>(string sql, Func<DbDataReader, T> read, params object?[] arguments) => ReadAsync(session => session.QueryAsync(sql, read, arguments));
+    public Task<List<T>> QueryAsync<T>(string sql, Func<DbDataReader, T> read, params object?[] arguments) =>
+        ReadAsync(session => session.QueryAsync(sql, read, arguments));
 
-    public Task<int> ExecuteAsync(string sql, params object?[] arguments) => WriteAsync(session => session.ExecuteAsync(sql, arguments));
+    public Task<int> ExecuteAsync(string sql, params object?[] arguments) =>
+        WriteAsync(session => session.ExecuteAsync(sql, arguments));
 
     /// <summary>The hot path of <see cref="StreamStore.CommitAsync"/>.</summary>
     public Task<bool> CommitAsync(Commit commit) => Guard(() => Append(commit));
@@ -36,7 +38,8 @@ internal abstract class Engine : IAsyncDisposable
         {
             return await work();
         }
-        catch (Exception error) when (error is DbException or TimeoutException or ObjectDisposedException or System.Net.Sockets.SocketException)
+        catch (Exception error)
+            when (error is DbException or TimeoutException or ObjectDisposedException or System.Net.Sockets.SocketException)
         {
             throw new StoreException($"the store is unavailable: {error.Message}", error);
         }

@@ -22,8 +22,13 @@ internal sealed class PostgresEngine(string url) : Engine
 
     private readonly NpgsqlDataSource source = NpgsqlDataSource.Create(ConnectionString(url));
 
-    public override Dialect Dialect { get; } = new(
-        "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY", "BYTEA", "(extract(epoch FROM clock_timestamp()) * 1000)::BIGINT", "SELECT pg_advisory_xact_lock(7301)");
+    public override Dialect Dialect { get; } =
+        new(
+            "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY",
+            "BYTEA",
+            "(extract(epoch FROM clock_timestamp()) * 1000)::BIGINT",
+            "SELECT pg_advisory_xact_lock(7301)"
+        );
 
     public static bool IsUrl(string location) => location.Split("://")[0] is "postgres" or "postgresql";
 
@@ -46,16 +51,32 @@ internal sealed class PostgresEngine(string url) : Engine
         return result;
     }
 
-    protected override Task<bool> Append(Commit commit) => Read(async session =>
-    {
-        T[] Chunks<T>(Func<Chunk, T> column) => [.. commit.Chunks.Select(column)];
-        T[] Streams<T>(Func<StreamRecord, T> column) => [.. commit.Streams.Select(column)];
-        return 1 == await session.NumberAsync(
-            CommitSql,
-            commit.Lease.Pipeline, commit.Lease.Partition, commit.Lease.Epoch, commit.Bytes, commit.Rows, commit.Time,
-            Chunks(c => c.Stream), Chunks(c => (int)c.Kind), Chunks(c => c.Low), Chunks(c => c.High), Chunks(c => c.Data),
-            Streams(s => s.Name), Streams(s => s.LastSeq), Streams(s => s.Waiting ? 1 : 0), Streams(s => s.Emitted), Streams(s => s.Checkpoint));
-    });
+    protected override Task<bool> Append(Commit commit) =>
+        Read(async session =>
+        {
+            T[] Chunks<T>(Func<Chunk, T> column) => [.. commit.Chunks.Select(column)];
+            T[] Streams<T>(Func<StreamRecord, T> column) => [.. commit.Streams.Select(column)];
+            return 1
+                == await session.NumberAsync(
+                    CommitSql,
+                    commit.Lease.Pipeline,
+                    commit.Lease.Partition,
+                    commit.Lease.Epoch,
+                    commit.Bytes,
+                    commit.Rows,
+                    commit.Time,
+                    Chunks(c => c.Stream),
+                    Chunks(c => (int)c.Kind),
+                    Chunks(c => c.Low),
+                    Chunks(c => c.High),
+                    Chunks(c => c.Data),
+                    Streams(s => s.Name),
+                    Streams(s => s.LastSeq),
+                    Streams(s => s.Waiting ? 1 : 0),
+                    Streams(s => s.Emitted),
+                    Streams(s => s.Checkpoint)
+                );
+        });
 
     /// <summary>From postgres://user:password@host:port/database?key=value, where the keys are Npgsql's. Errors never repeat the URL, which may hold a password.</summary>
     private static NpgsqlConnectionStringBuilder ConnectionString(string url)

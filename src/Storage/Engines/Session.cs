@@ -20,7 +20,9 @@ internal sealed class Session(DbConnection connection) : IAsyncDisposable
 
     /// <summary>The first column of the first row, or null where there is none.</summary>
     public async Task<long?> NumberAsync(string sql, params object?[] arguments) =>
-        (await QueryAsync(sql, row => row.IsDBNull(0) ? (long?)null : Convert.ToInt64(row.GetValue(0), null), arguments)).FirstOrDefault();
+        (
+            await QueryAsync(sql, row => row.IsDBNull(0) ? (long?)null : Convert.ToInt64(row.GetValue(0), null), arguments)
+        ).FirstOrDefault();
 
     public async ValueTask DisposeAsync()
     {

@@ -9,7 +9,8 @@ namespace RtsNet.Streams.Storage.Engines;
 /// </summary>
 internal sealed class SqliteEngine : Engine
 {
-    private const int MaxReaders = 8, MaxGroup = 256;
+    private const int MaxReaders = 8,
+        MaxGroup = 256;
 
     /// <summary>Every commit is synced. Checkpoints are rare, so that a page which changes often is copied once.</summary>
     private const string WriterSettings = """
@@ -25,11 +26,17 @@ internal sealed class SqliteEngine : Engine
 
     public SqliteEngine(string path)
     {
-        connectionString = new SqliteConnectionStringBuilder { DataSource = Path.GetFullPath(path), Pooling = false, DefaultTimeout = 10 }.ToString();
+        connectionString = new SqliteConnectionStringBuilder
+        {
+            DataSource = Path.GetFullPath(path),
+            Pooling = false,
+            DefaultTimeout = 10,
+        }.ToString();
         writing = Task.Factory.StartNew(WriteLoop, TaskCreationOptions.LongRunning);
     }
 
-    public override Dialect Dialect { get; } = new("INTEGER PRIMARY KEY AUTOINCREMENT", "BLOB", "CAST(unixepoch('subsec') * 1000 AS INTEGER)", "SELECT 1");
+    public override Dialect Dialect { get; } =
+        new("INTEGER PRIMARY KEY AUTOINCREMENT", "BLOB", "CAST(unixepoch('subsec') * 1000 AS INTEGER)", "SELECT 1");
 
     public override async ValueTask DisposeAsync()
     {
@@ -59,35 +66,56 @@ internal sealed class SqliteEngine : Engine
     protected override async Task<T> Write<T>(Func<Session, Task<T>> work)
     {
         T result = default!;
-        var pending = new Pending(async session => result = await work(session), new(TaskCreationOptions.RunContinuationsAsynchronously));
+        var pending = new Pending(
+            async session => result = await work(session),
+            new(TaskCreationOptions.RunContinuationsAsynchronously)
+        );
         ObjectDisposedException.ThrowIf(writes.IsAddingCompleted, this);
         writes.Add(pending);
         await pending.Done.Task;
         return result;
     }
 
-    protected override Task<bool> Append(Commit commit) => Write(async session =>
-    {
-        (string pipeline, int partition, long epoch) = commit.Lease;
-        const string Fence = "UPDATE partitions SET bytes = bytes + @p3, received = received + @p4 WHERE pipeline = @p0 AND part = @p1 AND epoch = @p2";
-        if (await session.ExecuteAsync(Fence, pipeline, partition, epoch, commit.Bytes, commit.Rows) == 0)
-            return false;
-        foreach (Chunk chunk in commit.Chunks)
+    protected override Task<bool> Append(Commit commit) =>
+        Write(async session =>
         {
-            await session.ExecuteAsync(
-                "INSERT INTO chunks (pipeline, part, written, stream, kind, low, high, data) VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7)",
-                pipeline, partition, commit.Time, chunk.Stream, (int)chunk.Kind, chunk.Low, chunk.High, chunk.Data);
-        }
+            (string pipeline, int partition, long epoch) = commit.Lease;
+            const string Fence =
+                "UPDATE partitions SET bytes = bytes + @p3, received = received + @p4 WHERE pipeline = @p0 AND part = @p1 AND epoch = @p2";
+            if (await session.ExecuteAsync(Fence, pipeline, partition, epoch, commit.Bytes, commit.Rows) == 0)
+                return false;
+            foreach (Chunk chunk in commit.Chunks)
+            {
+                await session.ExecuteAsync(
+                    "INSERT INTO chunks (pipeline, part, written, stream, kind, low, high, data) VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7)",
+                    pipeline,
+                    partition,
+                    commit.Time,
+                    chunk.Stream,
+                    (int)chunk.Kind,
+                    chunk.Low,
+                    chunk.High,
+                    chunk.Data
+                );
+            }
 
-        foreach (StreamRecord stream in commit.Streams)
-        {
-            await session.ExecuteAsync(
-                $"INSERT INTO streams {Schema.StreamColumns} VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7) {Schema.StreamUpdate}",
-                pipeline, partition, commit.Time, stream.Name, stream.LastSeq, stream.Waiting ? 1 : 0, stream.Emitted, stream.Checkpoint);
-        }
+            foreach (StreamRecord stream in commit.Streams)
+            {
+                await session.ExecuteAsync(
+                    $"INSERT INTO streams {Schema.StreamColumns} VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7) {Schema.StreamUpdate}",
+                    pipeline,
+                    partition,
+                    commit.Time,
+                    stream.Name,
+                    stream.LastSeq,
+                    stream.Waiting ? 1 : 0,
+                    stream.Emitted,
+                    stream.Checkpoint
+                );
+            }
 
-        return true;
-    });
+            return true;
+        });
 
     /// <summary>SQLite's asynchronous methods finish before they return, so this never leaves its thread.</summary>
     private static void Wait(Task task) => task.GetAwaiter().GetResult();

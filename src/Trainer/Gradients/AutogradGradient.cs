@@ -18,9 +18,11 @@ internal sealed class AutogradGradient(Objective objective) : IGradient
         module.zero_grad();
         TorchBatch data = batcher.Load(batch);
         double[] periods = objective.Design.Model.StatePeriods;
-        Tensor truth = data.Targets.narrow(2, 0, periods.Length), weights = data.Targets.narrow(2, periods.Length, periods.Length);
+        Tensor truth = data.Targets.narrow(2, 0, periods.Length),
+            weights = data.Targets.narrow(2, periods.Length, periods.Length);
 
-        Tensor loss = module.Smooth(data, stage.Passes, stage.FirstTrained)
+        Tensor loss = module
+            .Smooth(data, stage.Passes, stage.FirstTrained)
             .Select((estimates, k) => (TorchVec.Wrap(estimates - truth, periods).square() * weights).sum() * stage.PassWeights[k])
             .Aggregate((a, b) => a + b)
             .log();

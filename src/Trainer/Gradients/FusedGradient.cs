@@ -81,17 +81,20 @@ internal sealed class FusedGradient(Objective objective, Lanes lanes, int thread
         [MethodImpl(AggressiveOptimization)]
         private double Seed(Sweep sweep, double passWeight)
         {
-            int width = data.Blocks.Lanes.Count, values = periods.Length * width;
+            int width = data.Blocks.Lanes.Count,
+                values = periods.Length * width;
             double sum = 0;
             for (int t = 1; t <= data.Blocks.Length; t++)
             {
-                ReadOnlySpan<double> estimates = sweep.States.Span(t), targets = data.Targets.Span(t);
+                ReadOnlySpan<double> estimates = sweep.States.Span(t),
+                    targets = data.Targets.Span(t);
                 Span<double> adjoints = sweep.Adjoints.Span(t);
                 for (int i = 0, at = 0; i < periods.Length; i++)
                 {
                     for (int lane = 0; lane < width; lane++, at++)
                     {
-                        double error = Angles.Wrap(estimates[at] - targets[at], periods[i]), weight = passWeight * targets[values + at];
+                        double error = Angles.Wrap(estimates[at] - targets[at], periods[i]),
+                            weight = passWeight * targets[values + at];
                         sum += weight * error * error;
                         adjoints[at] = 2 * weight * error;
                     }

@@ -15,9 +15,10 @@ internal sealed record Stage(double[] PassWeights, int FirstTrained)
 {
     public int Passes => PassWeights.Length;
 
-    public static Stage[] Of(Schedule schedule, int passes) => schedule == Schedule.Joint
-        ? [new([.. Enumerable.Range(1, passes).Select(k => Math.Log(1 + k))], 0)]
-        : [.. Enumerable.Range(0, passes).Select(k => new Stage([.. new double[k], 1], k))];
+    public static Stage[] Of(Schedule schedule, int passes) =>
+        schedule == Schedule.Joint
+            ? [new([.. Enumerable.Range(1, passes).Select(k => Math.Log(1 + k))], 0)]
+            : [.. Enumerable.Range(0, passes).Select(k => new Stage([.. new double[k], 1], k))];
 }
 
 /// <summary>The loss of a batch and its gradient. The loss is the log of the weighted squared error, so no gradient flows through the guide and none depends on the error's scale.</summary>

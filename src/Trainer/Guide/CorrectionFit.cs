@@ -17,36 +17,85 @@ internal static class CorrectionFit
     public static Model? Find(Model model, IReadOnlyList<Series> streams)
     {
         Series[] sample = Sample.Take(streams, MaxRows, 1000, ValidationSplit.IsLabelled);
-        (Series Stream, int Row)[] rows = [.. sample.SelectMany(stream => ValidationSplit.LabelledRows(stream).Select(row => (stream, row)))];
+        (Series Stream, int Row)[] rows =
+        [
+            .. sample.SelectMany(stream => ValidationSplit.LabelledRows(stream).Select(row => (stream, row))),
+        ];
         double[][] values = [.. rows.Select(at => (double[])[.. at.Stream.Truth(at.Row), .. at.Stream.Inputs(at.Row)])];
         int m = model.States.Count;
-        Feature[] features = [.. Enumerable.Range(0, m + model.Inputs.Count).Select(k => Describe([.. values.Select(row => row[k]).Where(double.IsFinite)]))];
-        int[] usable = [.. Enumerable.Range(0, features.Length).Where(k => features[k].Reach > 0 && (k >= m || model.StatePeriods[k] == 0))];
+        Feature[] features =
+        [
+            .. Enumerable
+                .Range(0, m + model.Inputs.Count)
+                .Select(k => Describe([.. values.Select(row => row[k]).Where(double.IsFinite)])),
+        ];
+        int[] usable =
+        [
+            .. Enumerable.Range(0, features.Length).Where(k => features[k].Reach > 0 && (k >= m || model.StatePeriods[k] == 0)),
+        ];
 
         Term[][] Fit(int[][] products, (double[] At, double[] Residuals)[] cases, int outputs, bool trims)
         {
-            double[][] design = Array.ConvertAll(cases, row => Array.ConvertAll(products, product => product.Aggregate(1.0, (value, k) => value * (row.At[k] - features[k].Centre) / features[k].Scale)));
-            return [.. Enumerable.Range(0, outputs).AsParallel().AsOrdered().Select(i =>
-                SparseRegression.Fit(design, Array.ConvertAll(cases, row => row.Residuals[i]), trims).Select(term => new Term(term.Coefficient, products[term.Column])).ToArray())];
+            double[][] design = Array.ConvertAll(cases, row =>
+                Array.ConvertAll(products, product =>
+                    product.Aggregate(1.0, (value, k) => value * (row.At[k] - features[k].Centre) / features[k].Scale)
+                )
+            );
+            return
+            [
+                .. Enumerable
+                    .Range(0, outputs)
+                    .AsParallel()
+                    .AsOrdered()
+                    .Select(i =>
+                        SparseRegression
+                            .Fit(design, Array.ConvertAll(cases, row => row.Residuals[i]), trims)
+                            .Select(term => new Term(term.Coefficient, products[term.Column]))
+                            .ToArray()
+                    ),
+            ];
         }
 
         // A kinematic model must stay exact for steps of any length, so only its sensor is corrected.
-        (double[], double[])[] moves = model.Dynamics.Kind == DynamicsKind.Kinematic ? [] : [.. rows.Where(at => at.Row > 0).Select(at => Move(model, at.Stream, at.Row)).OfType<(double[], double[])>()];
+        (double[], double[])[] moves =
+            model.Dynamics.Kind == DynamicsKind.Kinematic
+                ? []
+                : [.. rows.Where(at => at.Row > 0).Select(at => Move(model, at.Stream, at.Row)).OfType<(double[], double[])>()];
         var correction = new Correction(
             features,
-            Fit(Products(usable, usable.Length <= 4 ? 3 : usable.Length <= 8 ? 2 : 1), moves, m, trims: false),
-            Fit(Products(usable, 1), [.. rows.Zip(values, (at, row) => (row, Residuals(model, at.Stream, at.Row)))], model.Observations.Count, trims: true));
+            Fit(
+                Products(
+                    usable,
+                    usable.Length <= 4 ? 3
+                        : usable.Length <= 8 ? 2
+                        : 1
+                ),
+                moves,
+                m,
+                trims: false
+            ),
+            Fit(
+                Products(usable, 1),
+                [.. rows.Zip(values, (at, row) => (row, Residuals(model, at.Stream, at.Row)))],
+                model.Observations.Count,
+                trims: true
+            )
+        );
         return correction.TermCount() > 0 ? model.With(correction) : null;
     }
 
     /// <summary>y − h(x) at a row; NaN where a reading or a label that h needs is missing.</summary>
     public static double[] Residuals(Model model, Series stream, int row) =>
-        [.. model.Observe.Evaluate([.. stream.Truth(row)], [.. stream.Inputs(row)], model.Dt ?? stream.Interval(row))
-            .Select((expected, j) => Angles.Wrap(stream.Observations(row)[j] - expected, model.ObservationPeriods[j]))];
+        [
+            .. model
+                .Observe.Evaluate([.. stream.Truth(row)], [.. stream.Inputs(row)], model.Dt ?? stream.Interval(row))
+                .Select((expected, j) => Angles.Wrap(stream.Observations(row)[j] - expected, model.ObservationPeriods[j])),
+        ];
 
-    private static Feature Describe(double[] values) => values.Length > 1 && values.MeanStandardDeviation() is (double mean, > 0 and double deviation)
-        ? new Feature(mean, deviation, 1.25 * values.Max(value => Math.Abs(value - mean)) / deviation)
-        : new Feature(0, 1, 0);
+    private static Feature Describe(double[] values) =>
+        values.Length > 1 && values.MeanStandardDeviation() is (double mean, > 0 and double deviation)
+            ? new Feature(mean, deviation, 1.25 * values.Max(value => Math.Abs(value - mean)) / deviation)
+            : new Feature(0, 1, 0);
 
     /// <summary>What f missed on the way to a row, per second for a rate; null unless that took a single step.</summary>
     private static (double[] At, double[] Residuals)? Move(Model model, Series stream, int row)
@@ -54,13 +103,38 @@ internal static class CorrectionFit
         double dt = stream.Interval(row);
         if (!(dt > 0) || model.Dynamics.StepsOver(dt, model.Dt ?? 0) > 1)
             return null;
-        double[] before = [.. stream.Truth(row - 1)], inputs = [.. stream.Inputs(row)];
-        return ([.. before, .. inputs], [.. model.Dynamics.Next.Evaluate(before, inputs, dt)
-            .Select((expected, i) => Angles.Wrap(stream.Truth(row)[i] - expected, model.StatePeriods[i]) / (model.Dynamics.Kind == DynamicsKind.Rate ? dt : 1))]);
+        double[] before = [.. stream.Truth(row - 1)],
+            inputs = [.. stream.Inputs(row)];
+        return (
+            [.. before, .. inputs],
+            [
+                .. model
+                    .Dynamics.Next.Evaluate(before, inputs, dt)
+                    .Select(
+                        (expected, i) =>
+                            Angles.Wrap(stream.Truth(row)[i] - expected, model.StatePeriods[i])
+                            / (model.Dynamics.Kind == DynamicsKind.Rate ? dt : 1)
+                    ),
+            ]
+        );
     }
 
     /// <summary>Every product of up to so many features, the empty one first.</summary>
-    private static int[][] Products(int[] features, int degree) => degree == 0 ? [[]] : Products(features, degree - 1) is var lower
-        ? [.. lower, .. from product in lower where product.Length == degree - 1 from k in features where k >= product.LastOrDefault() select (int[])[.. product, k]]
+    private static int[][] Products(int[] features, int degree) =>
+        degree == 0
+            ?
+            [
+                [],
+            ]
+        : Products(features, degree - 1) is var lower
+            ?
+            [
+                .. lower,
+                .. from product in lower
+                where product.Length == degree - 1
+                from k in features
+                where k >= product.LastOrDefault()
+                select (int[])[.. product, k],
+            ]
         : [];
 }

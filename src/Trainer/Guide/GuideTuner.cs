@@ -11,15 +11,26 @@ namespace RtsNet.Streams.Trainer.Guide;
 internal static class GuideTuner
 {
     /// <summary>In dB: the least gain that counts, for any move, for a variance of its own, and for heavy tails.</summary>
-    private const double Gain = 0.005, ComponentGain = 0.03, TailsGain = 0.1;
+    private const double Gain = 0.005,
+        ComponentGain = 0.03,
+        TailsGain = 0.1;
 
     /// <summary>A sensor's clock may run a little ahead. Beyond that, a negative latency only mimics another filter.</summary>
     private const double MostStepsEarly = 2;
 
     /// <summary>The best of the noise as stated, tuned noise, and the corrected model tuned. Each must clearly beat the simpler one before it.</summary>
-    public static Estimator Best(Model model, Model? corrected, IReadOnlyList<Series> streams, Window window, CancellationToken cancellation)
+    public static Estimator Best(
+        Model model,
+        Model? corrected,
+        IReadOnlyList<Series> streams,
+        Window window,
+        CancellationToken cancellation
+    )
     {
-        Series[] sample = [.. Sample.Take(streams, Sample.Budget(model, 24_000), 600, ValidationSplit.IsLabelled).Select(WithoutLooseEnds)];
+        Series[] sample =
+        [
+            .. Sample.Take(streams, Sample.Budget(model, 24_000), 600, ValidationSplit.IsLabelled).Select(WithoutLooseEnds),
+        ];
         List<(Estimator Guide, double Cost)> rivals = [];
         foreach (Model form in corrected is null ? [model] : (Model[])[model, corrected])
         {
@@ -38,7 +49,10 @@ internal static class GuideTuner
     private static Series WithoutLooseEnds(Series piece)
     {
         int[] observed = [.. Enumerable.Range(0, piece.Count).Where(row => Sample.HasAny(piece.Observations(row)))];
-        Series inner = observed is [int first, .., int last] && last - first + 1 < piece.Count ? piece.Slice(first, last - first + 1) : piece;
+        Series inner =
+            observed is [int first, .., int last] && last - first + 1 < piece.Count
+                ? piece.Slice(first, last - first + 1)
+                : piece;
         return ValidationSplit.LabelledRows(inner).Length > 0 ? inner : piece;
     }
 
@@ -48,7 +62,15 @@ internal static class GuideTuner
         Knob tails = (tuning, amount) => tuning with { TailScale = tuning.TailScale * Math.Pow(10, amount / 2) };
         List<Knob> knobs = [TuningSearch.Process()];
         if (model.Dynamics.CanLookBack)
-            knobs.Add((tuning, amount) => tuning with { Latency = Math.Max(tuning.Latency + (amount * guess.TypicalStep), -MostStepsEarly * guess.TypicalStep) });
+        {
+            knobs.Add(
+                (tuning, amount) =>
+                    tuning with
+                    {
+                        Latency = Math.Max(tuning.Latency + (amount * guess.TypicalStep), -MostStepsEarly * guess.TypicalStep),
+                    }
+            );
+        }
 
         var best = new TuningSearch(cost, guess.Start(ObservationVariances(model, sample, guess)), cancellation);
         best.Scan(TuningSearch.Process(), -8, 4, Gain);
@@ -68,7 +90,11 @@ internal static class GuideTuner
         }
 
         double componentGain = ComponentGain + (100.0 / sample.Sum(piece => ValidationSplit.LabelledRows(piece).Length));
-        Knob[] parts = [.. TuningSearch.Each(best.Best.Process, TuningSearch.Process), .. TuningSearch.Each(best.Best.Observation, TuningSearch.Observation)];
+        Knob[] parts =
+        [
+            .. TuningSearch.Each(best.Best.Process, TuningSearch.Process),
+            .. TuningSearch.Each(best.Best.Observation, TuningSearch.Observation),
+        ];
         best.Climb(parts, componentGain, parts.Length > 12 ? [0.5] : [1, 0.5, 0.5, 0.25]);
         best.Climb([.. knobs, TuningSearch.Observation()], Gain, 0.25, 0.125);
         return best.Best;
@@ -77,8 +103,20 @@ internal static class GuideTuner
     /// <summary>From y − h(x) where the labels allow it, else from the observations alone.</summary>
     private static double[] ObservationVariances(Model model, Series[] sample, NoiseGuess guess)
     {
-        double[][] residuals = [.. sample.SelectMany(stream => Enumerable.Range(0, stream.Count).Select(row => CorrectionFit.Residuals(model, stream, row)))];
-        return [.. guess.Variances.Select((unlabelled, j) =>
-            NoiseGuess.RobustVariance(residuals.Select(row => row[j]).Where(double.IsFinite)) is > 0 and double variance ? variance : unlabelled)];
+        double[][] residuals =
+        [
+            .. sample.SelectMany(stream =>
+                Enumerable.Range(0, stream.Count).Select(row => CorrectionFit.Residuals(model, stream, row))
+            ),
+        ];
+        return
+        [
+            .. guess.Variances.Select(
+                (unlabelled, j) =>
+                    NoiseGuess.RobustVariance(residuals.Select(row => row[j]).Where(double.IsFinite)) is > 0 and double variance
+                        ? variance
+                        : unlabelled
+            ),
+        ];
     }
 }

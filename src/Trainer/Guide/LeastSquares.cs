@@ -15,36 +15,60 @@ internal static class LeastSquares
 
         // Only neighbours one step apart show the dynamics.
         bool OneStep(double interval) => interval > 0 && model.Dynamics.StepsOver(interval, model.Dt ?? 0) == 1;
-        double[] Dynamics(int i) => Solve(model, model.States[i],
-            from stream in streams
-            from row in Enumerable.Range(0, stream.Count).Skip(1)
-            where OneStep(stream.Interval(row))
-            let before = stream.Truth(row - 1)[i]
-            select (Regressors(stream, row - 1, row), before + Angles.Wrap(stream.Truth(row)[i] - before, model.StatePeriods[i])));
-        double[] Observation(int j) => Solve(model, model.Observations[j],
-            from stream in streams
-            from row in Enumerable.Range(0, stream.Count)
-            select (Regressors(stream, row, row), stream.Observations(row)[j]));
+        double[] Dynamics(int i) =>
+            Solve(
+                model,
+                model.States[i],
+                from stream in streams
+                from row in Enumerable.Range(0, stream.Count).Skip(1)
+                where OneStep(stream.Interval(row))
+                let before = stream.Truth(row - 1)[i]
+                select (
+                    Regressors(stream, row - 1, row),
+                    before + Angles.Wrap(stream.Truth(row)[i] - before, model.StatePeriods[i])
+                )
+            );
+        double[] Observation(int j) =>
+            Solve(
+                model,
+                model.Observations[j],
+                from stream in streams
+                from row in Enumerable.Range(0, stream.Count)
+                select (Regressors(stream, row, row), stream.Observations(row)[j])
+            );
 
-        return model.With(new LinearFit(
-            model.FitsDynamics ? [.. Enumerable.Range(0, model.States.Count).Select(Dynamics)] : [],
-            [.. model.FitsObservations.Select(Observation)]));
+        return model.With(
+            new LinearFit(
+                model.FitsDynamics ? [.. Enumerable.Range(0, model.States.Count).Select(Dynamics)] : [],
+                [.. model.FitsObservations.Select(Observation)]
+            )
+        );
     }
 
-    private static double[] Regressors(Series stream, int stateRow, int inputRow) => [.. stream.Truth(stateRow), .. stream.Inputs(inputRow)];
+    private static double[] Regressors(Series stream, int stateRow, int inputRow) =>
+        [.. stream.Truth(stateRow), .. stream.Inputs(inputRow)];
 
     private static double[] Solve(Model model, string name, IEnumerable<(double[] Regressors, double Target)> candidates)
     {
         int size = model.States.Count + model.Inputs.Count;
-        (double[] Regressors, double Target)[] rows = [.. candidates.Where(row => double.IsFinite(row.Target + row.Regressors.Sum()))];
+        (double[] Regressors, double Target)[] rows =
+        [
+            .. candidates.Where(row => double.IsFinite(row.Target + row.Regressors.Sum())),
+        ];
         if (rows.Length < size)
-            throw new InputException($"{model.Source}: fitting '{name}' takes at least {size} rows in which every state has a label; the log has {rows.Length}");
+        {
+            throw new InputException(
+                $"{model.Source}: fitting '{name}' takes at least {size} rows in which every state has a label; the log has {rows.Length}"
+            );
+        }
 
         // Columns of equal length and a QR factorisation keep states of very different sizes accurate.
         Matrix<double> design = Matrix<double>.Build.Dense(rows.Length, size, (row, k) => rows[row].Regressors[k]);
         Vector<double> scales = design.ColumnNorms(2).Map(norm => norm > 0 ? norm : 1, Zeros.Include);
         var factors = design.MapIndexed((_, k, value) => value / scales[k]).QR();
-        Vector<double> projected = factors.Q.TransposeThisAndMultiply(Vector<double>.Build.Dense(rows.Length, row => rows[row].Target));
+        Vector<double> projected = factors.Q.TransposeThisAndMultiply(
+            Vector<double>.Build.Dense(rows.Length, row => rows[row].Target)
+        );
         return [.. (factors.R.PseudoInverse() * projected).PointwiseDivide(scales)];
     }
 }

@@ -16,12 +16,16 @@ internal static class SparseRegression
         int[] rows = [.. Enumerable.Range(0, targets.Length).Where(row => double.IsFinite(targets[row] + design[row].Sum()))];
         if (rows.Length == 0 || rows.Length < 10 * design[0].Length)
             return [];
-        double[] Residuals() => Select(design, targets, rows, 0) is var full ? [.. rows.Select(row => targets[row] - full.Sum(term => term.Coefficient * design[row][term.Column]))] : [];
+        double[] Residuals() =>
+            Select(design, targets, rows, 0) is var full
+                ? [.. rows.Select(row => targets[row] - full.Sum(term => term.Coefficient * design[row][term.Column]))]
+                : [];
 
         double[] residuals = Residuals();
         for (int round = 0; trims && round < 2; round++)
         {
-            double middle = residuals.Median(), limit = 6 * Math.Sqrt(NoiseGuess.RobustVariance(residuals.Select(residual => residual - middle)));
+            double middle = residuals.Median(),
+                limit = 6 * Math.Sqrt(NoiseGuess.RobustVariance(residuals.Select(residual => residual - middle)));
             rows = [.. rows.Where((_, k) => Math.Abs(residuals[k] - middle) <= limit)];
             residuals = Residuals();
         }
@@ -32,7 +36,8 @@ internal static class SparseRegression
     }
 
     /// <summary>The correlation of each value with the next; 0 where they are all the same.</summary>
-    public static double Memory(double[] values) => values.Length > 2 && Correlation.Pearson(values[1..], values[..^1]) is var memory && double.IsFinite(memory) ? memory : 0;
+    public static double Memory(double[] values) =>
+        values.Length > 2 && Correlation.Pearson(values[1..], values[..^1]) is var memory && double.IsFinite(memory) ? memory : 0;
 
     /// <summary>Forward selection by sweeping the Gram matrix, whose last row and column belong to the target.</summary>
     private static (int Column, double Coefficient)[] Select(double[][] design, double[] targets, int[] rows, double threshold)
@@ -52,8 +57,12 @@ internal static class SparseRegression
         List<int> chosen = [];
         while (chosen.Count < Correction.MaxTerms && gram[last][last] > 1e-12 * original[last])
         {
-            (double gain, int best) = Enumerable.Range(0, last).Where(k => !chosen.Contains(k) && gram[k][k] > 1e-9 * original[k])
-                .Select(k => (gram[k][last] * gram[k][last] / gram[k][k], k)).DefaultIfEmpty().Max();
+            (double gain, int best) = Enumerable
+                .Range(0, last)
+                .Where(k => !chosen.Contains(k) && gram[k][k] > 1e-9 * original[k])
+                .Select(k => (gram[k][last] * gram[k][last] / gram[k][k], k))
+                .DefaultIfEmpty()
+                .Max();
             if (!(-rows.Length * Math.Log(Math.Max(1e-300, 1 - (gain / gram[last][last]))) > threshold))
                 break;
             chosen.Add(best);

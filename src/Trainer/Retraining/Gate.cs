@@ -14,19 +14,45 @@ internal static class Gate
     /// <param name="heldOut">Streams that neither has learned from.</param>
     /// <param name="logs">Every log's labelled streams, by the log's id.</param>
     /// <param name="window">The pipeline's window.</param>
-    public static (TrainingReport Report, Estimator? Winner) Judge(Estimator candidate, Estimator active, Series[] heldOut, IReadOnlyDictionary<long, Series[]> logs, Window window)
+    public static (TrainingReport Report, Estimator? Winner) Judge(
+        Estimator candidate,
+        Estimator active,
+        Series[] heldOut,
+        IReadOnlyDictionary<long, Series[]> logs,
+        Window window
+    )
     {
         Estimator classical = candidate.WithoutNetwork();
         Score Scored(string name, Estimator estimator) => Score.Of(name, estimator.Model, estimator.Smooth(heldOut, window));
         var scores = new GateScores(Scored("candidate", candidate), Scored("active", active), Scored("classical", classical));
-        (Estimator best, Score score) = NetworkTrainer.Beats(scores.Candidate, scores.Classical, Training.WinningMargin) ? (candidate, scores.Candidate) : (classical, scores.Classical);
+        (Estimator best, Score score) = NetworkTrainer.Beats(scores.Candidate, scores.Classical, Training.WinningMargin)
+            ? (candidate, scores.Candidate)
+            : (classical, scores.Classical);
 
         var report = new TrainingReport { Progress = 1, Scores = scores };
         foreach (long id in logs.Keys.Where(id => !Describe(logs[id], best, active, window)))
-            return (report with { Reason = $"the labels of log {id} have no relation to its observations; delete that log" }, null);
+        {
+            return (
+                report with
+                {
+                    Reason = $"the labels of log {id} have no relation to its observations; delete that log",
+                },
+                null
+            );
+        }
+
         string figures = $"{score.MseDb:F2} dB against the active version's {scores.Active.MseDb:F2} dB";
-        return NetworkTrainer.Beats(score, scores.Active, Training.WinningMargin) || (double.IsFinite(score.MseDb) && !double.IsFinite(scores.Active.MseDb))
-            ? (report with { Winner = score.Name, Reason = $"the {(best == candidate ? "network" : "tuned classical smoother")} wins: {figures}" }, best)
+        return
+            NetworkTrainer.Beats(score, scores.Active, Training.WinningMargin)
+            || (double.IsFinite(score.MseDb) && !double.IsFinite(scores.Active.MseDb))
+            ? (
+                report with
+                {
+                    Winner = score.Name,
+                    Reason = $"the {(best == candidate ? "network" : "tuned classical smoother")} wins: {figures}",
+                },
+                best
+            )
             : (report with { Reason = $"no clear gain: {figures}" }, null);
     }
 
@@ -39,15 +65,26 @@ internal static class Gate
     {
         IReadOnlyList<Estimates> served = active.Smooth(streams, window);
         Score[] scores = [Score.Of("", best.Model, best.Smooth(streams, window)), Score.Of("", active.Model, served)];
-        (string Name, int Index)[] labelled = [.. active.Model.States.Select((name, i) => (name, i)).Where(state => scores[0].Rmse.ContainsKey(state.name))];
+        (string Name, int Index)[] labelled =
+        [
+            .. active.Model.States.Select((name, i) => (name, i)).Where(state => scores[0].Rmse.ContainsKey(state.name)),
+        ];
 
-        double Spread(int state) => Math.Sqrt(streams
-            .Select(stream => Enumerable.Range(0, stream.Count).Select(row => stream.Truth(row)[state]).Where(double.IsFinite).ToArray())
-            .Where(labels => labels.Length > 0)
-            .SelectMany(labels => Enumerable.Repeat(labels.PopulationVariance(), labels.Length))
-            .Average());
-        double Expected(int state) => served.SelectMany(stream => Enumerable.Range(0, stream.Count).Select(row => stream.Std(row)[state])).Median();
+        double Spread(int state) =>
+            Math.Sqrt(
+                streams
+                    .Select(stream =>
+                        Enumerable.Range(0, stream.Count).Select(row => stream.Truth(row)[state]).Where(double.IsFinite).ToArray()
+                    )
+                    .Where(labels => labels.Length > 0)
+                    .SelectMany(labels => Enumerable.Repeat(labels.PopulationVariance(), labels.Length))
+                    .Average()
+            );
+        double Expected(int state) =>
+            served.SelectMany(stream => Enumerable.Range(0, stream.Count).Select(row => stream.Std(row)[state])).Median();
         return labelled.Any(state => scores.Any(score => score.Rmse[state.Name] < 0.85 * Spread(state.Index)))
-            || labelled.All(state => scores[1].Rmse[state.Name] < 5 * Expected(state.Index) || Spread(state.Index) < Expected(state.Index));
+            || labelled.All(state =>
+                scores[1].Rmse[state.Name] < 5 * Expected(state.Index) || Spread(state.Index) < Expected(state.Index)
+            );
     }
 }

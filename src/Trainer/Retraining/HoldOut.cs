@@ -20,14 +20,21 @@ internal enum Role
 /// </summary>
 internal static class HoldOut
 {
-    private const int OneIn = 4, FewestStreams = 3;
+    private const int OneIn = 4,
+        FewestStreams = 3;
 
     public static Dictionary<string, Role> Assign(IEnumerable<string> names, IEnumerable<Dictionary<string, Role>> earlier)
     {
         Dictionary<string, Role> known = earlier.SelectMany(roles => roles).DistinctBy(role => role.Key).ToDictionary();
         string[] unknown = [.. names.Where(name => !known.ContainsKey(name)).Order(StringComparer.Ordinal)];
         foreach ((int index, string name) in unknown.Index())
-            known[name] = unknown.Length < FewestStreams ? Role.Split : index % OneIn == 0 ? Role.HeldOut : Role.Training;
+        {
+            known[name] =
+                unknown.Length < FewestStreams ? Role.Split
+                : index % OneIn == 0 ? Role.HeldOut
+                : Role.Training;
+        }
+
         return names.ToDictionary(name => name, name => known[name]);
     }
 
@@ -35,7 +42,10 @@ internal static class HoldOut
     public static (Series Training, Series HeldOut) Divide(Series stream, Role role)
     {
         int[] labelled = ValidationSplit.LabelledRows(stream);
-        int cut = role == Role.HeldOut ? 0 : role == Role.Training || labelled.Length < OneIn ? stream.Count : labelled[^(labelled.Length / OneIn)];
+        int cut =
+            role == Role.HeldOut ? 0
+            : role == Role.Training || labelled.Length < OneIn ? stream.Count
+            : labelled[^(labelled.Length / OneIn)];
         return (stream.Slice(0, cut), stream.Slice(cut, stream.Count - cut));
     }
 }

@@ -6,26 +6,36 @@ using RtsNet.Streams.Estimation.Scoring;
 namespace RtsNet.Streams.Trainer.Retraining;
 
 /// <summary>What may be chosen for a training. What is left out follows the active version, or else the defaults.</summary>
-internal sealed record TrainingRequest(int? Steps = null, int? Seed = null, int? Passes = null, Architecture? Architecture = null, Schedule? Schedule = null);
+internal sealed record TrainingRequest(
+    int? Steps = null,
+    int? Seed = null,
+    int? Passes = null,
+    Architecture? Architecture = null,
+    Schedule? Schedule = null
+);
 
 /// <summary>What a training's process is given, beside the files of the active version and of the logs.</summary>
 internal sealed record Job(TrainingRequest Request, int? Lag, int Hop, bool ActiveIsFitted, JobLog[] Logs)
 {
-    public const string File = "job.json", ActiveFile = "active", WinnerFile = "winner";
+    public const string File = "job.json",
+        ActiveFile = "active",
+        WinnerFile = "winner";
 
     /// <summary>The form of jobs, reports and roles, in files and in the store.</summary>
-    public static JsonSerializerOptions Json { get; } = new()
-    {
-        PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower,
-        DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull,
-        NumberHandling = JsonNumberHandling.AllowNamedFloatingPointLiterals,
-        UnmappedMemberHandling = JsonUnmappedMemberHandling.Disallow,
-        Converters = { new JsonStringEnumConverter(JsonNamingPolicy.SnakeCaseLower, allowIntegerValues: false) },
-    };
+    public static JsonSerializerOptions Json { get; } =
+        new()
+        {
+            PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower,
+            DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull,
+            NumberHandling = JsonNumberHandling.AllowNamedFloatingPointLiterals,
+            UnmappedMemberHandling = JsonUnmappedMemberHandling.Disallow,
+            Converters = { new JsonStringEnumConverter(JsonNamingPolicy.SnakeCaseLower, allowIntegerValues: false) },
+        };
 
     public static string Write<T>(T value) => JsonSerializer.Serialize(value, Json);
 
-    public static T Read<T>(string json) => JsonSerializer.Deserialize<T>(json, Json) ?? throw new JsonException("Expected an object, not null.");
+    public static T Read<T>(string json) =>
+        JsonSerializer.Deserialize<T>(json, Json) ?? throw new JsonException("Expected an object, not null.");
 }
 
 internal sealed record JobLog(long Id, Dictionary<string, Role> Roles)

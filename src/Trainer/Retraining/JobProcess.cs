@@ -25,16 +25,40 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
         try
         {
             ActiveVersion active = await store.Versions.ActiveAsync(training.Pipeline);
-            LogSummary[] logs = [.. (await store.Trainings.LogsAsync(training.Pipeline)).Where(log => log.Id <= training.LastLog)];
+            LogSummary[] logs =
+            [
+                .. (await store.Trainings.LogsAsync(training.Pipeline)).Where(log => log.Id <= training.LastLog),
+            ];
             await ExportAsync(training, active, logs, window, folder.FullName);
             (TrainingReport report, string? failure) = await WatchAsync(training, folder.FullName, stop);
             if (failure is not null || report.Winner is null)
-                return await EndAsync(training, failure is null ? TrainingRecord.Rejected : TrainingRecord.Failed, report with { Reason = failure ?? report.Reason });
+            {
+                return await EndAsync(
+                    training,
+                    failure is null ? TrainingRecord.Rejected : TrainingRecord.Failed,
+                    report with
+                    {
+                        Reason = failure ?? report.Reason,
+                    }
+                );
+            }
 
             // If the active version has changed meanwhile this does nothing, and the training is taken up again.
             var weights = Weights.Of(await File.ReadAllBytesAsync(Path.Combine(folder.FullName, Job.WinnerFile), stop));
-            string origin = Job.Write(new { Source = "training", Training = training.Id, Logs = logs.Select(log => new { log.Id, log.Hash }), Beat = active.Version, report.Winner, report.Scores });
-            return await store.Trainings.PromoteAsync(training, active.Generation, weights, origin, version => Job.Write(report with { Version = version }));
+            string origin = Job.Write(
+                new
+                {
+                    Source = "training",
+                    Training = training.Id,
+                    Logs = logs.Select(log => new { log.Id, log.Hash }),
+                    Beat = active.Version,
+                    report.Winner,
+                    report.Scores,
+                }
+            );
+            return await store.Trainings.PromoteAsync(training, active.Generation, weights, origin, version =>
+                Job.Write(report with { Version = version })
+            );
         }
         finally
         {
@@ -56,14 +80,19 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
             window.IsFullHorizon ? null : window.Lag,
             window.Hop,
             weights.IsFitted,
-            [.. logs.Select(log => new JobLog(log.Id, Job.Read<Dictionary<string, Role>>(log.Roles)))]);
+            [.. logs.Select(log => new JobLog(log.Id, Job.Read<Dictionary<string, Role>>(log.Roles)))]
+        );
         await File.WriteAllTextAsync(Path.Combine(folder, Job.File), Job.Write(job));
         await File.WriteAllBytesAsync(Path.Combine(folder, Job.ActiveFile), weights.Bytes);
         foreach (JobLog log in job.Logs)
             await File.WriteAllBytesAsync(Path.Combine(folder, log.File), await store.Trainings.ReadLogAsync(log.Id));
     }
 
-    private async Task<(TrainingReport Report, string? Failure)> WatchAsync(TrainingRecord training, string folder, CancellationToken stop)
+    private async Task<(TrainingReport Report, string? Failure)> WatchAsync(
+        TrainingRecord training,
+        string folder,
+        CancellationToken stop
+    )
     {
         ProcessStartInfo start = launch(folder);
         start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = true;
@@ -80,8 +109,16 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
             }
 
             await child.WaitForExitAsync(stop);
-            string cause = (await messages).Split('\n', StringSplitOptions.RemoveEmptyEntries).LastOrDefault(text => text.Contains("error: ", StringComparison.Ordinal)) ?? "";
-            return (report, child.ExitCode == 0 && report.Scores is not null ? null : $"its process ended with code {child.ExitCode}. {cause}".Trim());
+            string cause = (await messages)
+                .Split('\n', StringSplitOptions.RemoveEmptyEntries)
+                .LastOrDefault(text => text.Contains("error: ", StringComparison.Ordinal))
+                ?? "";
+            return (
+                report,
+                child.ExitCode == 0 && report.Scores is not null
+                    ? null
+                    : $"its process ended with code {child.ExitCode}. {cause}".Trim()
+            );
         }
         finally
         {

@@ -23,11 +23,16 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
         List<(Series Training, Series HeldOut)> parts = [];
         foreach (JobLog log in job.Logs)
         {
-            logs[log.Id] = Training.Labelled(model, await Log.LoadAsync(Path.Combine(folder, log.File), model, labelled: true), "training");
+            logs[log.Id] = Training.Labelled(
+                model,
+                await Log.LoadAsync(Path.Combine(folder, log.File), model, labelled: true),
+                "training"
+            );
             parts.AddRange(logs[log.Id].Select(stream => HoldOut.Divide(stream, log.Roles[stream.Name])));
         }
 
-        Series[] training = [.. parts.Select(part => part.Training)], heldOut = Training.Labelled(model, parts.Select(part => part.HeldOut), "held-out");
+        Series[] training = [.. parts.Select(part => part.Training)],
+            heldOut = Training.Labelled(model, parts.Select(part => part.HeldOut), "held-out");
         var options = new TrainingOptions
         {
             Window = job.Lag is { } lag ? new Window(lag, job.Hop) : Window.FullHorizon,
@@ -41,7 +46,13 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
         report(latest = latest with { StartedFromActive = NetworkSearch.StartingNetwork(model, options) is not null });
         Estimator candidate = Training.Train(model, training, null, options, this);
 
-        (TrainingReport verdict, Estimator? winner) = Gate.Judge(candidate, active ?? Estimator.FromModel(model, training), heldOut, logs, options.Window);
+        (TrainingReport verdict, Estimator? winner) = Gate.Judge(
+            candidate,
+            active ?? Estimator.FromModel(model, training),
+            heldOut,
+            logs,
+            options.Window
+        );
         winner?.Save(Path.Combine(folder, Job.WinnerFile));
         report(verdict with { Curve = latest.Curve, StartedFromActive = latest.StartedFromActive });
     }
@@ -50,8 +61,12 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
     {
         if (value.Step % Math.Max(1, value.Steps / CurvePoints) == 0)
         {
-            CurvePoint[] curve = value.ClassicalDb is { } classical ? [.. value.Step == 0 ? [] : latest.Curve, new(value.Step, classical, value.LearnedDb)] : [];
-            report(latest = latest with { Activity = value.Activity, Progress = (double)value.Step / value.Steps, Curve = curve });
+            CurvePoint[] curve = value.ClassicalDb is { } classical
+                ? [.. value.Step == 0 ? [] : latest.Curve, new(value.Step, classical, value.LearnedDb)]
+                : [];
+            report(
+                latest = latest with { Activity = value.Activity, Progress = (double)value.Step / value.Steps, Curve = curve }
+            );
         }
     }
 }

@@ -16,7 +16,8 @@ internal sealed record RetrainingRules(Window Window, TimeSpan? Every, long? Aft
     public bool IsDue(TrainingRecord? last, IEnumerable<LogSummary> logs, DateTimeOffset now)
     {
         LogSummary[] unused = [.. logs.Where(log => log.Id > (last?.LastLog ?? 0))];
-        return unused.Length > 0 && (unused.Sum(log => log.Labels) >= AfterLabels || now - (last?.Created ?? unused[0].Created) >= Every);
+        return unused.Length > 0
+            && (unused.Sum(log => log.Labels) >= AfterLabels || now - (last?.Created ?? unused[0].Created) >= Every);
     }
 }
 
@@ -24,7 +25,11 @@ internal sealed record RetrainingRules(Window Window, TimeSpan? Every, long? Aft
 /// The cluster's one trainer. Its queue is in the store, so a training outlives the node that began it: the next
 /// trainer finds it unfinished and starts it again.
 /// </summary>
-[System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "A token source with no timer holds nothing, and its tasks outlive the actor.")]
+[System.Diagnostics.CodeAnalysis.SuppressMessage(
+    "Design",
+    "CA1001",
+    Justification = "A token source with no timer holds nothing, and its tasks outlive the actor."
+)]
 internal sealed class TrainerActor : ReceiveActor, IWithTimers
 {
     private readonly Store store;
@@ -34,7 +39,12 @@ internal sealed class TrainerActor : ReceiveActor, IWithTimers
     private readonly CancellationTokenSource stopping = new();
     private readonly ILoggingAdapter log = Context.GetLogger();
 
-    public TrainerActor(Store store, Dictionary<string, RetrainingRules> pipelines, Func<string, ProcessStartInfo> launch, TimeProvider clock)
+    public TrainerActor(
+        Store store,
+        Dictionary<string, RetrainingRules> pipelines,
+        Func<string, ProcessStartInfo> launch,
+        TimeProvider clock
+    )
     {
         (this.store, this.pipelines, this.clock, jobs) = (store, pipelines, clock, new JobProcess(store, launch));
         Receive<Look>(_ => Task.Run(() => WorkAsync(stopping.Token)).PipeTo(Self, success: () => new Status.Success(null)));
@@ -56,10 +66,22 @@ internal sealed class TrainerActor : ReceiveActor, IWithTimers
 
     private async Task WorkAsync(CancellationToken stop)
     {
-        foreach ((string name, RetrainingRules rules) in pipelines.Where(pipeline => pipeline.Value.Every is not null || pipeline.Value.AfterLabels is not null))
+        foreach (
+            (string name, RetrainingRules rules) in pipelines.Where(pipeline =>
+                pipeline.Value.Every is not null || pipeline.Value.AfterLabels is not null
+            )
+        )
         {
-            if (rules.IsDue((await store.Trainings.LatestAsync(name, 1)).FirstOrDefault(), await store.Trainings.LogsAsync(name), clock.GetUtcNow()))
+            if (
+                rules.IsDue(
+                    (await store.Trainings.LatestAsync(name, 1)).FirstOrDefault(),
+                    await store.Trainings.LogsAsync(name),
+                    clock.GetUtcNow()
+                )
+            )
+            {
                 await store.Trainings.QueueAsync(name, Job.Write(new TrainingRequest()));
+            }
         }
 
         if (await store.Trainings.ClaimAsync(pipelines.Keys) is not { } training)

@@ -14,15 +14,35 @@ internal sealed class GainModule : nn.Module
         : base(nameof(GainModule))
     {
         (this.wiring, memories) = (wiring, [.. wiring.Memories]);
-        layers = [.. wiring.Layers.Select(nn.Module (layer) => layer.Memory is null
-            ? nn.Linear(layer.Parameters[0].Columns, layer.Output.Size)
-            : nn.GRUCell(layer.Parameters[0].Columns, layer.Output.Size))];
+        layers =
+        [
+            .. wiring.Layers.Select(
+                nn.Module (layer) =>
+                    layer.Memory is null
+                        ? nn.Linear(layer.Parameters[0].Columns, layer.Output.Size)
+                        : nn.GRUCell(layer.Parameters[0].Columns, layer.Output.Size)
+            ),
+        ];
         foreach ((Layer layer, nn.Module module) in wiring.Layers.Zip(layers))
             register_module(layer.Name.Replace('.', '_'), module);
 
         // A cell's parameters have the names of a one-layer GRU's, without the layer's number.
-        Tensors = [.. wiring.Layers.Zip(layers).SelectMany(pair => pair.First.Parameters.Select(parameter =>
-            (parameter, (Tensor)pair.Second.get_parameter(parameter.Name[(pair.First.Name.Length + 1)..].Replace("_l0", "", StringComparison.Ordinal))!)))];
+        Tensors =
+        [
+            .. wiring
+                .Layers.Zip(layers)
+                .SelectMany(pair =>
+                    pair.First.Parameters.Select(parameter =>
+                        (
+                            parameter,
+                            (Tensor)
+                                pair.Second.get_parameter(
+                                    parameter.Name[(pair.First.Name.Length + 1)..].Replace("_l0", "", StringComparison.Ordinal)
+                                )!
+                        )
+                    )
+                ),
+        ];
     }
 
     public (Parameter Parameter, Tensor Tensor)[] Tensors { get; }
@@ -39,8 +59,12 @@ internal sealed class GainModule : nn.Module
             values[memory.Signal] = value;
         foreach ((Layer layer, nn.Module module) in wiring.Layers.Zip(layers))
         {
-            Tensor input = layer.Inputs is [Signal only] ? values[only] : cat(Array.ConvertAll(layer.Inputs, signal => values[signal]), 1);
-            Tensor output = layer.Memory is null ? ((TorchSharp.Modules.Linear)module).call(input) : ((TorchSharp.Modules.GRUCell)module).call(input, values[layer.Memory]);
+            Tensor input = layer.Inputs is [Signal only]
+                ? values[only]
+                : cat(Array.ConvertAll(layer.Inputs, signal => values[signal]), 1);
+            Tensor output = layer.Memory is null
+                ? ((TorchSharp.Modules.Linear)module).call(input)
+                : ((TorchSharp.Modules.GRUCell)module).call(input, values[layer.Memory]);
             values[layer.Output] = layer.Rectify ? output.relu() : output;
         }
 

@@ -15,7 +15,9 @@ internal sealed class RtsNetModule : nn.Module
         : base(nameof(RtsNetModule))
     {
         this.design = design;
-        passes = Array.ConvertAll(design.Passes, pass => (new GainModule(pass.Forward.Wiring), new GainModule(pass.Backward.Wiring)));
+        passes = Array.ConvertAll(design.Passes, pass =>
+            (new GainModule(pass.Forward.Wiring), new GainModule(pass.Backward.Wiring))
+        );
         foreach ((int k, (GainModule forward, GainModule backward)) in passes.Index())
         {
             register_module($"forward{k}", forward);
@@ -44,8 +46,14 @@ internal sealed class RtsNetModule : nn.Module
     /// <summary>The estimates of the first passes, each as [step, window, state]. No gradient is kept for those before <paramref name="firstTrained"/>.</summary>
     public Tensor[] Smooth(TorchBatch batch, int count, int firstTrained)
     {
-        static Func<Field, Vec> Reader(Tensor table, int t) => field => new TorchVec(table[t].narrow(1, field.Offset, field.Size));
-        StepView[] views = [.. Enumerable.Range(0, (int)batch.Steps.size(0)).Select(t => new StepView(Reader(batch.Steps, t), Reader(batch.Gains, t), Reader(batch.Guide, t)))];
+        static Func<Field, Vec> Reader(Tensor table, int t) =>
+            field => new TorchVec(table[t].narrow(1, field.Offset, field.Size));
+        StepView[] views =
+        [
+            .. Enumerable
+                .Range(0, (int)batch.Steps.size(0))
+                .Select(t => new StepView(Reader(batch.Steps, t), Reader(batch.Gains, t), Reader(batch.Guide, t))),
+        ];
         Field cut = design.Model.Guide.Step.Cut;
         bool[] anyCut = [.. batch.Steps.select(2, cut.Offset).gt(0).any(1).data<bool>()];
 
@@ -62,7 +70,11 @@ internal sealed class RtsNetModule : nn.Module
             ForwardState state = equations.Start(start, views[0]);
             Tensor[] hidden = forward.Start(batch.Start.size(0));
             for (int t = 0; t < views.Length; t++)
-                filtered[t] = state = equations.Forward(state, estimates[t], views[t], features => forward.Step(features, hidden));
+            {
+                filtered[t] = state = equations.Forward(state, estimates[t], views[t], features =>
+                    forward.Step(features, hidden)
+                );
+            }
 
             var later = new BackwardState(0 * start, 0 * start, 0 * start, 0 * start);
             Tensor[] fresh = backward.Start(batch.Start.size(0));
@@ -81,5 +93,6 @@ internal sealed class RtsNetModule : nn.Module
         return results;
     }
 
-    private IEnumerable<(Parameter Parameter, Tensor Tensor)> Tensors(int pass) => passes[pass].Forward.Tensors.Concat(passes[pass].Backward.Tensors);
+    private IEnumerable<(Parameter Parameter, Tensor Tensor)> Tensors(int pass) =>
+        passes[pass].Forward.Tensors.Concat(passes[pass].Backward.Tensors);
 }

@@ -50,6 +50,7 @@ internal sealed class TorchBatcher(Objective objective, Lanes lanes)
             steps,
             objective.NeedsGuide ? Gather(group => group.Guide.Gains, 1, length) : steps,
             objective.NeedsGuide ? Gather(group => group.Guide.Estimates, 1, length) : steps,
-            Gather(group => group.Targets, 1, length));
+            Gather(group => group.Targets, 1, length)
+        );
     }
 }

@@ -26,10 +26,20 @@ internal sealed class BodyBudget(long capacity)
         try
         {
             // A body of unknown length pays for each doubling of its buffer.
-            for (int length = 0, read = 1; ; length += read = await request.Body.ReadAsync(buffer.AsMemory(length), request.HttpContext.RequestAborted))
+            for (
+                int length = 0, read = 1;
+                ;
+                length += read = await request.Body.ReadAsync(buffer.AsMemory(length), request.HttpContext.RequestAborted)
+            )
             {
                 if (length > limit || request.ContentLength > limit)
-                    return Problems.Of(StatusCodes.Status413PayloadTooLarge, $"the body is larger than the limit of {maxMegabytes} MiB");
+                {
+                    return Problems.Of(
+                        StatusCodes.Status413PayloadTooLarge,
+                        $"the body is larger than the limit of {maxMegabytes} MiB"
+                    );
+                }
+
                 if (read == 0)
                     return await use(buffer.AsMemory(0, length));
                 if (length < buffer.Length)

@@ -17,21 +17,33 @@ namespace RtsNet.Streams.Host.Service.Http;
 internal sealed class FeedRoutes(Node node)
 {
     private const string EventStream = "text/event-stream";
-    private const int DefaultLimit = 1000, MaxLimit = 10_000, FeedPage = 500;
+    private const int DefaultLimit = 1000,
+        MaxLimit = 10_000,
+        FeedPage = 500;
 
     private int feeds;
 
     public void Map(RouteGroupBuilder routes)
     {
-        routes.MapGet("/streams/{stream}/estimates", EstimatesAsync)
-            .Needs(Access.Read, $"The estimates after a seq. With Accept: {EventStream}, a live feed that resumes from Last-Event-ID")
+        routes
+            .MapGet("/streams/{stream}/estimates", EstimatesAsync)
+            .Needs(
+                Access.Read,
+                $"The estimates after a seq. With Accept: {EventStream}, a live feed that resumes from Last-Event-ID"
+            )
             .Produces<EstimatePage>(StatusCodes.Status200OK, "application/json", EventStream);
-        routes.MapGet("/streams/{stream}/observations", ObservationsAsync)
+        routes
+            .MapGet("/streams/{stream}/observations", ObservationsAsync)
             .Needs(Access.Read, "The stored rows from a time on, in time order, late ones too")
             .Produces<ObservationPage>();
     }
 
-    private static async Task WriteListAsync<T>(HttpResponse response, string key, IEnumerable<T> items, Action<Utf8JsonWriter, T> write)
+    private static async Task WriteListAsync<T>(
+        HttpResponse response,
+        string key,
+        IEnumerable<T> items,
+        Action<Utf8JsonWriter, T> write
+    )
     {
         response.ContentType = "application/json; charset=utf-8";
         await using var json = new Utf8JsonWriter(response.Body);
@@ -54,11 +66,23 @@ internal sealed class FeedRoutes(Node node)
         Problems.Checked(stream);
         if (context.Request.Headers["Last-Event-ID"] is [{ Length: > 0 } resumed])
             after = long.TryParse(resumed, null, out long seq) ? seq : throw new InputException("Last-Event-ID must be a seq");
-        (long first, int size) = (Problems.InRange(nameof(after), after, 0, 0, 1L << 53), (int)Problems.InRange(nameof(limit), limit, DefaultLimit, 1, MaxLimit));
+        (long first, int size) = (
+            Problems.InRange(nameof(after), after, 0, 0, 1L << 53),
+            (int)Problems.InRange(nameof(limit), limit, DefaultLimit, 1, MaxLimit)
+        );
         if (context.Request.Headers.Accept.ToString().Contains(EventStream, StringComparison.OrdinalIgnoreCase))
+        {
             await FeedAsync(live, stream, first, context);
+        }
         else
-            await WriteListAsync(context.Response, "estimates", await node.Store.Streams.EstimatesAsync(pipeline, stream, first, size), (json, estimate) => json.WriteEstimate(estimate, live.Model));
+        {
+            await WriteListAsync(
+                context.Response,
+                "estimates",
+                await node.Store.Streams.EstimatesAsync(pipeline, stream, first, size),
+                (json, estimate) => json.WriteEstimate(estimate, live.Model)
+            );
+        }
     }
 
     private async Task FeedAsync(LivePipeline pipeline, string stream, long after, HttpContext context)
@@ -67,7 +91,13 @@ internal sealed class FeedRoutes(Node node)
         try
         {
             if (Interlocked.Increment(ref feeds) > node.Settings.Limits.Feeds)
-                throw Problems.Error(StatusCodes.Status429TooManyRequests, $"this node has its limit of {node.Settings.Limits.Feeds} live feeds");
+            {
+                throw Problems.Error(
+                    StatusCodes.Status429TooManyRequests,
+                    $"this node has its limit of {node.Settings.Limits.Feeds} live feeds"
+                );
+            }
+
             (context.Response.ContentType, context.Response.Headers.CacheControl) = (EventStream, "no-store");
             await context.Response.StartAsync(stop.Token);
             for (PipeWriter output = context.Response.BodyWriter; !(await output.FlushAsync(stop.Token)).IsCompleted;)
@@ -98,12 +128,22 @@ internal sealed class FeedRoutes(Node node)
     {
         LivePipeline live = node.Find(pipeline);
         int size = (int)Problems.InRange(nameof(limit), limit, DefaultLimit, 1, MaxLimit);
-        decimal? start = from is null ? null : new TimeText(live.Model.Log, NumberText.Plain).Read(from, out Timestamp time) is null ? time.Seconds : throw new InputException("from must be a time");
+        decimal? start =
+            from is null ? null
+            : new TimeText(live.Model.Log, NumberText.Plain).Read(from, out Timestamp time) is null ? time.Seconds
+            : throw new InputException("from must be a time");
         var rows = new Series(live.Model);
         async Task Read(double low, double high, Func<decimal, bool> wanted, int enough)
         {
-            await foreach (Chunk chunk in node.Store.Streams.ReadAsync(pipeline, Problems.Checked(stream), ChunkKind.Observations, low, high).TakeWhile(_ => rows.Count < enough))
+            await foreach (
+                Chunk chunk in node
+                    .Store.Streams.ReadAsync(pipeline, Problems.Checked(stream), ChunkKind.Observations, low, high)
+                    .TakeWhile(_ => rows.Count < enough)
+            )
+            {
                 Codec.DecodeInto(rows, chunk, wanted);
+            }
+
             rows.Order();
         }
 
@@ -128,7 +168,13 @@ internal sealed class FeedRoutes(Node node)
     /// <summary>The shapes of the answers, for the OpenAPI document.</summary>
     internal sealed record EstimatePage(Estimate[] Estimates);
 
-    internal sealed record Estimate(long Seq, JsonElement Time, int Version, Dictionary<string, double?> State, Dictionary<string, double?> Std);
+    internal sealed record Estimate(
+        long Seq,
+        JsonElement Time,
+        int Version,
+        Dictionary<string, double?> State,
+        Dictionary<string, double?> Std
+    );
 
     internal sealed record ObservationPage(Dictionary<string, JsonElement>[] Observations);
 }

@@ -19,7 +19,11 @@ internal enum Access
 internal sealed class Guard(TokenSettings tokens)
 {
     private readonly (Access Grants, byte[] Hash)[] known =
-        [.. new[] { (Access.Read, tokens.Read), (Access.Ingest, tokens.Ingest), (Access.Admin, tokens.Admin) }.Where(token => token.Item2 is not null).Select(token => (token.Item1, Hash(token.Item2!)))];
+    [
+        .. new[] { (Access.Read, tokens.Read), (Access.Ingest, tokens.Ingest), (Access.Admin, tokens.Admin) }
+            .Where(token => token.Item2 is not null)
+            .Select(token => (token.Item1, Hash(token.Item2!))),
+    ];
 
     public Task CheckAsync(HttpContext context, RequestDelegate next)
     {
@@ -30,9 +34,10 @@ internal sealed class Guard(TokenSettings tokens)
     private static byte[] Hash(string token) => SHA256.HashData(Encoding.UTF8.GetBytes(token));
 
     /// <summary>Browsers say where a request comes from. Programs send neither header.</summary>
-    private static bool IsFromAnotherOrigin(HttpRequest request) => request.Headers["Sec-Fetch-Site"] is [{ } site]
-        ? site is not ("same-origin" or "none")
-        : request.Headers.Origin.Count > 0 && request.Headers.Origin.ToString().Split("://")[^1] != request.Host.Value;
+    private static bool IsFromAnotherOrigin(HttpRequest request) =>
+        request.Headers["Sec-Fetch-Site"] is [{ } site]
+            ? site is not ("same-origin" or "none")
+            : request.Headers.Origin.Count > 0 && request.Headers.Origin.ToString().Split("://")[^1] != request.Host.Value;
 
     private IResult? Objection(HttpContext context)
     {
@@ -42,16 +47,35 @@ internal sealed class Guard(TokenSettings tokens)
 
         // With no token, only the name in the request tells a local client from a page whose own name now resolves to loopback.
         if (known.Length == 0)
-            return SettingsCheck.IsLoopback(request.Host.Host) ? null : Problems.Of(StatusCodes.Status403Forbidden, "without tokens, the Host must be localhost or a loopback address");
+        {
+            return SettingsCheck.IsLoopback(request.Host.Host)
+                ? null
+                : Problems.Of(StatusCodes.Status403Forbidden, "without tokens, the Host must be localhost or a loopback address");
+        }
 
         // A route that does not say what it needs gets the strictest rule.
-        Access needed = context.GetEndpoint() is { } route ? route.Metadata.GetMetadata<Needed>()?.Access ?? Access.Admin : Access.None;
+        Access needed = context.GetEndpoint() is { } route
+            ? route.Metadata.GetMetadata<Needed>()?.Access ?? Access.Admin
+            : Access.None;
         if (needed == Access.None)
             return null;
-        byte[] offered = Hash(request.Headers.Authorization.ToString().Split(' ', 2) is [string scheme, string token] && scheme.Equals("Bearer", StringComparison.OrdinalIgnoreCase) ? token : "");
-        Access[] granted = [.. known.Where(token => CryptographicOperations.FixedTimeEquals(token.Hash, offered)).Select(token => token.Grants)];
+        byte[] offered = Hash(
+            request.Headers.Authorization.ToString().Split(' ', 2) is [string scheme, string token]
+            && scheme.Equals("Bearer", StringComparison.OrdinalIgnoreCase)
+                ? token
+                : ""
+        );
+        Access[] granted =
+        [
+            .. known.Where(token => CryptographicOperations.FixedTimeEquals(token.Hash, offered)).Select(token => token.Grants),
+        ];
         if (granted.Length > 0)
-            return granted.Contains(needed) || granted.Contains(Access.Admin) ? null : Problems.Of(StatusCodes.Status403Forbidden, $"this needs the {needed.ToString().ToLowerInvariant()} token");
+        {
+            return granted.Contains(needed) || granted.Contains(Access.Admin)
+                ? null
+                : Problems.Of(StatusCodes.Status403Forbidden, $"this needs the {needed.ToString().ToLowerInvariant()} token");
+        }
+
         context.Response.Headers.WWWAuthenticate = "Bearer";
         return Problems.Of(StatusCodes.Status401Unauthorized, "this needs a valid bearer token");
     }
@@ -62,5 +86,6 @@ internal sealed class Guard(TokenSettings tokens)
 internal static class GuardExtensions
 {
     public static T Needs<T>(this T route, Access access, string? summary = null)
-        where T : IEndpointConventionBuilder => (summary is null ? route : route.WithSummary(summary)).WithMetadata(new Guard.Needed(access));
+        where T : IEndpointConventionBuilder =>
+        (summary is null ? route : route.WithSummary(summary)).WithMetadata(new Guard.Needed(access));
 }

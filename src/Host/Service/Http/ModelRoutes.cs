@@ -25,64 +25,127 @@ internal sealed class ModelRoutes(Node node)
 
     public void Map(RouteGroupBuilder routes)
     {
-        routes.MapPost("/logs", AddLogAsync).Needs(Access.Admin, "Add a labelled log").Accepts<Stream>("application/json", StreamRoutes.LogTypes).Produces<LogAdded>();
+        routes
+            .MapPost("/logs", AddLogAsync)
+            .Needs(Access.Admin, "Add a labelled log")
+            .Accepts<Stream>("application/json", StreamRoutes.LogTypes)
+            .Produces<LogAdded>();
         routes.MapGet("/logs", ListLogsAsync).Needs(Access.Read, "List the labelled logs, and what each stream is used for");
-        routes.MapDelete("/logs/{id:long}", DeleteLogAsync).Needs(Access.Admin, "Leave a log out of later trainings").Produces(StatusCodes.Status204NoContent);
-        routes.MapPost("/trainings", QueueAsync).Needs(Access.Admin, "Train on the stored logs, and promote the result if it wins")
-            .Accepts<TrainingRequest>(isOptional: true, "application/json", "*/*").Produces<Queued>(StatusCodes.Status202Accepted);
+        routes
+            .MapDelete("/logs/{id:long}", DeleteLogAsync)
+            .Needs(Access.Admin, "Leave a log out of later trainings")
+            .Produces(StatusCodes.Status204NoContent);
+        routes
+            .MapPost("/trainings", QueueAsync)
+            .Needs(Access.Admin, "Train on the stored logs, and promote the result if it wins")
+            .Accepts<TrainingRequest>(isOptional: true, "application/json", "*/*")
+            .Produces<Queued>(StatusCodes.Status202Accepted);
         routes.MapGet("/trainings", ListTrainingsAsync).Needs(Access.Read, "The last 20 trainings, newest first");
-        routes.MapGet("/trainings/{id:long}", FindTrainingAsync).Needs(Access.Read, "A training's status, progress, curve and scores");
+        routes
+            .MapGet("/trainings/{id:long}", FindTrainingAsync)
+            .Needs(Access.Read, "A training's status, progress, curve and scores");
         routes.MapGet("/versions", ListVersionsAsync).Needs(Access.Read, "List the versions, with their hashes, data and scores");
-        routes.MapPost("/versions", AddVersionAsync).Needs(Access.Admin, "Upload a weights file. It does not become active").Accepts<Stream>(Bytes).Produces<VersionNumber>();
-        routes.MapGet("/versions/{version:int}/weights", DownloadAsync).Needs(Access.Admin, "Download a version's weights file").Produces<Stream>(contentType: Bytes);
-        routes.MapGet("/active", (string pipeline) => new VersionNumber(node.Find(pipeline).Active.Id.Version)).Needs(Access.Read, "The version that this node serves");
-        routes.MapPut("/active", ActivateAsync).Needs(Access.Admin, "Swap to a version, or roll back").Accepts<VersionNumber>("application/json").Produces<VersionNumber>();
+        routes
+            .MapPost("/versions", AddVersionAsync)
+            .Needs(Access.Admin, "Upload a weights file. It does not become active")
+            .Accepts<Stream>(Bytes)
+            .Produces<VersionNumber>();
+        routes
+            .MapGet("/versions/{version:int}/weights", DownloadAsync)
+            .Needs(Access.Admin, "Download a version's weights file")
+            .Produces<Stream>(contentType: Bytes);
+        routes
+            .MapGet("/active", (string pipeline) => new VersionNumber(node.Find(pipeline).Active.Id.Version))
+            .Needs(Access.Read, "The version that this node serves");
+        routes
+            .MapPut("/active", ActivateAsync)
+            .Needs(Access.Admin, "Swap to a version, or roll back")
+            .Accepts<VersionNumber>("application/json")
+            .Produces<VersionNumber>();
     }
 
     /// <summary>Some fields in front of those of a stored JSON object.</summary>
-    private static JsonObject Merge(JsonObject head, string stored) => new(head.Concat(JsonNode.Parse(stored)!.AsObject()).Select(field => KeyValuePair.Create(field.Key, field.Value?.DeepClone())));
+    private static JsonObject Merge(JsonObject head, string stored) =>
+        new(
+            head.Concat(JsonNode.Parse(stored)!.AsObject())
+                .Select(field => KeyValuePair.Create(field.Key, field.Value?.DeepClone()))
+        );
 
     private static JsonObject Describe(TrainingRecord training) =>
-        Merge(new() { ["id"] = training.Id, ["status"] = training.Status, ["created"] = training.Created, ["attempt"] = training.Attempt }, training.Report);
+        Merge(
+            new()
+            {
+                ["id"] = training.Id,
+                ["status"] = training.Status,
+                ["created"] = training.Created,
+                ["attempt"] = training.Attempt,
+            },
+            training.Report
+        );
 
-    private static BadHttpRequestException Missing(string what) => Problems.Error(StatusCodes.Status404NotFound, $"there is no {what}");
+    private static BadHttpRequestException Missing(string what) =>
+        Problems.Error(StatusCodes.Status404NotFound, $"there is no {what}");
 
-    private Task<IResult> WithUpload(HttpRequest request, Func<byte[], Task<IResult>> use) => budget.WithBodyAsync(request, node.Settings.Limits.UploadMegabytes, body => use(body.ToArray()));
+    private Task<IResult> WithUpload(HttpRequest request, Func<byte[], Task<IResult>> use) =>
+        budget.WithBodyAsync(request, node.Settings.Limits.UploadMegabytes, body => use(body.ToArray()));
 
     private Task<IResult> WithJson<T>(HttpRequest request, Func<T, Task<IResult>> use) =>
         budget.WithBodyAsync(request, 1, body => use(Job.Read<T>(body.IsEmpty ? "{}" : Encoding.UTF8.GetString(body.Span))));
 
     private Task<IResult> AddLogAsync(string pipeline, HttpRequest request) => WithUpload(request, async data =>
-    {
-        LivePipeline live = node.Find(pipeline);
-        if (data is [0x1f, 0x8b, ..])
-            throw new InputException("request: unpack the log first, so that its size is known");
-        using var log = new Log(new MemoryStream(data), "request");
-        Series[] streams = Training.Labelled(live.Model, await log.LoadAsync(live.Model, labelled: true), "uploaded");
-        long labels = streams.Sum(stream => (long)ValidationSplit.LabelledRows(stream).Length);
-        long id = await node.Store.Trainings.AddLogAsync(pipeline, data, labels, earlier =>
-            Job.Write(HoldOut.Assign([.. streams.Select(stream => stream.Name)], earlier.Select(other => Job.Read<Dictionary<string, Role>>(other.Roles)))));
-        return TypedResults.Ok(new LogAdded(id, streams.Length, labels));
-    });
+        {
+            LivePipeline live = node.Find(pipeline);
+            if (data is [0x1f, 0x8b, ..])
+                throw new InputException("request: unpack the log first, so that its size is known");
+            using var log = new Log(new MemoryStream(data), "request");
+            Series[] streams = Training.Labelled(live.Model, await log.LoadAsync(live.Model, labelled: true), "uploaded");
+            long labels = streams.Sum(stream => (long)ValidationSplit.LabelledRows(stream).Length);
+            long id = await node.Store.Trainings.AddLogAsync(pipeline, data, labels, earlier =>
+                Job.Write(
+                    HoldOut.Assign(
+                        [.. streams.Select(stream => stream.Name)],
+                        earlier.Select(other => Job.Read<Dictionary<string, Role>>(other.Roles))
+                    )
+                )
+            );
+            return TypedResults.Ok(new LogAdded(id, streams.Length, labels));
+        });
 
-    private async Task<LogList> ListLogsAsync(string pipeline) => new([.. (await node.Store.Trainings.LogsAsync(node.Find(pipeline).Name))
-        .Select(log => new LogEntry(log.Id, log.Created, log.Labels, log.Hash, Job.Read<Dictionary<string, Role>>(log.Roles)))]);
+    private async Task<LogList> ListLogsAsync(string pipeline) =>
+        new([
+            .. (await node.Store.Trainings.LogsAsync(node.Find(pipeline).Name)).Select(log => new LogEntry(
+                log.Id,
+                log.Created,
+                log.Labels,
+                log.Hash,
+                Job.Read<Dictionary<string, Role>>(log.Roles)
+            )),
+        ]);
 
     private async Task<IResult> DeleteLogAsync(string pipeline, long id) =>
-        await node.Store.Trainings.DeleteLogAsync(node.Find(pipeline).Name, id) ? TypedResults.NoContent() : throw Missing($"log {id}");
+        await node.Store.Trainings.DeleteLogAsync(node.Find(pipeline).Name, id)
+            ? TypedResults.NoContent()
+            : throw Missing($"log {id}");
 
     private Task<IResult> QueueAsync(string pipeline, HttpRequest request) => WithJson<TrainingRequest>(request, async asked =>
-    {
-        Problems.InRange("steps", asked.Steps, 0, 0, MaxSteps);
-        Problems.InRange("passes", asked.Passes, 1, 1, NetworkShape.MaxPasses);
-        if ((await node.Store.Trainings.LogsAsync(node.Find(pipeline).Name)).Count == 0)
-            return Problems.Of(StatusCodes.Status409Conflict, "there is nothing to train on; post a labelled log to /logs first");
-        return await node.Store.Trainings.QueueAsync(pipeline, Job.Write(asked)) is { } id
-            ? TypedResults.Accepted($"/v1/pipelines/{pipeline}/trainings/{id}", new Queued(id))
-            : Problems.Of(StatusCodes.Status429TooManyRequests, $"{TrainingStore.MaxQueued} trainings are queued already");
-    });
+        {
+            Problems.InRange("steps", asked.Steps, 0, 0, MaxSteps);
+            Problems.InRange("passes", asked.Passes, 1, 1, NetworkShape.MaxPasses);
+            if ((await node.Store.Trainings.LogsAsync(node.Find(pipeline).Name)).Count == 0)
+            {
+                return Problems.Of(
+                    StatusCodes.Status409Conflict,
+                    "there is nothing to train on; post a labelled log to /logs first"
+                );
+            }
 
-    private async Task<TrainingList> ListTrainingsAsync(string pipeline) => new([.. (await node.Store.Trainings.LatestAsync(node.Find(pipeline).Name, 20)).Select(Describe)]);
+            return await node.Store.Trainings.QueueAsync(pipeline, Job.Write(asked)) is { } id
+                ? TypedResults.Accepted($"/v1/pipelines/{pipeline}/trainings/{id}", new Queued(id))
+                : Problems.Of(StatusCodes.Status429TooManyRequests, $"{TrainingStore.MaxQueued} trainings are queued already");
+        });
+
+    private async Task<TrainingList> ListTrainingsAsync(string pipeline) =>
+        new([.. (await node.Store.Trainings.LatestAsync(node.Find(pipeline).Name, 20)).Select(Describe)]);
 
     private async Task<JsonObject> FindTrainingAsync(string pipeline, long id) =>
         Describe(await node.Store.Trainings.FindAsync(node.Find(pipeline).Name, id) ?? throw Missing($"training {id}"));
@@ -90,30 +153,55 @@ internal sealed class ModelRoutes(Node node)
     private async Task<VersionList> ListVersionsAsync(string pipeline)
     {
         int active = node.Find(pipeline).Active.Id.Version;
-        return new([.. (await node.Store.Versions.ListAsync(pipeline)).Select(entry => Merge(
-            new() { ["version"] = entry.Version, ["active"] = entry.Version == active, ["created"] = entry.Created, ["hash"] = entry.Hash, ["bytes"] = entry.Size }, entry.Origin))]);
+        return new([
+            .. (await node.Store.Versions.ListAsync(pipeline)).Select(entry =>
+                Merge(
+                    new()
+                    {
+                        ["version"] = entry.Version,
+                        ["active"] = entry.Version == active,
+                        ["created"] = entry.Created,
+                        ["hash"] = entry.Hash,
+                        ["bytes"] = entry.Size,
+                    },
+                    entry.Origin
+                )
+            ),
+        ]);
     }
 
     private Task<IResult> AddVersionAsync(string pipeline, HttpRequest request) => WithUpload(request, async file =>
-    {
-        var weights = Weights.Of(file);
-        node.Find(pipeline).Check(weights, "request");
-        return TypedResults.Ok(new VersionNumber(await node.Store.Versions.AddAsync(pipeline, weights, Job.Write(new { Source = "upload", Validation = Origins.Validation(weights) }))));
-    });
+        {
+            var weights = Weights.Of(file);
+            node.Find(pipeline).Check(weights, "request");
+            return TypedResults.Ok(
+                new VersionNumber(
+                    await node.Store.Versions.AddAsync(
+                        pipeline,
+                        weights,
+                        Job.Write(new { Source = "upload", Validation = Origins.Validation(weights) })
+                    )
+                )
+            );
+        });
 
-    private async Task<IResult> DownloadAsync(string pipeline, int version) => await node.Store.Versions.WeightsAsync(node.Find(pipeline).Name, version) is { IsFitted: true } weights
-        ? TypedResults.File(weights.Bytes, Bytes, $"{pipeline}-{version}.safetensors")
-        : throw Missing($"weights file of version {version}");
+    private async Task<IResult> DownloadAsync(string pipeline, int version) =>
+        await node.Store.Versions.WeightsAsync(node.Find(pipeline).Name, version) is { IsFitted: true } weights
+            ? TypedResults.File(weights.Bytes, Bytes, $"{pipeline}-{version}.safetensors")
+            : throw Missing($"weights file of version {version}");
 
     private Task<IResult> ActivateAsync(string pipeline, HttpRequest request) => WithJson<VersionNumber>(request, async wanted =>
-    {
-        LivePipeline live = node.Find(pipeline);
-        Problems.InRange("version", wanted.Version, 0, 1, int.MaxValue);
-        live.Check(await node.Store.Versions.WeightsAsync(pipeline, wanted.Version) ?? throw Missing($"version {wanted.Version}"), $"version {wanted.Version}");
-        await node.Store.Versions.ActivateAsync(pipeline, wanted.Version);
-        await node.SpreadAsync(live);
-        return TypedResults.Ok(wanted);
-    });
+        {
+            LivePipeline live = node.Find(pipeline);
+            Problems.InRange("version", wanted.Version, 0, 1, int.MaxValue);
+            live.Check(
+                await node.Store.Versions.WeightsAsync(pipeline, wanted.Version) ?? throw Missing($"version {wanted.Version}"),
+                $"version {wanted.Version}"
+            );
+            await node.Store.Versions.ActivateAsync(pipeline, wanted.Version);
+            await node.SpreadAsync(live);
+            return TypedResults.Ok(wanted);
+        });
 
     internal sealed record LogAdded(long Id, int Streams, long Labels);
 

@@ -16,31 +16,55 @@ internal sealed class NodeRoutes(Node node)
     public void Map(WebApplication routes)
     {
         routes.MapGet("/healthz", () => new Health("ok")).Needs(Access.None, "Whether the process is alive");
-        routes.MapGet("/readyz", ReadyAsync).Needs(Access.None, "Whether this node can take rows").Produces<Health>().ProducesProblem(StatusCodes.Status503ServiceUnavailable);
-        routes.MapGet("/v1/cluster", () => new ClusterStatus(node.Topology.Address, node.Topology.Nodes)).Needs(Access.Read, "The nodes, as this one sees them");
-        routes.MapGet("/v1/pipelines", () => new PipelineList([.. node.Pipelines.Keys])).Needs(Access.Read, "The pipelines' names");
-        routes.MapGet("/v1/pipelines/{pipeline}", StatusAsync).Needs(Access.Read, "A pipeline's model, window, partitions and recent measurements");
+        routes
+            .MapGet("/readyz", ReadyAsync)
+            .Needs(Access.None, "Whether this node can take rows")
+            .Produces<Health>()
+            .ProducesProblem(StatusCodes.Status503ServiceUnavailable);
+        routes
+            .MapGet("/v1/cluster", () => new ClusterStatus(node.Topology.Address, node.Topology.Nodes))
+            .Needs(Access.Read, "The nodes, as this one sees them");
+        routes
+            .MapGet("/v1/pipelines", () => new PipelineList([.. node.Pipelines.Keys]))
+            .Needs(Access.Read, "The pipelines' names");
+        routes
+            .MapGet("/v1/pipelines/{pipeline}", StatusAsync)
+            .Needs(Access.Read, "A pipeline's model, window, partitions and recent measurements");
 
         Assembly assembly = typeof(NodeRoutes).Assembly;
         var types = new FileExtensionContentTypeProvider();
-        foreach (string resource in assembly.GetManifestResourceNames().Where(name => name.StartsWith(Folder, StringComparison.Ordinal)))
+        foreach (
+            string resource in assembly
+                .GetManifestResourceNames()
+                .Where(name => name.StartsWith(Folder, StringComparison.Ordinal))
+        )
         {
-            string file = resource[Folder.Length..], type = $"{types.Mappings[Path.GetExtension(file)]}; charset=utf-8";
-            routes.MapGet(file == "index.html" ? "/" : $"/{resource}", (HttpResponse response) =>
-            {
-                response.Headers.ContentSecurityPolicy = "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'";
-                return TypedResults.Stream(assembly.GetManifestResourceStream(resource)!, type);
-            }).Needs(Access.None).ExcludeFromDescription();
+            string file = resource[Folder.Length..],
+                type = $"{types.Mappings[Path.GetExtension(file)]}; charset=utf-8";
+            routes
+                .MapGet(file == "index.html" ? "/" : $"/{resource}", (HttpResponse response) =>
+                {
+                    response.Headers.ContentSecurityPolicy =
+                        "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'";
+                    return TypedResults.Stream(assembly.GetManifestResourceStream(resource)!, type);
+                })
+                .Needs(Access.None)
+                .ExcludeFromDescription();
         }
     }
 
     private async Task<IResult> ReadyAsync()
     {
-        string? cause = node.Draining.IsCancellationRequested ? "the node is stopping"
+        string? cause =
+            node.Draining.IsCancellationRequested ? "the node is stopping"
             : !node.Topology.MayCommit ? "the node is not a member of a cluster's majority"
             : !node.HasWoken ? "some partitions have no owner yet"
-            : await node.Store.ReadBeaconAsync().ContinueWith(read => read.Exception is null ? null : "the store is unavailable", TaskScheduler.Default);
-        return cause is null ? TypedResults.Ok(new Health(node.IsBrokerConnected ? "ok" : "ok, but the MQTT broker is not connected")) : Problems.Of(StatusCodes.Status503ServiceUnavailable, cause);
+            : await node
+                .Store.ReadBeaconAsync()
+                .ContinueWith(read => read.Exception is null ? null : "the store is unavailable", TaskScheduler.Default);
+        return cause is null
+            ? TypedResults.Ok(new Health(node.IsBrokerConnected ? "ok" : "ok, but the MQTT broker is not connected"))
+            : Problems.Of(StatusCodes.Status503ServiceUnavailable, cause);
     }
 
     private async Task<PipelineStatus> StatusAsync(string pipeline)
@@ -51,14 +75,20 @@ internal sealed class NodeRoutes(Node node)
         return new PipelineStatus(
             pipeline,
             model.States,
-            model.Observations.Index().ToDictionary(column => column.Item, column => model.ObservedStates[column.Index] is >= 0 and int state ? model.States[state] : null),
+            model
+                .Observations.Index()
+                .ToDictionary(
+                    column => column.Item,
+                    column => model.ObservedStates[column.Index] is >= 0 and int state ? model.States[state] : null
+                ),
             window.IsFullHorizon ? null : window.Lag,
             window.IsFullHorizon ? null : window.Hop,
             live.Active.Id.Version,
             partitions.Sum(partition => partition.Received),
             live.Meter.Delay,
             live.Meter.Drift,
-            partitions);
+            partitions
+        );
     }
 
     internal sealed record Health(string Status);
@@ -69,5 +99,15 @@ internal sealed class NodeRoutes(Node node)
 
     /// <summary>Observations map to the states that they read directly. The rows are the cluster's; the delay and the drift are this node's.</summary>
     internal sealed record PipelineStatus(
-        string Name, IReadOnlyList<string> States, Dictionary<string, string?> Observations, int? Lag, int? Hop, int Version, long Rows, double? DelaySeconds, double? Drift, List<PartitionSummary> Partitions);
+        string Name,
+        IReadOnlyList<string> States,
+        Dictionary<string, string?> Observations,
+        int? Lag,
+        int? Hop,
+        int Version,
+        long Rows,
+        double? DelaySeconds,
+        double? Drift,
+        List<PartitionSummary> Partitions
+    );
 }

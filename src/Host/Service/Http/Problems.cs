@@ -17,7 +17,15 @@ internal static class Problems
         {
             await next(context);
             if (context.Response is { HasStarted: false, StatusCode: >= 400 and int status })
-                await Of(status, status == StatusCodes.Status415UnsupportedMediaType ? "this Content-Type is not one that /openapi/v1.json lists for the route" : null).ExecuteAsync(context);
+            {
+                await Of(
+                        status,
+                        status == StatusCodes.Status415UnsupportedMediaType
+                            ? "this Content-Type is not one that /openapi/v1.json lists for the route"
+                            : null
+                    )
+                    .ExecuteAsync(context);
+            }
         }
         catch (Exception error) when (StatusOf(error) is { } status)
         {
@@ -33,22 +41,29 @@ internal static class Problems
     public static BadHttpRequestException Error(int status, string detail) => new(detail, status);
 
     public static LivePipeline Find(this Node node, string pipeline) =>
-        node.Pipelines.GetValueOrDefault(pipeline) ?? throw Error(StatusCodes.Status404NotFound, $"there is no pipeline {InputException.Quote(pipeline)}");
+        node.Pipelines.GetValueOrDefault(pipeline)
+        ?? throw Error(StatusCodes.Status404NotFound, $"there is no pipeline {InputException.Quote(pipeline)}");
 
-    public static string Checked(string stream) => StreamName.IsValid(stream) ? stream : throw new InputException($"{InputException.Quote(stream)} cannot be a stream's name: {StreamName.Rule}");
+    public static string Checked(string stream) =>
+        StreamName.IsValid(stream)
+            ? stream
+            : throw new InputException($"{InputException.Quote(stream)} cannot be a stream's name: {StreamName.Rule}");
 
     public static long InRange(string name, long? value, long fallback, long least, long most) =>
-        (value ?? fallback) is var chosen && chosen >= least && chosen <= most ? chosen : throw new InputException($"{name} must be from {least} to {most}");
+        (value ?? fallback) is var chosen && chosen >= least && chosen <= most
+            ? chosen
+            : throw new InputException($"{name} must be from {least} to {most}");
 
-    private static int? StatusOf(Exception error) => error switch
-    {
-        InputException or JsonException => StatusCodes.Status400BadRequest,
-        BadHttpRequestException bad => bad.StatusCode,
-        RefusedException { Kind: RefusalKind.Busy } => StatusCodes.Status429TooManyRequests,
-        RefusedException { Kind: RefusalKind.NotFound } => StatusCodes.Status404NotFound,
-        RefusedException or StoreException or OperationCanceledException => StatusCodes.Status503ServiceUnavailable,
-        _ => null,
-    };
+    private static int? StatusOf(Exception error) =>
+        error switch
+        {
+            InputException or JsonException => StatusCodes.Status400BadRequest,
+            BadHttpRequestException bad => bad.StatusCode,
+            RefusedException { Kind: RefusalKind.Busy } => StatusCodes.Status429TooManyRequests,
+            RefusedException { Kind: RefusalKind.NotFound } => StatusCodes.Status404NotFound,
+            RefusedException or StoreException or OperationCanceledException => StatusCodes.Status503ServiceUnavailable,
+            _ => null,
+        };
 
     private sealed class Problem(int status, string? detail) : IResult
     {

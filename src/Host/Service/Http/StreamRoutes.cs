@@ -15,18 +15,26 @@ internal sealed class StreamRoutes(Node node, BodyBudget budget)
 {
     public static readonly string[] LogTypes = ["text/csv", "application/x-ndjson"];
 
-    private readonly Dictionary<string, LogColumns> columns = node.Pipelines.ToDictionary(pipeline => pipeline.Key, pipeline => new LogColumns(pipeline.Value.Model, labelled: false));
+    private readonly Dictionary<string, LogColumns> columns = node.Pipelines.ToDictionary(
+        pipeline => pipeline.Key,
+        pipeline => new LogColumns(pipeline.Value.Model, labelled: false)
+    );
 
     public void Map(RouteGroupBuilder routes)
     {
-        routes.MapPost("/observations", IngestAsync)
+        routes
+            .MapPost("/observations", IngestAsync)
             .Needs(Access.Ingest, "Take rows in. The answer comes once they are durable; one malformed row refuses them all")
             .Accepts<Dictionary<string, JsonElement>[]>("application/json", LogTypes)
             .Produces<Receipt>()
             .ProducesProblem(StatusCodes.Status429TooManyRequests)
             .ProducesProblem(StatusCodes.Status503ServiceUnavailable);
-        routes.MapPost("/streams/{stream}/close", CloseAsync).Needs(Access.Ingest, "Smooth and emit what is left of a stream. Later rows start a new segment");
-        routes.MapGet("/streams", ListAsync).Needs(Access.Read, "List the streams by name. Pass 'next' as 'after' for the following page");
+        routes
+            .MapPost("/streams/{stream}/close", CloseAsync)
+            .Needs(Access.Ingest, "Smooth and emit what is left of a stream. Later rows start a new segment");
+        routes
+            .MapGet("/streams", ListAsync)
+            .Needs(Access.Read, "List the streams by name. Pass 'next' as 'after' for the following page");
     }
 
     private async Task<IResult> IngestAsync(string pipeline, HttpRequest request)
@@ -37,7 +45,10 @@ internal sealed class StreamRoutes(Node node, BodyBudget budget)
         {
             return await budget.WithBodyAsync(request, node.Settings.Limits.BodyMegabytes, async body =>
             {
-                Receipt receipt = await node.Gateway.IngestAsync(live, LogParser.ReadLive(body.Span, columns[pipeline], "request", StreamName.Default));
+                Receipt receipt = await node.Gateway.IngestAsync(
+                    live,
+                    LogParser.ReadLive(body.Span, columns[pipeline], "request", StreamName.Default)
+                );
                 accepted = true;
                 return TypedResults.Ok(receipt);
             });

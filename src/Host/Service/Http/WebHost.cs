@@ -23,31 +23,62 @@ internal static class WebHost
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(new() { ApplicationName = "rtsnet" });
         ServiceSettings settings = node.Settings;
         var certificate = settings.Https.Own();
-        builder.WebHost.UseKestrelCore().UseKestrelHttpsConfiguration().UseUrls(ServiceSettings.Split(settings.Urls)).UseSockets(sockets => sockets.MaxReadBufferSize = 1 << 17).ConfigureKestrel(kestrel =>
-        {
-            kestrel.AddServerHeader = false;
-            kestrel.Limits.MaxConcurrentConnections = settings.Limits.Connections;
-            kestrel.Limits.MaxRequestBodySize = (long)Math.Max(settings.Limits.BodyMegabytes, settings.Limits.UploadMegabytes) << 20;
-            kestrel.Limits.MinRequestBodyDataRate = new(bytesPerSecond: 1024, gracePeriod: TimeSpan.FromSeconds(10));
-            kestrel.ConfigureHttpsDefaults(https => (https.ServerCertificate, https.ServerCertificateChain) = (certificate, certificate is null ? null : Certificates.All(settings.Https.Certificate!)));
-        });
-        builder.Services.AddSingleton(logs).AddSingleton<IHostLifetime, OwnedLifetime>().AddRoutingCore().Configure<RouteHandlerOptions>(routes => routes.ThrowOnBadRequest = true);
+        builder
+            .WebHost.UseKestrelCore()
+            .UseKestrelHttpsConfiguration()
+            .UseUrls(ServiceSettings.Split(settings.Urls))
+            .UseSockets(sockets => sockets.MaxReadBufferSize = 1 << 17)
+            .ConfigureKestrel(kestrel =>
+            {
+                kestrel.AddServerHeader = false;
+                kestrel.Limits.MaxConcurrentConnections = settings.Limits.Connections;
+                kestrel.Limits.MaxRequestBodySize =
+                    (long)Math.Max(settings.Limits.BodyMegabytes, settings.Limits.UploadMegabytes) << 20;
+                kestrel.Limits.MinRequestBodyDataRate = new(bytesPerSecond: 1024, gracePeriod: TimeSpan.FromSeconds(10));
+                kestrel.ConfigureHttpsDefaults(https =>
+                    (https.ServerCertificate, https.ServerCertificateChain) = (
+                        certificate,
+                        certificate is null ? null : Certificates.All(settings.Https.Certificate!)
+                    )
+                );
+            });
+        builder
+            .Services.AddSingleton(logs)
+            .AddSingleton<IHostLifetime, OwnedLifetime>()
+            .AddRoutingCore()
+            .Configure<RouteHandlerOptions>(routes => routes.ThrowOnBadRequest = true);
         builder.Services.ConfigureHttpJsonOptions(json =>
         {
             json.SerializerOptions.PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower;
             json.SerializerOptions.NumberHandling = JsonNumberHandling.Strict;
             json.SerializerOptions.Converters.Add(new JsonStringEnumConverter(JsonNamingPolicy.SnakeCaseLower));
         });
-        builder.Services.AddOpenApi(api => api.AddDocumentTransformer((document, _, _) =>
-        {
-            document.Info = new() { Title = "RtsNet.Streams", Version = "v1", Description = "Errors are RFC 9457 problem details." };
-            document.AddComponent<IOpenApiSecurityScheme>("token", new OpenApiSecurityScheme { Type = SecuritySchemeType.Http, Scheme = "bearer" });
-            document.Security = [new() { [new("token", document)] = [] }];
-            return Task.CompletedTask;
-        }));
-        builder.Services.AddOpenTelemetry().WithMetrics(metrics => metrics
-            .AddMeter(PipelineMeter.Name, "System.Runtime")
-            .AddPrometheusExporter(prometheus => prometheus.ScrapeResponseCacheDurationMilliseconds = 0));
+        builder.Services.AddOpenApi(api =>
+            api.AddDocumentTransformer(
+                (document, _, _) =>
+                {
+                    document.Info = new()
+                    {
+                        Title = "RtsNet.Streams",
+                        Version = "v1",
+                        Description = "Errors are RFC 9457 problem details.",
+                    };
+                    document.AddComponent<IOpenApiSecurityScheme>(
+                        "token",
+                        new OpenApiSecurityScheme { Type = SecuritySchemeType.Http, Scheme = "bearer" }
+                    );
+                    document.Security = [new() { [new("token", document)] = [] }];
+                    return Task.CompletedTask;
+                }
+            )
+        );
+        builder
+            .Services.AddOpenTelemetry()
+            .WithMetrics(metrics =>
+                metrics
+                    .AddMeter(PipelineMeter.Name, "System.Runtime")
+                    .AddPrometheusExporter(prometheus => prometheus.ScrapeResponseCacheDurationMilliseconds = 0)
+            );
 
         WebApplication web = builder.Build();
         web.Use(Problems.CatchAsync);
@@ -55,7 +86,9 @@ internal static class WebHost
         web.Use(new Guard(settings.Tokens).CheckAsync);
 
         var budget = new BodyBudget((long)settings.Limits.InFlightMegabytes << 20);
-        RouteGroupBuilder pipeline = web.MapGroup("/v1/pipelines/{pipeline}").ProducesProblem(StatusCodes.Status400BadRequest).ProducesProblem(StatusCodes.Status404NotFound);
+        RouteGroupBuilder pipeline = web.MapGroup("/v1/pipelines/{pipeline}")
+            .ProducesProblem(StatusCodes.Status400BadRequest)
+            .ProducesProblem(StatusCodes.Status404NotFound);
         new StreamRoutes(node, budget).Map(pipeline);
         new FeedRoutes(node).Map(pipeline);
         new ModelRoutes(node).Map(pipeline);

@@ -23,18 +23,34 @@ internal sealed class Broker(MqttSettings settings)
 
     public static async Task PublishAsync(IMqttClient client, string topic, byte[] payload, CancellationToken stop)
     {
-        MqttClientPublishResult result = await client.PublishBinaryAsync(topic, payload, MqttQualityOfServiceLevel.AtLeastOnce, retain: false, stop);
+        MqttClientPublishResult result = await client.PublishBinaryAsync(
+            topic,
+            payload,
+            MqttQualityOfServiceLevel.AtLeastOnce,
+            retain: false,
+            stop
+        );
         if (!result.IsSuccess)
             throw new IOException($"the broker refused a message on {topic}: {result.ReasonCode}");
     }
 
     /// <summary>Connects under a name that belongs to the work and not to the node, so that a persistent session follows the work.</summary>
-    public async Task<MqttClientConnectResult> ConnectAsync(IMqttClient client, string name, bool persistent, CancellationToken stop)
+    public async Task<MqttClientConnectResult> ConnectAsync(
+        IMqttClient client,
+        string name,
+        bool persistent,
+        CancellationToken stop
+    )
     {
         bool secure = url.Scheme == "mqtts";
         string[] user = [.. url.UserInfo.Split(':', 2).Select(Uri.UnescapeDataString)];
         MqttClientOptionsBuilder options = new MqttClientOptionsBuilder()
-            .WithTcpServer(url.IdnHost, url.Port > 0 ? url.Port : secure ? 8883 : 1883)
+            .WithTcpServer(
+                url.IdnHost,
+                url.Port > 0 ? url.Port
+                    : secure ? 8883
+                    : 1883
+            )
             .WithProtocolVersion(MqttProtocolVersion.V500)
             .WithClientId($"{settings.ClientId}-{name}")
             .WithCleanStart(!persistent)
@@ -60,6 +76,8 @@ internal sealed class Broker(MqttSettings settings)
         using var patience = CancellationTokenSource.CreateLinkedTokenSource(stop);
         patience.CancelAfter(TimeSpan.FromSeconds(10));
         MqttClientConnectResult result = await client.ConnectAsync(options.Build(), patience.Token);
-        return result.ResultCode == MqttClientConnectResultCode.Success ? result : throw new IOException($"the broker refused the connection: {result.ResultCode}");
+        return result.ResultCode == MqttClientConnectResultCode.Success
+            ? result
+            : throw new IOException($"the broker refused the connection: {result.ResultCode}");
     }
 }

@@ -49,7 +49,12 @@ internal sealed class MqttBridge(MqttSettings settings, Func<Gateway> gateway)
         while (partition.Lease is null)
             await Task.Delay(50, stop);
         using IMqttClient client = Broker.NewClient();
-        MqttClientConnectResult session = await broker.ConnectAsync(client, $"{pipeline.Name}-out{partition.Number}", persistent: false, stop);
+        MqttClientConnectResult session = await broker.ConnectAsync(
+            client,
+            $"{pipeline.Name}-out{partition.Number}",
+            persistent: false,
+            stop
+        );
         int window = Math.Clamp((int?)session.ReceiveMaximum ?? PublishWindow, 1, PublishWindow);
         for (long? published = null; partition.Lease is { } lease;)
         {
@@ -62,9 +67,22 @@ internal sealed class MqttBridge(MqttSettings settings, Func<Gateway> gateway)
                 continue;
             }
 
-            foreach (var some in chunks.SelectMany(chunk => Codec.DecodeEstimates(chunk).Select(estimate => (chunk.Stream, estimate))).Chunk(window))
+            foreach (
+                var some in chunks
+                    .SelectMany(chunk => Codec.DecodeEstimates(chunk).Select(estimate => (chunk.Stream, estimate)))
+                    .Chunk(window)
+            )
             {
-                await Task.WhenAll(some.Select(item => Broker.PublishAsync(client, $"rtsnet/{pipeline.Name}/estimates/{item.Stream}", EstimateJson.ToBytes(item.estimate, pipeline.Model), stop)));
+                await Task.WhenAll(
+                    some.Select(item =>
+                        Broker.PublishAsync(
+                            client,
+                            $"rtsnet/{pipeline.Name}/estimates/{item.Stream}",
+                            EstimateJson.ToBytes(item.estimate, pipeline.Model),
+                            stop
+                        )
+                    )
+                );
                 pipeline.Meter.Count(Counted.MqttPublished, some.Length);
             }
 

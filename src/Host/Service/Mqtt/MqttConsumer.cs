@@ -20,13 +20,20 @@ internal sealed class MqttConsumer
     private readonly LivePipeline pipeline;
     private readonly Gateway gateway;
     private readonly LogColumns columns;
-    private readonly Channel<(MqttApplicationMessageReceivedEventArgs Delivery, byte[]? Payload)> inbox = Channel.CreateUnbounded<(MqttApplicationMessageReceivedEventArgs, byte[]?)>();
+    private readonly Channel<(MqttApplicationMessageReceivedEventArgs Delivery, byte[]? Payload)> inbox =
+        Channel.CreateUnbounded<(MqttApplicationMessageReceivedEventArgs, byte[]?)>();
 
     public MqttConsumer(IMqttClient client, LivePipeline pipeline, Gateway gateway)
     {
-        (this.client, this.pipeline, this.gateway, columns) = (client, pipeline, gateway, new LogColumns(pipeline.Model, labelled: false));
+        (this.client, this.pipeline, this.gateway, columns) = (
+            client,
+            pipeline,
+            gateway,
+            new LogColumns(pipeline.Model, labelled: false)
+        );
         client.ApplicationMessageReceivedAsync += Receive;
-        client.DisconnectedAsync += lost => Task.FromResult(inbox.Writer.TryComplete(new IOException($"the connection to the broker was lost: {lost.Reason}")));
+        client.DisconnectedAsync += lost =>
+            Task.FromResult(inbox.Writer.TryComplete(new IOException($"the connection to the broker was lost: {lost.Reason}")));
     }
 
     public async Task SubscribeAsync(string topic, CancellationToken stop)
@@ -43,7 +50,11 @@ internal sealed class MqttConsumer
         {
             List<MqttApplicationMessageReceivedEventArgs> deliveries = [];
             List<RowBatch> batches = [];
-            for (int bytes = 0; bytes < MaxGroupBytes && inbox.Reader.TryRead(out var message); bytes += message.Payload?.Length ?? 0)
+            for (
+                int bytes = 0;
+                bytes < MaxGroupBytes && inbox.Reader.TryRead(out var message);
+                bytes += message.Payload?.Length ?? 0
+            )
             {
                 deliveries.Add(message.Delivery);
                 try
@@ -67,10 +78,18 @@ internal sealed class MqttConsumer
     {
         delivery.AutoAcknowledge = false;
         ReadOnlySequence<byte> payload = delivery.ApplicationMessage.Payload;
-        if (delivery.ApplicationMessage.QualityOfServiceLevel == MqttQualityOfServiceLevel.AtMostOnce && inbox.Reader.Count >= Broker.Unacknowledged)
+        if (
+            delivery.ApplicationMessage.QualityOfServiceLevel == MqttQualityOfServiceLevel.AtMostOnce
+            && inbox.Reader.Count >= Broker.Unacknowledged
+        )
+        {
             pipeline.Meter.Count(Counted.MqttDropped);
+        }
         else
+        {
             inbox.Writer.TryWrite((delivery, payload.Length > MaxPayloadBytes ? null : payload.ToArray()));
+        }
+
         return Task.CompletedTask;
     }
 
@@ -86,7 +105,9 @@ internal sealed class MqttConsumer
         RowBatch rows = LogParser.ReadLive(payload, columns, "message", stream);
 
         // Otherwise a sensor could write to streams that the broker's access rules keep it from.
-        return Enumerable.Range(0, rows.Count).All(row => rows.Stream(row) == stream) ? rows : throw new InputException("a row names a stream other than its topic's");
+        return Enumerable.Range(0, rows.Count).All(row => rows.Stream(row) == stream)
+            ? rows
+            : throw new InputException("a row names a stream other than its topic's");
     }
 
     private async Task IngestAsync(List<RowBatch> batches, CancellationToken stop)
@@ -112,6 +133,12 @@ internal sealed class MqttConsumer
     {
         pipeline.Meter.Count(Counted.MqttMalformed);
         byte[] report = JsonSerializer.SerializeToUtf8Bytes(new { topic = topic[..Math.Min(topic.Length, 512)], error });
-        await client.PublishBinaryAsync($"rtsnet/{pipeline.Name}/errors", report, MqttQualityOfServiceLevel.AtLeastOnce, retain: false, stop);
+        await client.PublishBinaryAsync(
+            $"rtsnet/{pipeline.Name}/errors",
+            report,
+            MqttQualityOfServiceLevel.AtLeastOnce,
+            retain: false,
+            stop
+        );
     }
 }

@@ -25,7 +25,8 @@ internal sealed class ServiceSettings
 
     public ClusterSettings Cluster { get; } = new();
 
-    public static string[] Split(string? list) => list?.Split([',', ';'], StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries) ?? [];
+    public static string[] Split(string? list) =>
+        list?.Split([',', ';'], StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries) ?? [];
 }
 
 internal sealed class PipelineSettings
@@ -64,16 +65,18 @@ internal sealed class PipelineSettings
     [Range(1, long.MaxValue)]
     public long? TrainAfterLabels { get; set; }
 
-    public PipelineRules ToRules(LimitSettings limits) => new(
-        Lag is { } lag ? new Window(lag, Hop) : Window.FullHorizon,
-        Partitions,
-        Reorder,
-        TimeSpan.FromSeconds(IdleSeconds),
-        MaxHorizon,
-        limits.Streams,
-        limits.WaitingRows,
-        TimeSpan.FromDays(RetainDays),
-        (long)(RetainMegabytes * 1e6));
+    public PipelineRules ToRules(LimitSettings limits) =>
+        new(
+            Lag is { } lag ? new Window(lag, Hop) : Window.FullHorizon,
+            Partitions,
+            Reorder,
+            TimeSpan.FromSeconds(IdleSeconds),
+            MaxHorizon,
+            limits.Streams,
+            limits.WaitingRows,
+            TimeSpan.FromDays(RetainDays),
+            (long)(RetainMegabytes * 1e6)
+        );
 }
 
 internal sealed class TokenSettings

@@ -15,37 +15,72 @@ internal static partial class SettingsCheck
         foreach (string url in ServiceSettings.Split(settings.Urls))
         {
             BindingAddress address = Address(url);
-            Require(IsLoopback(address.Host) || settings.Tokens.Any(), $"urls: {url} is not a loopback address, so a token is required; set RTSNET_TOKENS__ADMIN, and __READ and __INGEST as needed");
-            Require(address.Scheme == "http" || settings.Https.Certificate is not null, $"urls: {url} needs https.certificate and https.key");
-        }
-
-        Require(settings.Tokens.Admin is null || (settings.Tokens.Admin != settings.Tokens.Read && settings.Tokens.Admin != settings.Tokens.Ingest), "tokens: the admin token must differ from the others");
-        Require(settings.Store.Length > 0 && (!settings.Store.Contains("://", StringComparison.Ordinal) || Storage.Engines.PostgresEngine.IsUrl(settings.Store)), "store: expected a file or a postgres:// URL");
-        foreach ((string name, PipelineSettings pipeline) in settings.Pipelines)
-        {
-            Require(PipelineName().IsMatch(name), $"pipelines: {InputException.Quote(name)} cannot be a name: use 1 to 64 letters, digits, _ and -");
-            Require((pipeline.Weights is null) != (pipeline.Model is null), $"pipeline '{name}': give either weights or a model");
-            Require(pipeline.Hop is null || pipeline.Lag is not null, $"pipeline '{name}': a hop needs a lag");
-            Require(settings.Mqtt.Consumers <= pipeline.Partitions, $"mqtt.consumers cannot exceed the {pipeline.Partitions} partitions of pipeline '{name}'");
+            Require(
+                IsLoopback(address.Host) || settings.Tokens.Any(),
+                $"urls: {url} is not a loopback address, so a token is required; set RTSNET_TOKENS__ADMIN, and __READ and __INGEST as needed"
+            );
+            Require(
+                address.Scheme == "http" || settings.Https.Certificate is not null,
+                $"urls: {url} needs https.certificate and https.key"
+            );
         }
 
         Require(
-            settings.Mqtt.Url is null || (Uri.TryCreate(settings.Mqtt.Url, UriKind.Absolute, out Uri? broker) && broker is { Scheme: "mqtt" or "mqtts", Host.Length: > 0 }),
-            "mqtt: expected mqtt://HOST:PORT or mqtts://HOST:PORT");
+            settings.Tokens.Admin is null
+                || (settings.Tokens.Admin != settings.Tokens.Read && settings.Tokens.Admin != settings.Tokens.Ingest),
+            "tokens: the admin token must differ from the others"
+        );
+        Require(
+            settings.Store.Length > 0
+                && (
+                    !settings.Store.Contains("://", StringComparison.Ordinal)
+                    || Storage.Engines.PostgresEngine.IsUrl(settings.Store)
+                ),
+            "store: expected a file or a postgres:// URL"
+        );
+        foreach ((string name, PipelineSettings pipeline) in settings.Pipelines)
+        {
+            Require(
+                PipelineName().IsMatch(name),
+                $"pipelines: {InputException.Quote(name)} cannot be a name: use 1 to 64 letters, digits, _ and -"
+            );
+            Require((pipeline.Weights is null) != (pipeline.Model is null), $"pipeline '{name}': give either weights or a model");
+            Require(pipeline.Hop is null || pipeline.Lag is not null, $"pipeline '{name}': a hop needs a lag");
+            Require(
+                settings.Mqtt.Consumers <= pipeline.Partitions,
+                $"mqtt.consumers cannot exceed the {pipeline.Partitions} partitions of pipeline '{name}'"
+            );
+        }
+
+        Require(
+            settings.Mqtt.Url is null
+                || (
+                    Uri.TryCreate(settings.Mqtt.Url, UriKind.Absolute, out Uri? broker)
+                    && broker is { Scheme: "mqtt" or "mqtts", Host.Length: > 0 }
+                ),
+            "mqtt: expected mqtt://HOST:PORT or mqtts://HOST:PORT"
+        );
         Check(settings.Cluster);
     }
 
     public static bool IsLoopback(string host) =>
-        host.Equals("localhost", StringComparison.OrdinalIgnoreCase) || (IPAddress.TryParse(host.Trim('[', ']'), out IPAddress? address) && IPAddress.IsLoopback(address));
+        host.Equals("localhost", StringComparison.OrdinalIgnoreCase)
+        || (IPAddress.TryParse(host.Trim('[', ']'), out IPAddress? address) && IPAddress.IsLoopback(address));
 
-    public static (string Host, int Port) HostAndPort(string text) => NodeAddress().Match(text) is { Success: true } match && int.Parse(match.Groups[2].Value, null) is > 0 and < 65536 and int port
-        ? (match.Groups[1].Value, port)
-        : throw new InputException($"cluster: {InputException.Quote(text)} is not HOST:PORT");
+    public static (string Host, int Port) HostAndPort(string text) =>
+        NodeAddress().Match(text) is { Success: true } match
+        && int.Parse(match.Groups[2].Value, null) is > 0 and < 65536 and int port
+            ? (match.Groups[1].Value, port)
+            : throw new InputException($"cluster: {InputException.Quote(text)} is not HOST:PORT");
 
     private static void Check(ClusterSettings cluster)
     {
-        string[] roles = ServiceSettings.Split(cluster.Roles), contacts = ServiceSettings.Split(cluster.Join);
-        Require(roles.Length > 0 && roles.All(role => role is Topology.SmootherRole or Topology.TrainerRole), "roles: expected smoother, trainer, or both");
+        string[] roles = ServiceSettings.Split(cluster.Roles),
+            contacts = ServiceSettings.Split(cluster.Join);
+        Require(
+            roles.Length > 0 && roles.All(role => role is Topology.SmootherRole or Topology.TrainerRole),
+            "roles: expected smoother, trainer, or both"
+        );
         if (cluster.Node is null)
         {
             Require(contacts.Length == 0, "--join needs --node, this node's own address");
@@ -53,18 +88,37 @@ internal static partial class SettingsCheck
             return;
         }
 
-        Require(HostAndPort(cluster.Node).Host != "0.0.0.0", "cluster: --node is the address at which other nodes reach this one, so it cannot be 0.0.0.0");
         Require(
-            contacts.Append(cluster.Node).Select(HostAndPort).ToArray().All(node => IsLoopback(node.Host)) || cluster.Tls is { Certificate: not null, Authority: not null },
-            "cluster: off loopback, nodes must use mutual TLS; set cluster.tls.certificate, key and authority");
-        Require((cluster.Tls.Certificate is null) == (cluster.Tls.Authority is null), "cluster.tls: mutual TLS needs both a certificate and an authority");
+            HostAndPort(cluster.Node).Host != "0.0.0.0",
+            "cluster: --node is the address at which other nodes reach this one, so it cannot be 0.0.0.0"
+        );
+        Require(
+            contacts.Append(cluster.Node).Select(HostAndPort).ToArray().All(node => IsLoopback(node.Host))
+                || cluster.Tls is { Certificate: not null, Authority: not null },
+            "cluster: off loopback, nodes must use mutual TLS; set cluster.tls.certificate, key and authority"
+        );
+        Require(
+            (cluster.Tls.Certificate is null) == (cluster.Tls.Authority is null),
+            "cluster.tls: mutual TLS needs both a certificate and an authority"
+        );
     }
 
     private static BindingAddress Address(string url)
     {
         try
         {
-            return BindingAddress.Parse(url) is { Scheme: "http" or "https", IsUnixPipe: false, IsNamedPipe: false, PathBase: "", Port: >= 0 and < 65536 } address ? address : throw new FormatException();
+            return
+                BindingAddress.Parse(url)
+                    is
+                {
+                    Scheme: "http" or "https",
+                    IsUnixPipe: false,
+                    IsNamedPipe: false,
+                    PathBase: "",
+                    Port: >= 0 and < 65536
+                } address
+                ? address
+                : throw new FormatException();
         }
         catch (FormatException)
         {

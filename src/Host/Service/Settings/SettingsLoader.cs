@@ -19,13 +19,24 @@ internal static class SettingsLoader
     {
         var settings = new ServiceSettings();
         if (file is not null)
-            ReadFile(settings, YamlNode.Parse(TextDecoding.ReadAll(file, ModelReader.MaxMiB), file), [], Path.GetDirectoryName(Path.GetFullPath(file))!);
+        {
+            ReadFile(
+                settings,
+                YamlNode.Parse(TextDecoding.ReadAll(file, ModelReader.MaxMiB), file),
+                [],
+                Path.GetDirectoryName(Path.GetFullPath(file))!
+            );
+        }
 
         foreach (DictionaryEntry variable in environment)
         {
             // Other programs use the prefix too, so only a variable that starts with one of our sections counts.
-            if (variable is { Key: string name, Value: string { Length: > 0 } value } && name.StartsWith(Prefix, StringComparison.Ordinal)
-                && name[Prefix.Length..].ToLowerInvariant().Split("__") is var path && Find(settings, path[0]) is not null)
+            if (
+                variable is { Key: string name, Value: string { Length: > 0 } value }
+                && name.StartsWith(Prefix, StringComparison.Ordinal)
+                && name[Prefix.Length..].ToLowerInvariant().Split("__") is var path
+                && Find(settings, path[0]) is not null
+            )
             {
                 Set(settings, path, value, cause => new InputException($"{name}: {cause}"));
             }
@@ -39,7 +50,8 @@ internal static class SettingsLoader
 
     private static string Key(PropertyInfo property) => JsonNamingPolicy.SnakeCaseLower.ConvertName(property.Name);
 
-    private static PropertyInfo? Find(object section, string key) => Array.Find(section.GetType().GetProperties(), property => Key(property) == key);
+    private static PropertyInfo? Find(object section, string key) =>
+        Array.Find(section.GetType().GetProperties(), property => Key(property) == key);
 
     private static void ReadFile(ServiceSettings settings, YamlNode node, string[] path, string folder)
     {
@@ -65,8 +77,12 @@ internal static class SettingsLoader
             return;
         }
 
-        PropertyInfo property = (section is IDictionary ? throw error("expected a pipeline's settings under its name") : Find(section, path[0]))
-            ?? throw error($"unknown setting {InputException.Quote(path[0])}; those here are {string.Join(", ", section.GetType().GetProperties().Select(Key))}");
+        PropertyInfo property = (
+            section is IDictionary ? throw error("expected a pipeline's settings under its name") : Find(section, path[0])
+        )
+            ?? throw error(
+                $"unknown setting {InputException.Quote(path[0])}; those here are {string.Join(", ", section.GetType().GetProperties().Select(Key))}"
+            );
         if (property.CanWrite != (path.Length == 1))
             throw error(property.CanWrite ? $"'{path[0]}' takes a single value" : $"'{path[0]}' takes settings of its own");
         if (property.CanWrite)
@@ -85,9 +101,13 @@ internal static class SettingsLoader
         catch (Exception cause) when (cause is ArgumentException or FormatException)
         {
             Type type = Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType;
-            throw error($"{InputException.Quote(text)} is not {(type.IsEnum ? $"one of {string.Join(", ", Enum.GetNames(type)).ToLowerInvariant()}" : type == typeof(double) ? "a number" : "a whole number")}");
+            throw error(
+                $"{InputException.Quote(text)} is not {(type.IsEnum ? $"one of {string.Join(", ", Enum.GetNames(type)).ToLowerInvariant()}" : type == typeof(double) ? "a number" : "a whole number")}"
+            );
         }
 
-        return property.GetCustomAttributes<ValidationAttribute>().FirstOrDefault(rule => !rule.IsValid(value)) is { } broken ? throw error(broken.FormatErrorMessage(Key(property))) : value;
+        return property.GetCustomAttributes<ValidationAttribute>().FirstOrDefault(rule => !rule.IsValid(value)) is { } broken
+            ? throw error(broken.FormatErrorMessage(Key(property)))
+            : value;
     }
 }
