@@ -40,6 +40,7 @@ internal sealed class PaperBench(Contest[] contests, string[] methods, string re
         {
             Description = "Only the cells with public data, or only the others",
         }.AcceptOnlyFromAmong("public", "simulated");
+        var named = new Option<string>("--cell") { Description = "Only the cells whose names have this text", HelpName = "TEXT" };
         var command = new Command("paper", "Every experiment of the RTSNet paper, the real sets, and the ablation")
         {
             chosen,
@@ -47,6 +48,7 @@ internal sealed class PaperBench(Contest[] contests, string[] methods, string re
             output,
             method,
             only,
+            named,
         };
         command.SetAction(parsed =>
         {
@@ -54,6 +56,9 @@ internal sealed class PaperBench(Contest[] contests, string[] methods, string re
             Contest[] contests =
             [
                 .. cells
+                    .Where(cell =>
+                        $"{cell.Experiment}/{cell.Name}".Contains(parsed.GetValue(named) ?? "", StringComparison.Ordinal)
+                    )
                     .Select(cell => new Contest(cell, parsed.GetValue(data), folder))
                     .Where(contest =>
                         contest.IsPublic

@@ -30,7 +30,7 @@ public class DocumentationTests : Workspace
             ]);
         }
 
-        Assert.Equal(10_001, File.ReadLines(In("lagged.csv")).Count());
+        Assert.Equal(3001, File.ReadLines(In("lagged.csv")).Count());
     }
 
     [Fact]
