@@ -21,6 +21,7 @@ internal sealed class RowBuilder
     private readonly TimeText times;
     private readonly string[] missingWords;
     private readonly double[] missingNumbers;
+    private readonly bool namesDateColumn;
     private Counter? stream;
     private Counter? lastStream;
     private Timestamp? time;
@@ -35,6 +36,7 @@ internal sealed class RowBuilder
     /// <param name="refuse">Told of each row that cannot be used. It may throw, to stop the reading.</param>
     public RowBuilder(LogColumns columns, string source, Action<InputException> refuse)
     {
+        namesDateColumn = columns.Model.Log.Headings.GetValueOrDefault("time") is [_, _];
         (Columns, this.source, this.refuse, values) = (columns, source, refuse, new double[columns.Fields.Width]);
         LogSettings settings = columns.Model.Log;
         step = columns.Model.ImplicitStep is { } seconds ? ((Timestamp)seconds).Seconds : null;
@@ -104,14 +106,7 @@ internal sealed class RowBuilder
         {
             date = text.ToString();
         }
-        else if (
-            column.Role == ColumnRole.Time
-            && (
-                TimeText.IsTimeOfDay(text)
-                || text is [_, _, '.', _, _, '.', _, _] && date is not null
-                || Columns.Model.Log.Headings.GetValueOrDefault("time") is [_, _]
-            )
-        )
+        else if (column.Role == ColumnRole.Time && IsClock(text))
         {
             clock = (column, text.ToString());
         }
@@ -190,6 +185,10 @@ internal sealed class RowBuilder
         return false;
     }
 
+    /// <summary>Whether a time cell is only the time of day, and so waits for the row's date.</summary>
+    private bool IsClock(ReadOnlySpan<char> text) =>
+        namesDateColumn || TimeText.IsTimeOfDay(text) || (date is not null && text is [_, _, '.', _, _, '.', _, _]);
+
     private string? SetStream(ReadOnlySpan<char> text)
     {
         if (lastStream is not null && text.SequenceEqual(lastStream.Name))
@@ -212,7 +211,7 @@ internal sealed class RowBuilder
     {
         if (text.IsEmpty)
             return null;
-        bool first = times.Unit is null;
+        bool first = !times.Unit.HasValue;
         string? cause = times.Read(text, out Timestamp parsed);
         if (first && times.Unit < 1)
         {
@@ -231,7 +230,7 @@ internal sealed class RowBuilder
             return null;
         if ((isJsonNumber ? NumberText.Plain : numbers).Read(text, out double value) is { } cause)
             return MeansMissing(text) ? null : cause;
-        if (missingNumbers.AsSpan().Contains(value))
+        if (missingNumbers.Length > 0 && missingNumbers.AsSpan().Contains(value))
             return null;
         if (Columns.Fields.Objection(column.Role == ColumnRole.Value ? column.Index : 0, value) is { } objection)
             return objection;

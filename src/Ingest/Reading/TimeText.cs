@@ -16,6 +16,7 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
     private const string Unreadable = "is not a time; expected a number, or a date such as 2024-03-01T12:00:00.5Z";
 
     private decimal? unit = settings.TimeUnit;
+    private bool inSeconds = settings.TimeUnit == 1;
     private decimal lastTimeOfDay;
 
     /// <summary>Whether 03/04/2024 is in April; null until the model or the log has shown it.</summary>
@@ -24,7 +25,7 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
     /// <summary>The seconds in a unit of the log's numeric times, once one has been read.</summary>
     public decimal? Unit => unit;
 
-    public static bool IsTimeOfDay(ReadOnlySpan<char> text) => text.Contains(':') && TimeOfDay().IsMatch(text);
+    public static bool IsTimeOfDay(ReadOnlySpan<char> text) => text is [_, ':', ..] or [_, _, ':', ..] && TimeOfDay().IsMatch(text);
 
     /// <summary>Learns the order of day and month from a date that allows only one.</summary>
     public void Survey(ReadOnlySpan<char> text)
@@ -52,7 +53,7 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
             && text is not (['.', ..] or [.., '.'] or ['0', not '.', ..]);
         decimal seconds = plain ? new decimal((int)digits, (int)(digits >> 32), 0, false, (byte)decimals) : 0;
         time = new Timestamp(seconds);
-        if (plain && unit == 1 && digits < 600_000_000_000)
+        if (plain && inSeconds && digits < 600_000_000_000)
             return null;
 
         string written = text.ToString();
@@ -114,6 +115,7 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
             return "seems to be in another unit than the first time; set columns.time_unit in the model";
         if (Math.Abs(value) > Timestamp.Largest)
             return "is outside the range ±1e20";
+        inSeconds = seen == 1;
         value *= seen;
         return null;
     }
