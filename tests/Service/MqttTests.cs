@@ -18,17 +18,7 @@ public class MqttTests : ServiceWorkspace
     public async Task Nothing_is_lost_or_changed_across_a_broker_restart_and_a_kill()
     {
         using var broker = await new Mosquitto(Folder).StartAsync();
-        using var node = await new NodeProcess(
-            NodeProcess.FreeUrl(),
-            "--weights",
-            Weights(),
-            "--lag",
-            "10",
-            "--store",
-            In("s.db"),
-            "--mqtt",
-            broker.Url
-        ).StartAsync();
+        using var node = await StartNode(broker);
         using (var client = await Listen(broker))
         {
             await Publish(client, Runs, 0, 100);
@@ -50,17 +40,7 @@ public class MqttTests : ServiceWorkspace
     public async Task A_message_is_acknowledged_only_after_the_write()
     {
         using var broker = await new Mosquitto(Folder).StartAsync();
-        using var node = await new NodeProcess(
-            NodeProcess.FreeUrl(),
-            "--weights",
-            Weights(),
-            "--lag",
-            "10",
-            "--store",
-            In("s.db"),
-            "--mqtt",
-            broker.Url
-        ).StartAsync();
+        using var node = await StartNode(broker);
         using var client = await Listen(broker);
         await using (var other = await Storage.Store.OpenAsync(In("s.db")))
         {
@@ -314,4 +294,10 @@ public class MqttTests : ServiceWorkspace
     {
         public DataAndBrokerFactAttribute() => Skip = new NeedsFactAttribute("mosquitto").Skip ?? PublicData.Absent;
     }
+
+    private Task<NodeProcess> StartNode(Mosquitto broker) =>
+        new NodeProcess(
+            NodeProcess.FreeUrl(),
+            ["--weights", Weights(), "--lag", "10", "--store", In("s.db"), "--mqtt", broker.Url]
+        ).StartAsync();
 }
