@@ -3,6 +3,7 @@ using RtsNet.Streams.Storage.Engines;
 
 namespace RtsNet.Streams.Tests.Service;
 
+[Collection(nameof(Alone))]
 public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
 {
     private readonly Server server;

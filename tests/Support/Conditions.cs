@@ -43,6 +43,6 @@ internal sealed class RootFactAttribute : FactAttribute
                 : "This mounts a small file system, which takes root on Linux.";
 }
 
-/// <summary>Failure detectors would take a processor that other tests keep busy for a dead node.</summary>
+/// <summary>Failure detectors and the database's time-outs would take a processor that other tests keep busy for a dead node.</summary>
 [CollectionDefinition(nameof(Alone), DisableParallelization = true)]
 public sealed class Alone;
