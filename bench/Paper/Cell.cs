@@ -31,6 +31,8 @@ internal sealed record Cell(string Experiment, string Name, Model Model, Func<Da
     /// <summary>The cell whose training this one shares, because only the test differs.</summary>
     public string? TrainedAs { get; init; }
 
+    public string Key => $"{Experiment}/{Name}";
+
     public bool IsIn(string? folder) => folder is not null && Set is not null && Directory.Exists(Path.Combine(folder, Set));
 
     public DataSet Load(string? folder)

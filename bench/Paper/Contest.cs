@@ -91,7 +91,7 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
     /// <summary>A result that is measured only if it has not been before.</summary>
     public Result? Kept(string name, Func<Result?> measure)
     {
-        string path = PathOf($"{cell.Experiment}/{cell.Name}", $"{name}.json");
+        string path = PathOf(cell.Key, $"{name}.json");
         if (!File.Exists(path))
         {
             Result? result = measure();
@@ -105,7 +105,7 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
 
     public (Estimator Estimator, double Seconds) Trained(string name, TrainingOptions options)
     {
-        string path = PathOf(cell.TrainedAs ?? $"{cell.Experiment}/{cell.Name}", $"{name}.safetensors");
+        string path = PathOf(cell.TrainedAs ?? cell.Key, $"{name}.safetensors");
         if (!File.Exists(path))
         {
             (DataSet data, long start) = (Data, Stopwatch.GetTimestamp());

@@ -1,17 +1,19 @@
 using MathNet.Numerics.Distributions;
 using MathNet.Numerics.LinearAlgebra;
+using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Simulation;
 using RtsNet.Streams.Host.Demo;
 using static RtsNet.Streams.Bench.Paper.Systems;
 
 namespace RtsNet.Streams.Bench.Paper;
 
-/// <summary>Every accuracy experiment of the paper, and the real sets. The published figures are from its tables.</summary>
+/// <summary>Every accuracy experiment of the paper, one of our own, and the real sets. The published figures are from its tables.</summary>
 internal static class Experiments
 {
     private static readonly double[] Levels = [10, 0, -10, -20, -30];
 
-    public static Cell[] All() => [.. Linear(), .. Mismatched(), .. Kinematic(), .. Nonlinear(), .. Real()];
+    public static Cell[] All() => [.. Linear(), .. Mismatched(), .. Kinematic(), .. Nonlinear(), .. FewRuns(), .. Real()];
 
     private static Model Plain(double level, double ratio = -20, int size = 2) =>
         Describe(size, Dynamics(Canonical(size)), Sensor(CanonicalSensor(size)), level + ratio, level);
@@ -242,6 +244,15 @@ internal static class Experiments
             },
         ];
     }
+
+    /// <summary>The demo's faulty sensor, with as few labelled runs as users have.</summary>
+    private static IEnumerable<Cell> FewRuns() =>
+        Enumerable.Range(1, 3).Select(draw => new Cell("few-runs", $"draw {draw}", DemoSensor.Rough, () =>
+        {
+            Simulator simulator = DemoSensor.Simulator(draw);
+            Series[] Runs(int count) => [.. Enumerable.Range(0, count).Select(i => simulator.Series($"run{i}", 800))];
+            return new DataSet(Runs(3), Runs(1), Runs(40));
+        }));
 
     private static Cell[] Real()
     {

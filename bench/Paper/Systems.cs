@@ -90,13 +90,15 @@ internal static class Systems
         Func<Random, double>? unit = null
     )
     {
+        // With one seed for all models, the cells along a curve would be one sample at several scales.
+        seed = truth.Text.Aggregate(seed, (hash, c) => (hash * 31) + c) & 0xFFFFFF;
         (Simulator simulator, var random) = (
             unit is null ? new Simulator(truth, seed) : new Simulator(truth, seed) { Unit = unit },
             new Random(100 + seed)
         );
         return
         [
-            .. Enumerable.Range(0, count).Select(i => simulator.Series($"run{seed}-{i}", rows(random), start?.Invoke(random))),
+            .. Enumerable.Range(0, count).Select(i => simulator.Series($"run{seed:x}-{i}", rows(random), start?.Invoke(random))),
         ];
     }
 

@@ -35,12 +35,11 @@ internal sealed class NetworkSearch(
         Model? corrected = options.Without.HasFlag(Parts.Corrections) ? null : CorrectionFit.Find(model, training);
 
         // The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.
-        Estimator guide = GuideTuner.Best(
+        Estimator guide = new GuideTuner(options, cancellation).Best(
             model,
             options.Architecture == Architecture.Paper ? null : corrected,
             training,
-            options.Window,
-            cancellation
+            validation
         );
         if (cancellation.IsCancellationRequested)
             return guide;

@@ -12,7 +12,7 @@ namespace RtsNet.Streams.Trainer;
 /// <summary>A network and its score on validation data. With no such data there is no score.</summary>
 internal sealed record Candidate(Network Network, Score? Score);
 
-/// <summary>The optimisation loop for networks around one guide. It scores a running average of the weights as it goes, and keeps the best.</summary>
+/// <summary>The optimisation loop for networks around one guide. It scores the weights as it goes, and keeps the best.</summary>
 internal sealed class NetworkTrainer
 {
     private const int Checkpoints = 25;
@@ -119,13 +119,11 @@ internal sealed class NetworkTrainer
     {
         bool guided = design.Shape.Architecture == Architecture.Guided;
         int steps = options.Steps ?? DefaultSteps(design.Passes[^1].ParameterCount, guided);
-        double peak = options.LearningRate ?? (guided ? 1e-2 : 5e-3),
-            share = options.Without.HasFlag(Parts.Averaging) ? 1 : Math.Min(1, 25.0 / Math.Max(1, steps));
-        float[][] gradient = Array.ConvertAll(parameters, pass => new float[pass.Length]),
-            average = Array.ConvertAll(parameters, pass => pass.ToArray());
+        double peak = options.LearningRate ?? (guided ? 1e-2 : 5e-3);
+        float[][] gradient = Array.ConvertAll(parameters, pass => new float[pass.Length]);
         using var optimiser = new Optimiser(parameters, stage, options.WeightDecay);
 
-        Candidate? first = Assess(design, average),
+        Candidate? first = Assess(design, parameters),
             best = first;
         double? lossDb = null;
         for (int step = 0; step < steps && !cancellation.IsCancellationRequested; step++)
@@ -136,12 +134,10 @@ internal sealed class NetworkTrainer
             lossDb = 10 * (loss - Math.Log(stage.PassWeights.Sum() * batch.Sum(window => window.Labels()))) / Math.Log(10);
             if (double.IsFinite(loss))
                 optimiser.Step(gradient, peak * Optimiser.Cycle(step, steps), parameters);
-            for (int k = stage.FirstTrained; k < stage.Passes; k++)
-                Blend(average[k], parameters[k], (float)Math.Max(share, 4.0 / (step + 4)));
 
             if (
                 ((steps - 1 - step) % Math.Max(5, steps / Checkpoints) == 0 || cancellation.IsCancellationRequested)
-                && Assess(design, average) is var latest
+                && Assess(design, parameters) is var latest
                 && Prefers(latest, best)
             )
             {
@@ -154,12 +150,6 @@ internal sealed class NetworkTrainer
         }
 
         return best;
-    }
-
-    private static void Blend(float[] average, float[] values, float share)
-    {
-        for (int i = 0; i < average.Length; i++)
-            average[i] += share * (values[i] - average[i]);
     }
 
     /// <summary>About a hundred visits to each labelled row, within a fixed budget of arithmetic. Learning gains outright takes all of it, twice.</summary>

@@ -30,8 +30,8 @@ internal enum Parts
 {
     None = 0,
     Corrections = 1,
-    Redraw = 2,
-    Averaging = 4,
+    Jumps = 2,
+    Redraw = 4,
     Folds = 8,
     Search = 16,
 }

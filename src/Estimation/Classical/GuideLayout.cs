@@ -9,7 +9,7 @@ internal sealed class StepFields
     public StepFields(Model model)
     {
         int n = model.Observations.Count;
-        Observed = Inflation.Then(n);
+        Observed = Slack.Then(n);
         Present = Observed.Then(n);
         Deviation = Present.Then(n);
         Inputs = Deviation.Then(model.Inputs.Count);
@@ -23,6 +23,9 @@ internal sealed class StepFields
 
     /// <summary>The factor on the observation noise that reweighting gives this step.</summary>
     public Field Inflation { get; } = new(2, 1);
+
+    /// <summary>What a jump adds to this step's process noise, as a multiple of it.</summary>
+    public Field Slack { get; } = new(3, 1);
 
     public Field Observed { get; }
 

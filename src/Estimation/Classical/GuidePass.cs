@@ -19,9 +19,11 @@ internal sealed class GuidePass
     private readonly LaneKernel smoothWithGains;
     private readonly LaneKernel smoothAndReweight;
     private readonly LaneKernel reweight;
+    private readonly LaneKernel slacken;
     private readonly LaneKernel report;
     private readonly LaneKernel surprise;
     private int rounds;
+    private int jumpRounds;
 
     public GuidePass(Model model, BlockLanes blocks)
     {
@@ -29,7 +31,7 @@ internal sealed class GuidePass
         (GuidePrograms programs, Lanes lanes) = (model.Guide, blocks.Lanes);
         int m = model.States.Count,
             n = model.Observations.Count;
-        settings = new(2 + (m * m) + n + (n * n), 1);
+        settings = new(KalmanEquations.Scalars + (m * m) + n + (n * n), 1);
         Filtered = new(programs.Belief.Width, lanes.Count);
         smoothed = new(programs.Belief.Width, lanes.Count, 2);
         Estimates = new(2 * m, lanes.Count);
@@ -38,7 +40,7 @@ internal sealed class GuidePass
         (filter, filterWithGains) = (programs.Filter.For(lanes), programs.FilterWithGains.For(lanes));
         (smooth, smoothWithGains) = (programs.Smooth.For(lanes), programs.SmoothWithGains.For(lanes));
         (smoothAndReweight, reweight) = (programs.SmoothAndReweight.For(lanes), programs.Reweight.For(lanes));
-        (report, surprise) = (programs.Report.For(lanes), programs.Surprise.For(lanes));
+        (slacken, report, surprise) = (programs.Slacken.For(lanes), programs.Report.For(lanes), programs.Surprise.For(lanes));
     }
 
     /// <summary>The filtered belief after each step; step 0 is the start.</summary>
@@ -55,10 +57,10 @@ internal sealed class GuidePass
     public void Use(Tuning tuning)
     {
         KalmanEquations.Flatten(tuning).CopyTo(settings.Span(0));
-        rounds = tuning.Rounds;
+        (rounds, jumpRounds) = (tuning.Rounds, tuning.Jump > 0 ? Tuning.JumpRounds : 0);
     }
 
-    /// <summary>The RTS smoother. With heavy tails, rounds of reweighting by the smoothing residuals come first.</summary>
+    /// <summary>The RTS smoother. Rounds of reweighting by its own residuals come first: against outliers, and then for jumps, so that an outlier is not taken for one.</summary>
     [MethodImpl(AggressiveOptimization)]
     public void Smooth(bool withGains)
     {
@@ -72,6 +74,9 @@ internal sealed class GuidePass
             for (int t = last; t >= 1; t--)
                 smoothAndReweight.Run(tuning, steps[t], steps[t + 1], Filtered[t], smoothed[~t & 1], smoothed[t & 1]);
         }
+
+        for (int round = 0; round < jumpRounds; round++)
+            FindJumps();
 
         (LaneKernel forward, LaneKernel backward) = withGains ? (filterWithGains, smoothWithGains) : (filter, smooth);
         for (int t = 1; t <= last; t++)
@@ -91,7 +96,7 @@ internal sealed class GuidePass
         }
     }
 
-    /// <summary>The Kalman filter. With heavy tails each step is reweighted on its own, so nothing later reaches it.</summary>
+    /// <summary>The Kalman filter. Each step is reweighted on its own, so nothing later reaches it.</summary>
     [MethodImpl(AggressiveOptimization)]
     public void Filter()
     {
@@ -103,6 +108,12 @@ internal sealed class GuidePass
             for (int round = 0; round < rounds; round++)
             {
                 reweight.Run(tuning, steps[t], Filtered[t]);
+                filter.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], default);
+            }
+
+            for (int round = 0; round < jumpRounds; round++)
+            {
+                slacken.Run(tuning, steps[t], Filtered[t - 1], Filtered[t]);
                 filter.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], default);
             }
 
@@ -126,5 +137,21 @@ internal sealed class GuidePass
         Estimates.Reserve(blocks.Length + 1);
         for (int lane = 0; lane < blocks.Count; lane++)
             Filtered.Write(0, 0, lane, blocks[lane].State.Belief);
+    }
+
+    /// <summary>A step's slack changes only after the backward pass has gone through it with the old one.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    private void FindJumps()
+    {
+        (LaneTable<double> steps, Frame tuning, int last) = (blocks.Steps, settings[0], blocks.Length);
+        for (int t = 1; t <= last; t++)
+            filter.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], default);
+        for (int t = last; t >= 0; t--)
+        {
+            if (t > 0)
+                smooth.Run(tuning, steps[t], steps[t + 1], Filtered[t], smoothed[~t & 1], smoothed[t & 1], Estimates[t], default);
+            if (t < last)
+                slacken.Run(tuning, steps[t + 1], Filtered[t], smoothed[~t & 1]);
+        }
     }
 }

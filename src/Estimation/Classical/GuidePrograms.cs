@@ -75,6 +75,9 @@ internal sealed class GuidePrograms
             return [new(result, 0, mean), Reweighted(mean)];
         });
         Reweight = new([settings, step, filtered], () => [Reweighted(filtered[new Field(0, m)])]);
+        Slacken = new([settings, step, filtered, later], () =>
+            [new(step, Step.Slack.Offset, [equations.Slack(Belief.Read(filtered), later[new Field(0, m)], step)])]
+        );
         Report = new([filtered, estimate], () => [Estimate(Belief.Read(filtered))]);
         Surprise = new([settings, step, filtered, result], () =>
             [new(result, 0, equations.Surprise(equations.Correct(Predicted(), step, 1), step))]
@@ -135,6 +138,9 @@ internal sealed class GuidePrograms
 
     /// <summary>(settings, step → its inflation, filtered).</summary>
     public LaneProgram Reweight { get; }
+
+    /// <summary>(settings, step → its slack, filtered before, estimate).</summary>
+    public LaneProgram Slacken { get; }
 
     /// <summary>(filtered, → estimate).</summary>
     public LaneProgram Report { get; }

@@ -12,6 +12,9 @@ internal sealed record Belief(ExprMatrix Mean, ExprMatrix Covariance);
 /// </summary>
 internal sealed class KalmanEquations(Model model, StepFields fields)
 {
+    /// <summary>The settings that come before the covariances.</summary>
+    public const int Scalars = 3;
+
     private readonly int m = model.States.Count;
     private readonly int n = model.Observations.Count;
 
@@ -22,15 +25,17 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
 
     private Expr Latency => Settings[1];
 
-    private ExprMatrix ProcessNoise =>
-        new(m, m, (i, j) => model.HasProcessNoise(i, j) ? Settings[2 + (Math.Max(i, j) * m) + Math.Min(i, j)] : 0);
+    private Expr Jump => Settings[2];
 
-    /// <summary>The tail scale, the latency, the process noise, and the observation noise as variances and correlations.</summary>
+    private ExprMatrix ProcessNoise =>
+        new(m, m, (i, j) => model.HasProcessNoise(i, j) ? Settings[Scalars + (Math.Max(i, j) * m) + Math.Min(i, j)] : 0);
+
+    /// <summary>The tail scale, the latency, the jump, the process noise, and the observation noise as variances and correlations.</summary>
     public static double[] Flatten(Tuning tuning)
     {
         double[] variances = Tuning.Diagonal(tuning.Observation);
         double[] correlations = Tuning.Scale(tuning.Observation, j => variances[j] > 0 ? 1 / variances[j] : 0);
-        return [tuning.TailScale, tuning.Latency, .. tuning.Process, .. variances, .. correlations];
+        return [tuning.TailScale, tuning.Latency, tuning.Jump, .. tuning.Process, .. variances, .. correlations];
     }
 
     /// <summary>f is linearised at the mean, or around another point.</summary>
@@ -40,7 +45,7 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
         Expr[] x = around ?? filtered.Mean.Entries,
             inputs = step[fields.Inputs];
         var transition = ExprMatrix.FromRows(model.Dynamics.Jacobian.Apply(x, inputs, dt), m);
-        ExprMatrix noise = model.Dynamics.StepNoise(ProcessNoise, dt);
+        ExprMatrix noise = (1 + step[fields.Slack.Offset]) * model.Dynamics.StepNoise(ProcessNoise, dt);
         var predicted = new Belief(
             ExprMatrix.Column(model.Dynamics.Next.Apply(x, inputs, dt)) + (transition * Away(filtered, around)),
             transition.Carry(filtered.Covariance) + noise
@@ -93,6 +98,18 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
         return 1 + (distance / (Expr.Apply(Op.Max, Expr.Sum(step[fields.Present]), 1) * (TailScale * TailScale)));
     }
 
+    /// <summary>
+    /// How far d² passes the square of the jump setting. d² is the mean square, in nominal standard deviations, of the process
+    /// noise w = Q·P(t|t−1)⁻¹·(estimate − prediction) that the step's estimate implies. This form needs no inverse of Q.
+    /// </summary>
+    public Expr Slack(Belief before, Expr[] estimate, Port step)
+    {
+        (Belief predicted, _, ExprMatrix noise) = Predict(before, step);
+        ExprMatrix pull = predicted.Covariance.Factor().DivideInto(Away(predicted, estimate).Transposed);
+        double driven = Math.Max(1, Enumerable.Range(0, m).Count(i => model.HasProcessNoise(i, i)));
+        return Expr.Apply(Op.Max, ((1 + step[fields.Slack.Offset]) * pull.Carry(noise)[0, 0] * (1 / driven)) - (Jump * Jump), 0);
+    }
+
     /// <summary>What the likelihood needs of an update: the squared Mahalanobis distance, log det S and the number of readings.</summary>
     public Expr[] Surprise(Update update, Port step)
     {
@@ -139,7 +156,7 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
     /// <summary>R, with each reading's own variance where it has one, and no correlation with readings that are missing.</summary>
     private ExprMatrix ObservationNoise(Port step)
     {
-        var stated = new Field(2 + (m * m), n);
+        var stated = new Field(Scalars + (m * m), n);
         Expr[] present = step[fields.Present];
         Expr[] variances =
         [

@@ -11,12 +11,19 @@ internal sealed record Tuning(double[] Process, double[] Observation)
     public const double DefaultTailScale = 2.385;
     public const int DefaultRounds = 15;
     public const int MaxRounds = 100;
+    public const double DefaultJump = 3;
+
+    /// <summary>More rounds would squeeze a jump that takes several rows into one.</summary>
+    public const int JumpRounds = 3;
 
     /// <summary>The rounds of reweighting against outliers. With none, the noise is Gaussian.</summary>
     public int Rounds { get; init; }
 
     /// <summary>The residual, in standard deviations, at which a row's weight is halved.</summary>
     public double TailScale { get; init; } = DefaultTailScale;
+
+    /// <summary>The move, in standard deviations of the process noise, beyond which a step's noise grows to allow it. At 0 it never does.</summary>
+    public double Jump { get; init; }
 
     /// <summary>How many seconds late the observations are.</summary>
     public double Latency { get; init; }

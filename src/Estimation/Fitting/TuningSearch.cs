@@ -69,6 +69,20 @@ internal sealed class TuningSearch(Func<Tuning, double> cost, Tuning start, Canc
         }
     }
 
+    /// <summary>Turns each knob back by as much of an amount as keeps the cost within a tolerance of what it is now.</summary>
+    public void Retreat(IEnumerable<(Knob Knob, double Amount)> moves, double tolerance)
+    {
+        double ceiling = Cost + tolerance;
+        foreach ((Knob knob, double amount) in moves.Where(move => Math.Abs(move.Amount) > 1e-9))
+        {
+            for (int quarters = 4; quarters > 0; quarters--)
+            {
+                if (Try(knob(Best, -amount * quarters / 4), Cost - ceiling))
+                    break;
+            }
+        }
+    }
+
     private bool Walk(Knob knob, double amount, double gain)
     {
         int moves = 0;

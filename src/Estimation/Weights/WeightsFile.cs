@@ -133,8 +133,8 @@ internal static class WeightsFile
             IsCovariance(tuning.Process, m)
                 && IsCovariance(tuning.Observation, n)
                 && ArePositive([tuning.TailScale], 1)
-                && tuning is { Rounds: >= 0 and <= Tuning.MaxRounds, Step: >= 0 }
-                && double.IsFinite(tuning.Latency + tuning.Step),
+                && tuning is { Rounds: >= 0 and <= Tuning.MaxRounds, Jump: >= 0, Step: >= 0 }
+                && double.IsFinite(tuning.Jump + tuning.Latency + tuning.Step),
             "the guide's settings do not suit the model"
         );
         Require(

@@ -7,10 +7,10 @@ using RtsNet.Streams.Estimation.Scoring;
 
 namespace RtsNet.Streams.Trainer.Guide;
 
-/// <summary>Tunes the classical smoother against ground truth, with the window that will be served: noise, tails and latency.</summary>
-internal static class GuideTuner
+/// <summary>Tunes the classical smoother against ground truth, with the window that will be served: noise, tails, jumps and latency.</summary>
+internal sealed class GuideTuner(TrainingOptions options, CancellationToken cancellation)
 {
-    /// <summary>In dB: the least gain that counts, for any move, for a variance of its own, and for heavy tails.</summary>
+    /// <summary>In dB: the least gain that counts, for any move, for a variance of its own, and for heavy tails or jumps.</summary>
     private const double Gain = 0.005,
         ComponentGain = 0.03,
         TailsGain = 0.1;
@@ -18,32 +18,41 @@ internal static class GuideTuner
     /// <summary>A sensor's clock may run a little ahead. Beyond that, a negative latency only mimics another filter.</summary>
     private const double MostStepsEarly = 2;
 
+    private bool AllowsJumps => !options.Without.HasFlag(Parts.Jumps);
+
     /// <summary>The best of the noise as stated, tuned noise, and the corrected model tuned. Each must clearly beat the simpler one before it.</summary>
-    public static Estimator Best(
-        Model model,
-        Model? corrected,
-        IReadOnlyList<Series> streams,
-        Window window,
-        CancellationToken cancellation
-    )
+    public Estimator Best(Model model, Model? corrected, IReadOnlyList<Series> training, IReadOnlyList<Series> validation)
     {
-        Series[] sample =
-        [
-            .. Sample.Take(streams, Sample.Budget(model, 24_000), 600, ValidationSplit.IsLabelled).Select(WithoutLooseEnds),
-        ];
+        Series[] sample = SampleOf(model, training);
         List<(Estimator Guide, double Cost)> rivals = [];
         foreach (Model form in corrected is null ? [model] : (Model[])[model, corrected])
         {
-            var smoother = new ParallelSmoother(Method.Rts, window);
-            double Cost(Tuning tuning) => Score.Of("", form, smoother.Smooth(new Estimator(form, tuning), sample)).BalancedDb;
-            foreach (Tuning tuning in new[] { Tuning.StatedBy(form), Tune(form, sample, Cost, cancellation) }.OfType<Tuning>())
-                rivals.Add((new Estimator(form, tuning), Cost(tuning)));
+            Func<Tuning, double> cost = Cost(form, sample);
+            foreach (Tuning tuning in new[] { Tuning.StatedBy(form), Tune(form, sample, cost) }.OfType<Tuning>())
+                rivals.Add((new Estimator(form, tuning), cost(tuning)));
         }
 
         // A gain measured on the rows that were tuned on is the less certain the fewer they are.
-        double margin = ComponentGain + (300.0 / sample.Sum(piece => ValidationSplit.LabelledRows(piece).Length));
-        return rivals.Aggregate((held, rival) => rival.Cost < held.Cost - margin || double.IsNaN(held.Cost) ? rival : held).Guide;
+        double margin = ComponentGain + (300.0 / LabelledRows(sample));
+        (Estimator guide, double least) = rivals.Aggregate(
+            (held, rival) => rival.Cost < held.Cost - margin || double.IsNaN(held.Cost) ? rival : held
+        );
+        if (!AllowsJumps || guide.Tuning.Jump > 0 || validation.Count == 0)
+            return guide;
+
+        // Jumps are rare, and the training streams may have none. Allowing them then costs nothing there, and validation decides.
+        Tuning lenient = guide.Tuning with { Jump = Tuning.DefaultJump };
+        return
+            new TuningSearch(Cost(guide.Model, SampleOf(model, validation)), guide.Tuning, cancellation).Try(lenient, TailsGain)
+            && Cost(guide.Model, sample)(lenient) < least + ComponentGain
+            ? new Estimator(guide.Model, lenient)
+            : guide;
     }
+
+    private static Series[] SampleOf(Model model, IReadOnlyList<Series> streams) =>
+        [.. Sample.Take(streams, Sample.Budget(model, 24_000), 600, ValidationSplit.IsLabelled).Select(WithoutLooseEnds)];
+
+    private static int LabelledRows(Series[] sample) => sample.Sum(piece => ValidationSplit.LabelledRows(piece).Length);
 
     /// <summary>A cut inside a gap turns interpolation into extrapolation, whose large error would decide the tuning.</summary>
     private static Series WithoutLooseEnds(Series piece)
@@ -56,7 +65,13 @@ internal static class GuideTuner
         return ValidationSplit.LabelledRows(inner).Length > 0 ? inner : piece;
     }
 
-    private static Tuning Tune(Model model, Series[] sample, Func<Tuning, double> cost, CancellationToken cancellation)
+    private Func<Tuning, double> Cost(Model model, Series[] sample)
+    {
+        var smoother = new ParallelSmoother(Method.Rts, options.Window);
+        return tuning => Score.Of("", model, smoother.Smooth(new Estimator(model, tuning), sample)).BalancedDb;
+    }
+
+    private Tuning Tune(Model model, Series[] sample, Func<Tuning, double> cost)
     {
         var guess = new NoiseGuess(model, sample);
         Knob tails = (tuning, amount) => tuning with { TailScale = tuning.TailScale * Math.Pow(10, amount / 2) };
@@ -89,15 +104,44 @@ internal static class GuideTuner
                 best.Try(best.Best with { Rounds = Tuning.DefaultRounds / 3 });
         }
 
-        double componentGain = ComponentGain + (100.0 / sample.Sum(piece => ValidationSplit.LabelledRows(piece).Length));
-        Knob[] parts =
-        [
-            .. TuningSearch.Each(best.Best.Process, TuningSearch.Process),
-            .. TuningSearch.Each(best.Best.Observation, TuningSearch.Observation),
-        ];
-        best.Climb(parts, componentGain, parts.Length > 12 ? [0.5] : [1, 0.5, 0.5, 0.25]);
+        double componentGain = ComponentGain + (100.0 / LabelledRows(sample));
+        if (AllowsJumps)
+        {
+            // Jumps push a fit that has none towards a slack smoother, so this one looks at less process noise.
+            Knob jumps = (tuning, amount) => tuning with { Jump = tuning.Jump * Math.Pow(10, amount / 2) };
+            var jumpy = new TuningSearch(cost, best.Best with { Jump = Tuning.DefaultJump }, cancellation);
+            jumpy.Scan(TuningSearch.Process(), -4, 0, Gain);
+            jumpy.Climb([jumps, TuningSearch.Process()], Gain, 0.5);
+            if (jumpy.Cost < best.Cost - TailsGain - componentGain)
+            {
+                best = jumpy;
+                knobs.Add(jumps);
+                best.Climb(knobs, Gain, 0.5, 0.25);
+            }
+        }
+
+        TuneEachVariance(best, componentGain);
         best.Climb([.. knobs, TuningSearch.Observation()], Gain, 0.25, 0.125);
         return best.Best;
+    }
+
+    /// <summary>A variance goes only as far from the others as clearly pays, since the next streams will differ from these.</summary>
+    private static void TuneEachVariance(TuningSearch search, double gain)
+    {
+        Tuning shared = search.Best;
+        Knob[] knobs =
+        [
+            .. TuningSearch.Each(shared.Process, TuningSearch.Process),
+            .. TuningSearch.Each(shared.Observation, TuningSearch.Observation),
+        ];
+        search.Climb(knobs, gain, knobs.Length > 12 ? [0.5] : [1, 0.5, 0.5, 0.25]);
+
+        static IEnumerable<(Knob, double)> Moves(double[] from, double[] to, Func<int?, Knob> knob) =>
+            Tuning.Diagonal(from).Zip(Tuning.Diagonal(to), (a, b) => a > 0 ? Math.Log10(b / a) : 0).Select((amount, i) => (knob(i), amount));
+        search.Retreat(
+            [.. Moves(shared.Process, search.Best.Process, TuningSearch.Process), .. Moves(shared.Observation, search.Best.Observation, TuningSearch.Observation)],
+            gain / 2
+        );
     }
 
     /// <summary>From y − h(x) where the labels allow it, else from the observations alone.</summary>
