@@ -25,25 +25,33 @@ internal sealed record Pieces((Series Stream, int Offset)[] Starts, int Rows)
 /// <summary>A learned smoother to compare with. All are trained like ours: AdamW in one cycle, the log of the error, and the best checkpoint on validation.</summary>
 internal abstract class Baseline(string name) : nn.Module(name)
 {
-    private const int WindowRows = 100,
-        Checkpoints = 10;
+    private const int WindowRows = 100;
 
-    protected abstract (int Steps, int Batch, double LearningRate) Recipe { get; }
+    private static readonly double[] LearningRates = [3e-3, 1e-2, 3e-2];
 
-    public static Result Run(Baseline baseline, DataSet data)
+    protected abstract (int Steps, int Batch) Recipe { get; }
+
+    /// <summary>Tries each form at each learning rate for a tenth of the steps, and trains the best on validation in full.</summary>
+    public static Result Run(DataSet data, params Func<Baseline>[] forms)
     {
-        using (baseline)
-        {
-            long start = Stopwatch.GetTimestamp();
-            baseline.Fit(data);
-            double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
-            return new Result(
-                baseline.ErrorDb(data.Test),
-                null,
-                (int)baseline.parameters().Sum(values => values.numel()),
-                seconds
-            );
-        }
+        long start = Stopwatch.GetTimestamp();
+        (Func<Baseline> form, double rate) = forms
+            .SelectMany(_ => LearningRates, (form, rate) => (form, rate))
+            .MinBy(choice =>
+            {
+                using Baseline trial = choice.form();
+                return trial.Fit(data, trial.Recipe.Steps / 10, choice.rate, checkpoints: 1);
+            });
+        using Baseline baseline = form();
+        baseline.Fit(data, baseline.Recipe.Steps, rate, checkpoints: 10);
+        double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
+        return new Result(
+            baseline.ErrorDb(data.Test),
+            null,
+            (int)baseline.parameters().Sum(values => values.numel()),
+            seconds,
+            $"{baseline.GetName()}, learning rate {rate}"
+        );
     }
 
     /// <summary>The estimates, as doubles. An iterative method gives those of each iteration, and the later ones count for more in training.</summary>
@@ -72,7 +80,8 @@ internal abstract class Baseline(string name) : nn.Module(name)
     private static Tensor Squares(Tensor estimates, Tensor truth) =>
         (estimates - truth.nan_to_num()).masked_fill(truth.isnan(), 0).square().sum();
 
-    private void Fit(DataSet data)
+    /// <summary>Keeps the best checkpoint, and gives its validation error.</summary>
+    private double Fit(DataSet data, int steps, double learningRate, int checkpoints)
     {
         set_num_threads(Environment.ProcessorCount);
         (var random, int rows) = (new Random(0), Math.Min(WindowRows, data.Training.Min(stream => stream.Count)));
@@ -83,7 +92,7 @@ internal abstract class Baseline(string name) : nn.Module(name)
                 [.. parameters().Select(values => values.data<float>().ToArray())]
             );
         (double Error, float[][] Values) best = Snapshot();
-        for (int step = 0; step < Recipe.Steps; step++)
+        for (int step = 0; step < steps; step++)
         {
             using DisposeScope scope = NewDisposeScope();
             var pieces = new Pieces(
@@ -101,15 +110,16 @@ internal abstract class Baseline(string name) : nn.Module(name)
                 .Aggregate((a, b) => a + b)
                 .log()
                 .backward();
-            adam.ParamGroups.Single().LearningRate = Recipe.LearningRate * Optimiser.Cycle(step, Recipe.Steps);
+            adam.ParamGroups.Single().LearningRate = learningRate * Optimiser.Cycle(step, steps);
             if (double.IsFinite(nn.utils.clip_grad_norm_(parameters(), 1)))
                 adam.step();
-            if ((step + 1) % (Recipe.Steps / Checkpoints) == 0 && Snapshot() is var latest && latest.Error < best.Error)
+            if ((step + 1) % (steps / checkpoints) == 0 && Snapshot() is var latest && latest.Error < best.Error)
                 best = latest;
         }
 
         using IDisposable constant = no_grad();
         foreach ((Tensor target, float[] values) in parameters().Zip(best.Values))
             target.copy_(tensor(values, target.shape));
+        return best.Error;
     }
 }

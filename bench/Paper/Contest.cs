@@ -82,9 +82,9 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
                     ),
                     Method.KalmanNet
                 ),
-                "bigru" => Baseline.Run(new BidirectionalGru(cell.Model, Data), Data),
+                "bigru" => Baseline.Run(Data, () => new BidirectionalGru(cell.Model, Data, residual: false), () => new BidirectionalGru(cell.Model, Data, residual: true)),
                 _ when cell.Model.NeedsFit => null,
-                "hybrid" => Baseline.Run(new HybridSmoother(Estimator.FromModel(cell.Model, Data.Training), Data), Data),
+                "hybrid" => Baseline.Run(Data, () => new HybridSmoother(Estimator.FromModel(cell.Model, Data.Training), Data)),
                 _ => Test((Estimator.FromModel(cell.Model, Data.Training), 0), Host.Commands.Flags.Parse<Method>(method)),
             });
 

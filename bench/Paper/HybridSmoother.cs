@@ -29,7 +29,7 @@ internal sealed class HybridSmoother : Baseline
     private readonly double stiffness;
 
     public HybridSmoother(Estimator guide, DataSet data)
-        : base(nameof(HybridSmoother))
+        : base("hybrid")
     {
         (model, dt, observationNoise) = (
             guide.Model,
@@ -60,7 +60,7 @@ internal sealed class HybridSmoother : Baseline
         stiffness = best.Stiffness;
     }
 
-    protected override (int Steps, int Batch, double LearningRate) Recipe => (300, 4, 5e-3);
+    protected override (int Steps, int Batch) Recipe => (600, 4);
 
     protected override IReadOnlyList<Tensor> Estimate(Pieces pieces)
     {
@@ -97,6 +97,13 @@ internal sealed class HybridSmoother : Baseline
         Tensor seen = embed.call(cat([Pad(differences, 1, 0), Pad(differences, 0, 1)], 2)),
             hidden = seen.tanh();
 
+        // A piece that begins its stream is tied to the start, where the model states that exactly.
+        Tensor opening = new Pieces(pieces.Starts, 1).Gather((stream, row) =>
+            row == 0 && model.InitialVariance?.All(variance => variance == 0) == true && (stream.InitialMean ?? model.InitialMean) is { } start
+                ? model.Dynamics.Next.Evaluate([.. start], [], dt)
+                : [.. Enumerable.Repeat(double.NaN, m)]
+        );
+
         // In units of the readings' noise the process precision is the stiffness, and this step is the largest that is safe for any F near I.
         double rate = 1 / (1 + (3 * m * stiffness));
         List<Tensor> estimates = [];
@@ -109,7 +116,7 @@ internal sealed class HybridSmoother : Baseline
                 / tensor(observationNoise);
             Tensor[] messages =
             [
-                Pad(-strain, 1, 0) * unit,
+                cat([(opening.nan_to_num() - x.narrow(1, 0, 1)).masked_fill(opening.isnan(), 0) * stiffness / unit.square(), -strain], 1) * unit,
                 Pad(Back(Through(model.Dynamics.Jacobian, earlier, later), strain), 0, 1) * unit,
                 Back(Through(model.ObserveJacobian, x, steps), residual) * unit,
             ];
