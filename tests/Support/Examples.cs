@@ -76,9 +76,6 @@ internal static class Examples
     public static double[] Means(this Estimates estimates, int state = 0) =>
         [.. Enumerable.Range(0, estimates.Count).Select(row => estimates.Mean(row)[state])];
 
-    public static double[] Stds(this Estimates estimates, int state = 0) =>
-        [.. Enumerable.Range(0, estimates.Count).Select(row => estimates.Std(row)[state])];
-
     public static double MseDb(
         this Estimator estimator,
         IReadOnlyList<Series> streams,
