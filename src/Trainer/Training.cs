@@ -94,12 +94,8 @@ public static class Training
             (final, trials) = (trials[0].Estimator, trials[..1]);
         Trial? veto = given is null ? null : new Trial(final, given);
         trials.AddRange(veto is null ? [] : [veto]);
-        double share = judge.BestShare(trials, veto);
-        return judge.Conclude(
-            Validation.Shrink(final, share),
-            [.. trials.Select(trial => trial with { Estimator = Validation.Shrink(trial.Estimator, share) })],
-            others
-        );
+        Restraint restraint = Restraint.Choose(judge, trials, veto);
+        return judge.Conclude(restraint.Apply(final), [.. trials.Select(restraint.Apply)], others);
     }
 
     /// <summary>The streams that have any label, by name.</summary>

@@ -1,7 +1,6 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
-using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
 
 namespace RtsNet.Streams.Trainer;
@@ -30,7 +29,10 @@ internal sealed class Validation(Window window)
             Calibration.Factors(model, classical),
             Calibration.Factors(model, learned),
             Math.Clamp(4 * stray, 20, 1e6)
-        );
+        )
+        {
+            Band = estimator.Calibration.Band,
+        };
         return new Estimator(
             model,
             estimator.Tuning,
@@ -46,45 +48,9 @@ internal sealed class Validation(Window window)
         );
     }
 
-    /// <summary>
-    /// With little data a guided network overshoots, and a share of its correction does better than all of it. This gives
-    /// the share that is best over the trials, among those that leave no vetoing trial worse than its guide.
-    /// </summary>
-    public double BestShare(IReadOnlyList<Trial> trials, Trial? veto)
-    {
-        Score Scored(IReadOnlyList<Trial> some, double share) =>
-            Score.Of(
-                "",
-                some[0].Estimator.Model,
-                Smooth([.. some.Select(trial => trial with { Estimator = Shrink(trial.Estimator, share) })], Method.RtsNet)
-            );
-        return ((double[])[1, 0.8, 0.6, 0.4, 0.2])
-            .Where(share => veto is null || Scored([veto], share).MseDb <= Scored([veto], 0).MseDb)
-            .DefaultIfEmpty(0)
-            .MinBy(share => Scored(trials, share).BalancedDb is var score && double.IsFinite(score) ? score : double.MaxValue);
-    }
-
-    /// <summary>Scales a guided network's corrections, by its heads' last layers. The paper's architecture has none to scale, and stays whole or goes.</summary>
-    public static Estimator Shrink(Estimator estimator, double share)
-    {
-        if (estimator.Network is not { Design.Shape.Architecture: Architecture.Guided } network)
-            return share > 0 ? estimator : estimator.WithoutNetwork();
-        float[][] parameters = Array.ConvertAll(network.Parameters, pass => pass.ToArray());
-        foreach ((PassDesign pass, float[] values) in network.Design.Passes.Zip(parameters))
-        {
-            foreach (
-                Parameter parameter in pass.Wirings.SelectMany(wiring =>
-                    wiring.Layers.Single(layer => layer.Output == wiring.Gain).Parameters
-                )
-            )
-            {
-                foreach (ref float value in values.AsSpan(parameter.Offset, parameter.Size))
-                    value *= (float)share;
-            }
-        }
-
-        return new Estimator(estimator.Model, estimator.Tuning, network with { Parameters = parameters });
-    }
+    /// <summary>The trials' score with their networks held back.</summary>
+    public Score Scored(IReadOnlyList<Trial> trials, Restraint restraint) =>
+        Score.Of("", trials[0].Estimator.Model, Smooth(trials.Select(restraint.Apply), Method.RtsNet));
 
     private Estimates[] Smooth(IEnumerable<Trial> trials, Method method, Calibration? calibration = null) =>
         [
@@ -93,7 +59,7 @@ internal sealed class Validation(Window window)
                     trial.Estimator.Model,
                     trial.Estimator.Tuning,
                     trial.Estimator.Network,
-                    calibration ?? Calibration.None(trial.Estimator.Model) with { Leash = double.MaxValue }
+                    calibration ?? Calibration.None(trial.Estimator.Model) with { Leash = double.MaxValue, Band = trial.Estimator.Calibration.Band }
                 ).Smooth(trial.HeldOut, window, method)
             ),
         ];

@@ -72,6 +72,8 @@ internal sealed class LaneSmoother
         LaneTable<double>? learned = network?.Smooth();
 
         uint rejected = learned is null ? 0 : FindStrays(learned);
+        if (learned is not null && estimator.Calibration.Band > 0)
+            HoldInBand(learned);
         Emit(jobs, learned, rejected);
         if (MeasuresSurprise)
             AddSurprise(jobs);
@@ -116,6 +118,26 @@ internal sealed class LaneSmoother
         for (int lane = 0; lane < blocks.Count; lane++)
             rejected |= strays[lane] <= estimator.Calibration.Leash ? 0 : 1u << lane;
         return rejected;
+    }
+
+    /// <summary>This changes what is emitted, and not the state that the network carries on from.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    private void HoldInBand(LaneTable<double> learned)
+    {
+        int m = model.States.Count,
+            width = blocks.Lanes.Count;
+        for (int t = 1, last = LastCarryStep(); t <= last; t++)
+        {
+            Span<double> own = learned.Span(t),
+                classical = guide.Estimates.Span(t);
+            for (int at = 0; at < m * width; at++)
+            {
+                double limit = estimator.Calibration.Band * classical[at + (m * width)],
+                    offset = Angles.Wrap(own[at] - classical[at], model.StatePeriods[at / width]);
+                if (Math.Abs(offset) > limit)
+                    own[at] = classical[at] + Math.CopySign(limit, offset);
+            }
+        }
     }
 
     [MethodImpl(AggressiveOptimization)]

@@ -12,6 +12,9 @@ internal sealed record Calibration(double[] Guide, double[] Network, double Leas
 {
     public const double DefaultLeash = 100;
 
+    /// <summary>Each of the network's estimates is held within so many of the guide's own standard deviations of it. At 0 they are free.</summary>
+    public double Band { get; init; }
+
     public static Calibration None(Model model) =>
         new([.. model.States.Select(_ => 1.0)], [.. model.States.Select(_ => 1.0)], DefaultLeash);
 
