@@ -42,14 +42,24 @@ internal sealed class BidirectionalGru : Baseline
 
         (double[] Y, double[] X)[] rows =
         [
-            .. data.Training.SelectMany(stream => Enumerable.Range(0, stream.Count), (stream, row) => (stream.Observations(row).ToArray(), stream.Truth(row).ToArray())),
+            .. data.Training.SelectMany(
+                stream => Enumerable.Range(0, stream.Count),
+                (stream, row) => (stream.Observations(row).ToArray(), stream.Truth(row).ToArray())
+            ),
         ];
         double[] Each(Func<int, double> value) => [.. Enumerable.Range(0, n).Select(value)];
         readings = (
             Each(j => rows.Select(row => row.Y[j]).Where(double.IsFinite).DefaultIfEmpty().Average()),
             Each(j => Spread(rows.Select(row => row.Y[j])))
         );
-        stepScales = Each(j => Spread(data.Training.SelectMany(stream => Enumerable.Range(1, stream.Count - 1), (stream, row) => stream.Observations(row)[j] - stream.Observations(row - 1)[j])));
+        stepScales = Each(j =>
+            Spread(
+                data.Training.SelectMany(
+                    stream => Enumerable.Range(1, stream.Count - 1),
+                    (stream, row) => stream.Observations(row)[j] - stream.Observations(row - 1)[j]
+                )
+            )
+        );
         regressions = [.. Enumerable.Range(0, m).Select(i => Regress([.. rows.Select(row => (row.Y, row.X[i]))]))];
         RegisterComponents();
     }
@@ -80,11 +90,13 @@ internal sealed class BidirectionalGru : Baseline
     {
         rows = Array.FindAll(rows, row => double.IsFinite(row.X + row.Y.Sum()));
         int size = readings.Mean.Length + 1;
-        Matrix<double> design = Matrix<double>.Build.Dense(rows.Length, size, (r, j) =>
-            j == size - 1 ? 1 : residual ? (rows[r].Y[j] - readings.Mean[j]) / readings.Scale[j] : 0
-        );
+        Matrix<double> design = Matrix<double>.Build.Dense(rows.Length, size, (r, j) => j == size - 1 ? 1
+            : residual ? (rows[r].Y[j] - readings.Mean[j]) / readings.Scale[j]
+            : 0);
         Vector<double> states = Vector<double>.Build.Dense([.. rows.Select(row => row.X)]),
-            weights = (design.TransposeThisAndMultiply(design) + (1e-6 * Systems.Identity(size))).Solve(design.TransposeThisAndMultiply(states));
+            weights = (design.TransposeThisAndMultiply(design) + (1e-6 * Systems.Identity(size))).Solve(
+                design.TransposeThisAndMultiply(states)
+            );
         return ([.. weights], Spread(states - (design * weights)));
     }
 }

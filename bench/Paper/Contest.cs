@@ -52,41 +52,7 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
     public bool IsPublic => cell.IsIn(dataFolder);
 
     /// <summary>Null where the method does not apply.</summary>
-    public Result? Run(string method) => Kept(method, () => method switch
-            {
-                "raw" => Score.OfRaw(cell.Model, Data.Test) is { } raw ? new Result(raw.MseDb) : null,
-                "classical" => Test(Trained("default", new()), Method.Rts),
-                "default" => Test(Trained("default", new())),
-                "paper" or "kalmannet" when cell.Model.States.Count > MostStatesForPaper => null,
-                "paper" => Test(
-                    Trained(
-                        method,
-                        new()
-                        {
-                            Architecture = Architecture.Paper,
-                            Passes = cell.Passes,
-                            KeepsNetwork = true,
-                        }
-                    )
-                ),
-                "kalmannet" => Test(
-                    Trained(
-                        method,
-                        new()
-                        {
-                            Architecture = Architecture.Paper,
-                            Passes = 1,
-                            Window = new Window(0),
-                            KeepsNetwork = true,
-                        }
-                    ),
-                    Method.KalmanNet
-                ),
-                "bigru" => Baseline.Run(Data, () => new BidirectionalGru(cell.Model, Data, residual: false), () => new BidirectionalGru(cell.Model, Data, residual: true)),
-                _ when cell.Model.NeedsFit => null,
-                "hybrid" => Baseline.Run(Data, () => new HybridSmoother(Estimator.FromModel(cell.Model, Data.Training), Data)),
-                _ => Test((Estimator.FromModel(cell.Model, Data.Training), 0), Host.Commands.Flags.Parse<Method>(method)),
-            });
+    public Result? Run(string method) => Kept(method, () => Measure(method));
 
     /// <summary>A result that is measured only if it has not been before.</summary>
     public Result? Kept(string name, Func<Result?> measure)
@@ -129,6 +95,47 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
             network?.Design.Shape.ToString()
         );
     }
+
+    private Result? Measure(string method) =>
+        method switch
+        {
+            "raw" => Score.OfRaw(cell.Model, Data.Test) is { } raw ? new Result(raw.MseDb) : null,
+            "classical" => Test(Trained("default", new()), Method.Rts),
+            "default" => Test(Trained("default", new())),
+            "paper" or "kalmannet" when cell.Model.States.Count > MostStatesForPaper => null,
+            "paper" => Test(
+                Trained(
+                    method,
+                    new()
+                    {
+                        Architecture = Architecture.Paper,
+                        Passes = cell.Passes,
+                        KeepsNetwork = true,
+                    }
+                )
+            ),
+            "kalmannet" => Test(
+                Trained(
+                    method,
+                    new()
+                    {
+                        Architecture = Architecture.Paper,
+                        Passes = 1,
+                        Window = new Window(0),
+                        KeepsNetwork = true,
+                    }
+                ),
+                Method.KalmanNet
+            ),
+            "bigru" => Baseline.Run(
+                Data,
+                () => new BidirectionalGru(cell.Model, Data, residual: false),
+                () => new BidirectionalGru(cell.Model, Data, residual: true)
+            ),
+            _ when cell.Model.NeedsFit => null,
+            "hybrid" => Baseline.Run(Data, () => new HybridSmoother(Estimator.FromModel(cell.Model, Data.Training), Data)),
+            _ => Test((Estimator.FromModel(cell.Model, Data.Training), 0), Host.Commands.Flags.Parse<Method>(method)),
+        };
 
     [GeneratedRegex("[^A-Za-z0-9.-]+")]
     private static partial Regex Unsafe();

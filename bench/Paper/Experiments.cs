@@ -247,12 +247,14 @@ internal static class Experiments
 
     /// <summary>The demo's faulty sensor, with as few labelled runs as users have.</summary>
     private static IEnumerable<Cell> FewRuns() =>
-        Enumerable.Range(1, 3).Select(draw => new Cell("few-runs", $"draw {draw}", DemoSensor.Rough, () =>
-        {
-            Simulator simulator = DemoSensor.Simulator(draw);
-            Series[] Runs(int count) => [.. Enumerable.Range(0, count).Select(i => simulator.Series($"run{i}", 800))];
-            return new DataSet(Runs(3), Runs(1), Runs(40));
-        }));
+        Enumerable
+            .Range(1, 3)
+            .Select(draw => new Cell("few-runs", $"draw {draw}", DemoSensor.Rough, () =>
+            {
+                Simulator simulator = DemoSensor.Simulator(draw);
+                Series[] Runs(int count) => [.. Enumerable.Range(0, count).Select(i => simulator.Series($"run{i}", 800))];
+                return new DataSet(Runs(3), Runs(1), Runs(40));
+            }));
 
     private static Cell[] Real()
     {

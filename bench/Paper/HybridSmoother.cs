@@ -98,10 +98,13 @@ internal sealed class HybridSmoother : Baseline
             hidden = seen.tanh();
 
         // A piece that begins its stream is tied to the start, where the model states that exactly.
-        Tensor opening = new Pieces(pieces.Starts, 1).Gather((stream, row) =>
-            row == 0 && model.InitialVariance?.All(variance => variance == 0) == true && (stream.InitialMean ?? model.InitialMean) is { } start
-                ? model.Dynamics.Next.Evaluate([.. start], [], dt)
-                : [.. Enumerable.Repeat(double.NaN, m)]
+        Tensor opening = new Pieces(pieces.Starts, 1).Gather(
+            (stream, row) =>
+                row == 0
+                && model.InitialVariance?.All(variance => variance == 0) == true
+                && (stream.InitialMean ?? model.InitialMean) is { } start
+                    ? model.Dynamics.Next.Evaluate([.. start], [], dt)
+                    : [.. Enumerable.Repeat(double.NaN, m)]
         );
 
         // In units of the readings' noise the process precision is the stiffness, and this step is the largest that is safe for any F near I.
@@ -116,7 +119,13 @@ internal sealed class HybridSmoother : Baseline
                 / tensor(observationNoise);
             Tensor[] messages =
             [
-                cat([(opening.nan_to_num() - x.narrow(1, 0, 1)).masked_fill(opening.isnan(), 0) * stiffness / unit.square(), -strain], 1) * unit,
+                cat(
+                    [
+                        (opening.nan_to_num() - x.narrow(1, 0, 1)).masked_fill(opening.isnan(), 0) * stiffness / unit.square(),
+                        -strain,
+                    ],
+                    1
+                ) * unit,
                 Pad(Back(Through(model.Dynamics.Jacobian, earlier, later), strain), 0, 1) * unit,
                 Back(Through(model.ObserveJacobian, x, steps), residual) * unit,
             ];

@@ -48,9 +48,7 @@ internal sealed class PaperBench(Contest[] contests, string[] methods, Exhibits 
             Contest[] contests =
             [
                 .. cells
-                    .Where(cell =>
-                        cell.Key.Contains(parsed.GetValue(named) ?? "", StringComparison.Ordinal)
-                    )
+                    .Where(cell => cell.Key.Contains(parsed.GetValue(named) ?? "", StringComparison.Ordinal))
                     .Select(cell => new Contest(cell, parsed.GetValue(data), folder))
                     .Where(contest =>
                         contest.IsPublic

@@ -48,12 +48,21 @@ internal sealed class Studies(Contest[] contests, Exhibits exhibits)
                 Parts.Corrections => kept.Model.Correction is not null,
                 Parts.Jumps => kept.Tuning.Jump > 0,
                 Parts.Folds => kept.Validation!.Splits > 1,
-                Parts.Redraw => kept.Network is not null && NoiseRedraw.Copies(kept.Model, contest.Data.Training, new Random(0)) is not [],
-                _ => kept.Network?.Design.Shape is { } shape && shape != NetworkShape.Default(Architecture.Guided, 1, kept.Model.States.Count),
+                Parts.Redraw => kept.Network is not null
+                    && NoiseRedraw.Copies(kept.Model, contest.Data.Training, new Random(0)) is not [],
+                _ => kept.Network?.Design.Shape is { } shape
+                    && shape != NetworkShape.Default(Architecture.Guided, 1, kept.Model.States.Count),
             };
         Print(
             "ablation: test MSE in dB",
-            ["cell", "no labels", "tuned", "and corrected", "and network", .. parts.Select(part => $"no {part}".ToLowerInvariant())],
+            [
+                "cell",
+                "no labels",
+                "tuned",
+                "and corrected",
+                "and network",
+                .. parts.Select(part => $"no {part}".ToLowerInvariant()),
+            ],
             Find(
                     "exponential/not centred, noise 0 dB",
                     "rotated-dynamics/mismatched, noise 0 dB",
@@ -71,7 +80,9 @@ internal sealed class Studies(Contest[] contests, Exhibits exhibits)
                         [
                             contest.Cell.Key,
                             Figure(contest.Run("rts")),
-                            Uses(contest, Parts.Corrections) ? Without(contest, Parts.Corrections, Method.Rts) : Figure(contest.Run("classical")),
+                            Uses(contest, Parts.Corrections)
+                                ? Without(contest, Parts.Corrections, Method.Rts)
+                                : Figure(contest.Run("classical")),
                             Figure(contest.Run("classical")),
                             Figure(contest.Run("default")),
                             .. parts.Select(part => Uses(contest, part) ? Without(contest, part) : ""),

@@ -43,7 +43,9 @@ internal readonly record struct Restraint(double Share, double Band)
         float[][] parameters = Array.ConvertAll(network.Parameters, pass => pass.ToArray());
         foreach ((PassDesign pass, float[] values) in network.Design.Passes.Zip(parameters))
         {
-            IEnumerable<Parameter> last = pass.Wirings.SelectMany(wiring => wiring.Layers.Single(layer => layer.Output == wiring.Gain).Parameters);
+            IEnumerable<Parameter> last = pass.Wirings.SelectMany(wiring =>
+                wiring.Layers.Single(layer => layer.Output == wiring.Gain).Parameters
+            );
             foreach (Parameter parameter in last)
             {
                 foreach (ref float value in values.AsSpan(parameter.Offset, parameter.Size))
@@ -51,6 +53,17 @@ internal readonly record struct Restraint(double Share, double Band)
             }
         }
 
-        return new Estimator(estimator.Model, estimator.Tuning, network with { Parameters = parameters }, estimator.Calibration with { Band = Band });
+        return new Estimator(
+            estimator.Model,
+            estimator.Tuning,
+            network with
+            {
+                Parameters = parameters,
+            },
+            estimator.Calibration with
+            {
+                Band = Band,
+            }
+        );
     }
 }

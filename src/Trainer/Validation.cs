@@ -59,7 +59,12 @@ internal sealed class Validation(Window window)
                     trial.Estimator.Model,
                     trial.Estimator.Tuning,
                     trial.Estimator.Network,
-                    calibration ?? Calibration.None(trial.Estimator.Model) with { Leash = double.MaxValue, Band = trial.Estimator.Calibration.Band }
+                    calibration
+                        ?? Calibration.None(trial.Estimator.Model) with
+                        {
+                            Leash = double.MaxValue,
+                            Band = trial.Estimator.Calibration.Band,
+                        }
                 ).Smooth(trial.HeldOut, window, method)
             ),
         ];

@@ -95,12 +95,19 @@ public class LearnedCasesTests : Workspace
     [Fact]
     public void A_band_holds_each_estimate_near_the_guides_and_changes_no_other()
     {
-        var (free, run, window) = (WithRandomNetwork(Truth, Architecture.Guided, 1), Simulate(Truth, 1, 200)[0], new Window(10, 5));
+        var (free, run, window) = (
+            WithRandomNetwork(Truth, Architecture.Guided, 1),
+            Simulate(Truth, 1, 200)[0],
+            new Window(10, 5)
+        );
         var held = WeightsFile.Read(WeightsFile.Write(new Restraint(Share: 1, Band: 0.05).Apply(free)), "w");
         var (guide, unheld) = (free.Smooth(run, window, Method.Rts), free.Smooth(run, window).Means());
         double[] expected =
         [
-            .. unheld.Select((mean, t) => guide.Mean(t)[0] + Math.Clamp(mean - guide.Mean(t)[0], -0.05 * guide.Std(t)[0], 0.05 * guide.Std(t)[0])),
+            .. unheld.Select(
+                (mean, t) =>
+                    guide.Mean(t)[0] + Math.Clamp(mean - guide.Mean(t)[0], -0.05 * guide.Std(t)[0], 0.05 * guide.Std(t)[0])
+            ),
         ];
         Assert.InRange(expected.Zip(unheld).Count(pair => Math.Abs(pair.First - pair.Second) > 1e-6), 10, 190);
         AssertClose(expected, held.Smooth(run, window).Means(), 1e-9);

@@ -85,8 +85,8 @@ internal static class ClockChoice
 
         // Beside another clock, T is a temperature.
         foreach (
-            RawColumn column in log.Values
-                .Keys.Where(column =>
+            RawColumn column in log
+                .Values.Keys.Where(column =>
                     column == counted || IsNamed(column, [.. TimeWords.Except(["t"]), "date", "index", "seq", "row"])
                 )
                 .ToArray()

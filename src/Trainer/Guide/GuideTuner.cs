@@ -137,9 +137,15 @@ internal sealed class GuideTuner(TrainingOptions options, CancellationToken canc
         search.Climb(knobs, gain, knobs.Length > 12 ? [0.5] : [1, 0.5, 0.5, 0.25]);
 
         static IEnumerable<(Knob, double)> Moves(double[] from, double[] to, Func<int?, Knob> knob) =>
-            Tuning.Diagonal(from).Zip(Tuning.Diagonal(to), (a, b) => a > 0 ? Math.Log10(b / a) : 0).Select((amount, i) => (knob(i), amount));
+            Tuning
+                .Diagonal(from)
+                .Zip(Tuning.Diagonal(to), (a, b) => a > 0 ? Math.Log10(b / a) : 0)
+                .Select((amount, i) => (knob(i), amount));
         search.Retreat(
-            [.. Moves(shared.Process, search.Best.Process, TuningSearch.Process), .. Moves(shared.Observation, search.Best.Observation, TuningSearch.Observation)],
+            [
+                .. Moves(shared.Process, search.Best.Process, TuningSearch.Process),
+                .. Moves(shared.Observation, search.Best.Observation, TuningSearch.Observation),
+            ],
             gain / 2
         );
     }
