@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Trainer;
 

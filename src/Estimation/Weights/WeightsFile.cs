@@ -138,9 +138,7 @@ internal static class WeightsFile
             "the guide's settings do not suit the model"
         );
         Require(
-            ArePositive(calibration.Guide, m)
-                && ArePositive(calibration.Network, m)
-                && calibration is { Leash: > 0, Band: >= 0 and < 1e100 },
+            ArePositive(calibration.Guide, m) && ArePositive(calibration.Network, m) && calibration is { Leash: > 0, Band: >= 0 and < 1e100 },
             "the calibration does not suit the model"
         );
 
@@ -150,12 +148,13 @@ internal static class WeightsFile
             FeatureScales scales = Get<FeatureScales>("feature_scales");
             Require(
                 shape
-                    is {
-                        Passes: >= 1 and <= NetworkShape.MaxPasses,
-                        InputFactor: >= 1 and <= 64,
-                        HeadFactor: >= 1 and <= 64,
-                        Hidden: >= 0 and <= 1024
-                    }
+                    is
+                {
+                    Passes: >= 1 and <= NetworkShape.MaxPasses,
+                    InputFactor: >= 1 and <= 64,
+                    HeadFactor: >= 1 and <= 64,
+                    Hidden: >= 0 and <= 1024
+                }
                     && ArePositive(scales.States, m)
                     && ArePositive(scales.Observations, n),
                 "the architecture's sizes are out of range"
