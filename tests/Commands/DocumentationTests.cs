@@ -27,6 +27,7 @@ public class DocumentationTests : Workspace
                         : word.Contains('.') ? In(word)
                         : word
                     ),
+                .. command.StartsWith("rtsnet train", StringComparison.Ordinal) ? ["--steps", "50"] : Array.Empty<string>(),
             ]);
         }
 

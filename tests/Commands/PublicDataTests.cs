@@ -59,13 +59,11 @@ public class PublicDataTests : Workspace
         Assert.Equal(-17.441, (await Evaluate(Lorenz, "--weights", In("w")))["rtsnet"], 0.005);
     }
 
-    [DataTheory]
-    [InlineData(false)]
-    [InlineData(true)]
-    public async Task Trained_on_uwb_it_smooths_unseen_runs_that_have_no_truth(bool withValidation)
+    [DataFact]
+    public async Task Trained_on_uwb_it_smooths_unseen_runs_that_have_no_truth()
     {
         const string Set = "real/uwb";
-        await Train(Set, withValidation);
+        await Train(Set);
         using var reader = new StreamReader(
             new GZipStream(File.OpenRead(PublicData.File(Set, "test.csv.gz")), CompressionMode.Decompress)
         );
@@ -95,7 +93,7 @@ public class PublicDataTests : Workspace
     [DataFact]
     public async Task Trained_on_decimated_lorenz_it_beats_the_paper()
     {
-        await Train(Lorenz, withValidation: false);
+        await Train(Lorenz);
         Assert.InRange((await Evaluate(Lorenz, "--weights", In("w")))["rtsnet"], double.MinValue, -17.0);
     }
 
@@ -110,14 +108,6 @@ public class PublicDataTests : Workspace
             .ToDictionary(row => row.GetProperty("method").GetString()!, row => row.GetProperty("mse_db").GetDouble());
     }
 
-    private Task<Outcome> Train(string set, bool withValidation) =>
-        Succeed([
-            "train",
-            PublicData.File(set, "train.csv.gz"),
-            "--model",
-            PublicData.File(set, "model.yaml"),
-            "-o",
-            In("w"),
-            .. withValidation ? ["--validation", PublicData.File(set, "validation.csv.gz")] : Array.Empty<string>(),
-        ]);
+    private Task<Outcome> Train(string set) =>
+        Succeed("train", PublicData.File(set, "train.csv.gz"), "--model", PublicData.File(set, "model.yaml"), "-o", In("w"));
 }

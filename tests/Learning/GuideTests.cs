@@ -36,6 +36,16 @@ public class GuideTests
     public void A_few_streams_are_each_held_out_in_turn() =>
         Assert.Equal(3, Training.Train(Told, Simulate(Told, 3, 150), options: new() { Steps = 10 }).Validation!.Splits);
 
+    [Fact]
+    public void A_lone_validation_stream_counts_beside_the_folds_and_is_never_left_worse_than_the_guide()
+    {
+        var (truth, rough) = (Load("circling"), Load("position"));
+        var validation = Simulate(Model.Parse(truth.Text.Replace("-0.8*vy", "0.8*vy").Replace("0.8*vx", "-0.8*vx")), 1, 300);
+        var trained = Training.Train(rough, Simulate(truth, 2, 300), validation, new() { Steps = 60 });
+        Assert.Equal(3, trained.Validation!.Splits);
+        Assert.True(trained.MseDb(validation) <= trained.MseDb(validation, Method.Rts) + 1e-6);
+    }
+
     private static Model Plant(string next, string reading) =>
         Model.Parse(
             $"state: [a, b]\ndynamics: {{next: {{a: {next}, b: 0.9*b}}}}\nobserve: {{y: {reading}, z: b}}\nnoise: {{process: 0.1, observation: 0.5, tails: gaussian}}\ninitial: {{mean: 0, variance: 1}}"

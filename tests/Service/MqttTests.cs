@@ -175,35 +175,22 @@ public class MqttTests : ServiceWorkspace
     [DataAndBrokerFact]
     public async Task The_uwb_runs_in_random_batches_over_http_and_mqtt_give_the_commands_estimates()
     {
-        await Succeed(
-            "train",
-            PublicData.File("real/uwb", "train.csv.gz"),
-            "--model",
-            PublicData.File("real/uwb", "model.yaml"),
-            "--lag",
-            "50",
-            "--hop",
-            "10",
-            "-o",
-            In("uwb")
-        );
         var command = await Succeed(
             "smooth",
             PublicData.File("real/uwb", "test.csv.gz"),
             "--weights",
-            In("uwb"),
+            Weights(),
             "--lag",
             "50",
             "--hop",
             "10"
         );
-        var (trained, random) = (Estimator.Load(In("uwb")), new Random(1));
-        Series[] runs = [.. await Log.LoadAsync(PublicData.File("real/uwb", "test.csv.gz"), trained.Model, labelled: false)];
+        var random = new Random(1);
+        Series[] runs = [.. await Log.LoadAsync(PublicData.File("real/uwb", "test.csv.gz"), Learned.Model, labelled: false)];
         using var broker = await new Mosquitto(Folder).StartAsync();
         foreach (bool overMqtt in (bool[])[false, true])
         {
             var service = await Serve([
-                $"weights={In("uwb")}",
                 "lag=50",
                 "hop=10",
                 $"store={In($"{overMqtt}.db")}",
@@ -243,7 +230,7 @@ public class MqttTests : ServiceWorkspace
             }
 
             if (overMqtt)
-                await AssertAllArrive(service, trained, runs, new Window(50, 10));
+                await AssertAllArrive(service, Learned, runs, new Window(50, 10));
         }
     }
 

@@ -108,7 +108,8 @@ internal static class LiveDemo
             from row in simulator.Rows(800)
             select ($"labelled-{run}", row.Time, row.Row)
         );
-        (await client.PostAsync($"{pipelines[0]}/trainings", null, interrupt)).EnsureSuccessStatusCode();
+        using var brief = new StringContent("""{"steps": 300}""", null, "application/json");
+        (await client.PostAsync($"{pipelines[0]}/trainings", brief, interrupt)).EnsureSuccessStatusCode();
         using var timer = new PeriodicTimer(TimeSpan.FromSeconds(0.1));
         for (int turn = 0; await timer.WaitForNextTickAsync(interrupt); turn = (turn + 1) % pipelines.Length)
             await Post($"{pipelines[turn]}/observations", Next(1));
