@@ -191,9 +191,9 @@ internal sealed class RowBuilder
 
     private string? SetStream(ReadOnlySpan<char> text)
     {
-        if (lastStream is not null && text.SequenceEqual(lastStream.Name))
+        if (lastStream?.Next is { } expected && text.SequenceEqual(expected.Name))
         {
-            stream = lastStream;
+            stream = lastStream = expected;
             return null;
         }
 
@@ -203,7 +203,9 @@ internal sealed class RowBuilder
             return "is not valid in the log's encoding; use UTF-8, or set columns.encoding in the model";
         if (LiveStream is not null && !StreamName.IsValid(text))
             return $"cannot be a stream's name: {StreamName.Rule}";
-        stream = lastStream = Find(text);
+        stream = Find(text);
+        lastStream?.Next = stream;
+        lastStream = stream;
         return null;
     }
 
@@ -257,5 +259,8 @@ internal sealed class RowBuilder
         public string Name => name;
 
         public long Rows { get; set; }
+
+        /// <summary>The stream of the row after this one's last. Sensors mostly take turns in the same order, or send runs of rows.</summary>
+        public Counter? Next { get; set; }
     }
 }

@@ -1,6 +1,7 @@
-using System.Buffers.Binary;
 using System.Globalization;
+using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 
 namespace RtsNet.Streams.Ingest.Writing;
 
@@ -16,10 +17,7 @@ internal static class ShortestDouble
     private const int Room = 24;
     private const ulong SeventeenDigits = 10_000_000_000_000_000;
 
-    private static readonly ulong[] PowersOfFive =
-    [
-        .. Enumerable.Range(0, 23).Select(k => (ulong)System.Numerics.BigInteger.Pow(5, k)),
-    ];
+    private static readonly ulong[] PowersOfFive = [.. Enumerable.Range(0, 23).Select(k => (ulong)BigInteger.Pow(5, k))];
 
     /// <summary>Returns the number of bytes written.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -75,23 +73,34 @@ internal static class ShortestDouble
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static int Place(ulong digits, int decimals, Span<byte> destination)
     {
-        // All 24 digits with their leading zeros, so that the two copies below can have a fixed length.
-        Span<byte> text = stackalloc byte[2 * Room];
+        // All 24 digits with their leading zeros, then a point. One shuffle drops the zeros and moves the point in.
+        const ulong Zeros = 0x3030_3030_3030_3030;
         (ulong upper, ulong middle) = (digits / SeventeenDigits, digits / 100_000_000);
-        BinaryPrimitives.WriteUInt64LittleEndian(text, EightDigits(upper));
-        BinaryPrimitives.WriteUInt64LittleEndian(text[8..], EightDigits(middle - (upper * 100_000_000)));
-        BinaryPrimitives.WriteUInt64LittleEndian(text[16..], EightDigits(digits - (middle * 100_000_000)));
-
+        (ulong a, ulong b, ulong c) = (
+            EightDigits(upper),
+            EightDigits(middle - (upper * 100_000_000)),
+            EightDigits(digits - (middle * 100_000_000))
+        );
+        int zeroBits =
+            a != 0 ? BitOperations.TrailingZeroCount(a)
+            : b != 0 ? 64 + BitOperations.TrailingZeroCount(b)
+            : 128 + BitOperations.TrailingZeroCount(c);
         int point = Room - decimals,
-            first = Math.Min(point - 1, text.IndexOfAnyExcept((byte)'0')),
+            first = Math.Min(point - 1, zeroBits / 8),
             integral = point - first;
-        text.Slice(first, Room).CopyTo(destination);
-        destination[integral] = (byte)'.';
-        text.Slice(point, Room).CopyTo(destination[(integral + 1)..]);
+
+        Vector256<byte> place = Vector256<byte>.Indices,
+            mark = Vector256.Create((byte)integral);
+        Vector256<byte> source = Vector256.ConditionalSelect(
+            Vector256.Equals(place, mark),
+            Vector256.Create((byte)Room),
+            place + Vector256.Create((byte)first) + Vector256.GreaterThan(place, mark)
+        );
+        Vector256.Shuffle(Vector256.Create(a | Zeros, b | Zeros, c | Zeros, '.').AsByte(), source).CopyTo(destination);
         return decimals == 0 ? integral : integral + 1 + decimals;
     }
 
-    /// <summary>A value below 10⁸ as eight ASCII digits, by halving the groups within one word: 4 + 4, then 2, then 1.</summary>
+    /// <summary>A value below 10⁸ as eight digits, a byte each, by halving the groups within one word: 4 + 4, then 2, then 1.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static ulong EightDigits(ulong value)
     {
@@ -99,6 +108,6 @@ internal static class ShortestDouble
         ulong hundreds = ((fours * 10_486) >> 20) & 0x0000_007F_0000_007F,
             twos = hundreds | ((fours - (100 * hundreds)) << 16);
         ulong tens = ((twos * 103) >> 10) & 0x000F_000F_000F_000F;
-        return tens | ((twos - (10 * tens)) << 8) | 0x3030_3030_3030_3030;
+        return tens | ((twos - (10 * tens)) << 8);
     }
 }
