@@ -119,40 +119,47 @@ internal sealed class Studies(Contest[] contests, Exhibits exhibits)
                 })
         );
 
-    /// <summary>The weights trained at full horizon, served with a lag and a hop of a fifth of it.</summary>
+    /// <summary>The hop is a fifth of the lag. The first two lines serve the weights that were trained at full horizon.</summary>
     private void Lag()
     {
         int[] lags = [0, 2, 5, 10, 20, 50, 100];
         foreach (Contest contest in Find("uwb/full horizon", "lorenz-decimated/3000 rows"))
         {
-            Result At(Method method, int lag) =>
-                contest.Kept($"lag {lag} {method}", () =>
-                    contest.Test(contest.Trained("default", new()), method, new Window(lag, Math.Max(1, lag / 5)))
-                )!;
-            (string Label, Method Method)[] lines = [("default", Method.RtsNet), ("classical", Method.Rts)];
+            static Window With(int lag) => new(lag, Math.Max(1, lag / 5));
+            Result? Served(Method method, int lag) =>
+                contest.Kept($"lag {lag} {method}", () => contest.Test(contest.Trained("default", new()), method, With(lag)));
+            Result? Retrained(int lag) =>
+                contest.Kept($"for lag {lag}", () =>
+                    contest.Test(contest.Trained($"for lag {lag}", new() { Window = With(lag) }), window: With(lag))
+                );
+            (string Label, Result?[] Results)[] lines =
+            [
+                ("default", [.. lags.Select(lag => Served(Method.RtsNet, lag))]),
+                ("classical", [.. lags.Select(lag => Served(Method.Rts, lag))]),
+                ("trained for the lag", [.. lags.Select(lag => lag is 0 or 10 or 50 ? Retrained(lag) : null)]),
+            ];
             Print(
                 $"{contest.Cell.Experiment}: test MSE in dB by lag",
                 ["method", .. lags.Select(lag => $"{lag}")],
-                lines.Select(line => (string[])[line.Label, .. lags.Select(lag => Figure(At(line.Method, lag)))])
+                lines.Select(line => (string[])[line.Label, .. line.Results.Select(Figure)])
             );
+            Trace[] traces =
+            [
+                .. lines.Select(
+                    (line, i) =>
+                        new Trace(
+                            line.Label,
+                            Mark.Line,
+                            Colours[i],
+                            from point in lags.Zip(line.Results)
+                            where point.Second is not null
+                            select ((double)point.First, point.Second.MseDb)
+                        )
+                ),
+            ];
             exhibits.Plot(
                 $"lag-{contest.Cell.Experiment}",
-                new SvgChart(
-                    contest.Cell.Experiment,
-                    "lag, rows",
-                    "test MSE, dB",
-                    [
-                        .. lines.Select(
-                            (line, i) =>
-                                new Trace(
-                                    line.Label,
-                                    Mark.Line,
-                                    Colours[i],
-                                    lags.Select(lag => ((double)lag, At(line.Method, lag).MseDb))
-                                )
-                        ),
-                    ]
-                )
+                new SvgChart(contest.Cell.Experiment, "lag, rows", "test MSE, dB", traces)
             );
         }
     }

@@ -15,9 +15,10 @@ public class DocumentationTests : Workspace
                 .Where(line => Regex.IsMatch(line, "^rtsnet (simulate|init|smooth|train|evaluate) ")),
         ];
         Assert.Equal(6, commands.Length);
+        Outcome? last = null;
         foreach (string command in commands)
         {
-            await Succeed([
+            last = await Succeed([
                 .. command
                     .Split('#')[0]
                     .Split(' ', StringSplitOptions.RemoveEmptyEntries)
@@ -31,6 +32,7 @@ public class DocumentationTests : Workspace
             ]);
         }
 
+        Assert.Contains("trained for full horizon; training with --lag 50", last!.Messages);
         Assert.Equal(3001, File.ReadLines(In("lagged.csv")).Count());
     }
 
