@@ -138,7 +138,9 @@ internal static class WeightsFile
             "the guide's settings do not suit the model"
         );
         Require(
-            ArePositive(calibration.Guide, m) && ArePositive(calibration.Network, m) && calibration is { Leash: > 0, Band: >= 0 and < 1e100 },
+            ArePositive(calibration.Guide, m)
+                && ArePositive(calibration.Network, m)
+                && calibration is { Leash: > 0, Band: >= 0 and < 1e100 },
             "the calibration does not suit the model"
         );
 
