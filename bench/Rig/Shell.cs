@@ -19,7 +19,7 @@ internal static class Shell
                     : []
             )
             .Select(folder => Path.Combine(folder, program))
-            .FirstOrDefault(File.Exists);
+            .FirstOrDefault(path => File.Exists(path) && File.ResolveLinkTarget(path, returnFinalTarget: true)?.Exists != false);
 
     public static void Run(string program, params IEnumerable<string> args)
     {
