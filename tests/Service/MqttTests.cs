@@ -96,17 +96,7 @@ public class MqttTests : ServiceWorkspace
             $"listener {port} 127.0.0.1\ncertfile {authority.Certificate}\nkeyfile {authority.Key}\npassword_file {In("users")}"
         ).StartAsync();
         NodeProcess With(string password, string root) =>
-            new(
-                NodeProcess.FreeUrl(),
-                "--weights",
-                Weights(),
-                "--lag",
-                "0",
-                "--store",
-                In("s.db"),
-                "--mqtt",
-                $"mqtts://127.0.0.1:{port}"
-            )
+            new(NodeProcess.FreeUrl(), [.. FilterFlags(), "--mqtt", $"mqtts://127.0.0.1:{port}"])
             {
                 Settings =
                 {

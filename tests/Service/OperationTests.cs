@@ -170,17 +170,7 @@ public class OperationTests : ServiceWorkspace
     [Fact]
     public async Task A_node_has_metrics_and_a_json_log_and_never_loads_libtorch()
     {
-        using var node = await new NodeProcess(
-            NodeProcess.FreeUrl(),
-            "--weights",
-            Weights(),
-            "--lag",
-            "0",
-            "--store",
-            In("s.db"),
-            "--roles",
-            "smoother"
-        ).StartAsync();
+        using var node = await new NodeProcess(NodeProcess.FreeUrl(), [.. FilterFlags(), "--roles", "smoother"]).StartAsync();
         await node.Client.PostAsync("observations", Csv(Simulate(Learned.Model, 2, 5), 0, 5));
         Assert.Equal(
             (10, 10, 1),

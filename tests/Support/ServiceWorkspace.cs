@@ -61,6 +61,9 @@ public abstract class ServiceWorkspace : Workspace, IAsyncLifetime
         return In("weights");
     }
 
+    /// <summary>The flags of a node in a process of its own that emits each estimate at once.</summary>
+    internal string[] FilterFlags() => ["--weights", Weights(), "--lag", "0", "--store", In("s.db")];
+
     /// <summary>Settings are key=value. A key with no section is the default pipeline's, unless it is the service's own.</summary>
     internal ServiceSettings Settings(params string[] settings)
     {
