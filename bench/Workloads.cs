@@ -4,8 +4,8 @@ using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
-using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Simulation;
+using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Host.Demo;
 using RtsNet.Streams.Ingest.Writing;
 
@@ -68,7 +68,7 @@ internal static class Workloads
         double budgetSeconds = 1.5
     )
     {
-        var smoother = new BlockSmoother(estimator, Method.RtsNet, window, lanes ?? Lanes.Widest);
+        var smoother = new BlockSmoother(estimator.Setup, Method.RtsNet, window, lanes ?? Lanes.Widest);
         SmoothingJob[] jobs = [];
         double seconds = Timing.Best(
             () =>

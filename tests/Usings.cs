@@ -6,6 +6,7 @@ global using RtsNet.Streams.Estimation.Models;
 global using RtsNet.Streams.Estimation.Networks;
 global using RtsNet.Streams.Estimation.Scoring;
 global using RtsNet.Streams.Estimation.Simulation;
+global using RtsNet.Streams.Estimation.Smoothing;
 global using RtsNet.Streams.Tests.Support;
 global using static RtsNet.Streams.Bench.Rig.Shell;
 global using static RtsNet.Streams.Tests.Support.Examples;

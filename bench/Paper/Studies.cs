@@ -1,6 +1,7 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Trainer;
 using static RtsNet.Streams.Bench.Paper.Exhibits;
@@ -183,7 +184,7 @@ internal sealed class Studies(Contest[] contests, Exhibits exhibits)
                     string Time(Estimator estimator, Method method)
                     {
                         var smoother = new ParallelSmoother(method, Window.FullHorizon, threads: 1);
-                        return $"{1e3 * Timing.Best(() => smoother.Smooth(estimator, contest.Data.Test[..1]), 0.3):G3}";
+                        return $"{1e3 * Timing.Best(() => smoother.Smooth(estimator.Setup, contest.Data.Test[..1]), 0.3):G3}";
                     }
 
                     Estimator Network(int passes) => Workloads.Network(contest.Cell.Model, Architecture.Paper, passes);

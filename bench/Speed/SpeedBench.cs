@@ -1,8 +1,10 @@
 using System.Diagnostics;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Host;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Trainer;
@@ -144,7 +146,7 @@ internal static class SpeedBench
         Func<Action> With(int threads)
         {
             var smoother = new ParallelSmoother(Method.RtsNet, Window.FullHorizon, threads);
-            return () => () => smoother.Smooth(Lorenz, streams);
+            return () => () => smoother.Smooth(Lorenz.Setup, streams);
         }
 
         if (Environment.ProcessorCount > 1 && Timing.BestOfEach(10, With(1), With(2)) is [double one, double two])
@@ -163,7 +165,7 @@ internal static class SpeedBench
         Workloads.WriteLog(scratch["log.csv"], Lorenz.Model, streams);
         Lorenz.Save(scratch["weights"]);
         var smoother = new ParallelSmoother(Method.RtsNet, Window.FullHorizon);
-        double kernel = figures.Add("kernel_rows_per_s", Streams * Rows / Timing.Best(() => smoother.Smooth(Lorenz, streams)));
+        double kernel = figures.Add("kernel_rows_per_s", Streams * Rows / Timing.Best(() => smoother.Smooth(Lorenz.Setup, streams)));
         Array.Clear(streams);
 
         double best = double.PositiveInfinity;
@@ -184,7 +186,7 @@ internal static class SpeedBench
 
     private static TrainingWindow[] Windows(int streams, int rows) =>
         Array.ConvertAll(Workloads.Streams(Lorenz.Model, streams, rows), stream => new TrainingWindow(
-            Block.Prepare(Lorenz.Model, Lorenz.Tuning, stream, 0, rows, rows, new CarriedState(Lorenz.Model)),
+            BlockStart.Prepare(Lorenz.Model, Lorenz.Tuning, stream, 0, rows, rows, new CarriedState(Lorenz.Model)),
             0,
             rows,
             0

@@ -2,6 +2,7 @@ using Akka.Actor;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Kernels;
+using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Smoother;
@@ -24,7 +25,7 @@ internal sealed class SmootherActor : ReceiveActor
     }
 
     public static BlockSmoother Create(Estimator estimator, Method method, Window window, bool lone, bool measuresDrift) =>
-        new(estimator, method, window, Lanes.Widest with { Lone = lone }) { MeasuresSurprise = measuresDrift };
+        new(estimator.Setup, method, window, Lanes.Widest with { Lone = lone }) { MeasuresInnovations = measuresDrift };
 
     /// <summary>A restart would forget the carried states, so the asker must hear of the failure.</summary>
     protected override void PreRestart(Exception reason, object message)

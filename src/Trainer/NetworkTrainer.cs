@@ -4,6 +4,7 @@ using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Trainer.Gradients;
 using RtsNet.Streams.Trainer.Torch;
 
@@ -51,10 +52,10 @@ internal sealed class NetworkTrainer
             cancellation,
             new Random(options.Seed)
         );
-        this.validation = Sample.Take(validation, Sample.Budget(guide.Model, 32_000), 4_000, ValidationSplit.IsLabelled);
+        this.validation = Sample.Take(validation, Sample.Budget(guide.Model, 32_000), 4_000, Sample.Labelled);
         windows = new TrainingWindows(guide, training, options.Window);
         smoother = new ParallelSmoother(Method.RtsNet, options.Window);
-        Classical = validation.Count == 0 ? null : Score.Of("", guide.Model, smoother.Smooth(guide, this.validation));
+        Classical = validation.Count == 0 ? null : Score.Of("", guide.Model, smoother.Smooth(guide.Setup, this.validation));
     }
 
     public Score? Classical { get; }
@@ -167,10 +168,7 @@ internal sealed class NetworkTrainer
             return null;
         if (Classical is null)
             return new Candidate(network, null);
-        Estimates[] estimates = smoother.Smooth(
-            new Estimator(guide.Model, guide.Tuning, network, guide.Calibration with { Leash = double.MaxValue }),
-            validation
-        );
+        Estimates[] estimates = smoother.Smooth(new Estimator(guide.Model, guide.Tuning, network, guide.Calibration with { FallbackDistance = double.MaxValue }).Setup, validation);
         Score score = Score.Of("", guide.Model, estimates);
         return double.IsFinite(score.MseDb) && estimates.All(stream => stream.GuideBlocks == 0)
             ? new Candidate(network, score)

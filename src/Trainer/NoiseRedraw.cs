@@ -1,5 +1,4 @@
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Trainer.Guide;
 
@@ -21,7 +20,7 @@ internal static class NoiseRedraw
         int copies = (int)Math.Min(MaxCopies, (TotalRows / Math.Max(1, streams.Sum(stream => (long)stream.Count))) - 1);
         if (
             copies <= 0
-            || streams.Any(stream => Enumerable.Range(0, stream.Count).Any(row => Sample.HasAny(stream.Deviations(row))))
+            || streams.Any(stream => Enumerable.Range(0, stream.Count).Any(row => stream.Deviations(row).ContainsAnyExcept(double.NaN)))
         )
         {
             return [];

@@ -1,6 +1,7 @@
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Networks;
-using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Estimation.Smoothing;
 
 namespace RtsNet.Streams.Trainer;
 

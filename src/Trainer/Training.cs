@@ -104,8 +104,8 @@ public static class Training
         Series[] labelled =
         [
             .. streams
-                .Select(stream => Estimator.Checked(model, stream))
-                .Where(stream => ValidationSplit.LabelledRows(stream).Length > 0)
+                .Select(stream => stream.OrderedFor(model))
+                .Where(stream => stream.LabelledRows().Length > 0)
                 .OrderBy(stream => stream.Name, StringComparer.Ordinal),
         ];
         return labelled.Length > 0

@@ -5,6 +5,7 @@ using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Estimation.Smoothing;
 
 namespace RtsNet.Streams.Trainer;
 
@@ -56,17 +57,17 @@ internal sealed class TrainingWindows
     public TrainingWindows(Estimator guide, IReadOnlyList<Series> streams, Window served)
     {
         (this.guide, this.served) = (guide, served);
-        labelled = [.. streams.SelectMany(stream => ValidationSplit.LabelledRows(stream).Select(row => (stream, row)))];
+        labelled = [.. streams.SelectMany(stream => stream.LabelledRows().Select(row => (stream, row)))];
         TypicalRows = labelled.Average(at => at.Stream.Count <= Whole ? at.Stream.Count : Length);
         stride = (int)
-            Math.Clamp(streams.Sum(stream => (long)stream.Count) * guide.Model.Guide.Belief.Width / 2_000_000, 1, Length / 4);
+            Math.Clamp(streams.Sum(stream => (long)stream.Count) * GuidePrograms.Of(guide.Model).Belief.Width / 2_000_000, 1, Length / 4);
 
         // Short streams need no starts, and a sample of them gives the scales.
         SmoothingJob[] jobs =
         [
             .. streams.Where((stream, i) => stream.Count > Whole || i % (1 + (streams.Count / 500)) == 0).Select(guide.Job),
         ];
-        new BlockSmoother(guide, Method.Rts, Window.FullHorizon, Lanes.Widest) { Inspect = KeepStarts }.Smooth(jobs);
+        new BlockSmoother(guide.Setup, Method.Rts, Window.FullHorizon, Lanes.Widest) { Inspect = KeepStarts }.Smooth(jobs);
 
         Estimates[] estimates = [.. jobs.Select(job => job.Output)];
         Model model = guide.Model;
@@ -77,11 +78,11 @@ internal sealed class TrainingWindows
         ];
         Scales = new FeatureScales(
             [
-                .. model.ObservationPeriods.Select(
+                .. model.ObservationSpace.Periods.Select(
                     (period, j) => TypicalStep(estimates, (stream, row) => stream.Rows.Observations(row)[j], period)
                 ),
             ],
-            [.. model.StatePeriods.Select((period, i) => TypicalStep(estimates, (stream, row) => stream.Mean(row)[i], period))]
+            [.. model.StateSpace.Periods.Select((period, i) => TypicalStep(estimates, (stream, row) => stream.Mean(row)[i], period))]
         );
     }
 
@@ -115,7 +116,7 @@ internal sealed class TrainingWindows
                 count = k;
         }
 
-        var block = Block.Prepare(guide.Model, guide.Tuning, stream, offset, count, count, state);
+        var block = BlockStart.Prepare(guide.Model, guide.Tuning, stream, offset, count, count, state);
         int warmup = offset == 0 ? 0 : Warmup;
         return served.IsFullHorizon
             ? new TrainingWindow(block, warmup, int.MaxValue / 2, Margin)
@@ -127,7 +128,7 @@ internal sealed class TrainingWindows
             (
                 from stream in streams
                 from row in Enumerable.Range(0, stream.Count).Skip(1)
-                let step = Angles.Wrap(value(stream, row) - value(stream, row - 1), period)
+                let step = Manifold.Wrap(value(stream, row) - value(stream, row - 1), period)
                 where double.IsFinite(step)
                 select step * step
             )
@@ -149,7 +150,7 @@ internal sealed class TrainingWindows
                 int next = blocks.RowsAt(t)[lane] + 1;
                 if (next == 0 || next % stride != 0)
                     continue;
-                var state = new CarriedState(guide.Model) { Phase = StreamPhase.Running };
+                var state = new CarriedState(guide.Model) { Phase = StreamPhase.Running, Belief = new double[pass.Filtered.Width] };
                 pass.Filtered.Read(t, 0, lane, state.Belief);
                 blocks.ReadHeld(t, lane, state.Inputs);
                 if (state.Belief.All(double.IsFinite))

@@ -2,6 +2,7 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Estimation.Smoothing;
 
 namespace RtsNet.Streams.Trainer;
 
@@ -12,7 +13,7 @@ internal sealed record Trial(Estimator Estimator, Series[] HeldOut);
 internal sealed class Validation(Window window)
 {
     /// <summary>
-    /// Calibrates an estimator's standard deviations on the trials and records their scores. The leash is four times the
+    /// Calibrates an estimator's standard deviations on the trials and records their scores. The fallback distance is four times the
     /// furthest that a network went from its guide, there or on the other streams.
     /// </summary>
     public Estimator Conclude(Estimator estimator, IReadOnlyList<Trial> trials, Series[] others)
@@ -26,8 +27,8 @@ internal sealed class Validation(Window window)
             .Concat(estimator.Network is null ? [] : Smooth([new(estimator, others)], Method.RtsNet))
             .Max(stream => stream.Stray);
         var calibration = new Calibration(
-            Calibration.Factors(model, classical),
-            Calibration.Factors(model, learned),
+            Intervals.Factors(model, classical),
+            Intervals.Factors(model, learned),
             Math.Clamp(4 * stray, 20, 1e6)
         )
         {
@@ -62,7 +63,7 @@ internal sealed class Validation(Window window)
                     calibration
                         ?? Calibration.None(trial.Estimator.Model) with
                         {
-                            Leash = double.MaxValue,
+                            FallbackDistance = double.MaxValue,
                             Band = trial.Estimator.Calibration.Band,
                         }
                 ).Smooth(trial.HeldOut, window, method)

@@ -1,6 +1,5 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Estimation.Fitting;
 
 namespace RtsNet.Streams.Trainer;
 
@@ -8,11 +7,6 @@ namespace RtsNet.Streams.Trainer;
 internal static class ValidationSplit
 {
     private const int OneIn = 5;
-
-    public static bool IsLabelled(Series stream, int row) => Sample.HasAny(stream.Truth(row));
-
-    public static int[] LabelledRows(Series stream) =>
-        [.. Enumerable.Range(0, stream.Count).Where(row => IsLabelled(stream, row))];
 
     /// <summary>Every fifth stream, counted back from the last; or the end of the stream, where there is only one.</summary>
     public static (Series[] Training, Series[] Validation) Of(Series[] streams)
@@ -25,7 +19,7 @@ internal static class ValidationSplit
             return ([.. heldOut[false]], [.. heldOut[true]]);
         }
 
-        int[] labelled = LabelledRows(only);
+        int[] labelled = only.LabelledRows();
         if (labelled.Length < 2 * OneIn)
         {
             throw new InputException(

@@ -1,5 +1,4 @@
 using System.Text;
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Ingest.Proposing;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
@@ -62,7 +61,7 @@ public class FuzzTests
         Fuzz(
             File.ReadAllBytes(Path.Combine(Root, "tests", "Fixtures", "v1-guided.safetensors")),
             1500,
-            bytes => WeightsFile.Read(bytes, "w"),
+            bytes => Estimator.Read(bytes, "w"),
             6000
         );
 

@@ -139,7 +139,7 @@ public class ClassicalTests
         var rough = Load("position");
         var truth = Model.Parse(rough.Text + "dt: 0.1\nnoise: {process: [0.02, 30], observation: [0.0001, 4], tails: gaussian}");
         var tuning = Estimator.FromModel(rough, Simulate(truth, 8, 1000)).Tuning;
-        double[] fitted = [.. Tuning.Diagonal(tuning.Process)[2..], .. Tuning.Diagonal(tuning.Observation)];
+        double[] fitted = [.. Covariances.Diagonal(tuning.Process)[2..], .. Covariances.Diagonal(tuning.Observation)];
         Assert.All(fitted.Zip([0.02, 30, 0.0001, 4]), pair => Assert.InRange(pair.First / pair.Second, 0.75, 1.33));
         Assert.Equal(0, tuning.Rounds);
     }
@@ -174,7 +174,7 @@ public class ClassicalTests
                 .Select(s => Rows(model, Enumerable.Range(0, 5).Select(t => ((double)t, s == 3 ? -9.0 : 1)))),
         ];
         var job = streams.Select(Estimator.FromModel(model).Job).ToArray();
-        new BlockSmoother(Estimator.FromModel(model), Method.Rts, default, new(256)).Smooth(job);
+        new BlockSmoother(Estimator.FromModel(model).Setup, Method.Rts, default, new(256)).Smooth(job);
         Assert.Contains("no finite estimate", job[3].Output.Failure);
         Assert.All(job.Where((_, s) => s != 3), other => AssertClose([1, 1, 1, 1, 1], other.Output.Means(), 1e-12));
     }

@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Trainer;
 
 namespace RtsNet.Streams.Tests.Estimation;
@@ -40,7 +39,7 @@ public class JumpTests
             inValidation ? Jumping(validation) : validation,
             new() { Steps = 0 }
         );
-        Assert.Equal(inTraining || inValidation, WeightsFile.Read(WeightsFile.Write(trained), "w").Tuning.Jump > 0);
+        Assert.Equal(inTraining || inValidation, Estimator.Read(trained.ToBytes(), "w").Tuning.Jump > 0);
     }
 
     private static Series[] Jumping(Series[] runs) =>

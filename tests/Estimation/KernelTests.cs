@@ -61,7 +61,7 @@ public class KernelTests
             double[] Smooth(Lanes lanes)
             {
                 SmoothingJob[] jobs = [.. streams.Select(estimator.Job)];
-                new BlockSmoother(estimator, Method.RtsNet, window, lanes).Smooth(jobs);
+                new BlockSmoother(estimator.Setup, Method.RtsNet, window, lanes).Smooth(jobs);
                 Assert.All(jobs, job => Assert.Equal(0, job.Output.GuideBlocks));
                 return [.. jobs.SelectMany(job => job.Output.Values())];
             }
@@ -119,7 +119,7 @@ public class KernelTests
     public void Smoothing_allocates_nothing_for_each_row(int streams, int? lag)
     {
         var estimator = WithRandomNetwork(Load("radar"), Architecture.Guided, 2);
-        var smoother = new BlockSmoother(estimator, Method.RtsNet, lag is { } rows ? new Window(rows) : default, Lanes.Widest);
+        var smoother = new BlockSmoother(estimator.Setup, Method.RtsNet, lag is { } rows ? new Window(rows) : default, Lanes.Widest);
         long Allocated(int steps)
         {
             SmoothingJob[] jobs = [.. Simulate(estimator.Model, streams, steps).Select(estimator.Job)];

@@ -6,7 +6,7 @@ namespace RtsNet.Streams.Tests.Estimation;
 public class WeightsFileTests : Workspace
 {
     private static readonly Estimator Example = WithRandomNetwork(Load("pendulum"), Architecture.Guided, 2);
-    private static readonly byte[] Bytes = WeightsFile.Write(Example);
+    private static readonly byte[] Bytes = Example.ToBytes();
 
     [Fact]
     public void A_saved_estimator_smooths_as_it_did()
@@ -37,7 +37,7 @@ public class WeightsFileTests : Workspace
         {
             Assert.Matches(
                 "^w: .*cut off",
-                Assert.Throws<InputException>(() => WeightsFile.Read(Bytes.AsMemory(0, length), "w")).Message
+                Assert.Throws<InputException>(() => Estimator.Read(Bytes.AsMemory(0, length), "w")).Message
             );
         }
     }
@@ -51,10 +51,10 @@ public class WeightsFileTests : Workspace
             byte[] damaged = [.. Bytes];
             damaged[random.Next(trial % 3 == 0 ? Bytes.Length : 10_000)] ^= (byte)random.Next(1, 256);
             Estimator? read = null;
-            if (Record.Exception(() => read = WeightsFile.Read(damaged, "w")) is { } error)
+            if (Record.Exception(() => read = Estimator.Read(damaged, "w")) is { } error)
                 Assert.IsType<InputException>(error);
             else
-                Assert.Equal(Bytes, WeightsFile.Write(read!));
+                Assert.Equal(Bytes, read!.ToBytes());
         }
     }
 
@@ -65,7 +65,7 @@ public class WeightsFileTests : Workspace
         file.Metadata["format_version"] = "99";
         Assert.Contains(
             "format version '99'",
-            Assert.Throws<InputException>(() => WeightsFile.Read(file.ToBytes(), "w")).Message
+            Assert.Throws<InputException>(() => Estimator.Read(file.ToBytes(), "w")).Message
         );
     }
 
@@ -75,7 +75,7 @@ public class WeightsFileTests : Workspace
             "header claims",
             Assert
                 .Throws<InputException>(() =>
-                    WeightsFile.Read((byte[])[.. BitConverter.GetBytes(1L << 40), .. Encoding.UTF8.GetBytes("{}")], "w")
+                    Estimator.Read((byte[])[.. BitConverter.GetBytes(1L << 40), .. Encoding.UTF8.GetBytes("{}")], "w")
                 )
                 .Message
         );
@@ -89,7 +89,7 @@ public class WeightsFileTests : Workspace
             var file = new SafeTensors();
             foreach (
                 var (name, tensor) in SafeTensors
-                    .Read(WeightsFile.Write(source), "w")
+                    .Read(source.ToBytes(), "w")
                     .Tensors.Where(entry => entry.Key[4] - '0' == pass)
             )
             {

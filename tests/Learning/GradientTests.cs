@@ -44,7 +44,7 @@ public class GradientTests
                 .Select((stream, i) => stream.Slice(0, 30 - i)),
         ];
         var windows = streams.Select(stream => new TrainingWindow(
-            Block.Prepare(estimator.Model, estimator.Tuning, stream, 0, stream.Count, stream.Count, new(estimator.Model)),
+            BlockStart.Prepare(estimator.Model, estimator.Tuning, stream, 0, stream.Count, stream.Count, new(estimator.Model)),
             0,
             1000,
             0
@@ -54,7 +54,7 @@ public class GradientTests
         using var module = new RtsNetModule(estimator.Network!.Design);
         module.Load(estimator.Network.Parameters);
         var batch = new TorchBatcher(ObjectiveOf(estimator), Lanes.Widest).Load([.. windows]);
-        var expected = TorchVec.Wrap(module.Smooth(batch, passes, 0)[^1], estimator.Model.StatePeriods);
+        var expected = TorchVec.Wrap(module.Smooth(batch, passes, 0)[^1], estimator.Model.StateSpace.Periods);
         foreach (var (i, estimates) in estimator.Smooth(streams).Index())
         {
             double[] means = [.. Enumerable.Range(0, estimates.Count).SelectMany(row => estimates.Mean(row).ToArray())];

@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Trainer;
 using RtsNet.Streams.Trainer.Guide;
 
@@ -13,8 +12,8 @@ public class GuideTests
     public void A_bias_and_a_missing_term_are_learned_and_the_file_keeps_them()
     {
         var truth = Plant("0.8*a + 0.3*b + 0.2*b^2", "a + 2");
-        var trained = WeightsFile.Read(
-            WeightsFile.Write(Training.Train(Told, Simulate(truth, 20, 300), options: new() { Steps = 0 })),
+        var trained = Estimator.Read(
+            Training.Train(Told, Simulate(truth, 20, 300), options: new() { Steps = 0 }).ToBytes(),
             "w"
         );
         var unseen = Simulate(truth, 10, 300, seed: 2);

@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Trainer;
 
 namespace RtsNet.Streams.Tests.Learning;
@@ -100,7 +99,7 @@ public class LearnedCasesTests : Workspace
             Simulate(Truth, 1, 200)[0],
             new Window(10, 5)
         );
-        var held = WeightsFile.Read(WeightsFile.Write(new Restraint(Share: 1, Band: 0.05).Apply(free)), "w");
+        var held = Estimator.Read(new Restraint(Share: 1, Band: 0.05).Apply(free).ToBytes(), "w");
         var (guide, unheld) = (free.Smooth(run, window, Method.Rts), free.Smooth(run, window).Means());
         double[] expected =
         [

@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Trainer;
 
 namespace RtsNet.Streams.Tests.Learning;
@@ -58,7 +57,7 @@ public class TrainingTests
     public void The_same_seed_gives_the_same_file_whatever_the_order_of_the_streams()
     {
         byte[] Train(Series[] streams, int seed) =>
-            WeightsFile.Write(Training.Train(Rough, streams, options: new() { Steps = 30, Seed = seed }));
+            Training.Train(Rough, streams, options: new() { Steps = 30, Seed = seed }).ToBytes();
         Assert.Equal(Train(Runs, 7), Train([.. Runs.AsEnumerable().Reverse()], 7));
         Assert.NotEqual(Train(Runs, 7), Train(Runs, 8));
     }
@@ -105,7 +104,7 @@ public class TrainingTests
             Simulate(truth, 10, 500),
             options: new() { Steps = 0 }
         );
-        var model = WeightsFile.Read(WeightsFile.Write(trained), "w").Model;
+        var model = Estimator.Read(trained.ToBytes(), "w").Model;
         AssertClose(
             [.. truth.Dynamics.Next.Evaluate([1, 2], [1], 1), 0, 2],
             [.. model.Dynamics.Next.Evaluate([1, 2], [1], 1), .. model.Observe.Evaluate([1, 2], [1], 1)],

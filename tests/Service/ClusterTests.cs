@@ -1,7 +1,6 @@
 using System.Runtime.Serialization;
 using Akka.Actor;
 using RtsNet.Streams.Bench;
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Host.Demo;
 using RtsNet.Streams.Host.Service;
 using RtsNet.Streams.Ingest.Reading;
@@ -21,7 +20,7 @@ public class ClusterTests : ServiceWorkspace
             Estimator.FromModel(Load("lorenz")),
             Workloads.Network(Load("lorenz"), Architecture.Paper, passes: 2)
         );
-        byte[] file = WeightsFile.Write(second);
+        byte[] file = second.ToBytes();
         Assert.True(file.Length > 266_000);
         Client[] nodes = await Cluster(2, $"model={PathOf("lorenz")}", "lag=4");
         await using var traffic = new Traffic(
@@ -112,7 +111,7 @@ public class ClusterTests : ServiceWorkspace
         List<double> alone = [];
         foreach (int version in (int[])[1, 2])
         {
-            var whole = WeightsFile
+            var whole = Estimator
                 .Read(await nodes[0].Http.GetByteArrayAsync($"versions/{version}/weights"), "w")
                 .Smooth(runs, window)
                 .ToDictionary(estimates => estimates.Name);

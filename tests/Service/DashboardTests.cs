@@ -1,5 +1,4 @@
 using Microsoft.Playwright;
-using RtsNet.Streams.Estimation.Weights;
 using static Microsoft.Playwright.Assertions;
 
 namespace RtsNet.Streams.Tests.Service;
@@ -22,7 +21,7 @@ public class DashboardTests : ServiceWorkspace
                 (
                     await client.PostAsync(
                         "versions",
-                        Client.Body(WeightsFile.Write(Learned.WithoutNetwork()), "application/octet-stream")
+                        Client.Body(Learned.WithoutNetwork().ToBytes(), "application/octet-stream")
                     )
                 )["version"]!
         );

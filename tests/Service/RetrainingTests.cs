@@ -1,7 +1,6 @@
 using System.Net;
 using System.Text.Json.Nodes;
 using RtsNet.Streams.Bench;
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Storage;
 using RtsNet.Streams.Trainer;
 using RtsNet.Streams.Trainer.Retraining;
@@ -33,7 +32,7 @@ public class RetrainingTests : ServiceWorkspace
         var roles = (await client.GetAsync("logs"))["logs"]![0]!["streams"]!;
         Assert.Equal(
             Error("candidate"),
-            WeightsFile
+            Estimator
                 .Read(file, "w")
                 .MseDb([.. Runs.Where(run => (string?)roles[run.Name] == "held_out")], window: new Window(10)),
             6
@@ -129,7 +128,7 @@ public class RetrainingTests : ServiceWorkspace
         Assert.Equal(
             2,
             (int)
-                (await client.PostAsync("versions", Client.Body(WeightsFile.Write(other), "application/octet-stream")))[
+                (await client.PostAsync("versions", Client.Body(other.ToBytes(), "application/octet-stream")))[
                     "version"
                 ]!
         );
@@ -162,16 +161,16 @@ public class RetrainingTests : ServiceWorkspace
             client.Http.PostAsync("versions", Client.Body(file, "application/octet-stream"));
         Task<HttpResponseMessage> Activate(int version) =>
             client.Http.PutAsync("active", Client.Body($$"""{"version":{{version}}}""", "application/json"));
-        await AssertProblem(Post(WeightsFile.Write(Learned)[..^9]), HttpStatusCode.BadRequest, "cut off");
+        await AssertProblem(Post(Learned.ToBytes()[..^9]), HttpStatusCode.BadRequest, "cut off");
         await AssertProblem(
-            Post(WeightsFile.Write(Estimator.FromModel(Load("radar")))),
+            Post(Estimator.FromModel(Load("radar")).ToBytes()),
             HttpStatusCode.BadRequest,
             "observations [range, bearing]"
         );
         await AssertProblem(Activate(7), HttpStatusCode.NotFound, "version 7");
 
         // Damage in the store itself, found by the request and, where another node has made it active, by this one.
-        await Post(WeightsFile.Write(Learned.WithoutNetwork()));
+        await Post(Learned.WithoutNetwork().ToBytes());
         await Node.Store.Engine.ExecuteAsync("UPDATE versions SET weights = @p0 WHERE version = 2", new byte[99]);
         await AssertProblem(Activate(2), HttpStatusCode.BadRequest, "do not match their hash");
         await Node.Store.Versions.ActivateAsync("default", 2);

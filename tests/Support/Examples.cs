@@ -66,7 +66,7 @@ internal static class Examples
                 pass[i] += (float)(spread * (random.NextDouble() - 0.5));
         }
 
-        return new Estimator(model, tuning, network, Calibration.None(model) with { Leash = double.MaxValue });
+        return new Estimator(model, tuning, network, Calibration.None(model) with { FallbackDistance = double.MaxValue });
     }
 
     /// <summary>Every mean and standard deviation, row after row.</summary>

@@ -17,12 +17,15 @@ internal sealed class CarriedState(Model model)
 {
     public StreamPhase Phase { get; set; }
 
-    /// <summary>The guide's filtered belief.</summary>
-    public double[] Belief { get; set; } = new double[model.Guide.Belief.Width];
+    /// <summary>The guide's filtered belief, once the stream has started.</summary>
+    public double[] Belief { get; set; } = [];
 
     /// <summary>The latest value of each input; then, in a model with a frame, the latest fix.</summary>
     public double[] Inputs { get; set; } =
     [.. new double[model.Inputs.Count], .. model.Frame is null ? [] : (double[])[double.NaN, double.NaN]];
+
+    /// <summary>What the stream has shown of its own noise so far. Empty until it has shown anything.</summary>
+    public double[] Noise { get; set; } = [];
 
     /// <summary>A bit for each observation that an unknown start still waits for.</summary>
     public ulong Unseen { get; set; }
@@ -46,6 +49,7 @@ internal sealed class CarriedState(Model model)
     {
         var copy = (CarriedState)MemberwiseClone();
         (copy.Belief, copy.Inputs, copy.Forward, copy.Memory) = ([.. Belief], [.. Inputs], [.. Forward], [.. Memory]);
+        copy.Noise = [.. Noise];
         return copy;
     }
 }

@@ -30,7 +30,7 @@ public sealed class Estimates
     internal double Stray { get; set; }
 
     /// <summary>Where it was measured: the sum of the guide's squared, standardised innovations, and the number of readings.</summary>
-    internal (double Distance, double Readings) Surprise { get; set; }
+    internal (double Distance, double Readings) Innovations { get; set; }
 
     internal Series Rows => rows;
 

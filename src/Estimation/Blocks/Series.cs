@@ -74,6 +74,12 @@ public sealed class Series
 
     internal ReadOnlySpan<double> Truth(int row) => Part(row, fields.Truth);
 
+    internal bool IsObserved(int row) => Observations(row).ContainsAnyExcept(double.NaN);
+
+    internal bool IsLabelled(int row) => Truth(row).ContainsAnyExcept(double.NaN);
+
+    internal int[] LabelledRows() => [.. Enumerable.Range(0, Count).Where(IsLabelled)];
+
     /// <summary>Adds a row that has been checked.</summary>
     internal void AddRow(Timestamp time, ReadOnlySpan<double> row)
     {
@@ -82,6 +88,15 @@ public sealed class Series
         times[Count] = time;
         row.CopyTo(values.AsSpan(Count * stride));
         ordered &= !(SetInterval(Count++) < 0);
+    }
+
+    /// <summary>Sorts this series, and makes sure that it was made for a model like this one.</summary>
+    internal Series OrderedFor(Model model)
+    {
+        if (fields != RowFields.Of(model, fields.Truth.Size > 0) || (InitialMean?.Count ?? model.States.Count) != model.States.Count)
+            throw new ArgumentException($"The series '{Name}' does not have this model's numbers of states, observations and inputs.");
+        Order();
+        return this;
     }
 
     /// <summary>Sorts by time. Rows of equal time keep their order.</summary>

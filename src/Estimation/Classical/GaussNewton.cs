@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 
@@ -7,7 +6,7 @@ namespace RtsNet.Streams.Estimation.Classical;
 /// <summary>A method that replaces the guide's estimates of a lone block, after the guide has run.</summary>
 internal interface IRefinement
 {
-    void Run(Estimator estimator);
+    void Run(Tuning tuning);
 }
 
 /// <summary>
@@ -20,17 +19,17 @@ internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guid
         MaxHalvings = 10;
 
     private readonly int m = model.States.Count;
-    private readonly LaneKernel filter = model.Guide.FilterAround.For(blocks.Lanes);
-    private readonly LaneKernel smooth = model.Guide.SmoothAround.For(blocks.Lanes);
-    private readonly LaneKernel stepCost = model.Guide.StepCost.For(blocks.Lanes);
-    private readonly LaneKernel startCost = model.Guide.StartCost.For(blocks.Lanes);
-    private readonly LaneKernel smoothStart = model.Guide.Smooth.For(blocks.Lanes);
-    private readonly LaneTable<double> smoothed = new(model.Guide.Belief.Width, 1, 2);
+    private readonly LaneKernel filter = GuidePrograms.Of(model).FilterAround.For(blocks.Lanes);
+    private readonly LaneKernel smooth = GuidePrograms.Of(model).SmoothAround.For(blocks.Lanes);
+    private readonly LaneKernel stepCost = GuidePrograms.Of(model).StepCost.For(blocks.Lanes);
+    private readonly LaneKernel startCost = GuidePrograms.Of(model).StartCost.For(blocks.Lanes);
+    private readonly LaneKernel smoothStart = GuidePrograms.Of(model).Smooth.For(blocks.Lanes);
+    private readonly LaneTable<double> smoothed = new(GuidePrograms.Of(model).Belief.Width, 1, 2);
     private readonly LaneTable<double> term = new(1, 1);
     private LaneTable<double> current = new(model.States.Count, 1);
     private LaneTable<double> trial = new(model.States.Count, 1);
 
-    public void Run(Estimator estimator)
+    public void Run(Tuning tuning)
     {
         (LaneTable<double> steps, LaneTable<double> estimates, int last) = (blocks.Steps, guide.Estimates, blocks.Length);
         current.Reserve(last + 1);
@@ -83,7 +82,7 @@ internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guid
                 {
                     trial[t, i, 0] =
                         current[t, i, 0]
-                        + Math.ScaleB(Angles.Wrap(guide.Estimates[t, i, 0] - current[t, i, 0], model.StatePeriods[i]), -halvings);
+                        + Math.ScaleB(model.StateSpace.Minus(i, guide.Estimates[t, i, 0], current[t, i, 0]), -halvings);
                 }
             }
 

@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 using static System.Runtime.CompilerServices.MethodImplOptions;
@@ -12,7 +11,7 @@ internal sealed class GuidePass
     private readonly BlockLanes blocks;
     private readonly LaneTable<double> settings;
     private readonly LaneTable<double> smoothed;
-    private readonly LaneTable<double> surprises;
+    private readonly LaneTable<double> innovations;
     private readonly LaneKernel filter;
     private readonly LaneKernel filterWithGains;
     private readonly LaneKernel smooth;
@@ -21,14 +20,14 @@ internal sealed class GuidePass
     private readonly LaneKernel reweight;
     private readonly LaneKernel slacken;
     private readonly LaneKernel report;
-    private readonly LaneKernel surprise;
+    private readonly LaneKernel measure;
     private int rounds;
     private int jumpRounds;
 
     public GuidePass(Model model, BlockLanes blocks)
     {
         this.blocks = blocks;
-        (GuidePrograms programs, Lanes lanes) = (model.Guide, blocks.Lanes);
+        (GuidePrograms programs, Lanes lanes) = (GuidePrograms.Of(model), blocks.Lanes);
         int m = model.States.Count,
             n = model.Observations.Count;
         settings = new(KalmanEquations.Scalars + (m * m) + n + (n * n), 1);
@@ -36,11 +35,11 @@ internal sealed class GuidePass
         smoothed = new(programs.Belief.Width, lanes.Count, 2);
         Estimates = new(2 * m, lanes.Count);
         Gains = new(programs.Gains.Width, lanes.Count);
-        surprises = new(3, lanes.Count);
+        innovations = new(3, lanes.Count);
         (filter, filterWithGains) = (programs.Filter.For(lanes), programs.FilterWithGains.For(lanes));
         (smooth, smoothWithGains) = (programs.Smooth.For(lanes), programs.SmoothWithGains.For(lanes));
         (smoothAndReweight, reweight) = (programs.SmoothAndReweight.For(lanes), programs.Reweight.For(lanes));
-        (slacken, report, surprise) = (programs.Slacken.For(lanes), programs.Report.For(lanes), programs.Surprise.For(lanes));
+        (slacken, report, measure) = (programs.Slacken.For(lanes), programs.Report.For(lanes), programs.Innovations.For(lanes));
     }
 
     /// <summary>The filtered belief after each step; step 0 is the start.</summary>
@@ -122,12 +121,12 @@ internal sealed class GuidePass
     }
 
     /// <summary>After a pass: each step's squared Mahalanobis distance, log det S and number of readings, at the nominal noise.</summary>
-    public LaneTable<double> Surprises(int steps)
+    public LaneTable<double> Innovations(int steps)
     {
-        surprises.Reserve(steps + 1);
+        innovations.Reserve(steps + 1);
         for (int t = 1; t <= steps; t++)
-            surprise.Run(settings[0], blocks.Steps[t], Filtered[t - 1], surprises[t]);
-        return surprises;
+            measure.Run(settings[0], blocks.Steps[t], Filtered[t - 1], innovations[t]);
+        return innovations;
     }
 
     /// <summary>Puts the starting beliefs at step 0.</summary>

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using RtsNet.Streams.Estimation.Expressions;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
@@ -7,7 +8,9 @@ namespace RtsNet.Streams.Estimation.Classical;
 /// <summary>The programs of a model's classical smoother. Each takes from <see cref="KalmanEquations"/> only what it stores.</summary>
 internal sealed class GuidePrograms
 {
-    public GuidePrograms(Model model)
+    private static readonly ConditionalWeakTable<Model, GuidePrograms> Known = [];
+
+    private GuidePrograms(Model model)
     {
         (Step, Belief, Gains) = (new StepFields(model), new BeliefFields(model), new GainFields(model));
         int m = model.States.Count;
@@ -23,7 +26,7 @@ internal sealed class GuidePrograms
         Expr inflation = step[Step.Inflation.Offset];
 
         Belief Predicted() => equations.Predict(Belief.Read(filtered), step).Predicted;
-        KalmanEquations.Smoothing Smoothing() => equations.Smooth(Belief.Read(filtered), Belief.Read(later), step, nextStep);
+        KalmanEquations.BackwardStep Smoothing() => equations.Smooth(Belief.Read(filtered), Belief.Read(later), step, nextStep);
 
         Assignment[] Forward(bool withGains)
         {
@@ -79,8 +82,8 @@ internal sealed class GuidePrograms
             [new(step, Step.Slack.Offset, [equations.Slack(Belief.Read(filtered), later[new Field(0, m)], step)])]
         );
         Report = new([filtered, estimate], () => [Estimate(Belief.Read(filtered))]);
-        Surprise = new([settings, step, filtered, result], () =>
-            [new(result, 0, equations.Surprise(equations.Correct(Predicted(), step, 1), step))]
+        Innovations = new([settings, step, filtered, result], () =>
+            [new(result, 0, equations.Innovations(equations.Correct(Predicted(), step, 1), step))]
         );
 
         Port before = new(),
@@ -146,7 +149,7 @@ internal sealed class GuidePrograms
     public LaneProgram Report { get; }
 
     /// <summary>(settings, step, filtered before, → distance, log determinant, count).</summary>
-    public LaneProgram Surprise { get; }
+    public LaneProgram Innovations { get; }
 
     /// <summary>(settings, step, filtered before, → filtered, and the states before and now to linearise around).</summary>
     public LaneProgram FilterAround { get; }
@@ -165,6 +168,9 @@ internal sealed class GuidePrograms
 
     /// <summary>(settings, step, state, → the readings' squared distance from h of it, and their number).</summary>
     public LaneProgram Misfit { get; }
+
+    /// <summary>A model's programs are compiled once, and live as long as it does.</summary>
+    public static GuidePrograms Of(Model model) => Known.GetValue(model, key => new GuidePrograms(key));
 
     private static IEnumerable<Expr> Std(ExprMatrix covariance) =>
         covariance.Diagonal.Select(variance => Expr.Sqrt(Expr.Apply(Op.Abs, variance)));

@@ -33,8 +33,8 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
     /// <summary>The tail scale, the latency, the jump, the process noise, and the observation noise as variances and correlations.</summary>
     public static double[] Flatten(Tuning tuning)
     {
-        double[] variances = Tuning.Diagonal(tuning.Observation);
-        double[] correlations = Tuning.Scale(tuning.Observation, j => variances[j] > 0 ? 1 / variances[j] : 0);
+        double[] variances = Covariances.Diagonal(tuning.Observation);
+        double[] correlations = Covariances.Scale(tuning.Observation, j => variances[j] > 0 ? 1 / variances[j] : 0);
         return [tuning.TailScale, tuning.Latency, tuning.Jump, .. tuning.Process, .. variances, .. correlations];
     }
 
@@ -72,12 +72,12 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
     }
 
     /// <summary>The smoothed belief at a step, from its filtered one and the smoothed one of the step after.</summary>
-    public Smoothing Smooth(Belief filtered, Belief nextSmoothed, Port step, Port nextStep, Expr[]? around = null)
+    public BackwardStep Smooth(Belief filtered, Belief nextSmoothed, Port step, Port nextStep, Expr[]? around = null)
     {
         (Belief predicted, ExprMatrix transition, ExprMatrix noise) = Predict(filtered, nextStep, around);
         ExprMatrix backwardGain = predicted.Covariance.Factor().DivideInto(filtered.Covariance * transition.Transposed);
         var difference = new ExprMatrix(m, 1, (i, _) =>
-            Expr.Wrap(nextSmoothed.Mean[i, 0] - predicted.Mean[i, 0], model.StatePeriods[i])
+            Expr.Wrap(nextSmoothed.Mean[i, 0] - predicted.Mean[i, 0], model.StateSpace.Periods[i])
         );
         ExprMatrix kept = ExprMatrix.Identity(m) - (backwardGain * transition);
         ExprMatrix UnlessCut(ExprMatrix smoothed, ExprMatrix atCut) =>
@@ -86,7 +86,7 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
             UnlessCut(filtered.Mean + (backwardGain * difference), filtered.Mean),
             UnlessCut(kept.Carry(filtered.Covariance) + backwardGain.Carry(noise + nextSmoothed.Covariance), filtered.Covariance)
         );
-        return new Smoothing(smoothed, backwardGain, predicted);
+        return new BackwardStep(smoothed, backwardGain, predicted);
     }
 
     /// <summary>Cauchy reweighting: 1 + d²/c², with d² the row's mean squared residual in standard deviations, and c the tail scale.</summary>
@@ -111,7 +111,7 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
     }
 
     /// <summary>What the likelihood needs of an update: the squared Mahalanobis distance, log det S and the number of readings.</summary>
-    public Expr[] Surprise(Update update, Port step)
+    public Expr[] Innovations(Update update, Port step)
     {
         ExprMatrix.Factors factors = update.InnovationCovariance.Factor();
         Expr[] present = step[fields.Present];
@@ -136,7 +136,7 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
 
     /// <summary>A belief's mean less a point; zero where there is no point.</summary>
     private ExprMatrix Away(Belief belief, Expr[]? point) =>
-        new(m, 1, (i, _) => point is null ? 0 : Expr.Wrap(belief.Mean[i, 0] - point[i], model.StatePeriods[i]));
+        new(m, 1, (i, _) => point is null ? 0 : Expr.Wrap(belief.Mean[i, 0] - point[i], model.StateSpace.Periods[i]));
 
     private (Expr[] Value, ExprMatrix Jacobian) Residual(Expr[] state, Port step)
     {
@@ -146,7 +146,7 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
         return (
             [
                 .. expected.Select(
-                    (value, j) => Expr.IfPositive(present[j], Expr.Wrap(observed[j] - value, model.ObservationPeriods[j]), 0)
+                    (value, j) => Expr.IfPositive(present[j], Expr.Wrap(observed[j] - value, model.ObservationSpace.Periods[j]), 0)
                 ),
             ],
             jacobian
@@ -174,5 +174,5 @@ internal sealed class KalmanEquations(Model model, StepFields fields)
 
     internal sealed record Update(Belief Filtered, ExprMatrix ForwardGain, Expr[] Innovation, ExprMatrix InnovationCovariance);
 
-    internal sealed record Smoothing(Belief Smoothed, ExprMatrix BackwardGain, Belief NextPredicted);
+    internal sealed record BackwardStep(Belief Smoothed, ExprMatrix BackwardGain, Belief NextPredicted);
 }

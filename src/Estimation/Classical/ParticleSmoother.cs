@@ -11,14 +11,21 @@ namespace RtsNet.Streams.Estimation.Classical;
 /// weights of all trajectories, which is less noisy than averaging the few states drawn. The draws depend only on the
 /// stream's name and the block's time, so results repeat.
 /// </summary>
-internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass guide, bool goesBack) : IRefinement
+internal sealed class ParticleSmoother(
+    Model model,
+    BlockLanes blocks,
+    GuidePass guide,
+    (int Count, int Trajectories) sizes,
+    bool goesBack
+) : IRefinement
 {
     /// <summary>Heavy tails are Student's t with so many degrees of freedom.</summary>
     private const double Freedom = 3;
 
     private readonly int m = model.States.Count;
-    private readonly LaneKernel move = model.Guide.Move.For(blocks.Lanes);
-    private readonly LaneKernel misfit = model.Guide.Misfit.For(blocks.Lanes);
+    private readonly int count = sizes.Count;
+    private readonly LaneKernel move = GuidePrograms.Of(model).Move.For(blocks.Lanes);
+    private readonly LaneKernel misfit = GuidePrograms.Of(model).Misfit.For(blocks.Lanes);
 
     /// <summary>For each step and particle: its state, then its weight.</summary>
     private readonly LaneTable<double> particles = new(model.States.Count + 1, 1);
@@ -27,12 +34,11 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
     private (double Dt, Tuning? Tuning, double[] Root, double[] Whitener) noise = (0, null, [], []);
     private Tuning tuning = null!;
     private Random random = null!;
-    private int count;
 
-    public void Run(Estimator estimator)
+    public void Run(Tuning tuning)
     {
         ref readonly Block block = ref blocks[0];
-        (tuning, count) = (estimator.Tuning, estimator.Particles.Count);
+        this.tuning = tuning;
         random = new Random(
             $"{block.Rows.Name} {block.Rows.Time(block.Offset).Seconds}".Aggregate(17, (hash, c) => (hash * 31) + c)
         );
@@ -47,7 +53,7 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
 
         block.State.Forward = particles.Span(blocks.CarryStep(0) * count, count).ToArray();
         if (goesBack)
-            GoBack(estimator.Particles.Trajectories, weights);
+            GoBack(sizes.Trajectories, weights);
     }
 
     /// <summary>Turns log weights into weights that sum to 1. A particle that is not finite gets none.</summary>
@@ -77,7 +83,7 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
         int t = stated ? 0 : 1;
         double[] mean = stated ? state.Belief : guide.Estimates.Span(1).ToArray();
         double[] root = Covariances
-            .Root(stated ? model.InitialVariance! : Tuning.FromDiagonal([.. mean[m..].Select(std => std * std)]))
+            .Root(stated ? model.InitialVariance! : Covariances.FromDiagonal([.. mean[m..].Select(std => std * std)]))
             .ToRowMajorArray();
         for (int i = 0; i < count; i++)
         {
@@ -104,13 +110,13 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
     {
         for (int i = 0; i < count; i++)
             move.Run(blocks.Steps[t], particles[((t - 1) * count) + i], moved[i]);
-        double dt = blocks.Steps[t, model.Guide.Step.Dt.Offset, 0];
+        double dt = blocks.Steps[t, GuidePrograms.Of(model).Step.Dt.Offset, 0];
         if (noise.Dt == dt && ReferenceEquals(noise.Tuning, tuning))
             return;
 
         // Going back needs a density, so a state with no noise of its own is given a trace of that which reaches it in a step.
         double[] covariance = model.Dynamics.StepNoise(tuning.Process, dt),
-            variances = Tuning.Diagonal(covariance);
+            variances = Covariances.Diagonal(covariance);
         double trace = 1e-4 * Math.Max(variances.Max() * Math.Min(1, dt * dt), 1e-20);
         Matrix<double> widened = Matrix<double>.Build.Dense(m, m, (i, j) => covariance[(i * m) + j]
             + (
@@ -186,7 +192,7 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
         double sum = 0;
         for (int i = 0; i < m; i++)
         {
-            difference[i] = Angles.Wrap(state[i] - expected[i], model.StatePeriods[i]);
+            difference[i] = model.StateSpace.Minus(i, state[i], expected[i]);
             double white = 0;
             for (int j = 0; j <= i; j++)
                 white += noise.Whitener[(i * m) + j] * difference[j];
@@ -205,7 +211,7 @@ internal sealed class ParticleSmoother(Model model, BlockLanes blocks, GuidePass
             (double origin, double mean, double square) = (Particle(t, heaviest)[state], 0, 0);
             for (int i = 0; i < count; i++)
             {
-                double offset = weights[i] == 0 ? 0 : Angles.Wrap(Particle(t, i)[state] - origin, model.StatePeriods[state]);
+                double offset = weights[i] == 0 ? 0 : model.StateSpace.Minus(state, Particle(t, i)[state], origin);
                 (mean, square) = (mean + (weights[i] * offset), square + (weights[i] * offset * offset));
             }
 

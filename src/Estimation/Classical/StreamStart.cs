@@ -33,13 +33,13 @@ internal static class StreamStart
     public static double[] StateScales(Model model, double[] observationVariances, double[] mean, double[] inputs, double dt)
     {
         int m = mean.Length;
-        double[] scales = Reach(model.ObserveJacobian.Evaluate(mean, inputs, dt), observationVariances);
+        double[] scales = Showing(model.ObserveJacobian.Evaluate(mean, inputs, dt), observationVariances);
         double[] transition = model.Dynamics.Jacobian.Evaluate(mean, inputs, dt);
         for (int round = 1; round < m && scales.Any(double.IsPositiveInfinity); round++)
-            scales = [.. scales.Zip(Reach(transition, scales), (known, found) => double.IsFinite(known) ? known : found)];
+            scales = [.. scales.Zip(Showing(transition, scales), (known, found) => double.IsFinite(known) ? known : found)];
         return Array.ConvertAll(scales, scale => double.IsFinite(scale) && scale > 0 ? scale : 1);
 
-        double[] Reach(double[] matrix, double[] variances) =>
+        double[] Showing(double[] matrix, double[] variances) =>
             [
                 .. Enumerable
                     .Range(0, m)
@@ -65,7 +65,7 @@ internal static class StreamStart
         {
             double[] expected = model.Observe.Evaluate(at, inputs, dt);
             return Vector<double>.Build.Dense([
-                .. rows.Select(j => Angles.Wrap(readings[j] - expected[j], model.ObservationPeriods[j])),
+                .. rows.Select(j => model.ObservationSpace.Minus(j, readings[j], expected[j])),
             ]);
         }
 
@@ -109,14 +109,14 @@ internal static class StreamStart
 
     private static void Place(Model model, Tuning tuning, in Block block, bool isNew)
     {
-        (CarriedState state, BeliefFields fields) = (block.State, model.Guide.Belief);
+        (CarriedState state, BeliefFields fields) = (block.State, GuidePrograms.Of(model).Belief);
         int m = model.States.Count,
             n = model.Observations.Count;
         bool stated = state.Phase == StreamPhase.New;
         if (isNew)
-            state.Unseen = ulong.MaxValue >> (64 - n);
+            (state.Unseen, state.Belief) = (ulong.MaxValue >> (64 - n), new double[fields.Width]);
 
-        double[] variances = Tuning.Diagonal(tuning.Observation);
+        double[] variances = Covariances.Diagonal(tuning.Observation);
         double[] readings = TakeFirstReadings(block, variances);
         if (!isNew && readings.All(double.IsNaN))
             return;
@@ -150,7 +150,7 @@ internal static class StreamStart
         if (!isNew)
             return;
         double[] covariance = (stated ? model.InitialVariance : null)
-            ?? Tuning.FromDiagonal(WideVariances(model, tuning, variances, mean, inputs, dt));
+            ?? Covariances.FromDiagonal(WideVariances(model, tuning, variances, mean, inputs, dt));
         double[] belief = [.. mean, .. fields.Entries.Select(entry => covariance[(entry.Row * m) + entry.Column])];
         belief.CopyTo(state.Belief, 0);
         state.Begin(free.Contains(false) ? FirstStep(model) : 0, free.Contains(true));
@@ -184,7 +184,7 @@ internal static class StreamStart
         double dt
     )
     {
-        double[] added = Tuning.Diagonal(model.Dynamics.StepNoise(tuning.Process, dt));
+        double[] added = Covariances.Diagonal(model.Dynamics.StepNoise(tuning.Process, dt));
         double factor = model.Dynamics.IsLinear ? WideLinear : WideNonlinear;
         return [.. StateScales(model, variances, mean, inputs, dt).Select((scale, i) => factor * (scale + added[i]))];
     }

@@ -37,20 +37,4 @@ internal sealed record Tuning(double[] Process, double[] Observation)
         && (model.Dt is not null || model.Dynamics.Kind != DynamicsKind.Rate)
             ? new Tuning(process, observation) { Rounds = heavy ? DefaultRounds : 0, Step = model.Dt ?? 0 }
             : null;
-
-    public static double[] Diagonal(double[] matrix)
-    {
-        int size = (int)Math.Sqrt(matrix.Length);
-        return [.. Enumerable.Range(0, size).Select(i => matrix[(i * size) + i])];
-    }
-
-    public static double[] FromDiagonal(double[] variances) =>
-        [.. variances.SelectMany((variance, i) => variances.Select((_, j) => i == j ? variance : 0))];
-
-    /// <summary>Multiplies variance i by factor(i), and keeps the correlations.</summary>
-    public static double[] Scale(double[] matrix, Func<int, double> factor)
-    {
-        int size = (int)Math.Sqrt(matrix.Length);
-        return [.. matrix.Select((value, k) => value * Math.Sqrt(factor(k / size) * factor(k % size)))];
-    }
 }

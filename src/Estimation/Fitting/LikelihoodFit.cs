@@ -2,6 +2,7 @@ using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Smoothing;
 using static MathNet.Numerics.SpecialFunctions;
 
 namespace RtsNet.Streams.Estimation.Fitting;
@@ -34,7 +35,7 @@ internal sealed class LikelihoodFit
     {
         (this.model, this.sample, guess) = (model, sample, new NoiseGuess(model, sample));
         filter = new BlockSmoother(
-            new Estimator(model, guess.Start(guess.Variances)),
+            new SmootherSetup(model, guess.Start(guess.Variances)),
             Method.Kalman,
             Window.FullHorizon,
             Lanes.Widest
@@ -47,7 +48,7 @@ internal sealed class LikelihoodFit
     public static Tuning Fit(Model model, IReadOnlyList<Series> streams)
     {
         Series[] sample = Sample.Take(streams, Sample.Budget(model, 16_000), 500, (stream, row) =>
-            Sample.HasAny(stream.Observations(row))
+            stream.IsObserved(row)
         );
         Tuning best = new LikelihoodFit(model, sample).Search().Best;
 
@@ -101,9 +102,8 @@ internal sealed class LikelihoodFit
     /// Its noise then falls far below the readings' roughness, while no outliers raise the Gaussian one above that.
     /// </summary>
     private bool AreJumps(Tuning gaussian, Tuning robust) =>
-        Tuning
-            .Diagonal(robust.Observation)
-            .Zip(Tuning.Diagonal(gaussian.Observation), guess.Variances)
+        Covariances.Diagonal(robust.Observation)
+            .Zip(Covariances.Diagonal(gaussian.Observation), guess.Variances)
             .All(noise => 10 * noise.First < noise.Second && noise.Second < noise.Third);
 
     private TuningSearch Search(bool heavyTails, bool process, bool observation)
@@ -138,22 +138,22 @@ internal sealed class LikelihoodFit
     {
         if (
             model.Noise.Observation is null
-            && Tuning.Diagonal(tuning.Observation).Zip(guess.Floors).Any(pair => pair.First < 0.999 * pair.Second)
+            && Covariances.Diagonal(tuning.Observation).Zip(guess.Floors).Any(pair => pair.First < 0.999 * pair.Second)
         )
         {
             return double.NaN;
         }
 
-        var estimator = new Estimator(model, tuning);
+        var setup = new SmootherSetup(model, tuning);
         (heavy, total) = (tuning.Rounds > 0, 0);
-        filter.Use(estimator);
-        filter.Smooth([.. sample.Select(estimator.Job)]);
+        filter.Use(setup);
+        filter.Smooth([.. sample.Select(piece => SmoothingJob.Of(model, piece))]);
         return total;
     }
 
     private void Add(BlockLanes blocks, GuidePass guide)
     {
-        LaneTable<double> surprises = guide.Surprises(blocks.Length);
+        LaneTable<double> innovations = guide.Innovations(blocks.Length);
         Span<double> constants = stackalloc double[model.Observations.Count + 1];
         for (int k = 0; k < constants.Length; k++)
         {
@@ -165,12 +165,12 @@ internal sealed class LikelihoodFit
         for (int lane = 0; lane < blocks.Count; lane++)
         {
             // The first readings go to finding the state, and say nothing about the noise.
-            for (int t = 1, readings = 0; t <= blocks[lane].Steps; readings += (int)surprises[t++, 2, lane])
+            for (int t = 1, readings = 0; t <= blocks[lane].Steps; readings += (int)innovations[t++, 2, lane])
             {
                 (double distance, double logDeterminant, int k) = (
-                    surprises[t, 0, lane],
-                    surprises[t, 1, lane],
-                    (int)surprises[t, 2, lane]
+                    innovations[t, 0, lane],
+                    innovations[t, 1, lane],
+                    (int)innovations[t, 2, lane]
                 );
                 if (readings >= model.States.Count)
                 {

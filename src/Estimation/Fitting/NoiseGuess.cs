@@ -31,7 +31,7 @@ internal sealed class NoiseGuess
         (Variances, Floors) = (new double[n], new double[n]);
         for (int j = 0; j < n; j++)
         {
-            double[][] steps = [.. readings[j].Select(values => Differences(values, model.ObservationPeriods[j]))];
+            double[][] steps = [.. readings[j].Select(values => Differences(values, model.ObservationSpace.Periods[j]))];
             double[] moves = [.. steps.SelectMany(values => values).Where(step => step != 0).Select(Math.Abs)];
 
             // Readings cannot be better than their rounding. Without this floor, repeated values make the likelihood unbounded.
@@ -72,10 +72,10 @@ internal sealed class NoiseGuess
     /// <summary>What the model states, else these observation variances, and process noise that shows as much in one step.</summary>
     public Tuning Start(double[] variances)
     {
-        double[] observation = model.Noise.Observation ?? Tuning.FromDiagonal(variances);
+        double[] observation = model.Noise.Observation ?? Covariances.FromDiagonal(variances);
         double[] scales = StreamStart.StateScales(
             model,
-            [.. Tuning.Diagonal(observation).Zip(variances, (used, guess) => used > 0 ? used : guess)],
+            [.. Covariances.Diagonal(observation).Zip(variances, (used, guess) => used > 0 ? used : guess)],
             mean,
             inputs,
             TypicalStep
@@ -83,7 +83,7 @@ internal sealed class NoiseGuess
         double per = model.Dynamics.Kind == DynamicsKind.Discrete ? 1 : TypicalStep;
         return new Tuning(
             model.Noise.Process
-                ?? Tuning.FromDiagonal([.. scales.Select((scale, i) => model.Dynamics.IsDriven(i) ? scale / per : 0)]),
+                ?? Covariances.FromDiagonal([.. scales.Select((scale, i) => model.Dynamics.IsDriven(i) ? scale / per : 0)]),
             observation
         )
         {
@@ -95,5 +95,5 @@ internal sealed class NoiseGuess
         [.. Enumerable.Range(0, stream.Count).Select(value).Where(double.IsFinite)];
 
     private static double[] Differences(double[] values, double period) =>
-        [.. values.Zip(values.Skip(1), (a, b) => Angles.Wrap(b - a, period))];
+        [.. values.Zip(values.Skip(1), (a, b) => Manifold.Wrap(b - a, period))];
 }

@@ -1,4 +1,5 @@
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Fitting;
@@ -8,7 +9,7 @@ internal static class Sample
 {
     /// <summary>About so many rows for a small model, and fewer as the filter's cost grows with the cube of the state.</summary>
     public static int Budget(Model model, int rows) =>
-        (int)Math.Clamp(rows * 200L / (model.Guide.Belief.Width * model.States.Count), rows / 16, rows);
+        (int)Math.Clamp(rows * 200L / (GuidePrograms.Of(model).Belief.Width * model.States.Count), rows / 16, rows);
 
     /// <summary>
     /// Cuts streams into pieces short enough to fill the lanes, and takes useful ones evenly up to a number of rows.
@@ -40,14 +41,7 @@ internal static class Sample
         ];
     }
 
-    public static bool HasAny(ReadOnlySpan<double> values)
-    {
-        foreach (double value in values)
-        {
-            if (!double.IsNaN(value))
-                return true;
-        }
+    public static bool Labelled(Series stream, int row) => stream.IsLabelled(row);
 
-        return false;
-    }
+    public static bool Observed(Series stream, int row) => stream.IsObserved(row);
 }

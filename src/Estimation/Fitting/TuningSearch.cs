@@ -1,4 +1,5 @@
 using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Fitting;
 
@@ -20,7 +21,7 @@ internal sealed class TuningSearch(Func<Tuning, double> cost, Tuning start, Canc
         (tuning, amount) =>
             tuning with
             {
-                Process = Tuning.Scale(tuning.Process, i => (state ?? i) == i ? Math.Pow(10, amount) : 1),
+                Process = Covariances.Scale(tuning.Process, i => (state ?? i) == i ? Math.Pow(10, amount) : 1),
             };
 
     /// <summary>Scales one observation's noise, or all of it.</summary>
@@ -28,12 +29,12 @@ internal sealed class TuningSearch(Func<Tuning, double> cost, Tuning start, Canc
         (tuning, amount) =>
             tuning with
             {
-                Observation = Tuning.Scale(tuning.Observation, j => (observation ?? j) == j ? Math.Pow(10, amount) : 1),
+                Observation = Covariances.Scale(tuning.Observation, j => (observation ?? j) == j ? Math.Pow(10, amount) : 1),
             };
 
     /// <summary>A knob for each variance that is not zero, where there are several.</summary>
     public static Knob[] Each(double[] covariance, Func<int?, Knob> knob) =>
-        Tuning.Diagonal(covariance).Index().Where(entry => entry.Item > 0).Select(entry => knob(entry.Index)).ToArray()
+        Covariances.Diagonal(covariance).Index().Where(entry => entry.Item > 0).Select(entry => knob(entry.Index)).ToArray()
             is [_, _, ..] knobs
             ? knobs
             : [];

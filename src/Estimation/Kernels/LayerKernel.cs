@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using RtsNet.Streams.Estimation.Networks;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 using static RtsNet.Streams.Estimation.Kernels.LayerPlan;
 

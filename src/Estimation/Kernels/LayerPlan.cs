@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Networks;
 
 namespace RtsNet.Streams.Estimation.Kernels;
 

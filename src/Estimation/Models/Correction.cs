@@ -5,8 +5,8 @@ namespace RtsNet.Streams.Estimation.Models;
 /// <summary>A coefficient times a product of features. With none it is a constant.</summary>
 internal sealed record Term(double Coefficient, int[] Features);
 
-/// <summary>A state or an input, as (value − centre) / scale. In a product it is held to ±reach, so that no power runs away outside the training data.</summary>
-internal sealed record Feature(double Centre, double Scale, double Reach);
+/// <summary>A state or an input, as (value − centre) / scale. In a product it is held to ±bound, so that no power runs away outside the training data.</summary>
+internal sealed record Feature(double Centre, double Scale, double Bound);
 
 /// <summary>Polynomials that labels showed to be missing from f and from h: terms for each state, and for each observation.</summary>
 internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][] Observations)
@@ -20,13 +20,13 @@ internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][
         Features.Length == states + inputs
         && Dynamics.Length == states
         && Observations.Length == observations
-        && Features.All(feature => feature is { Scale: > 0, Reach: >= 0 } && double.IsFinite(feature.Centre))
+        && Features.All(feature => feature is { Scale: > 0, Bound: >= 0 } && double.IsFinite(feature.Centre))
         && Dynamics
             .Concat(Observations)
             .All(terms =>
-                terms?.Length <= MaxTerms
+                terms.Length <= MaxTerms
                 && terms.All(term =>
-                    term?.Features.Length <= MaxDegree
+                    term.Features.Length <= MaxDegree
                     && double.IsFinite(term.Coefficient)
                     && term.Features.All(k => k >= 0 && k < Features.Length)
                 )
@@ -45,7 +45,7 @@ internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][
         Expr[] held =
         [
             .. plain.Zip(Features, (value, feature) =>
-                Expr.Apply(Op.Min, Expr.Apply(Op.Max, value, -feature.Reach), feature.Reach)
+                Expr.Apply(Op.Min, Expr.Apply(Op.Max, value, -feature.Bound), feature.Bound)
             ),
         ];
         return Array.ConvertAll(outputs, terms =>

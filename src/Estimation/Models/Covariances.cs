@@ -1,17 +1,33 @@
 using MathNet.Numerics.LinearAlgebra;
-using RtsNet.Streams.Estimation.Classical;
 
 namespace RtsNet.Streams.Estimation.Models;
 
+/// <summary>Covariance matrices, held row by row.</summary>
 internal static class Covariances
 {
+    public static double[] Diagonal(double[] matrix)
+    {
+        int size = (int)Math.Sqrt(matrix.Length);
+        return [.. Enumerable.Range(0, size).Select(i => matrix[(i * size) + i])];
+    }
+
+    public static double[] FromDiagonal(double[] variances) =>
+        [.. variances.SelectMany((variance, i) => variances.Select((_, j) => i == j ? variance : 0))];
+
+    /// <summary>Multiplies variance i by factor(i), and keeps the correlations.</summary>
+    public static double[] Scale(double[] matrix, Func<int, double> factor)
+    {
+        int size = (int)Math.Sqrt(matrix.Length);
+        return [.. matrix.Select((value, k) => value * Math.Sqrt(factor(k / size) * factor(k % size)))];
+    }
+
     /// <summary>A matrix S with S·Sᵀ equal to a covariance, which may be singular.</summary>
     public static Matrix<double> Root(double[] covariance)
     {
         int size = (int)Math.Sqrt(covariance.Length);
         if (!covariance.All(double.IsFinite))
             return Matrix<double>.Build.Dense(size, size, double.NaN);
-        double[] scales = [.. Tuning.Diagonal(covariance).Select(variance => variance > 0 ? Math.Sqrt(variance) : 1)];
+        double[] scales = [.. Diagonal(covariance).Select(variance => variance > 0 ? Math.Sqrt(variance) : 1)];
         var eigen = Matrix<double>
             .Build.Dense(size, size, (i, j) => covariance[(i * size) + j] / (scales[i] * scales[j]))
             .Evd(Symmetricity.Symmetric);

@@ -43,7 +43,7 @@ public sealed class LocalFrame
             phi = Math.Atan(Math.Sinh(isometric));
         for (int round = 0; round < 7; round++)
             phi = Math.Atan(Math.Sinh(isometric + Flattening(phi)));
-        return (double.RadiansToDegrees(phi), Angles.Wrap(longitude + double.RadiansToDegrees(Math.Atan2(2 * u, outward)), 360));
+        return (double.RadiansToDegrees(phi), Manifold.Wrap(longitude + double.RadiansToDegrees(Math.Atan2(2 * u, outward)), 360));
     }
 
     /// <summary>The latitude on the sphere to which the ellipsoid maps without changing angles.</summary>

@@ -1,19 +1,14 @@
-using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Expressions;
+using RtsNet.Streams.Estimation.Files;
 
 namespace RtsNet.Streams.Estimation.Models;
 
 /// <summary>A state-space model: what the state is, how it moves and what the sensors see of it. Immutable.</summary>
 public sealed class Model
 {
-    private readonly Lazy<GuidePrograms> guide;
     private readonly Lazy<ModelFunction> observeJacobian;
 
-    internal Model()
-    {
-        guide = new(() => new GuidePrograms(this));
-        observeJacobian = new(() => Observe.Jacobian(States.Count));
-    }
+    internal Model() => observeJacobian = new(() => Observe.Jacobian(States.Count));
 
     /// <summary>The states' names, in order.</summary>
     public IReadOnlyList<string> States { get; internal init; } = [];
@@ -33,17 +28,6 @@ public sealed class Model
     /// <summary>Where the model has an <c>origin</c>: the frame in which its first two observations are metres east and north.</summary>
     public LocalFrame? Frame { get; internal init; }
 
-    internal LogSettings Log { get; init; } = new();
-
-    /// <summary>The names under which a log has the true states. With a frame, the two positions are in degrees there.</summary>
-    internal IEnumerable<string> TruthColumns =>
-        States.Select(
-            (name, i) =>
-                Frame is not null && Array.IndexOf(ObservedStates, i) is 0 or 1
-                    ? $"true_{Observations[Array.IndexOf(ObservedStates, i)]}"
-                    : name
-        );
-
     /// <summary>What messages call this model.</summary>
     internal string Source { get; init; } = "";
 
@@ -54,10 +38,9 @@ public sealed class Model
 
     internal ModelFunction ObserveJacobian => observeJacobian.Value;
 
-    /// <summary>For each state, its period where it is an angle, else 0.</summary>
-    internal double[] StatePeriods { get; init; } = [];
+    internal Manifold StateSpace { get; init; } = new([]);
 
-    internal double[] ObservationPeriods { get; init; } = [];
+    internal Manifold ObservationSpace { get; init; } = new([]);
 
     /// <summary>For each observation, the state that it reads directly, or -1.</summary>
     internal int[] ObservedStates { get; init; } = [];
@@ -83,8 +66,6 @@ public sealed class Model
 
     internal bool NeedsFit => Fit is null && (FitsDynamics || FitsObservations.Length > 0);
 
-    internal GuidePrograms Guide => guide.Value;
-
     /// <summary>The step between the rows of a log with no times, or null where such a log cannot be used.</summary>
     internal double? ImplicitStep =>
         Dt ?? (Dynamics.UsesDt && !(Dynamics.Kind == DynamicsKind.Kinematic && !Dynamics.CanLookBack) ? null : 1);
@@ -101,6 +82,12 @@ public sealed class Model
     /// <summary>The latitude and the longitude of a state, in a model with a frame.</summary>
     internal (double Latitude, double Longitude) Degrees(ReadOnlySpan<double> state) =>
         Frame!.ToDegrees(state[ObservedStates[0]], state[ObservedStates[1]]);
+
+    /// <summary>This model, unless it leaves f or h to be fitted.</summary>
+    internal Model RequireFit() =>
+        NeedsFit
+            ? throw new InputException($"{Source}: 'fit' takes a labelled log: train with this model, then use the weights file")
+            : this;
 
     internal Model With(LinearFit fit) => ModelReader.Read(Text, Source, fit, Correction);
 

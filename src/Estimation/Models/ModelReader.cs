@@ -96,24 +96,14 @@ internal sealed class ModelReader
             Dynamics = dynamics,
             Observe = new ModelFunction(h),
             ObservedStates = direct,
-            StatePeriods = statePeriods,
-            ObservationPeriods = observationPeriods,
+            StateSpace = new(statePeriods),
+            ObservationSpace = new(observationPeriods),
             Noise = NoiseReader.Read(root.Find("noise"), dynamics, states.Length, observations.Length),
             InitialMean = initial?.Find("mean") is { } mean ? NoiseReader.Vector(mean, states.Length) : null,
             InitialVariance = initial?.Find("variance") is { } variance ? NoiseReader.Covariance(variance, states.Length) : null,
             FitsDynamics = SaysFit(dynamicsNode),
             FitsObservations = fitted,
             Frame = root.Find("origin") is { } origin ? ReadFrame(origin, observations, direct) : null,
-            Log = LogSettings.Read(
-                root.Find("columns"),
-                observations
-                    .Prepend("stream")
-                    .Prepend("time")
-                    .Union(inputs)
-                    .Union(states)
-                    .Union(observations.Select(name => $"{name}_std"))
-                    .Union(observations.Intersect(["latitude", "longitude"]).Select(name => $"true_{name}"))
-            ),
             Fit = fit,
             Correction = correction,
         };

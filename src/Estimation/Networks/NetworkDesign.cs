@@ -1,4 +1,5 @@
 using RtsNet.Streams.Estimation.Expressions;
+using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Networks;

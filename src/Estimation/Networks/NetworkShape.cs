@@ -1,3 +1,5 @@
+using RtsNet.Streams.Estimation.Kernels;
+
 namespace RtsNet.Streams.Estimation.Networks;
 
 /// <summary>How a network arrives at its gains.</summary>

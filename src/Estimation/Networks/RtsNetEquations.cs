@@ -26,11 +26,11 @@ internal sealed record BackwardState(Vec Smoothed, Vec Update, Vec BackwardForwa
 internal sealed class RtsNetEquations(NetworkDesign design, int pass)
 {
     /// <summary>A guided network's output of 1 changes a gain by this much, in the guide's standard deviations.</summary>
-    private const double Reach = 0.3;
+    private const double CorrectionScale = 0.3;
 
     private readonly Model model = design.Model;
-    private readonly StepFields fields = design.Model.Guide.Step;
-    private readonly GainFields gains = design.Model.Guide.Gains;
+    private readonly StepFields fields = GuidePrograms.Of(design.Model).Step;
+    private readonly GainFields gains = GuidePrograms.Of(design.Model).Gains;
     private readonly bool guided = design.Shape.Architecture == Architecture.Guided;
     private readonly bool first = pass == 0;
 
@@ -45,7 +45,7 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
     /// <param name="network">From the features F1 to F4 to the gain, or its correction.</param>
     public ForwardState Forward(ForwardState state, Vec earlier, StepView view, Func<Vec[], Vec> network)
     {
-        double[] periods = first ? model.ObservationPeriods : model.StatePeriods;
+        double[] periods = first ? model.ObservationSpace.Periods : model.StateSpace.Periods;
         Vec observed = first ? view.Step(fields.Present).IfPositive(view.Step(fields.Observed), state.Observed) : earlier;
         Vec predicted = state.Filtered.Through(model.Dynamics.Next, view.Step(fields.Inputs), view.Step(fields.Dt));
         Vec innovation = (observed - Observe(predicted, view)).Wrap(periods);
@@ -67,7 +67,7 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
             ]);
             update =
                 (first ? view.Gains(gains.ForwardGain).Apply(innovation) : innovation)
-                + (Reach * predictedStd * correction.Apply(scaled));
+                + (CorrectionScale * predictedStd * correction.Apply(scaled));
         }
         else
         {
@@ -81,7 +81,7 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
         }
 
         Vec filtered = predicted + update;
-        return new ForwardState(filtered, (filtered - state.Filtered).Wrap(model.StatePeriods), update, observed);
+        return new ForwardState(filtered, (filtered - state.Filtered).Wrap(model.StateSpace.Periods), update, observed);
     }
 
     /// <param name="later">The state after the step that follows in time.</param>
@@ -102,7 +102,7 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
                 (later.BackwardForward / nextStd).Asinh(),
                 PerStep(later.Evolution, design.Scales.States),
             ]);
-            change = Reach * filteredStd * correction.Apply(scaled);
+            change = CorrectionScale * filteredStd * correction.Apply(scaled);
             if (first)
                 change += view.Gains(gains.BackwardGain).Apply(later.Update);
         }
@@ -120,7 +120,7 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
             smoothed,
             forward.Update + change,
             change,
-            cut.IfPositive(forward.Update, (later.Smoothed - smoothed).Wrap(model.StatePeriods))
+            cut.IfPositive(forward.Update, (later.Smoothed - smoothed).Wrap(model.StateSpace.Periods))
         );
     }
 

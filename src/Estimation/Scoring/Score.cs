@@ -90,7 +90,7 @@ public sealed record Score(
         {
             if (double.IsNaN(truth))
                 return;
-            double error = Angles.Wrap(estimate - truth, model.StatePeriods[state]);
+            double error = model.StateSpace.Minus(state, estimate, truth);
             squares[state] += error * error;
             streamSquares += error * error;
             counts[state]++;

@@ -1,7 +1,6 @@
 using MathNet.Numerics.Distributions;
 using MathNet.Numerics.LinearAlgebra;
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Simulation;
@@ -28,12 +27,12 @@ internal sealed class Simulator
 
     public Simulator(Model model, int seed, SensorDefects defects = default)
     {
-        Estimator.RequireFit(model);
+        model.RequireFit();
         (this.model, this.defects, random) = (model, defects, new Random(seed));
         process = model.Noise.Process
-            ?? Tuning.FromDiagonal([.. model.States.Select((_, i) => model.Dynamics.IsDriven(i) ? 1.0 : 0)]);
+            ?? Covariances.FromDiagonal([.. model.States.Select((_, i) => model.Dynamics.IsDriven(i) ? 1.0 : 0)]);
         observationRoot = Covariances.Root(
-            model.Noise.Observation ?? Tuning.FromDiagonal([.. model.Observations.Select(_ => 1.0)])
+            model.Noise.Observation ?? Covariances.FromDiagonal([.. model.Observations.Select(_ => 1.0)])
         );
     }
 
@@ -86,7 +85,7 @@ internal sealed class Simulator
             [
                 .. model
                     .Observe.Evaluate(Delayed(history, (double)time, state), inputs, dt)
-                    .Select((value, j) => Angles.Wrap(value + (tail * noise[j]) + burst[j], model.ObservationPeriods[j])),
+                    .Select((value, j) => model.ObservationSpace.Canonical(j, value + (tail * noise[j]) + burst[j])),
             ];
             if (!state.Concat(readings).All(value => Math.Abs(value) <= RowFields.Largest))
             {
@@ -99,7 +98,7 @@ internal sealed class Simulator
                 Array.Fill(readings, double.NaN);
             yield return (
                 new Timestamp(time),
-                [.. readings, .. readings.Select(_ => double.NaN), .. inputs, .. state.Zip(model.StatePeriods, Angles.Wrap)]
+                [.. readings, .. readings.Select(_ => double.NaN), .. inputs, .. state.Zip(model.StateSpace.Periods, Manifold.Wrap)]
             );
         }
     }

@@ -1,3 +1,4 @@
+using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 

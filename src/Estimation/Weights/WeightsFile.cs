@@ -4,16 +4,15 @@ using System.Text.Json;
 using System.Text.Json.Serialization;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Estimation.Smoothing;
 
 namespace RtsNet.Streams.Estimation.Weights;
 
-/// <summary>
-/// An <see cref="Estimator"/> as one safetensors file; docs/weights-file.md has the format. The metadata's JSON keys are
-/// the property names of the records here and of those that they hold, so renaming one makes a new format version.
-/// </summary>
+/// <summary>A smoother and its scores as one safetensors file; docs/weights-file.md has the format.</summary>
 internal static class WeightsFile
 {
     public const int MaxMiB = 256;
@@ -23,14 +22,12 @@ internal static class WeightsFile
 
     private static readonly JsonSerializerOptions Json = new()
     {
-        PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower,
         NumberHandling = JsonNumberHandling.AllowNamedFloatingPointLiterals,
         RespectNullableAnnotations = true,
         RespectRequiredConstructorParameters = true,
-        Converters = { new JsonStringEnumConverter(JsonNamingPolicy.SnakeCaseLower, allowIntegerValues: false) },
     };
 
-    public static byte[] Write(Estimator estimator)
+    public static byte[] Write(SmootherSetup setup, ValidationReport? validation)
     {
         var file = new SafeTensors
         {
@@ -38,7 +35,7 @@ internal static class WeightsFile
             {
                 ["format"] = Format,
                 ["format_version"] = Version,
-                ["model"] = estimator.Model.Text,
+                ["model"] = setup.Model.Text,
             },
         };
         void Put(string key, object? value)
@@ -47,30 +44,16 @@ internal static class WeightsFile
                 file.Metadata[key] = JsonSerializer.Serialize(value, Json);
         }
 
-        Put("fit", estimator.Model.Fit);
-        Put("correction", estimator.Model.Correction);
-        Put("guide", estimator.Tuning);
-        Put("calibration", estimator.Calibration);
-        Put("architecture", estimator.Network?.Design.Shape);
-        Put("feature_scales", estimator.Network?.Design.Scales);
-        if (estimator.Validation is { } report)
+        Put("fit", StoredFit.Of(setup.Model.Fit));
+        Put("correction", StoredCorrection.Of(setup.Model.Correction));
+        Put("guide", StoredGuide.Of(setup.Tuning));
+        Put("calibration", StoredCalibration.Of(setup.Calibration));
+        Put("architecture", StoredShape.Of(setup.Network?.Design.Shape));
+        Put("feature_scales", StoredScales.Of(setup.Network?.Design.Scales));
+        Put("validation", StoredValidation.Of(validation));
+        foreach ((int k, float[] values) in (setup.Network?.Parameters ?? []).Index())
         {
-            Put(
-                "validation",
-                new StoredValidation(
-                    report.Window.IsFullHorizon ? null : report.Window.Lag,
-                    report.Window.Hop,
-                    report.Raw,
-                    report.Classical,
-                    report.Learned,
-                    report.Splits
-                )
-            );
-        }
-
-        foreach ((int k, float[] values) in (estimator.Network?.Parameters ?? []).Index())
-        {
-            foreach (Parameter parameter in estimator.Network!.Design.Passes[k].Parameters)
+            foreach (Parameter parameter in setup.Network!.Design.Passes[k].Parameters)
             {
                 file.Tensors.Add(
                     Prefix(k) + parameter.Name,
@@ -83,7 +66,7 @@ internal static class WeightsFile
         return file.ToBytes();
     }
 
-    public static Estimator Read(ReadOnlyMemory<byte> bytes, string source)
+    public static (SmootherSetup Setup, ValidationReport? Validation) Read(ReadOnlyMemory<byte> bytes, string source)
     {
         var file = SafeTensors.Read(bytes, source);
         void Require(bool condition, string cause)
@@ -123,12 +106,13 @@ internal static class WeightsFile
         Model model = ModelReader.Read(
             file.Metadata.GetValueOrDefault("model", ""),
             $"{source} (its model)",
-            Find<LinearFit>("fit"),
-            Find<Correction>("correction")
-        );
+            Find<StoredFit>("fit")?.Restore(),
+            Find<StoredCorrection>("correction")?.Restore()
+        ).RequireFit();
         int m = model.States.Count,
             n = model.Observations.Count;
-        (Tuning tuning, Calibration calibration) = (Get<Tuning>("guide"), Get<Calibration>("calibration"));
+        Tuning tuning = Get<StoredGuide>("guide").Restore();
+        Calibration calibration = Get<StoredCalibration>("calibration").Restore();
         Require(
             IsCovariance(tuning.Process, m)
                 && IsCovariance(tuning.Observation, n)
@@ -140,14 +124,16 @@ internal static class WeightsFile
         Require(
             ArePositive(calibration.Guide, m)
                 && ArePositive(calibration.Network, m)
-                && calibration is { Leash: > 0, Band: >= 0 and < 1e100 },
+                && calibration is { FallbackDistance: > 0, Band: >= 0 and < 1e100 },
             "the calibration does not suit the model"
         );
 
         Network? network = null;
-        if (Find<NetworkShape>("architecture") is { } shape)
+        if (Find<StoredShape>("architecture") is { } form)
         {
-            FeatureScales scales = Get<FeatureScales>("feature_scales");
+            NetworkShape shape = form.Restore()
+                ?? throw new InputException($"{source}: the architecture {InputException.Quote(form.Kind)} is unknown");
+            FeatureScales scales = Get<StoredScales>("feature_scales").Restore();
             Require(
                 shape
                     is
@@ -170,21 +156,7 @@ internal static class WeightsFile
             stored is null or { Lag: null } or { Lag: >= 0 and <= Window.MaxRows, Hop: > 0 and <= Window.MaxRows },
             "the validation window is out of range"
         );
-        return new Estimator(
-            model,
-            tuning,
-            network,
-            calibration,
-            stored is null
-                ? null
-                : new ValidationReport(
-                    stored.Lag is { } lag ? new Window(lag, stored.Hop) : Window.FullHorizon,
-                    stored.Raw,
-                    stored.Classical,
-                    stored.Learned,
-                    stored.Splits
-                )
-        );
+        return (new SmootherSetup(model, tuning, network, calibration), stored?.Restore());
     }
 
     /// <summary>A pass's parameters, from the tensors whose names are the layers' after a prefix.</summary>
@@ -206,7 +178,7 @@ internal static class WeightsFile
     private static string Prefix(int pass) => $"pass{pass + 1}.";
 
     private static bool IsCovariance(double[] matrix, int size) =>
-        matrix.Length == size * size && matrix.All(double.IsFinite) && Tuning.Diagonal(matrix).Min() >= 0;
+        matrix.Length == size * size && matrix.All(double.IsFinite) && Covariances.Diagonal(matrix).Min() >= 0;
 
     private static bool ArePositive(double[] values, int count) =>
         values.Length == count && values.All(value => value > 0 && double.IsFinite(value));
@@ -224,6 +196,4 @@ internal static class WeightsFile
 
         return Convert.ToHexStringLower(hash.GetHashAndReset());
     }
-
-    private sealed record StoredValidation(int? Lag, int Hop, Score? Raw, Score Classical, Score? Learned, int Splits = 1);
 }

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Host.Output;

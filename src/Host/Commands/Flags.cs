@@ -147,7 +147,7 @@ internal sealed class EstimatorOptions
                 if (methods.FirstOrDefault(method => method is Method.RtsNet or Method.KalmanNet) is { } learned)
                     throw new InputException($"--method {Flags.Name(learned)} needs --weights; 'rtsnet train' makes them");
                 var loaded = Model.Load(path);
-                Estimator.RequireFit(loaded);
+                loaded.RequireFit();
                 return (loaded, Tuning.StatedBy(loaded) is null ? null : Estimator.FromModel(loaded));
             default:
                 throw new InputException("give either --weights or --model");
@@ -156,8 +156,8 @@ internal sealed class EstimatorOptions
 
     public Estimator Sized(Estimator estimator, ParseResult parsed) =>
         estimator.WithParticles(
-            parsed.GetValue(particles) ?? estimator.Particles.Count,
-            parsed.GetValue(trajectories) ?? estimator.Particles.Trajectories
+            parsed.GetValue(particles) ?? estimator.Setup.Particles.Count,
+            parsed.GetValue(trajectories) ?? estimator.Setup.Particles.Trajectories
         );
 
     public bool HasWeights(ParseResult parsed) => parsed.GetValue(weights) is not null;

@@ -39,7 +39,7 @@ internal sealed class ImportCommand : Command
     private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
     {
         var model = Model.Load(parsed.GetRequiredValue(modelFile));
-        Estimator.RequireFit(model);
+        model.RequireFit();
         Network network = StateDict.Import(model, parsed.GetRequiredValue(stateDicts));
 
         Estimator imported;

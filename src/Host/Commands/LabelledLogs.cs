@@ -3,7 +3,6 @@ using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Ingest.Reading;
-using RtsNet.Streams.Trainer;
 
 namespace RtsNet.Streams.Host.Commands;
 
@@ -22,10 +21,10 @@ internal static class LabelledLogs
         {
             using Log log = Log.Open(path, terminal.Note);
             List<Series> loaded = await log.LoadAsync(model, labelled: true, interrupt);
-            if (!loaded.Exists(stream => ValidationSplit.LabelledRows(stream).Length > 0))
+            if (!loaded.Exists(stream => stream.LabelledRows().Length > 0))
             {
                 throw new InputException(
-                    $"{path}: there is no ground truth: no row has a value in any of the columns {string.Join(", ", model.TruthColumns)}"
+                    $"{path}: there is no ground truth: no row has a value in any of the columns {string.Join(", ", LogColumns.Truth(model))}"
                         + (
                             model.States.Intersect(model.Observations).Any()
                                 ? "; a column that the model observes does not count"

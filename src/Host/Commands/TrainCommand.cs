@@ -1,9 +1,9 @@
 using System.CommandLine;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Trainer;
@@ -118,7 +118,7 @@ internal sealed class TrainCommand : Command
         Estimator trained = TrainingDisplay.Run(terminal, curve.Add, progress =>
             Training.Train(rough, streams, heldOut, options, progress, interrupt)
         );
-        file.Commit(WeightsFile.Write(trained));
+        file.Commit(trained.ToBytes());
         if (page is not null)
         {
             bool folded = trained.Validation!.Splits > 1 && heldOut is null;

@@ -13,7 +13,7 @@ internal static class Describe
         (Tuning tuning, Dynamics dynamics) = (estimator.Tuning, estimator.Model.Dynamics);
         int m = estimator.Model.States.Count;
         int undriven = Enumerable.Range(0, m).Count(i => !dynamics.IsDriven(i));
-        int skipped = Tuning.Diagonal(tuning.Process).Take(undriven).All(variance => variance == 0) ? undriven : 0;
+        int skipped = Covariances.Diagonal(tuning.Process).Take(undriven).All(variance => variance == 0) ? undriven : 0;
         return $"noise: {{process: {Covariance(tuning.Process, skipped)}, observation: {Covariance(tuning.Observation, 0)}, tails: {(tuning.Rounds > 0 ? "heavy" : "gaussian")}}}";
     }
 
@@ -40,8 +40,8 @@ internal static class Describe
     private static string Covariance(double[] matrix, int skipped)
     {
         static string List(IEnumerable<double> values) => $"[{string.Join(", ", values.Select(value => $"{value:G4}"))}]";
-        double[] diagonal = Tuning.Diagonal(matrix);
-        return matrix.SequenceEqual(Tuning.FromDiagonal(diagonal))
+        double[] diagonal = Covariances.Diagonal(matrix);
+        return matrix.SequenceEqual(Covariances.FromDiagonal(diagonal))
             ? List(diagonal.Skip(skipped))
             : $"[{string.Join(", ", matrix.Chunk(diagonal.Length).Skip(skipped).Select(row => List(row.Skip(skipped))))}]";
     }

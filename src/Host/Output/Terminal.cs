@@ -1,6 +1,6 @@
 using System.Text;
 using Microsoft.Win32.SafeHandles;
-using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Files;
 using Spectre.Console;
 
 namespace RtsNet.Streams.Host.Output;

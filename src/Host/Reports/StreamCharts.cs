@@ -46,10 +46,7 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
         foreach ((int j, string name) in model.Observations.Index())
         {
             double Residual(ShownRow row) =>
-                Angles.Wrap(
-                    row.Observations[j] - model.Observe.Evaluate(row.Mean, row.Inputs, model.Dt ?? 0)[j],
-                    model.ObservationPeriods[j]
-                );
+                model.ObservationSpace.Minus(j, row.Observations[j], model.Observe.Evaluate(row.Mean, row.Inputs, model.Dt ?? 0)[j]);
             yield return OverTime(
                 $"residual of {name}",
                 new Trace(
@@ -92,7 +89,7 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
 
     private double Reading(ShownRow row, int state) =>
         Array.IndexOf(model.ObservedStates, state) is >= 0 and int j
-            ? Angles.Wrap(row.Observations[j], model.StatePeriods[state])
+            ? model.StateSpace.Canonical(state, row.Observations[j])
             : double.NaN;
 
     private static double At(ShownRow row) => (double)row.Time.Seconds;

@@ -4,6 +4,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.Extensions.Logging;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Host.Commands;
@@ -93,16 +94,16 @@ internal sealed class Node : IAsyncDisposable
         if (settings.Weights is { } path)
         {
             byte[] file = InputFile.ReadAll(path, WeightsFile.MaxMiB);
-            return (WeightsFile.Read(file, path).Model, Weights.Of(file));
+            return (Estimator.Read(file, path).Model, Weights.Of(file));
         }
 
         var model = Model.Load(settings.Model!);
-        Estimator.RequireFit(model);
+        model.RequireFit();
         return (
             model,
             Tuning.StatedBy(model) is null
                 ? new Weights(Encoding.UTF8.GetBytes(model.Text), "")
-                : Weights.Of(WeightsFile.Write(Estimator.FromModel(model)))
+                : Weights.Of(Estimator.FromModel(model).ToBytes())
         );
     }
 

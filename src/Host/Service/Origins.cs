@@ -1,4 +1,4 @@
-using RtsNet.Streams.Estimation.Weights;
+using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Storage;
 
 namespace RtsNet.Streams.Host.Service;
@@ -8,7 +8,7 @@ internal static class Origins
 {
     /// <summary>The validation scores that its file holds, if any.</summary>
     public static object? Validation(Weights weights) =>
-        weights.IsFitted && WeightsFile.Read(weights.Bytes, "weights").Validation is { } report
+        weights.IsFitted && Estimator.Read(weights.Bytes, "weights").Validation is { } report
             ? new
             {
                 Window = report.Window.ToString(),

@@ -1,5 +1,4 @@
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Ingest.Reading;
 using static RtsNet.Streams.Ingest.Proposing.LogSurvey;
 

@@ -4,6 +4,7 @@ using System.IO.Pipelines;
 using System.Runtime.CompilerServices;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Messages;
 

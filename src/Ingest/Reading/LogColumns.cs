@@ -26,8 +26,8 @@ internal sealed class LogColumns
 
     public LogColumns(Model model, bool labelled)
     {
-        (Model, Fields) = (model, RowFields.Of(model, labelled));
-        Dictionary<string, string[]> headings = model.Log.Headings;
+        (Model, Fields, Settings) = (model, RowFields.Of(model, labelled), LogSettings.Of(model));
+        Dictionary<string, string[]> headings = Settings.Headings;
         Column Named(string name, ColumnRole role, int index = 0, bool required = false) =>
             headings.TryGetValue(name, out string[]? own)
                 ? new(own[^1], role, index, required || role is ColumnRole.Stream or ColumnRole.Time)
@@ -42,7 +42,7 @@ internal sealed class LogColumns
             Named("time", ColumnRole.Time),
             .. Values(model.Observations, Fields.Observations, required: true),
             .. Values(model.Inputs, Fields.Inputs, required: true),
-            .. Values(model.TruthColumns, Fields.Truth, required: false),
+            .. Values(Truth(model), Fields.Truth, required: false),
             .. Values(model.Observations.Select(name => $"{name}_std"), Fields.Deviations, required: false),
             .. model.States.Select((name, i) => Named($"init_{name}", ColumnRole.InitialMean, i)),
             headings.GetValueOrDefault("time") is [string date, _]
@@ -57,7 +57,18 @@ internal sealed class LogColumns
 
     public RowFields Fields { get; }
 
+    public LogSettings Settings { get; }
+
     public IEnumerable<Column> Required => exact.Values.Where(column => column.Required);
+
+    /// <summary>The names under which a log has the true states. With a frame, the two positions are in degrees there.</summary>
+    public static IEnumerable<string> Truth(Model model) =>
+        model.States.Select(
+            (name, i) =>
+                model.Frame is not null && Array.IndexOf(model.ObservedStates, i) is (0 or 1) and int j
+                    ? $"true_{model.Observations[j]}"
+                    : name
+        );
 
     /// <summary>A heading without what people vary: letter case, and spaces, hyphens and underscores.</summary>
     public static string Fold(string name) =>

@@ -1,5 +1,5 @@
 using System.Text;
-using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Ingest.Reading;
@@ -84,7 +84,7 @@ internal sealed class LogParser(RowBuilder builder)
                 return;
             (Encoding encoding, int mark) = TextDecoding.Detect(
                 bytes,
-                builder.Columns.Model.Log.Encoding,
+                builder.Columns.Settings.Encoding,
                 builder.LiveStream is null ? Guessed : null
             );
             (decoder, opening) = (encoding.GetDecoder(), []);

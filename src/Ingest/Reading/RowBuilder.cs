@@ -36,9 +36,9 @@ internal sealed class RowBuilder
     /// <param name="refuse">Told of each row that cannot be used. It may throw, to stop the reading.</param>
     public RowBuilder(LogColumns columns, string source, Action<InputException> refuse)
     {
-        namesDateColumn = columns.Model.Log.Headings.GetValueOrDefault("time") is [_, _];
+        namesDateColumn = columns.Settings.Headings.GetValueOrDefault("time") is [_, _];
         (Columns, this.source, this.refuse, values) = (columns, source, refuse, new double[columns.Fields.Width]);
-        LogSettings settings = columns.Model.Log;
+        LogSettings settings = columns.Settings;
         step = columns.Model.ImplicitStep is { } seconds ? ((Timestamp)seconds).Seconds : null;
         times = new TimeText(settings, numbers = new NumberText(settings.DecimalComma));
         missingWords = [.. MissingWords, .. settings.Missing];

@@ -1,7 +1,6 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Ingest.Reading;
 

@@ -1,5 +1,6 @@
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Ingest.Reading;
 
 namespace RtsNet.Streams.Ingest.Writing;
 
@@ -8,20 +9,20 @@ internal static class LogWriter
 {
     public static void Write(Model model, IEnumerable<(string Stream, Timestamp Time, double[] Row)> rows, Stream output)
     {
+        Dictionary<string, string[]> headings = LogSettings.Of(model).Headings;
         RowFields fields = RowFields.Of(model, labelled: true);
         (string Name, int Index)[] columns =
         [
             .. model.Observations.Select((name, j) => (name, fields.Observations.Offset + j)),
             .. model.Inputs.Select((name, k) => (name, fields.Inputs.Offset + k)),
-            .. model
-                .TruthColumns.Select((name, i) => (name, fields.Truth.Offset + i))
+            .. LogColumns.Truth(model).Select((name, i) => (name, fields.Truth.Offset + i))
                 .Where(state => !model.Observations.Contains(state.name)),
         ];
         using var text = new CsvText();
         text.AddRow([
-            model.Log.Headings.GetValueOrDefault("stream")?[0] ?? "stream",
-            model.Log.Headings.GetValueOrDefault("time") is [string heading] ? heading : "time",
-            .. columns.Select(column => model.Log.Headings.GetValueOrDefault(column.Name)?[0] ?? column.Name),
+            headings.GetValueOrDefault("stream")?[0] ?? "stream",
+            headings.GetValueOrDefault("time") is [string heading] ? heading : "time",
+            .. columns.Select(column => headings.GetValueOrDefault(column.Name)?[0] ?? column.Name),
         ]);
         foreach ((string stream, Timestamp time, double[] row) in rows)
         {

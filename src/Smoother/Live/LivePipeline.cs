@@ -4,7 +4,6 @@ using Microsoft.Extensions.Logging;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Storage;
 
@@ -52,7 +51,7 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
     {
         if (weights.IsFitted && Weights.HashOf(weights.Bytes) != weights.Hash)
             throw new InputException($"{source}: the weights do not match their hash");
-        Estimator? estimator = weights.IsFitted ? WeightsFile.Read(weights.Bytes, source) : null;
+        Estimator? estimator = weights.IsFitted ? Estimator.Read(weights.Bytes, source) : null;
         Model read = estimator?.Model ?? Model.Parse(Encoding.UTF8.GetString(weights.Bytes), source);
         if (Columns(read) != Columns(model))
             throw new InputException($"{source}: the model has {Columns(read)}, and the pipeline has {Columns(model)}");
@@ -126,7 +125,7 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
                 await store.Versions.FitAsync(
                     name,
                     unfitted.Id.Version,
-                    Weights.Of(await Task.Run(() => WeightsFile.Write(Estimator.FromModel(unfitted.Model, sample))))
+                    Weights.Of(await Task.Run(() => Estimator.FromModel(unfitted.Model, sample).ToBytes()))
                 );
             }
         }

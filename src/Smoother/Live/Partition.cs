@@ -267,9 +267,9 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
         Count(0, -group.Emitted);
         pipeline.Meter.Count(Counted.GuideBlocks, smoothed.Estimates.Sum(estimates => estimates.GuideBlocks));
         pipeline.Meter.Count(Counted.FailedBlocks, smoothed.Estimates.Count(estimates => estimates.Failure is not null));
-        pipeline.Meter.Surprised(
-            smoothed.Estimates.Sum(estimates => estimates.Surprise.Distance),
-            smoothed.Estimates.Sum(estimates => estimates.Surprise.Readings)
+        pipeline.Meter.Innovated(
+            smoothed.Estimates.Sum(estimates => estimates.Innovations.Distance),
+            smoothed.Estimates.Sum(estimates => estimates.Innovations.Readings)
         );
     }
 

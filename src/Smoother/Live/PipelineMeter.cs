@@ -33,7 +33,7 @@ internal sealed class PipelineMeter : IDisposable
     private readonly Counter<long>[] counters;
     private readonly Histogram<double> delays;
     private readonly Lock averaging = new();
-    private (double Distance, double Readings) surprise;
+    private (double Distance, double Readings) innovations;
     private long streams;
     private long waitingRows;
 
@@ -96,13 +96,13 @@ internal sealed class PipelineMeter : IDisposable
             Delay = Delay + ((delay.TotalSeconds - Delay) / DelayMemory) ?? delay.TotalSeconds;
     }
 
-    public void Surprised(double distance, double readings)
+    public void Innovated(double distance, double readings)
     {
         lock (averaging)
         {
             double kept = Math.Exp(-readings / DriftMemory);
-            surprise = ((kept * surprise.Distance) + distance, (kept * surprise.Readings) + readings);
-            Drift = surprise.Readings > 0 ? surprise.Distance / surprise.Readings : null;
+            innovations = ((kept * innovations.Distance) + distance, (kept * innovations.Readings) + readings);
+            Drift = innovations.Readings > 0 ? innovations.Distance / innovations.Readings : null;
         }
     }
 

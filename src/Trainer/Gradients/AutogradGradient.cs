@@ -17,7 +17,7 @@ internal sealed class AutogradGradient(Objective objective) : IGradient
         module.Load(parameters);
         module.zero_grad();
         TorchBatch data = batcher.Load(batch);
-        double[] periods = objective.Design.Model.StatePeriods;
+        double[] periods = objective.Design.Model.StateSpace.Periods;
         Tensor truth = data.Targets.narrow(2, 0, periods.Length),
             weights = data.Targets.narrow(2, periods.Length, periods.Length);
 

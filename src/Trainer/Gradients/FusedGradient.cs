@@ -56,7 +56,7 @@ internal sealed class FusedGradient(Objective objective, Lanes lanes, int thread
         public Worker(Objective objective, Lanes lanes)
         {
             data = new TrainingLanes(objective, lanes);
-            periods = objective.Design.Model.StatePeriods;
+            periods = objective.Design.Model.StateSpace.Periods;
             Network = new NetworkPasses(objective.Design, data.Blocks, data.Guide, reversible: true);
         }
 
@@ -93,7 +93,7 @@ internal sealed class FusedGradient(Objective objective, Lanes lanes, int thread
                 {
                     for (int lane = 0; lane < width; lane++, at++)
                     {
-                        double error = Angles.Wrap(estimates[at] - targets[at], periods[i]),
+                        double error = Manifold.Wrap(estimates[at] - targets[at], periods[i]),
                             weight = passWeight * targets[values + at];
                         sum += weight * error * error;
                         adjoints[at] = 2 * weight * error;

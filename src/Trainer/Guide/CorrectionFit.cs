@@ -16,10 +16,10 @@ internal static class CorrectionFit
     /// <summary>The model with its corrections, or null where the labels show none.</summary>
     public static Model? Find(Model model, IReadOnlyList<Series> streams)
     {
-        Series[] sample = Sample.Take(streams, MaxRows, 1000, ValidationSplit.IsLabelled);
+        Series[] sample = Sample.Take(streams, MaxRows, 1000, Sample.Labelled);
         (Series Stream, int Row)[] rows =
         [
-            .. sample.SelectMany(stream => ValidationSplit.LabelledRows(stream).Select(row => (stream, row))),
+            .. sample.SelectMany(stream => stream.LabelledRows().Select(row => (stream, row))),
         ];
         double[][] values = [.. rows.Select(at => (double[])[.. at.Stream.Truth(at.Row), .. at.Stream.Inputs(at.Row)])];
         int m = model.States.Count;
@@ -31,7 +31,7 @@ internal static class CorrectionFit
         ];
         int[] usable =
         [
-            .. Enumerable.Range(0, features.Length).Where(k => features[k].Reach > 0 && (k >= m || model.StatePeriods[k] == 0)),
+            .. Enumerable.Range(0, features.Length).Where(k => features[k].Bound > 0 && (k >= m || model.StateSpace.Periods[k] == 0)),
         ];
 
         Term[][] Fit(int[][] products, (double[] At, double[] Residuals)[] cases, int outputs, bool trims)
@@ -89,7 +89,7 @@ internal static class CorrectionFit
         [
             .. model
                 .Observe.Evaluate([.. stream.Truth(row)], [.. stream.Inputs(row)], model.Dt ?? stream.Interval(row))
-                .Select((expected, j) => Angles.Wrap(stream.Observations(row)[j] - expected, model.ObservationPeriods[j])),
+                .Select((expected, j) => model.ObservationSpace.Minus(j, stream.Observations(row)[j], expected)),
         ];
 
     private static Feature Describe(double[] values) =>
@@ -112,7 +112,7 @@ internal static class CorrectionFit
                     .Dynamics.Next.Evaluate(before, inputs, dt)
                     .Select(
                         (expected, i) =>
-                            Angles.Wrap(stream.Truth(row)[i] - expected, model.StatePeriods[i])
+                            model.StateSpace.Minus(i, stream.Truth(row)[i], expected)
                             / (model.Dynamics.Kind == DynamicsKind.Rate ? dt : 1)
                     ),
             ]

@@ -4,6 +4,7 @@ using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Estimation.Smoothing;
 
 namespace RtsNet.Streams.Trainer.Guide;
 
@@ -50,25 +51,25 @@ internal sealed class GuideTuner(TrainingOptions options, CancellationToken canc
     }
 
     private static Series[] SampleOf(Model model, IReadOnlyList<Series> streams) =>
-        [.. Sample.Take(streams, Sample.Budget(model, 24_000), 600, ValidationSplit.IsLabelled).Select(WithoutLooseEnds)];
+        [.. Sample.Take(streams, Sample.Budget(model, 24_000), 600, Sample.Labelled).Select(WithoutLooseEnds)];
 
-    private static int LabelledRows(Series[] sample) => sample.Sum(piece => ValidationSplit.LabelledRows(piece).Length);
+    private static int LabelledRows(Series[] sample) => sample.Sum(piece => piece.LabelledRows().Length);
 
     /// <summary>A cut inside a gap turns interpolation into extrapolation, whose large error would decide the tuning.</summary>
     private static Series WithoutLooseEnds(Series piece)
     {
-        int[] observed = [.. Enumerable.Range(0, piece.Count).Where(row => Sample.HasAny(piece.Observations(row)))];
+        int[] observed = [.. Enumerable.Range(0, piece.Count).Where(row => piece.IsObserved(row))];
         Series inner =
             observed is [int first, .., int last] && last - first + 1 < piece.Count
                 ? piece.Slice(first, last - first + 1)
                 : piece;
-        return ValidationSplit.LabelledRows(inner).Length > 0 ? inner : piece;
+        return inner.LabelledRows().Length > 0 ? inner : piece;
     }
 
     private Func<Tuning, double> Cost(Model model, Series[] sample)
     {
         var smoother = new ParallelSmoother(Method.Rts, options.Window);
-        return tuning => Score.Of("", model, smoother.Smooth(new Estimator(model, tuning), sample)).BalancedDb;
+        return tuning => Score.Of("", model, smoother.Smooth(new Estimator(model, tuning).Setup, sample)).BalancedDb;
     }
 
     private Tuning Tune(Model model, Series[] sample, Func<Tuning, double> cost)
@@ -137,9 +138,8 @@ internal sealed class GuideTuner(TrainingOptions options, CancellationToken canc
         search.Climb(knobs, gain, knobs.Length > 12 ? [0.5] : [1, 0.5, 0.5, 0.25]);
 
         static IEnumerable<(Knob, double)> Moves(double[] from, double[] to, Func<int?, Knob> knob) =>
-            Tuning
-                .Diagonal(from)
-                .Zip(Tuning.Diagonal(to), (a, b) => a > 0 ? Math.Log10(b / a) : 0)
+            Covariances.Diagonal(from)
+                .Zip(Covariances.Diagonal(to), (a, b) => a > 0 ? Math.Log10(b / a) : 0)
                 .Select((amount, i) => (knob(i), amount));
         search.Retreat(
             [

@@ -25,7 +25,7 @@ internal static class LeastSquares
                 let before = stream.Truth(row - 1)[i]
                 select (
                     Regressors(stream, row - 1, row),
-                    before + Angles.Wrap(stream.Truth(row)[i] - before, model.StatePeriods[i])
+                    before + model.StateSpace.Minus(i, stream.Truth(row)[i], before)
                 )
             );
         double[] Observation(int j) =>

@@ -41,7 +41,7 @@ internal static class HoldOut
     /// <summary>The part of an ordered stream to learn from, and the part held out. Either may be empty.</summary>
     public static (Series Training, Series HeldOut) Divide(Series stream, Role role)
     {
-        int[] labelled = ValidationSplit.LabelledRows(stream);
+        int[] labelled = stream.LabelledRows();
         int cut =
             role == Role.HeldOut ? 0
             : role == Role.Training || labelled.Length < OneIn ? stream.Count

@@ -1,3 +1,4 @@
+using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Networks;
 using static TorchSharp.torch;
 

@@ -1,4 +1,6 @@
+using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Expressions;
+using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Networks;
 using TorchSharp;
 using static TorchSharp.torch;
@@ -54,7 +56,7 @@ internal sealed class RtsNetModule : nn.Module
                 .Range(0, (int)batch.Steps.size(0))
                 .Select(t => new StepView(Reader(batch.Steps, t), Reader(batch.Gains, t), Reader(batch.Guide, t))),
         ];
-        Field cut = design.Model.Guide.Step.Cut;
+        Field cut = GuidePrograms.Of(design.Model).Step.Cut;
         bool[] anyCut = [.. batch.Steps.select(2, cut.Offset).gt(0).any(1).data<bool>()];
 
         var results = new Tensor[count];

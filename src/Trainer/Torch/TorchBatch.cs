@@ -41,7 +41,7 @@ internal sealed class TorchBatcher(Objective objective, Lanes lanes)
             return tensor(values, [steps, batch.Length, width]);
         }
 
-        StepFields fields = objective.Design.Model.Guide.Step;
+        StepFields fields = GuidePrograms.Of(objective.Design.Model).Step;
         double[] idle = new double[fields.Width];
         idle[fields.Cut.Offset] = 1;
         Tensor steps = Gather(group => group.Blocks.Steps, 1, length, idle);

@@ -130,7 +130,7 @@ internal sealed class FeedRoutes(Node node)
         int size = (int)Problems.InRange(nameof(limit), limit, DefaultLimit, 1, MaxLimit);
         decimal? start =
             from is null ? null
-            : new TimeText(live.Model.Log, NumberText.Plain).Read(from, out Timestamp time) is null ? time.Seconds
+            : new TimeText(LogSettings.Of(live.Model), NumberText.Plain).Read(from, out Timestamp time) is null ? time.Seconds
             : throw new InputException("from must be a time");
         var rows = new Series(live.Model);
         async Task Read(double low, double high, Func<decimal, bool> wanted, int enough)

@@ -99,7 +99,7 @@ internal sealed class ModelRoutes(Node node)
                 throw new InputException("request: unpack the log first, so that its size is known");
             using var log = new Log(new MemoryStream(data), "request");
             Series[] streams = Training.Labelled(live.Model, await log.LoadAsync(live.Model, labelled: true), "uploaded");
-            long labels = streams.Sum(stream => (long)ValidationSplit.LabelledRows(stream).Length);
+            long labels = streams.Sum(stream => (long)stream.LabelledRows().Length);
             long id = await node.Store.Trainings.AddLogAsync(pipeline, data, labels, earlier =>
                 Job.Write(
                     HoldOut.Assign(

@@ -4,6 +4,7 @@ using System.ComponentModel.DataAnnotations;
 using System.Reflection;
 using System.Text.Json;
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Host.Service.Settings;

@@ -1,6 +1,7 @@
+using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Kernels;
 
-namespace RtsNet.Streams.Estimation.Blocks;
+namespace RtsNet.Streams.Estimation.Smoothing;
 
 /// <summary>Smooths whole streams that are in memory, on all cores. It keeps its working memory from call to call.</summary>
 internal sealed class ParallelSmoother(Method method, Window window, int threads)
@@ -11,9 +12,9 @@ internal sealed class ParallelSmoother(Method method, Window window, int threads
         : this(method, window, Environment.ProcessorCount) { }
 
     /// <summary>Every call must be for the same model.</summary>
-    public Estimates[] Smooth(Estimator estimator, IReadOnlyList<Series> streams)
+    public Estimates[] Smooth(SmootherSetup setup, IReadOnlyList<Series> streams)
     {
-        SmoothingJob[] jobs = [.. streams.Select(estimator.Job)];
+        SmoothingJob[] jobs = [.. streams.Select(stream => SmoothingJob.Of(setup.Model, stream))];
 
         // Whole vectors where there are enough streams, and the longest first, so that the cores finish together.
         int share = Math.Clamp((jobs.Length + threads - 1) / threads, 1, Lanes.Widest.Count);
@@ -21,8 +22,8 @@ internal sealed class ParallelSmoother(Method method, Window window, int threads
         int taken = -1;
         Parallel.For(0, Math.Min(threads, shares.Length), thread =>
         {
-            BlockSmoother worker = workers[thread] ??= new BlockSmoother(estimator, method, window, Lanes.Widest);
-            worker.Use(estimator);
+            BlockSmoother worker = workers[thread] ??= new BlockSmoother(setup, method, window, Lanes.Widest);
+            worker.Use(setup);
             for (int next; (next = Interlocked.Increment(ref taken)) < shares.Length;)
                 worker.Smooth(shares[next]);
         });

@@ -1,6 +1,9 @@
 using System.Text;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Files;
+using RtsNet.Streams.Estimation.Models;
 
-namespace RtsNet.Streams.Estimation.Models;
+namespace RtsNet.Streams.Ingest.Reading;
 
 /// <summary>A model file's <c>columns</c>: what a log calls things, and how it writes them. What is null is worked out from the log.</summary>
 internal sealed record LogSettings
@@ -25,7 +28,19 @@ internal sealed record LogSettings
 
     public Encoding? Encoding { get; init; }
 
-    public static LogSettings Read(YamlNode? node, IEnumerable<string> columns) =>
+    /// <exception cref="InputException">The model file's <c>columns</c> are wrong.</exception>
+    public static LogSettings Of(Model model) =>
+        Read(
+            YamlNode.Parse(model.Text, model.Source).Find("columns"),
+            ((string[])["time", "stream"])
+                .Union(model.Observations)
+                .Union(model.Inputs)
+                .Union(model.States)
+                .Union(model.Observations.Select(name => $"{name}_std"))
+                .Union(model.Observations.Intersect(["latitude", "longitude"]).Select(name => $"true_{name}"))
+        );
+
+    private static LogSettings Read(YamlNode? node, IEnumerable<string> columns) =>
         node?.Allow([.. Keys, .. columns]) is null
             ? new()
             : new()

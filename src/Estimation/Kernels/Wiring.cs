@@ -1,6 +1,6 @@
 using RtsNet.Streams.Estimation.Expressions;
 
-namespace RtsNet.Streams.Estimation.Networks;
+namespace RtsNet.Streams.Estimation.Kernels;
 
 /// <summary>A vector that passes between layers.</summary>
 internal sealed class Signal(int size)
@@ -26,7 +26,7 @@ internal sealed record Memory(Signal Signal, float[] Start, Signal Next);
 
 /// <summary>
 /// The layers of one gain network, as data. The SIMD kernel, its adjoint and the TorchSharp module all follow this,
-/// so the networks are defined in <see cref="NetworkShape"/> alone.
+/// so the networks are defined in one place.
 /// </summary>
 /// <param name="firstParameter">Where this network's parameters start among those of its pass.</param>
 internal sealed class Wiring(int firstParameter)

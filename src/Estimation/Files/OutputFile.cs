@@ -1,4 +1,4 @@
-namespace RtsNet.Streams.Estimation;
+namespace RtsNet.Streams.Estimation.Files;
 
 /// <summary>A file that appears whole on <see cref="Commit()"/>, or not at all. Devices and pipes are written directly.</summary>
 internal sealed class OutputFile : IDisposable

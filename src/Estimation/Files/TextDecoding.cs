@@ -1,6 +1,6 @@
 using System.Text;
 
-namespace RtsNet.Streams.Estimation;
+namespace RtsNet.Streams.Estimation.Files;
 
 /// <summary>Finds how a user's file is encoded.</summary>
 internal static class TextDecoding

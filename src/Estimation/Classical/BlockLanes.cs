@@ -1,10 +1,10 @@
 using System.Runtime.CompilerServices;
-using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 
-namespace RtsNet.Streams.Estimation.Blocks;
+namespace RtsNet.Streams.Estimation.Classical;
 
 /// <summary>
 /// Blocks laid side by side, one in each lane, as steps 1 to <see cref="Length"/>. A shorter block is followed by steps
@@ -18,7 +18,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
     /// <summary>Lanes are filled in turns of this many steps, so that the frames being written stay in the cache.</summary>
     private const int Turn = 16;
 
-    private readonly StepFields fields = model.Guide.Step;
+    private readonly StepFields fields = GuidePrograms.Of(model).Step;
     private readonly Block[] blocks = new Block[lanes.Count];
     private readonly Cursor[] cursors = new Cursor[lanes.Count];
     private readonly LaneTable<int> rows = new(1, lanes.Count);
@@ -27,7 +27,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
     public Lanes Lanes => lanes;
 
     /// <summary>The <see cref="StepFields"/> of each step, and of one more after the last.</summary>
-    public LaneTable<double> Steps { get; } = new(model.Guide.Step.Width, lanes.Count);
+    public LaneTable<double> Steps { get; } = new(GuidePrograms.Of(model).Step.Width, lanes.Count);
 
     /// <summary>The number of lanes in use.</summary>
     public int Count { get; private set; }

@@ -1,11 +1,12 @@
 using System.Runtime.CompilerServices;
+using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 
-namespace RtsNet.Streams.Estimation.Blocks;
+namespace RtsNet.Streams.Estimation.Smoothing;
 
 /// <summary>Smooths as many blocks as there are lanes: (weights, carried state, rows) → (estimates, next carried state).</summary>
 internal sealed class LaneSmoother
@@ -17,12 +18,12 @@ internal sealed class LaneSmoother
     private readonly IRefinement? refinement;
     private readonly double[] strays;
     private readonly double[] checks;
-    private Estimator estimator;
+    private SmootherSetup setup;
     private NetworkPasses? network;
 
-    public LaneSmoother(Estimator estimator, Method method, Lanes lanes)
+    public LaneSmoother(SmootherSetup setup, Method method, Lanes lanes)
     {
-        (model, this.method, this.estimator) = (estimator.Model, method, estimator);
+        (model, this.method, this.setup) = (setup.Model, method, setup);
         blocks = new BlockLanes(model, lanes);
         guide = new GuidePass(model, blocks);
         refinement = method switch
@@ -32,23 +33,24 @@ internal sealed class LaneSmoother
                 model,
                 blocks,
                 guide,
+                setup.Particles,
                 goesBack: method == Method.Particle
             ),
             _ => null,
         };
         (strays, checks) = (new double[lanes.Count], new double[lanes.Count]);
-        Use(estimator);
+        Use(setup);
     }
 
     /// <summary>Called after each set of blocks, while the guide's tables still hold them.</summary>
     public Action<BlockLanes, GuidePass>? Inspect { get; set; }
 
-    public bool MeasuresSurprise { get; init; }
+    public bool MeasuresInnovations { get; init; }
 
     /// <summary>Takes up other settings and weights for the same model.</summary>
-    public void Use(Estimator next)
+    public void Use(SmootherSetup next)
     {
-        estimator = next;
+        setup = next;
         guide.Use(next.Tuning);
         if (method != Method.RtsNet || next.Network is not { } weights)
         {
@@ -63,20 +65,20 @@ internal sealed class LaneSmoother
 
     public void Smooth(ReadOnlySpan<Block> source, ReadOnlySpan<SmoothingJob> jobs)
     {
-        blocks.Load(source, estimator.Tuning.Step);
+        blocks.Load(source, setup.Tuning.Step);
         if (method == Method.Kalman)
             guide.Filter();
         else
             guide.Smooth(withGains: network?.Design.Shape.Architecture == Architecture.Guided);
-        refinement?.Run(estimator);
+        refinement?.Run(setup.Tuning);
         LaneTable<double>? learned = network?.Smooth();
 
         uint rejected = learned is null ? 0 : FindStrays(learned);
-        if (learned is not null && estimator.Calibration.Band > 0)
+        if (learned is not null && setup.Calibration.Band > 0)
             HoldInBand(learned);
         Emit(jobs, learned, rejected);
-        if (MeasuresSurprise)
-            AddSurprise(jobs);
+        if (MeasuresInnovations)
+            AddInnovations(jobs);
         Inspect?.Invoke(blocks, guide);
         for (int lane = 0; lane < source.Length; lane++)
             Carry(lane, jobs[lane], learned is not null, (rejected >> lane & 1) != 0);
@@ -91,7 +93,7 @@ internal sealed class LaneSmoother
         return last;
     }
 
-    /// <summary>A bit for each lane where the network is not finite, or is further from its guide than the leash.</summary>
+    /// <summary>A bit for each lane where the network is not finite, or is further from its guide than the fallback distance.</summary>
     [MethodImpl(AggressiveOptimization)]
     private uint FindStrays(LaneTable<double> learned)
     {
@@ -106,7 +108,7 @@ internal sealed class LaneSmoother
             {
                 for (int i = 0, at = lane; i < m && t <= blocks.CarryStep(lane); i++, at += width)
                 {
-                    double distance = Math.Abs(Angles.Wrap(own[at] - classical[at], model.StatePeriods[i]));
+                    double distance = Math.Abs(model.StateSpace.Minus(i, own[at], classical[at]));
                     double unit = classical[at + (m * width)] + (1e-9 * Math.Abs(classical[at])) + 1e-100;
                     if (!(distance <= strays[lane] * unit))
                         strays[lane] = Math.Max(strays[lane], distance / unit);
@@ -116,7 +118,7 @@ internal sealed class LaneSmoother
 
         uint rejected = 0;
         for (int lane = 0; lane < blocks.Count; lane++)
-            rejected |= strays[lane] <= estimator.Calibration.Leash ? 0 : 1u << lane;
+            rejected |= strays[lane] <= setup.Calibration.FallbackDistance ? 0 : 1u << lane;
         return rejected;
     }
 
@@ -132,8 +134,8 @@ internal sealed class LaneSmoother
                 classical = guide.Estimates.Span(t);
             for (int at = 0; at < m * width; at++)
             {
-                double limit = estimator.Calibration.Band * classical[at + (m * width)],
-                    offset = Angles.Wrap(own[at] - classical[at], model.StatePeriods[at / width]);
+                double limit = setup.Calibration.Band * classical[at + (m * width)],
+                    offset = model.StateSpace.Minus(at / width, own[at], classical[at]);
                 if (Math.Abs(offset) > limit)
                     own[at] = classical[at] + Math.CopySign(limit, offset);
             }
@@ -146,7 +148,7 @@ internal sealed class LaneSmoother
         const int Turn = 16;
         int m = model.States.Count,
             width = blocks.Lanes.Count;
-        double[] periods = model.StatePeriods;
+        double[] periods = model.StateSpace.Periods;
         Array.Clear(checks);
         for (int first = 1, last = LastCarryStep(); first <= last; first += Turn)
         {
@@ -154,7 +156,7 @@ internal sealed class LaneSmoother
             {
                 bool classical = learned is null || (rejected >> lane & 1) != 0;
                 LaneTable<double> means = classical ? guide.Estimates : learned!;
-                double[] scales = classical ? estimator.Calibration.Guide : estimator.Calibration.Network;
+                double[] scales = classical ? setup.Calibration.Guide : setup.Calibration.Network;
                 Estimates output = jobs[lane].Output;
                 double check = 0;
                 for (int t = first, end = Math.Min(first + Turn - 1, blocks.CarryStep(lane)); t <= end; t++)
@@ -165,7 +167,7 @@ internal sealed class LaneSmoother
                     ReadOnlySpan<double> mean = means.Span(t),
                         std = guide.Estimates.Span(t)[(m * width)..];
                     for (int i = 0, at = lane; i < m; i++, at += width)
-                        check += (target[i] = Angles.Wrap(mean[at], periods[i])) + (target[m + i] = std[at] * scales[i]);
+                        check += (target[i] = Manifold.Wrap(mean[at], periods[i])) + (target[m + i] = std[at] * scales[i]);
                 }
 
                 checks[lane] += check;
@@ -174,21 +176,21 @@ internal sealed class LaneSmoother
     }
 
     /// <summary>A reading counts for at most five standard deviations, so that one outlier does not look like drift.</summary>
-    private void AddSurprise(ReadOnlySpan<SmoothingJob> jobs)
+    private void AddInnovations(ReadOnlySpan<SmoothingJob> jobs)
     {
-        LaneTable<double> surprises = guide.Surprises(LastCarryStep());
+        LaneTable<double> innovations = guide.Innovations(LastCarryStep());
         for (int lane = 0; lane < jobs.Length; lane++)
         {
-            (double distance, double readings) = jobs[lane].Output.Surprise;
+            (double distance, double readings) = jobs[lane].Output.Innovations;
             for (int t = 1; t <= blocks.CarryStep(lane); t++)
             {
                 (distance, readings) = (
-                    distance + double.MinNumber(surprises[t, 0, lane], 25 * surprises[t, 2, lane]),
-                    readings + surprises[t, 2, lane]
+                    distance + double.MinNumber(innovations[t, 0, lane], 25 * innovations[t, 2, lane]),
+                    readings + innovations[t, 2, lane]
                 );
             }
 
-            jobs[lane].Output.Surprise = (distance, readings);
+            jobs[lane].Output.Innovations = (distance, readings);
         }
     }
 

@@ -1,4 +1,7 @@
-namespace RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+
+namespace RtsNet.Streams.Estimation.Smoothing;
 
 /// <summary>
 /// The blocks of one stream that are ready. Consecutive blocks overlap, so they share one series instead of each
@@ -22,6 +25,13 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
     public int Warmup { get; init; }
 
     public bool IsDone => Position == output.Count;
+
+    /// <summary>The job of smoothing a whole series. One that was cut from the middle of a stream has an unknown start.</summary>
+    public static SmoothingJob Of(Model model, Series stream) =>
+        new(
+            new Estimates(stream.OrderedFor(model), stream.Count, model.States.Count),
+            new CarriedState(model) { Phase = stream.TimeBefore is null ? StreamPhase.New : StreamPhase.Lost }
+        );
 
     /// <summary>The rows of the next block and how many it emits. If a long gap ended the last one early, this is the rest of it.</summary>
     public (int Count, int Emit) Next(Window window)

@@ -1,14 +1,15 @@
 using System.Runtime.InteropServices;
+using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
 
-namespace RtsNet.Streams.Estimation.Blocks;
+namespace RtsNet.Streams.Estimation.Smoothing;
 
 /// <summary>
 /// Smooths the ready blocks of many streams on one thread. Blocks of like length share a vector; one with too few
 /// companions goes alone. The results are the same either way.
 /// </summary>
-internal sealed class BlockSmoother(Estimator estimator, Method method, Window window, Lanes lanes)
+internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window window, Lanes lanes)
 {
     /// <summary>The limit on one block's working memory, in bytes.</summary>
     public const long MaxBlockBytes = 8L << 30;
@@ -37,13 +38,13 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
     /// <summary>Called after each set of blocks, while the guide's tables still hold them.</summary>
     public Action<BlockLanes, GuidePass>? Inspect { get; init; }
 
-    /// <summary>Whether to fill in <see cref="Estimates.Surprise"/>.</summary>
-    public bool MeasuresSurprise { get; init; }
+    /// <summary>Whether to fill in <see cref="Estimates.Innovations"/>.</summary>
+    public bool MeasuresInnovations { get; init; }
 
     /// <summary>Takes up other settings and weights for the same model.</summary>
-    public void Use(Estimator next)
+    public void Use(SmootherSetup next)
     {
-        estimator = next;
+        setup = next;
         shared?.Use(next);
         lone?.Use(next);
     }
@@ -70,7 +71,7 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
     private void Plan(SmoothingJob job, long bytesPerStep)
     {
         (int count, int emit) = job.Next(window);
-        var block = Block.Prepare(estimator.Model, estimator.Tuning, job.Output.Rows, job.Position, count, emit, job.State);
+        var block = BlockStart.Prepare(setup.Model, setup.Tuning, job.Output.Rows, job.Position, count, emit, job.State);
         if (block.Steps * bytesPerStep > MaxBlockBytes)
         {
             job.Fail(
@@ -113,17 +114,17 @@ internal sealed class BlockSmoother(Estimator estimator, Method method, Window w
     }
 
     private LaneSmoother Create(Lanes layout) =>
-        new(estimator, method, layout) { Inspect = Inspect, MeasuresSurprise = MeasuresSurprise };
+        new(setup, method, layout) { Inspect = Inspect, MeasuresInnovations = MeasuresInnovations };
 
     private long BytesPerStep()
     {
-        GuidePrograms guide = estimator.Model.Guide;
+        GuidePrograms guide = GuidePrograms.Of(setup.Model);
         int learned =
-            method == Method.RtsNet && estimator.Network is { } network ? guide.Gains.Width + network.Design.ValuesPerStep : 0;
+            method == Method.RtsNet && setup.Network is { } network ? guide.Gains.Width + network.Design.ValuesPerStep : 0;
         long particles = method is Method.ParticleFilter or Method.Particle
-            ? estimator.Particles.Count * (estimator.Model.States.Count + 1L)
+            ? setup.Particles.Count * (setup.Model.States.Count + 1L)
             : 0;
         return sizeof(double)
-            * (particles + guide.Step.Width + guide.Belief.Width + (2L * estimator.Model.States.Count) + learned);
+            * (particles + guide.Step.Width + guide.Belief.Width + (2L * setup.Model.States.Count) + learned);
     }
 }

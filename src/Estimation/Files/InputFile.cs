@@ -1,4 +1,4 @@
-namespace RtsNet.Streams.Estimation;
+namespace RtsNet.Streams.Estimation.Files;
 
 /// <summary>Opens users' files, with errors that name the file and the cause.</summary>
 internal static class InputFile

@@ -1,0 +1,16 @@
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Networks;
+
+namespace RtsNet.Streams.Estimation.Smoothing;
+
+/// <summary>All that decides a block's estimates, besides its rows and the method. A weights file holds one.</summary>
+internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Network, Calibration Calibration)
+{
+    /// <summary>The classical smoother, with its own standard deviations.</summary>
+    public SmootherSetup(Model model, Tuning tuning)
+        : this(model, tuning, Network: null, Calibration.None(model)) { }
+
+    /// <summary>The number of particles, and of trajectories simulated backwards, in the particle methods. The defaults are the paper's.</summary>
+    public (int Count, int Trajectories) Particles { get; init; } = (100, 10);
+}

@@ -1,0 +1,181 @@
+using System.Text.Json.Serialization;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Estimation.Smoothing;
+
+namespace RtsNet.Streams.Estimation.Weights;
+
+// The JSON in a weights file's metadata. These records are the format: each key is spelled out, and nothing else is serialised.
+
+internal sealed record StoredFit(
+    [property: JsonPropertyName("dynamics")] double[][] Dynamics,
+    [property: JsonPropertyName("observations")] double[][] Observations
+)
+{
+    public static StoredFit? Of(LinearFit? fit) => fit is null ? null : new(fit.Dynamics, fit.Observations);
+
+    public LinearFit Restore() => new(Dynamics, Observations);
+}
+
+internal sealed record StoredFeature(
+    [property: JsonPropertyName("centre")] double Centre,
+    [property: JsonPropertyName("scale")] double Scale,
+    [property: JsonPropertyName("reach")] double Bound
+);
+
+internal sealed record StoredTerm(
+    [property: JsonPropertyName("coefficient")] double Coefficient,
+    [property: JsonPropertyName("features")] int[] Features
+);
+
+internal sealed record StoredCorrection(
+    [property: JsonPropertyName("features")] StoredFeature?[] Features,
+    [property: JsonPropertyName("dynamics")] StoredTerm?[]?[] Dynamics,
+    [property: JsonPropertyName("observations")] StoredTerm?[]?[] Observations
+)
+{
+    public static StoredCorrection? Of(Correction? correction) =>
+        correction is null
+            ? null
+            : new(
+                [.. correction.Features.Select(feature => new StoredFeature(feature.Centre, feature.Scale, feature.Bound))],
+                Store(correction.Dynamics),
+                Store(correction.Observations)
+            );
+
+    /// <summary>What is null is left out or made invalid, so that the model refuses it.</summary>
+    public Correction Restore() =>
+        new(
+            [.. Features.OfType<StoredFeature>().Select(feature => new Feature(feature.Centre, feature.Scale, feature.Bound))],
+            Restore(Dynamics),
+            Restore(Observations)
+        );
+
+    private static StoredTerm[][] Store(Term[][] outputs) =>
+        Array.ConvertAll(outputs, terms => Array.ConvertAll(terms, term => new StoredTerm(term.Coefficient, term.Features)));
+
+    private static Term[][] Restore(StoredTerm?[]?[] outputs) =>
+        Array.ConvertAll(outputs, terms =>
+            Array.ConvertAll(terms ?? [null], term => new Term(term?.Coefficient ?? double.NaN, term?.Features ?? []))
+        );
+}
+
+internal sealed record StoredGuide(
+    [property: JsonPropertyName("process")] double[] Process,
+    [property: JsonPropertyName("observation")] double[] Observation,
+    [property: JsonPropertyName("rounds")] int Rounds = 0,
+    [property: JsonPropertyName("tail_scale")] double TailScale = Tuning.DefaultTailScale,
+    [property: JsonPropertyName("jump")] double Jump = 0,
+    [property: JsonPropertyName("latency")] double Latency = 0,
+    [property: JsonPropertyName("step")] double Step = 0
+)
+{
+    public static StoredGuide Of(Tuning tuning) =>
+        new(tuning.Process, tuning.Observation, tuning.Rounds, tuning.TailScale, tuning.Jump, tuning.Latency, tuning.Step);
+
+    public Tuning Restore() =>
+        new(Process, Observation)
+        {
+            Rounds = Rounds,
+            TailScale = TailScale,
+            Jump = Jump,
+            Latency = Latency,
+            Step = Step,
+        };
+}
+
+internal sealed record StoredCalibration(
+    [property: JsonPropertyName("guide")] double[] Guide,
+    [property: JsonPropertyName("network")] double[] Network,
+    [property: JsonPropertyName("leash")] double FallbackDistance,
+    [property: JsonPropertyName("band")] double Band = 0
+)
+{
+    public static StoredCalibration Of(Calibration calibration) =>
+        new(calibration.Guide, calibration.Network, calibration.FallbackDistance, calibration.Band);
+
+    public Calibration Restore() => new(Guide, Network, FallbackDistance) { Band = Band };
+}
+
+internal sealed record StoredShape(
+    [property: JsonPropertyName("architecture")] string Kind,
+    [property: JsonPropertyName("passes")] int Passes,
+    [property: JsonPropertyName("input_factor")] int InputFactor,
+    [property: JsonPropertyName("head_factor")] int HeadFactor,
+    [property: JsonPropertyName("hidden")] int Hidden
+)
+{
+    private static readonly Dictionary<string, Architecture> Kinds = new()
+    {
+        ["guided"] = Architecture.Guided,
+        ["paper"] = Architecture.Paper,
+    };
+
+    public static StoredShape? Of(NetworkShape? shape) =>
+        shape is null
+            ? null
+            : new(
+                Kinds.Single(kind => kind.Value == shape.Architecture).Key,
+                shape.Passes,
+                shape.InputFactor,
+                shape.HeadFactor,
+                shape.Hidden
+            );
+
+    /// <summary>Null for an architecture that this release does not know.</summary>
+    public NetworkShape? Restore() =>
+        Kinds.TryGetValue(Kind, out Architecture known) ? new(known, Passes, InputFactor, HeadFactor, Hidden) : null;
+}
+
+internal sealed record StoredScales(
+    [property: JsonPropertyName("observations")] double[] Observations,
+    [property: JsonPropertyName("states")] double[] States
+)
+{
+    public static StoredScales? Of(FeatureScales? scales) => scales is null ? null : new(scales.Observations, scales.States);
+
+    public FeatureScales Restore() => new(Observations, States);
+}
+
+internal sealed record StoredScore(
+    [property: JsonPropertyName("name")] string Name,
+    [property: JsonPropertyName("mse_db")] double MseDb,
+    [property: JsonPropertyName("spread_db")] double SpreadDb,
+    [property: JsonPropertyName("rmse")] IReadOnlyDictionary<string, double> Rmse,
+    [property: JsonPropertyName("coverage")] double? Coverage,
+    [property: JsonPropertyName("labels")] long Labels
+)
+{
+    public static StoredScore? Of(Score? score) =>
+        score is null ? null : new(score.Name, score.MseDb, score.SpreadDb, score.Rmse, score.Coverage, score.Labels);
+
+    public Score Restore() => new(Name, MseDb, SpreadDb, Rmse, Coverage, Labels);
+}
+
+internal sealed record StoredValidation(
+    [property: JsonPropertyName("lag")] int? Lag,
+    [property: JsonPropertyName("hop")] int Hop,
+    [property: JsonPropertyName("raw")] StoredScore? Raw,
+    [property: JsonPropertyName("classical")] StoredScore Classical,
+    [property: JsonPropertyName("learned")] StoredScore? Learned,
+    [property: JsonPropertyName("splits")] int Splits = 1
+)
+{
+    public static StoredValidation? Of(ValidationReport? report) =>
+        report is null
+            ? null
+            : new(
+                report.Window.IsFullHorizon ? null : report.Window.Lag,
+                report.Window.Hop,
+                StoredScore.Of(report.Raw),
+                StoredScore.Of(report.Classical)!,
+                StoredScore.Of(report.Learned),
+                report.Splits
+            );
+
+    public ValidationReport Restore() =>
+        new(Lag is { } lag ? new Window(lag, Hop) : Window.FullHorizon, Raw?.Restore(), Classical.Restore(), Learned?.Restore(), Splits);
+}
