@@ -44,6 +44,9 @@ public sealed class Estimates
     /// <summary>The standard deviation of each of a row's estimates.</summary>
     public ReadOnlySpan<double> Std(int row) => Row(row)[states..];
 
+    /// <summary>How many rows of the log a row's estimate answers: its own, and any identical ones.</summary>
+    internal int Copies(int row) => 1 + (rows.Repeats?[row] ?? 0);
+
     /// <summary>The means, then the standard deviations.</summary>
     internal Span<double> Row(int row) => values.AsSpan(row * 2 * states, 2 * states);
 }

@@ -34,6 +34,12 @@ public sealed class Series
     /// <summary>The time of the last row that was dropped from the front, if any was.</summary>
     internal decimal? TimeBefore { get; set; }
 
+    /// <summary>Which run of its stream this is, from 0. A clock that steps back starts the next.</summary>
+    internal int Run { get; init; }
+
+    /// <summary>For each row, how many identical rows of its log were left out. Each is owed a copy of its estimate. Null where none were.</summary>
+    internal int[]? Repeats { get; set; }
+
     /// <summary>Adds a row. NaN is missing, and so is all of a span that is left empty.</summary>
     /// <param name="time">When the row was taken.</param>
     /// <param name="observations">A reading for each of the model's observations.</param>
@@ -124,6 +130,7 @@ public sealed class Series
             values = values[(offset * stride)..((offset + count) * stride)],
             Count = count,
             ordered = ordered,
+            Run = Run,
             InitialMean = InitialMean,
             TimeBefore = offset > 0 ? times[offset - 1].Seconds : TimeBefore,
         };

@@ -42,18 +42,8 @@ internal sealed class EstimateWriter(Model model, Stream output)
             byte[] name = CsvText.Escape(stream.Name);
             for (int row = offset; row < offset + count; row++)
             {
-                text.Add(name);
-                text.Add(stream.Time(row));
-                foreach (double value in stream.Row(row))
-                    text.Add(value);
-                if (model.Frame is not null)
-                {
-                    (double latitude, double longitude) = model.Degrees(stream.Mean(row));
-                    text.Add(latitude);
-                    text.Add(longitude);
-                }
-
-                text.EndRow();
+                for (int copy = stream.Copies(row); copy > 0; copy--)
+                    AddRow(text, name, stream, row);
             }
         }
 
@@ -86,6 +76,22 @@ internal sealed class EstimateWriter(Model model, Stream output)
             .. model.Frame is null ? [] : (string[])["latitude", "longitude"],
         ]);
         output.Write(header.Bytes.Span);
+    }
+
+    private void AddRow(CsvText text, byte[] name, Estimates stream, int row)
+    {
+        text.Add(name);
+        text.Add(stream.Time(row));
+        foreach (double value in stream.Row(row))
+            text.Add(value);
+        if (model.Frame is not null)
+        {
+            (double latitude, double longitude) = model.Degrees(stream.Mean(row));
+            text.Add(latitude);
+            text.Add(longitude);
+        }
+
+        text.EndRow();
     }
 
     internal readonly record struct Slice(Estimates Stream, int Offset, int Count);
