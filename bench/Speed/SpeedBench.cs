@@ -7,7 +7,7 @@ using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Host;
 using RtsNet.Streams.Host.Output;
-using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Batches;
 using RtsNet.Streams.Trainer.Gradients;
 using RtsNet.Streams.Trainer.Torch;
 using TorchSharp;

@@ -1,16 +1,15 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Trainer.Judging;
+using RtsNet.Streams.Trainer.Search;
+using RtsNet.Streams.Trainer.Splits;
 
 namespace RtsNet.Streams.Trainer;
 
-/// <summary>From a rough model and labelled logs to a smoother that beats the tuned classical one on held-out data, or else is that one.</summary>
+/// <summary>From a rough model and labelled logs to a smoother that beats the tuned classical one on validation data, or else is that one.</summary>
 public static class Training
 {
-    /// <summary>In dB. A smaller gain is a tie, and the guide wins ties.</summary>
-    internal const double WinningMargin = 0.05;
-
     /// <summary>Up to so many streams are cross-validated, unless there are enough validation streams to trust.</summary>
     private const int MostStreamsToFold = 6,
         FewestToTrust = 3;
@@ -38,7 +37,7 @@ public static class Training
         Series[]? given = validation is null ? null : Labelled(model, validation, "validation");
         var search = new NetworkSearch(model, options, progress, cancellation);
         var judge = new Validation(options.Window);
-        Series[] others = Sample.Take(labelled, Sample.Budget(model, 32_000), 4_000, (_, _) => true);
+        Series[] others = Validation.SampleOf(model, labelled, (_, _) => true);
 
         Estimator trained;
         if (
@@ -51,14 +50,12 @@ public static class Training
         }
         else
         {
-            (Series[] training, Series[] heldOut) = given is null ? ValidationSplit.Of(labelled) : (labelled, given);
+            (Series[] training, Series[] heldOut) = given is null ? HoldOut.Validation.Divide(labelled) : (labelled, given);
             trained = search.Run(training, heldOut);
             trained = judge.Conclude(trained, [new(trained, heldOut)], others);
         }
 
-        return
-            trained.Validation is { Learned: { } learned } report
-            && (options.KeepsNetwork || NetworkTrainer.Beats(learned, report.Classical, WinningMargin))
+        return trained.Validation is { Learned: { } learned } report && (options.KeepsNetwork || learned.Beats(report.Classical))
             ? trained
             : trained.WithoutNetwork();
     }

@@ -1,6 +1,7 @@
 using CsCheck;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Batches;
 using RtsNet.Streams.Trainer.Gradients;
 using RtsNet.Streams.Trainer.Torch;
 using TorchSharp;

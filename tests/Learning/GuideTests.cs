@@ -1,4 +1,5 @@
 using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Batches;
 using RtsNet.Streams.Trainer.Guide;
 
 namespace RtsNet.Streams.Tests.Learning;
@@ -40,9 +41,16 @@ public class GuideTests
     {
         var (truth, rough) = (Load("circling"), Load("position"));
         var validation = Simulate(Model.Parse(truth.Text.Replace("-0.8*vy", "0.8*vy").Replace("0.8*vx", "-0.8*vx")), 1, 300);
-        var trained = Training.Train(rough, Simulate(truth, 2, 300), validation, new() { Steps = 60 });
-        Assert.Equal(3, trained.Validation!.Splits);
-        Assert.True(trained.MseDb(validation) <= trained.MseDb(validation, Method.Rts) + 1e-6);
+        Estimator Train(Series[]? given) =>
+            Training.Train(rough, Simulate(truth, 2, 300), given, new() { Steps = 60, KeepsNetwork = true });
+        double Gain(Estimator trained) => trained.MseDb(validation, Method.Rts) - trained.MseDb(validation);
+
+        // The validation stream circles the other way, so what the network learns does harm there unless it is held back.
+        var (free, held) = (Train(null), Train(validation));
+        Assert.InRange(Gain(free), double.MinValue, -0.1);
+        Assert.Equal(3, held.Validation!.Splits);
+        Assert.NotNull(held.Network);
+        Assert.InRange(Gain(held), -1e-6, double.MaxValue);
     }
 
     private static Model Plant(string next, string reading) =>

@@ -1,4 +1,5 @@
 using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Judging;
 
 namespace RtsNet.Streams.Tests.Learning;
 
@@ -11,6 +12,7 @@ public class LearnedCasesTests : Workspace
     [Theory]
     [InlineData(1000, 1000)]
     [InlineData(0.01, 10)]
+    [Trait("Category", "Slow")]
     public void Other_units_give_the_same_quality_after_training(double xUnit, double yUnit)
     {
         double[] Quality(double x, double y)
@@ -30,6 +32,7 @@ public class LearnedCasesTests : Workspace
     }
 
     [Fact]
+    [Trait("Category", "Slow")]
     public void Trained_on_50_rows_it_runs_on_a_million_with_no_drift()
     {
         var trained = Training.Train(Rough, Simulate(Truth, 200, 50), options: new() { Steps = 150 });
@@ -45,27 +48,29 @@ public class LearnedCasesTests : Workspace
     }
 
     [Theory]
-    [InlineData(1, 1e3)]
-    [InlineData(2, 10)]
-    [InlineData(3, 1e9)]
-    [InlineData(4, 1)]
-    [InlineData(5, 0.005)]
-    public void No_seed_or_learning_rate_gives_NaN_weights_or_a_result_worse_than_the_guide(int seed, double rate)
+    [InlineData(1, 1e3, false)]
+    [InlineData(2, 10, false)]
+    [InlineData(3, 1e9, false)]
+    [InlineData(4, 1, false)]
+    [InlineData(5, 0.005, true)]
+    public void No_seed_or_learning_rate_gives_NaN_weights_or_a_result_worse_than_the_guide(int seed, double rate, bool mustLearn)
     {
         var validation = Simulate(Truth, 4, 200, seed: 9);
-        var trained = Training.Train(
-            Rough,
-            Simulate(Truth, 4, 200),
-            validation,
-            new()
-            {
-                Steps = 25,
-                Seed = seed,
-                LearningRate = rate,
-            }
-        );
-        Assert.All(trained.Network?.Parameters.SelectMany(pass => pass) ?? [], weight => Assert.True(float.IsFinite(weight)));
-        Assert.True(trained.MseDb(validation) <= trained.MseDb(validation, Method.Rts));
+
+        // A network that lost would be dropped, and the guide would then be compared with itself.
+        var options = new TrainingOptions
+        {
+            Steps = 25,
+            Seed = seed,
+            LearningRate = rate,
+            KeepsNetwork = true,
+        };
+        var trained = Training.Train(Rough, Simulate(Truth, 4, 200), validation, options);
+        Assert.NotNull(trained.Network);
+        Assert.All(trained.Network.Parameters.SelectMany(pass => pass), weight => Assert.True(float.IsFinite(weight)));
+        Assert.All(trained.Smooth(validation), stream => Assert.Equal(0, stream.GuideBlocks));
+        double gain = trained.MseDb(validation, Method.Rts) - trained.MseDb(validation);
+        Assert.InRange(gain, mustLearn ? 0.2 : -1e-6, double.MaxValue);
     }
 
     [Theory]

@@ -1,4 +1,5 @@
 using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Splits;
 
 namespace RtsNet.Streams.Tests.Learning;
 
@@ -12,6 +13,7 @@ public class TrainingTests
     [InlineData(1, Schedule.Sequential)]
     [InlineData(2, Schedule.Sequential)]
     [InlineData(2, Schedule.Joint)]
+    [Trait("Category", "Slow")]
     public void A_network_learns_what_the_model_lacks_and_its_intervals_hold(int passes, Schedule schedule)
     {
         var trained = Training.Train(
@@ -25,8 +27,10 @@ public class TrainingTests
             }
         );
         var score = Score.Of("", Rough, trained.Smooth(Unseen));
+
+        // The gain is about 1.2 dB.
         Assert.True(
-            score.MseDb < trained.MseDb(Unseen, Method.Rts) - 0.5,
+            score.MseDb < trained.MseDb(Unseen, Method.Rts) - 0.9,
             $"{score.MseDb} against {trained.MseDb(Unseen, Method.Rts)}"
         );
         Assert.InRange(score.Coverage!.Value, 0.9, 0.99);
@@ -41,7 +45,7 @@ public class TrainingTests
         var report = Training
             .Train(model, Simulate(model, 200, 20), options: new() { Architecture = Architecture.Paper, Steps = 400 })
             .Validation!;
-        Assert.InRange(report.Learned!.MseDb - report.Classical.MseDb, -0.5, 1.5);
+        Assert.InRange(report.Learned!.MseDb - report.Classical.MseDb, -0.1, 0.3);
     }
 
     [Fact]
@@ -65,9 +69,16 @@ public class TrainingTests
     [Fact]
     public void Autograd_trains_to_the_same_result()
     {
-        double Train(GradientEngine engine) =>
-            Training.Train(Rough, Runs, options: new() { Steps = 5, Gradient = engine }).Validation!.Learned!.MseDb;
-        Assert.Equal(Train(GradientEngine.Fused), Train(GradientEngine.Autograd), 0.001);
+        double Gain(GradientEngine engine)
+        {
+            var report = Training.Train(Rough, Runs, options: new() { Steps = 5, Gradient = engine }).Validation!;
+            return report.Classical.MseDb - report.Learned!.MseDb;
+        }
+
+        // If both kept the untrained network, they would agree whatever their gradients.
+        double fused = Gain(GradientEngine.Fused);
+        Assert.InRange(Math.Abs(fused), 0.01, double.MaxValue);
+        Assert.Equal(fused, Gain(GradientEngine.Autograd), 0.001);
     }
 
     [Fact]
@@ -83,14 +94,18 @@ public class TrainingTests
         ];
         var trained = Training.Train(Rough, sparse, Unseen, new() { Steps = 60 });
         Assert.True(trained.Validation!.Learned!.Rmse["x"] < 0.5 * trained.Validation.Raw!.Rmse["x"]);
+
+        // The guide alone would pass that. The network must also be able to learn the labels that there are.
+        var own = Training.Train(Rough, sparse, sparse, new() { Steps = 60 }).Validation!;
+        Assert.InRange(own.Classical.MseDb - own.Learned!.MseDb, 2, double.MaxValue);
     }
 
     [Fact]
     public void The_split_holds_out_whole_streams_or_the_end_of_a_lone_one()
     {
-        var (training, validation) = ValidationSplit.Of(Runs);
+        var (training, validation) = HoldOut.Validation.Divide(Runs);
         Assert.Equal((8, 2), (training.Length, validation.Except(training).Count()));
-        (training, validation) = ValidationSplit.Of([Runs[0]]);
+        (training, validation) = HoldOut.Validation.Divide([Runs[0]]);
         Assert.Equal((240, 60, Runs[0].Time(240)), (training[0].Count, validation[0].Count, validation[0].Time(0)));
     }
 
@@ -102,7 +117,8 @@ public class TrainingTests
         var trained = Training.Train(
             Model.Parse(Head + "dynamics: fit\nobserve: {y: fit, z: b}"),
             Simulate(truth, 10, 500),
-            options: new() { Steps = 0 }
+            // Corrections would make up for a wrong fit.
+            options: new() { Steps = 0, Without = Parts.Corrections }
         );
         var model = Estimator.Read(trained.ToBytes(), "w").Model;
         AssertClose(

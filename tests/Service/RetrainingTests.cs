@@ -4,6 +4,7 @@ using RtsNet.Streams.Bench;
 using RtsNet.Streams.Storage;
 using RtsNet.Streams.Trainer;
 using RtsNet.Streams.Trainer.Retraining;
+using RtsNet.Streams.Trainer.Splits;
 
 namespace RtsNet.Streams.Tests.Service;
 
@@ -79,10 +80,10 @@ public class RetrainingTests : ServiceWorkspace
     [Fact]
     public void A_stream_keeps_its_role_whatever_is_uploaded_later()
     {
-        var first = HoldOut.Assign(["d", "c", "b", "a"], []);
+        var first = HoldOut.Gate.Assign(["d", "c", "b", "a"], []);
         Assert.Equal(["a"], first.Where(role => role.Value == Role.HeldOut).Select(role => role.Key));
-        Assert.Equal([Role.Training, Role.HeldOut, Role.Split], HoldOut.Assign(["b", "a", "0"], [first]).Values);
-        var (training, heldOut) = HoldOut.Divide(Runs[0], Role.Split);
+        Assert.Equal([Role.Training, Role.HeldOut, Role.Split], HoldOut.Gate.Assign(["b", "a", "0"], [first]).Values);
+        var (training, heldOut) = HoldOut.Gate.Divide(Runs[0], Role.Split);
         Assert.Equal((225, 75), (training.Count, heldOut.Count));
     }
 

@@ -6,7 +6,7 @@ using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Host.Output;
-using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Judging;
 
 namespace RtsNet.Streams.Host.Commands;
 

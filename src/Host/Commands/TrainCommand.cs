@@ -7,6 +7,7 @@ using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Splits;
 using static RtsNet.Streams.Host.Commands.Flags;
 
 namespace RtsNet.Streams.Host.Commands;
@@ -138,7 +139,9 @@ internal sealed class TrainCommand : Command
             report.Add([
                 .. trained.Smooth(
                     heldOut
-                        ?? (folded ? streams : [.. ValidationSplit.Of(Training.Labelled(rough, streams, "training")).Validation]),
+                        ?? (
+                            folded ? streams : [.. HoldOut.Validation.Divide(Training.Labelled(rough, streams, "training")).HeldOut]
+                        ),
                     options.Window
                 ),
             ]);

@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Trainer.Batches;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 
 namespace RtsNet.Streams.Trainer.Gradients;

@@ -1,5 +1,6 @@
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Trainer.Batches;
 
 namespace RtsNet.Streams.Trainer.Gradients;
 

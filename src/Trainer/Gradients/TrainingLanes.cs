@@ -2,6 +2,7 @@ using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Trainer.Batches;
 
 namespace RtsNet.Streams.Trainer.Gradients;
 

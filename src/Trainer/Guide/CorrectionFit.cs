@@ -11,12 +11,17 @@ namespace RtsNet.Streams.Trainer.Guide;
 /// </summary>
 internal static class CorrectionFit
 {
-    private const int MaxRows = 30_000;
+    /// <summary>Enough rows to show any term that matters, in pieces short enough to come from all over the log.</summary>
+    private const int MaxRows = 30_000,
+        PieceRows = 1000;
+
+    /// <summary>A feature's bound over the furthest that it went in training, since new streams go a little further.</summary>
+    private const double Headroom = 1.25;
 
     /// <summary>The model with its corrections, or null where the labels show none.</summary>
     public static Model? Find(Model model, IReadOnlyList<Series> streams)
     {
-        Series[] sample = Sample.Take(streams, MaxRows, 1000, Sample.Labelled);
+        Series[] sample = Sample.Take(streams, MaxRows, PieceRows, Sample.Labelled);
         (Series Stream, int Row)[] rows =
         [
             .. sample.SelectMany(stream => stream.LabelledRows().Select(row => (stream, row))),
@@ -48,8 +53,8 @@ internal static class CorrectionFit
                     .AsParallel()
                     .AsOrdered()
                     .Select(i =>
-                        SparseRegression
-                            .Fit(design, Array.ConvertAll(cases, row => row.Residuals[i]), trims)
+                        new Regression(design.Zip(cases, (regressors, row) => (regressors, row.Residuals[i])))
+                            .Sparse(trims)
                             .Select(term => new Term(term.Coefficient, products[term.Column]))
                             .ToArray()
                     ),
@@ -63,17 +68,7 @@ internal static class CorrectionFit
                 : [.. rows.Where(at => at.Row > 0).Select(at => Move(model, at.Stream, at.Row)).OfType<(double[], double[])>()];
         var correction = new Correction(
             features,
-            Fit(
-                Products(
-                    usable,
-                    usable.Length <= 4 ? 3
-                        : usable.Length <= 8 ? 2
-                        : 1
-                ),
-                moves,
-                m,
-                trims: false
-            ),
+            Fit(Products(usable, Degree(usable.Length)), moves, m, trims: false),
             Fit(
                 Products(usable, 1),
                 [.. rows.Zip(values, (at, row) => (row, Residuals(model, at.Stream, at.Row)))],
@@ -92,9 +87,15 @@ internal static class CorrectionFit
                 .Select((expected, j) => model.ObservationSpace.Minus(j, stream.Observations(row)[j], expected)),
         ];
 
+    /// <summary>The degree falls as the features grow, which keeps their products to a few dozen.</summary>
+    private static int Degree(int features) =>
+        features <= 4 ? 3
+        : features <= 8 ? 2
+        : 1;
+
     private static Feature Describe(double[] values) =>
         values.Length > 1 && values.MeanStandardDeviation() is (double mean, > 0 and double deviation)
-            ? new Feature(mean, deviation, 1.25 * values.Max(value => Math.Abs(value - mean)) / deviation)
+            ? new Feature(mean, deviation, Headroom * values.Max(value => Math.Abs(value - mean)) / deviation)
             : new Feature(0, 1, 0);
 
     /// <summary>What f missed on the way to a row, per second for a rate; null unless that took a single step.</summary>
@@ -120,21 +121,19 @@ internal static class CorrectionFit
     }
 
     /// <summary>Every product of up to so many features, the empty one first.</summary>
-    private static int[][] Products(int[] features, int degree) =>
-        degree == 0
-            ?
-            [
-                [],
-            ]
-        : Products(features, degree - 1) is var lower
-            ?
-            [
-                .. lower,
-                .. from product in lower
-                where product.Length == degree - 1
-                from k in features
-                where k >= product.LastOrDefault()
-                select (int[])[.. product, k],
-            ]
-        : [];
+    private static int[][] Products(int[] features, int degree)
+    {
+        if (degree == 0)
+            return [[]];
+        int[][] lower = Products(features, degree - 1);
+        return
+        [
+            .. lower,
+            .. from product in lower
+            where product.Length == degree - 1
+            from k in features
+            where k >= product.LastOrDefault()
+            select (int[])[.. product, k],
+        ];
+    }
 }

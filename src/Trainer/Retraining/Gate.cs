@@ -2,12 +2,19 @@ using MathNet.Numerics.Statistics;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Trainer.Judging;
 
 namespace RtsNet.Streams.Trainer.Retraining;
 
 /// <summary>Decides whether a training's result replaces the active version.</summary>
 internal static class Gate
 {
+    /// <summary>On shuffled labels no error falls much below their spread. One below this share of it shows a relation.</summary>
+    private const double ShareOfSpread = 0.85;
+
+    /// <summary>Labels within so many of the active version's standard deviations agree with it.</summary>
+    private const double NearDeviations = 5;
+
     /// <summary>The scores, and the winner if there is one. The tuned classical smoother competes too, and wins ties with the network.</summary>
     /// <param name="candidate">The result of training.</param>
     /// <param name="active">The version being served.</param>
@@ -25,7 +32,7 @@ internal static class Gate
         Estimator classical = candidate.WithoutNetwork();
         Score Scored(string name, Estimator estimator) => Score.Of(name, estimator.Model, estimator.Smooth(heldOut, window));
         var scores = new GateScores(Scored("candidate", candidate), Scored("active", active), Scored("classical", classical));
-        (Estimator best, Score score) = NetworkTrainer.Beats(scores.Candidate, scores.Classical, Training.WinningMargin)
+        (Estimator best, Score score) = scores.Candidate.Beats(scores.Classical)
             ? (candidate, scores.Candidate)
             : (classical, scores.Classical);
 
@@ -42,9 +49,7 @@ internal static class Gate
         }
 
         string figures = $"{score.MseDb:F2} dB against the active version's {scores.Active.MseDb:F2} dB";
-        return
-            NetworkTrainer.Beats(score, scores.Active, Training.WinningMargin)
-            || (double.IsFinite(score.MseDb) && !double.IsFinite(scores.Active.MseDb))
+        return score.Beats(scores.Active) || (double.IsFinite(score.MseDb) && !double.IsFinite(scores.Active.MseDb))
             ? (
                 report with
                 {
@@ -82,9 +87,9 @@ internal static class Gate
             );
         double Expected(int state) =>
             served.SelectMany(stream => Enumerable.Range(0, stream.Count).Select(row => stream.Std(row)[state])).Median();
-        return labelled.Any(state => scores.Any(score => score.Rmse[state.Name] < 0.85 * Spread(state.Index)))
+        return labelled.Any(state => scores.Any(score => score.Rmse[state.Name] < ShareOfSpread * Spread(state.Index)))
             || labelled.All(state =>
-                scores[1].Rmse[state.Name] < 5 * Expected(state.Index) || Spread(state.Index) < Expected(state.Index)
+                scores[1].Rmse[state.Name] < NearDeviations * Expected(state.Index) || Spread(state.Index) < Expected(state.Index)
             );
     }
 }

@@ -2,6 +2,7 @@ using System.Text.Json;
 using System.Text.Json.Serialization;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Trainer.Splits;
 
 namespace RtsNet.Streams.Trainer.Retraining;
 

@@ -2,6 +2,7 @@ using System.Diagnostics;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Storage;
+using RtsNet.Streams.Trainer.Splits;
 
 namespace RtsNet.Streams.Trainer.Retraining;
 

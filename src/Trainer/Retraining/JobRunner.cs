@@ -2,6 +2,8 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Trainer.Search;
+using RtsNet.Streams.Trainer.Splits;
 
 namespace RtsNet.Streams.Trainer.Retraining;
 
@@ -28,7 +30,7 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
                 await Log.LoadAsync(Path.Combine(folder, log.File), model, labelled: true),
                 "training"
             );
-            parts.AddRange(logs[log.Id].Select(stream => HoldOut.Divide(stream, log.Roles[stream.Name])));
+            parts.AddRange(logs[log.Id].Select(stream => HoldOut.Gate.Divide(stream, log.Roles[stream.Name])));
         }
 
         Series[] training = [.. parts.Select(part => part.Training)],

@@ -11,6 +11,12 @@ namespace RtsNet.Streams.Trainer.Torch;
 /// </summary>
 internal sealed class Optimiser : IDisposable
 {
+    /// <summary>Adam's β₂. The usual 0.999 would average over more steps than most trainings have.</summary>
+    private const double SquareDecay = 0.99;
+
+    /// <summary>The share of the steps over which the rate rises, while Adam's averages settle.</summary>
+    private const double WarmUp = 0.1;
+
     private readonly int first;
     private readonly TorchSharp.Modules.Parameter[] tensors;
     private readonly TorchSharp.Modules.AdamW adam;
@@ -23,14 +29,14 @@ internal sealed class Optimiser : IDisposable
         tensors = [.. parameters[first..stage.Passes].Select(values => nn.Parameter(tensor(values).clone()))];
         foreach (Tensor values in tensors)
             values.grad = zeros_like(values);
-        adam = optim.AdamW(tensors, beta2: 0.99, weight_decay: weightDecay);
+        adam = optim.AdamW(tensors, beta2: SquareDecay, weight_decay: weightDecay);
     }
 
-    /// <summary>The one-cycle schedule: up in the first tenth, then down along a cosine.</summary>
+    /// <summary>The one-cycle schedule: up in a line, then down along a cosine.</summary>
     public static double Cycle(int step, int steps)
     {
         double done = (step + 0.5) / steps;
-        return done < 0.1 ? done / 0.1 : (1 + Math.Cos(Math.PI * (done - 0.1) / 0.9)) / 2;
+        return done < WarmUp ? done / WarmUp : (1 + Math.Cos(Math.PI * (done - WarmUp) / (1 - WarmUp))) / 2;
     }
 
     /// <summary>Takes a step and copies the result into the parameters. It does nothing where the gradient is not finite.</summary>

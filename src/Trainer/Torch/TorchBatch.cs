@@ -1,5 +1,6 @@
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
+using RtsNet.Streams.Trainer.Batches;
 using RtsNet.Streams.Trainer.Gradients;
 using static TorchSharp.torch;
 

@@ -11,6 +11,7 @@ using RtsNet.Streams.Smoother.Live;
 using RtsNet.Streams.Storage;
 using RtsNet.Streams.Trainer;
 using RtsNet.Streams.Trainer.Retraining;
+using RtsNet.Streams.Trainer.Splits;
 
 namespace RtsNet.Streams.Host.Service.Http;
 
@@ -102,7 +103,7 @@ internal sealed class ModelRoutes(Node node)
             long labels = streams.Sum(stream => (long)stream.LabelledRows().Length);
             long id = await node.Store.Trainings.AddLogAsync(pipeline, data, labels, earlier =>
                 Job.Write(
-                    HoldOut.Assign(
+                    HoldOut.Gate.Assign(
                         [.. streams.Select(stream => stream.Name)],
                         earlier.Select(other => Job.Read<Dictionary<string, Role>>(other.Roles))
                     )

@@ -5,10 +5,12 @@ using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Smoothing;
+using RtsNet.Streams.Trainer.Batches;
 using RtsNet.Streams.Trainer.Gradients;
+using RtsNet.Streams.Trainer.Judging;
 using RtsNet.Streams.Trainer.Torch;
 
-namespace RtsNet.Streams.Trainer;
+namespace RtsNet.Streams.Trainer.Search;
 
 /// <summary>A network and its score on validation data. With no such data there is no score.</summary>
 internal sealed record Candidate(Network Network, Score? Score);
@@ -16,7 +18,21 @@ internal sealed record Candidate(Network Network, Score? Score);
 /// <summary>The optimisation loop for networks around one guide. It scores the weights as it goes, and keeps the best.</summary>
 internal sealed class NetworkTrainer
 {
-    private const int Checkpoints = 25;
+    /// <summary>Scoring costs as much as several steps, so it is done so many times in all, and at least so many steps apart.</summary>
+    private const int Checkpoints = 25,
+        CheckpointGap = 5;
+
+    /// <summary>A default training visits each labelled row about so often, in steps that are held between these limits.</summary>
+    private const int Visits = 100,
+        FewestSteps = 200,
+        MostSteps = 4000;
+
+    /// <summary>Peak learning rates. A guided network only corrects gains that already work, so it can take longer steps.</summary>
+    private const double GuidedRate = 1e-2,
+        PaperRate = 5e-3;
+
+    /// <summary>In dB: a guided network that has gained less after a third of its steps is given up.</summary>
+    private const double EarlyGain = 0.01;
 
     /// <summary>The multiply-adds of the forward passes in a default training.</summary>
     private const double Budget = 1.5e11;
@@ -52,7 +68,7 @@ internal sealed class NetworkTrainer
             cancellation,
             new Random(options.Seed)
         );
-        this.validation = Sample.Take(validation, Sample.Budget(guide.Model, 32_000), 4_000, Sample.Labelled);
+        this.validation = Validation.SampleOf(guide.Model, validation, Sample.Labelled);
         windows = new TrainingWindows(guide, training, options.Window);
         smoother = new ParallelSmoother(Method.RtsNet, options.Window);
         Classical = validation.Count == 0 ? null : Score.Of("", guide.Model, smoother.Smooth(guide.Setup, this.validation));
@@ -60,17 +76,13 @@ internal sealed class NetworkTrainer
 
     public Score? Classical { get; }
 
-    /// <summary>Whether a score is the better one both in total and with each state counted alike, by a margin in dB.</summary>
-    public static bool Beats(Score score, Score rival, double margin) =>
-        score.BalancedDb < rival.BalancedDb - margin && score.MseDb <= rival.MseDb;
-
     /// <summary>Whether one candidate is to be preferred to another. One that beats the guide in total comes first.</summary>
     public bool Prefers(Candidate? candidate, Candidate? rival, double margin = 0) =>
         candidate is not null
         && (
             rival?.Score is not { } other
-            || (Beats(candidate.Score!, Classical!, 0), -candidate.Score!.BalancedDb - margin).CompareTo(
-                (Beats(other, Classical!, 0), -other.BalancedDb)
+            || (candidate.Score!.Beats(Classical!, margin: 0), -candidate.Score!.BalancedDb - margin).CompareTo(
+                (other.Beats(Classical!, margin: 0), -other.BalancedDb)
             ) > 0
         );
 
@@ -120,7 +132,7 @@ internal sealed class NetworkTrainer
     {
         bool guided = design.Shape.Architecture == Architecture.Guided;
         int steps = options.Steps ?? DefaultSteps(design.Passes[^1].ParameterCount, guided);
-        double peak = options.LearningRate ?? (guided ? 1e-2 : 5e-3);
+        double peak = options.LearningRate ?? (guided ? GuidedRate : PaperRate);
         float[][] gradient = Array.ConvertAll(parameters, pass => new float[pass.Length]);
         using var optimiser = new Optimiser(parameters, stage, options.WeightDecay);
 
@@ -137,7 +149,7 @@ internal sealed class NetworkTrainer
                 optimiser.Step(gradient, peak * Optimiser.Cycle(step, steps), parameters);
 
             if (
-                ((steps - 1 - step) % Math.Max(5, steps / Checkpoints) == 0 || cancellation.IsCancellationRequested)
+                ((steps - 1 - step) % Math.Max(CheckpointGap, steps / Checkpoints) == 0 || cancellation.IsCancellationRequested)
                 && Assess(design, parameters) is var latest
                 && Prefers(latest, best)
             )
@@ -146,19 +158,20 @@ internal sealed class NetworkTrainer
             }
 
             // Where the guide is already right there is nothing to find, and that shows early.
-            if (guided && options.Steps is null && step == steps / 3 && first?.Score is not null && !Prefers(best, first, 0.01))
+            if (guided && options.Steps is null && step == steps / 3 && first?.Score is { } && !Prefers(best, first, EarlyGain))
                 break;
         }
 
         return best;
     }
 
-    /// <summary>About a hundred visits to each labelled row, within a fixed budget of arithmetic. Learning gains outright takes all of it, twice.</summary>
+    /// <summary>A guided network gets its visits, within the budget. Learning gains outright takes twice the budget.</summary>
     private int DefaultSteps(int parameters, bool guided)
     {
         double rows = windows.BatchSize * windows.TypicalRows,
-            affordable = Budget / (rows * parameters);
-        return (int)Math.Clamp(guided ? Math.Min(100 * windows.LabelledRows / rows, affordable) : 2 * affordable, 200, 4000);
+            affordable = Budget / (rows * parameters),
+            wanted = guided ? Math.Min(Visits * windows.LabelledRows / rows, affordable) : 2 * affordable;
+        return (int)Math.Clamp(wanted, FewestSteps, MostSteps);
     }
 
     private Candidate? Assess(NetworkDesign design, float[][] parameters)

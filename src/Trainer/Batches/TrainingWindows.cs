@@ -7,7 +7,7 @@ using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Smoothing;
 
-namespace RtsNet.Streams.Trainer;
+namespace RtsNet.Streams.Trainer.Batches;
 
 /// <summary>A piece of a stream to learn from.</summary>
 /// <param name="Block">Its rows, and the guide's state before them.</param>
@@ -38,8 +38,9 @@ internal readonly record struct TrainingWindow(Block Block, int Warmup, int Peri
 /// <summary>Draws windows around labelled rows. One that starts inside a stream starts from the guide's filtered state.</summary>
 internal sealed class TrainingWindows
 {
-    public const int Length = 80;
-    private const int Warmup = 8,
+    /// <summary>A window's rows, and those at its start and end that have seen too little to count. Three quarters are left.</summary>
+    private const int Length = 80,
+        Warmup = 8,
         Margin = 12;
 
     /// <summary>Streams up to this long are taken whole.</summary>
@@ -47,6 +48,10 @@ internal sealed class TrainingWindows
 
     /// <summary>A window ends early rather than bridge more empty steps than this.</summary>
     private const int MaxEmptySteps = 400;
+
+    /// <summary>To bound memory, starts are kept at a stride that leaves about so many numbers, and about so many short streams are smoothed.</summary>
+    private const int KeptNumbers = 2_000_000,
+        SampledStreams = 500;
 
     private readonly Estimator guide;
     private readonly Window served;
@@ -60,12 +65,12 @@ internal sealed class TrainingWindows
         labelled = [.. streams.SelectMany(stream => stream.LabelledRows().Select(row => (stream, row)))];
         TypicalRows = labelled.Average(at => at.Stream.Count <= Whole ? at.Stream.Count : Length);
         stride = (int)
-            Math.Clamp(streams.Sum(stream => (long)stream.Count) * GuidePrograms.Of(guide.Model).Belief.Width / 2_000_000, 1, Length / 4);
+            Math.Clamp(streams.Sum(stream => (long)stream.Count) * GuidePrograms.Of(guide.Model).Belief.Width / KeptNumbers, 1, Length / 4);
 
         // Short streams need no starts, and a sample of them gives the scales.
         SmoothingJob[] jobs =
         [
-            .. streams.Where((stream, i) => stream.Count > Whole || i % (1 + (streams.Count / 500)) == 0).Select(guide.Job),
+            .. streams.Where((stream, i) => stream.Count > Whole || i % (1 + (streams.Count / SampledStreams)) == 0).Select(guide.Job),
         ];
         new BlockSmoother(guide.Setup, Method.Rts, Window.FullHorizon, Lanes.Widest) { Inspect = KeepStarts }.Smooth(jobs);
 

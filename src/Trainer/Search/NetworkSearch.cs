@@ -2,9 +2,11 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Trainer.Batches;
 using RtsNet.Streams.Trainer.Guide;
+using RtsNet.Streams.Trainer.Judging;
 
-namespace RtsNet.Streams.Trainer;
+namespace RtsNet.Streams.Trainer.Search;
 
 /// <summary>From training streams to a guide and a network. What the options leave open is chosen by validation, trying the dearer only where the cheaper shows promise.</summary>
 internal sealed class NetworkSearch(
@@ -31,7 +33,7 @@ internal sealed class NetworkSearch(
     /// <summary>The guide, with the best network if any was finite. With no validation streams it trains one network, to its last step.</summary>
     public Estimator Run(Series[] training, Series[] validation, string label = "")
     {
-        Model model = LeastSquares.Complete(rough, training);
+        Model model = ModelCompletion.Complete(rough, training);
         Model? corrected = options.Without.HasFlag(Parts.Corrections) ? null : CorrectionFit.Find(model, training);
 
         // The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.
@@ -63,7 +65,7 @@ internal sealed class NetworkSearch(
         Candidate? Train(NetworkShape shape, Network? start = null, int frozen = 0) =>
             cancellation.IsCancellationRequested ? null : trainer.Train(shape, start, frozen);
         Candidate? Better(Candidate? held, Candidate? rival) =>
-            trainer.Prefers(rival, held, Training.WinningMargin) ? rival : held;
+            trainer.Prefers(rival, held, Comparison.WinningMargin) ? rival : held;
         double Gain(Candidate? candidate) => trainer.Classical?.BalancedDb - candidate?.Score?.BalancedDb ?? double.NaN;
 
         if (StartingNetwork(model, options) is { } start)
@@ -83,7 +85,7 @@ internal sealed class NetworkSearch(
         if (
             options.Passes is null
             && best?.Network is { } network
-            && (Gain(best) > Training.WinningMargin || network.Design.Shape.Architecture == Architecture.Paper)
+            && (Gain(best) > Comparison.WinningMargin || network.Design.Shape.Architecture == Architecture.Paper)
         )
         {
             best = Better(best, Train(network.Design.Shape with { Passes = 2 }, network, frozen: 1));

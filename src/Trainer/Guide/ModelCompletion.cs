@@ -1,4 +1,3 @@
-using MathNet.Numerics.LinearAlgebra;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
@@ -6,7 +5,7 @@ using RtsNet.Streams.Estimation.Models;
 namespace RtsNet.Streams.Trainer.Guide;
 
 /// <summary>Fills the parts of a model that say <c>fit</c> with linear functions of the states and inputs.</summary>
-internal static class LeastSquares
+internal static class ModelCompletion
 {
     public static Model Complete(Model model, IReadOnlyList<Series> streams)
     {
@@ -51,24 +50,11 @@ internal static class LeastSquares
     private static double[] Solve(Model model, string name, IEnumerable<(double[] Regressors, double Target)> candidates)
     {
         int size = model.States.Count + model.Inputs.Count;
-        (double[] Regressors, double Target)[] rows =
-        [
-            .. candidates.Where(row => double.IsFinite(row.Target + row.Regressors.Sum())),
-        ];
-        if (rows.Length < size)
-        {
-            throw new InputException(
-                $"{model.Source}: fitting '{name}' takes at least {size} rows in which every state has a label; the log has {rows.Length}"
+        var regression = new Regression(candidates);
+        return regression.Rows >= size
+            ? regression.Dense()
+            : throw new InputException(
+                $"{model.Source}: fitting '{name}' takes at least {size} rows in which every state has a label; the log has {regression.Rows}"
             );
-        }
-
-        // Columns of equal length and a QR factorisation keep states of very different sizes accurate.
-        Matrix<double> design = Matrix<double>.Build.Dense(rows.Length, size, (row, k) => rows[row].Regressors[k]);
-        Vector<double> scales = design.ColumnNorms(2).Map(norm => norm > 0 ? norm : 1, Zeros.Include);
-        var factors = design.MapIndexed((_, k, value) => value / scales[k]).QR();
-        Vector<double> projected = factors.Q.TransposeThisAndMultiply(
-            Vector<double>.Build.Dense(rows.Length, row => rows[row].Target)
-        );
-        return [.. (factors.R.PseudoInverse() * projected).PointwiseDivide(scales)];
     }
 }

@@ -1,10 +1,11 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Smoothing;
 
-namespace RtsNet.Streams.Trainer;
+namespace RtsNet.Streams.Trainer.Judging;
 
 /// <summary>An estimator and streams that it has not learned from.</summary>
 internal sealed record Trial(Estimator Estimator, Series[] HeldOut);
@@ -12,9 +13,23 @@ internal sealed record Trial(Estimator Estimator, Series[] HeldOut);
 /// <summary>Scores and calibrates on held-out streams: those of one split, or of several folds pooled.</summary>
 internal sealed class Validation(Window window)
 {
+    /// <summary>The fallback distance is for a network that has failed, so it lies this many times beyond the furthest that a sound one went.</summary>
+    private const double FallbackFactor = 4;
+
+    /// <summary>Its limits, in the guide's standard deviations: far outside the guide's own error, and finite.</summary>
+    private const double NearestFallback = 20,
+        FurthestFallback = 1e6;
+
+    /// <summary>Few enough rows to smooth at every checkpoint, in pieces so long that their ends hardly count.</summary>
+    private const int SampleRows = 32_000,
+        PieceRows = 4_000;
+
+    public static Series[] SampleOf(Model model, IEnumerable<Series> streams, Func<Series, int, bool> isUseful) =>
+        Sample.Take(streams, Sample.Budget(model, SampleRows), PieceRows, isUseful);
+
     /// <summary>
-    /// Calibrates an estimator's standard deviations on the trials and records their scores. The fallback distance is four times the
-    /// furthest that a network went from its guide, there or on the other streams.
+    /// Calibrates an estimator's standard deviations on the trials and records their scores. The fallback distance comes
+    /// from how far a network went from its guide, there or on the other streams.
     /// </summary>
     public Estimator Conclude(Estimator estimator, IReadOnlyList<Trial> trials, Series[] others)
     {
@@ -29,7 +44,7 @@ internal sealed class Validation(Window window)
         var calibration = new Calibration(
             Intervals.Factors(model, classical),
             Intervals.Factors(model, learned),
-            Math.Clamp(4 * stray, 20, 1e6)
+            Math.Clamp(FallbackFactor * stray, NearestFallback, FurthestFallback)
         )
         {
             Band = estimator.Calibration.Band,

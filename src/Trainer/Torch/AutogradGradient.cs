@@ -1,9 +1,10 @@
 using RtsNet.Streams.Estimation.Kernels;
-using RtsNet.Streams.Trainer.Torch;
+using RtsNet.Streams.Trainer.Batches;
+using RtsNet.Streams.Trainer.Gradients;
 using TorchSharp;
 using static TorchSharp.torch;
 
-namespace RtsNet.Streams.Trainer.Gradients;
+namespace RtsNet.Streams.Trainer.Torch;
 
 /// <summary>The reference gradient: the TorchSharp module, differentiated by autograd.</summary>
 internal sealed class AutogradGradient(Objective objective) : IGradient

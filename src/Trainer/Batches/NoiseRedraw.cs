@@ -2,7 +2,7 @@ using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Trainer.Guide;
 
-namespace RtsNet.Streams.Trainer;
+namespace RtsNet.Streams.Trainer.Batches;
 
 /// <summary>
 /// More to learn from, made of the same trajectories with the sensor's own errors dealt out again. That is sound only
@@ -10,9 +10,12 @@ namespace RtsNet.Streams.Trainer;
 /// </summary>
 internal static class NoiseRedraw
 {
+    /// <summary>These bound the memory and the time that the copies take.</summary>
     private const int TotalRows = 400_000,
         MaxCopies = 15;
-    private const double MaxMemory = 0.03;
+
+    /// <summary>What still counts as none, beyond the two standard errors that the sample allows.</summary>
+    private const double MaxAutocorrelation = 0.03;
 
     /// <summary>Copies of the streams with other noise; none where that would not be sound, or there is enough already.</summary>
     public static Series[] Copies(Model model, IReadOnlyList<Series> streams, Random random)
@@ -33,8 +36,8 @@ internal static class NoiseRedraw
             ),
         ];
         double[][] pool = [.. residuals.SelectMany(rows => rows).Where(row => row.All(double.IsFinite))];
-        double allowed = MaxMemory + (2 / Math.Sqrt(pool.Length));
-        bool IsFresh(Func<double[], double> part) => Math.Abs(SparseRegression.Memory([.. pool.Select(part)])) < allowed;
+        double allowed = MaxAutocorrelation + (2 / Math.Sqrt(pool.Length));
+        bool IsFresh(Func<double[], double> part) => Math.Abs(Regression.Autocorrelation([.. pool.Select(part)])) < allowed;
         if (
             pool.Length < streams.Sum(stream => stream.Count) / 2
             || !Enumerable.Range(0, model.Observations.Count).All(j => IsFresh(row => row[j]) && IsFresh(row => Math.Abs(row[j])))

@@ -3,7 +3,7 @@ using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Smoothing;
 
-namespace RtsNet.Streams.Trainer;
+namespace RtsNet.Streams.Trainer.Judging;
 
 /// <summary>Holds back a network that has seen few streams. It overshoots, and most of all in rare events that it never met.</summary>
 /// <param name="Share">How much of its correction to the gains is used.</param>
@@ -13,6 +13,7 @@ internal readonly record struct Restraint(double Share, double Band)
     /// <summary>In dB: the most that is given up on the folds for a narrower band. They are too few to show what it guards against.</summary>
     private const double Premium = 0.5;
 
+    /// <summary>The choices are coarse, because a few folds cannot tell finer ones apart. A band of 0 is none.</summary>
     private static readonly double[] Shares = [1, 0.8, 0.6, 0.4, 0.2];
     private static readonly double[] Bands = [1, 2, 4, 0];
 

@@ -1,0 +1,74 @@
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+
+namespace RtsNet.Streams.Trainer.Splits;
+
+/// <summary>What a labelled stream is used for. The store keeps these names.</summary>
+internal enum Role
+{
+    Training,
+
+    /// <summary>Only ever scored.</summary>
+    HeldOut,
+
+    /// <summary>Its end is held out.</summary>
+    Split,
+}
+
+/// <summary>A rule that keeps part of the labelled data from training. It depends on neither the seed nor the order of the rows.</summary>
+/// <param name="OneIn">One stream in so many is held out.</param>
+/// <param name="FewestStreams">With fewer streams than this, that share of each one's labels is held out instead, from its end.</param>
+/// <param name="FromLast">Whether streams are counted from the last name instead of the first.</param>
+internal sealed record HoldOut(int OneIn, int FewestStreams, bool FromLast)
+{
+    /// <summary>What picks a training's checkpoint.</summary>
+    public static HoldOut Validation { get; } = new(OneIn: 5, FewestStreams: 2, FromLast: true);
+
+    /// <summary>What the service's gate scores on, and no version learns from.</summary>
+    public static HoldOut Gate { get; } = new(OneIn: 4, FewestStreams: 3, FromLast: false);
+
+    /// <summary>
+    /// The roles of a log's streams. A name keeps the role that it had in an earlier log, so the active version has never
+    /// seen what its rival is scored on, even if a run is uploaded twice.
+    /// </summary>
+    public Dictionary<string, Role> Assign(IEnumerable<string> names, IEnumerable<Dictionary<string, Role>> earlier)
+    {
+        Dictionary<string, Role> known = earlier.SelectMany(roles => roles).DistinctBy(role => role.Key).ToDictionary();
+        string[] unknown = [.. names.Where(name => !known.ContainsKey(name)).Order(StringComparer.Ordinal)];
+        foreach ((int index, string name) in unknown.Index())
+            known[name] = RoleOf(index, unknown.Length);
+        return names.ToDictionary(name => name, name => known[name]);
+    }
+
+    /// <summary>The part of an ordered stream to learn from, and the part held out. Either may be empty.</summary>
+    public (Series Training, Series HeldOut) Divide(Series stream, Role role)
+    {
+        if (role != Role.Split)
+            return role == Role.HeldOut ? (stream.Slice(0, 0), stream) : (stream, stream.Slice(stream.Count, 0));
+        int[] labelled = stream.LabelledRows();
+        int cut = labelled.Length < OneIn ? stream.Count : labelled[^(labelled.Length / OneIn)];
+        return (stream.Slice(0, cut), stream.Slice(cut, stream.Count - cut));
+    }
+
+    /// <summary>Divides streams that are in order of name. Their names need not differ.</summary>
+    public (Series[] Training, Series[] HeldOut) Divide(Series[] streams)
+    {
+        if (streams is [Series only] && only.LabelledRows().Length is int labels && labels < 2 * OneIn)
+        {
+            throw new InputException(
+                $"the log has only {labels} labelled rows in one stream; training and validation need at least {2 * OneIn}"
+            );
+        }
+
+        (Series Training, Series HeldOut)[] parts = [.. streams.Select((stream, i) => Divide(stream, RoleOf(i, streams.Length)))];
+        return (
+            [.. parts.Select(part => part.Training).Where(part => part.Count > 0)],
+            [.. parts.Select(part => part.HeldOut).Where(part => part.Count > 0)]
+        );
+    }
+
+    private Role RoleOf(int index, int count) =>
+        count < FewestStreams ? Role.Split
+        : (FromLast ? count - 1 - index : index) % OneIn == 0 ? Role.HeldOut
+        : Role.Training;
+}
