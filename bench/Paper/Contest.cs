@@ -18,8 +18,15 @@ internal sealed record Result(
     string? Shape = null
 );
 
-/// <summary>Runs methods in one cell. Every result and every trained estimator is kept in a folder, so a run that was stopped goes on where it was.</summary>
-internal sealed partial class Contest(Cell cell, string? dataFolder, string results)
+/// <summary>
+/// Runs methods in one cell. Every result and every trained estimator is kept, so a run that was stopped goes on where it
+/// was. They are filed under the fingerprints of the code and of the data, so a change to either measures them again.
+/// </summary>
+/// <param name="cell">The model and its data.</param>
+/// <param name="dataFolder">The public data sets, if any.</param>
+/// <param name="results">Where results are kept.</param>
+/// <param name="code">The <see cref="Fingerprint"/> of the assemblies that measure.</param>
+internal sealed partial class Contest(Cell cell, string? dataFolder, string results, string code)
 {
     public static readonly string[] Methods =
     [
@@ -50,6 +57,8 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
     public DataSet Data => field ??= cell.Load(dataFolder);
 
     public bool IsPublic => cell.IsIn(dataFolder);
+
+    private string DataFingerprint => field ??= IsPublic ? Fingerprint.Of(Path.Combine(dataFolder!, cell.Set!), "*") : "simulated";
 
     /// <summary>Null where the method does not apply.</summary>
     public Result? Run(string method) => Kept(method, () => Measure(method));
@@ -142,9 +151,7 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
 
     private string PathOf(string owner, string file) =>
         Path.Combine(
-            Directory
-                .CreateDirectory(Path.Combine(results, IsPublic ? "public" : "simulated", Unsafe().Replace(owner, "_")))
-                .FullName,
+            Directory.CreateDirectory(Path.Combine(results, code, DataFingerprint, Unsafe().Replace(owner, "_"))).FullName,
             Unsafe().Replace(file, "_")
         );
 }

@@ -22,7 +22,7 @@ internal sealed class PaperBench(Contest[] contests, string[] methods, Exhibits 
         };
         var output = new Option<string>("--results")
         {
-            Description = "Where results are kept, and taken from when a run is repeated",
+            Description = "Where results are kept, and taken from when a run is repeated with the same code and data",
             DefaultValueFactory = _ => "results",
         };
         var method = new Option<string[]>("--method") { Description = "May be repeated [default: all]" }.AcceptOnlyFromAmong(
@@ -45,11 +45,12 @@ internal sealed class PaperBench(Contest[] contests, string[] methods, Exhibits 
         command.SetAction(parsed =>
         {
             string folder = Directory.CreateDirectory(parsed.GetRequiredValue(output)).FullName;
+            string code = Fingerprint.Of(AppContext.BaseDirectory, "*.dll");
             Contest[] contests =
             [
                 .. cells
                     .Where(cell => cell.Key.Contains(parsed.GetValue(named) ?? "", StringComparison.Ordinal))
-                    .Select(cell => new Contest(cell, parsed.GetValue(data), folder))
+                    .Select(cell => new Contest(cell, parsed.GetValue(data), folder, code))
                     .Where(contest =>
                         contest.IsPublic
                             ? parsed.GetValue(only) != "simulated"
