@@ -12,10 +12,11 @@ public class CommandTests : Workspace
         string[] lines = (await Succeed("demo")).Lines;
         double Error(string method) =>
             double.Parse(lines.Single(line => line.StartsWith($"| {method}", StringComparison.Ordinal)).Split('|')[2], null);
-        Assert.True(
-            Error("learned") < Error("tuned classical") && Error("tuned classical") < Error("raw") - 10,
-            string.Join('\n', lines)
-        );
+
+        // They give −9.84 and −12.66 dB. The network's figure moves a little with the processor's vector width.
+        Assert.Equal(6.07, Error("raw"), 0.01);
+        Assert.InRange(Error("tuned classical"), double.MinValue, -9.7);
+        Assert.InRange(Error("learned"), double.MinValue, Math.Min(-12.3, Error("tuned classical") - 1));
     }
 
     [Fact]

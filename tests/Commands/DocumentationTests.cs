@@ -76,18 +76,29 @@ public class DocumentationTests : Workspace
     public void Links_between_pages_lead_somewhere()
     {
         string[] pages = [Path.Combine(Root, "README.md"), .. Directory.GetFiles(Path.Combine(Root, "docs"), "*.md")];
-        Assert.All(
-            from page in pages
-            from link in Regex.Matches(File.ReadAllText(page), @"\]\(([^):#]+)[)#]")
-            select Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value),
-            target => Assert.True(Path.Exists(target), target)
-        );
+        (string File, string Heading)[] links =
+        [
+            .. from page in pages
+            from link in Regex.Matches(File.ReadAllText(page), @"\]\(([^):#]*)#?([^):]*)\)")
+            let file = link.Groups[1].Value
+            select (file == "" ? page : Path.Combine(Path.GetDirectoryName(page)!, file), link.Groups[2].Value),
+        ];
+        Assert.Contains(links, link => link.Heading != "");
+        Assert.All(links, link => Assert.True(Path.Exists(link.File), link.File));
+        Assert.All(links.Where(link => link.Heading != ""), link => Assert.Contains(link.Heading, Anchors(link.File)));
     }
 
-    private static IEnumerable<string> Blocks(string page, string language) =>
-        Regex
-            .Matches(File.ReadAllText(Path.Combine(Root, page)), $"```{language}\n(.*?)```", RegexOptions.Singleline)
-            .Select(block => block.Groups[1].Value);
+    private static IEnumerable<string> Anchors(string page) =>
+        File.ReadLines(page)
+            .Where(line => line.StartsWith('#'))
+            .Select(line => Regex.Replace(line, @"[^\w -]", "").Trim().Replace(' ', '-').ToLowerInvariant());
+
+    private static IEnumerable<string> Blocks(string page, string language)
+    {
+        var blocks = Regex.Matches(File.ReadAllText(Path.Combine(Root, page)), $"```{language}\n(.*?)```", RegexOptions.Singleline);
+        Assert.NotEmpty(blocks);
+        return blocks.Select(block => block.Groups[1].Value);
+    }
 
     private static string[] Lines(string text) =>
         text.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);

@@ -60,6 +60,7 @@ public class PublicDataTests : Workspace
     }
 
     [DataFact]
+    [Trait("Category", "Slow")]
     public async Task Trained_on_uwb_it_smooths_unseen_runs_that_have_no_truth()
     {
         const string Set = "real/uwb";
@@ -70,7 +71,9 @@ public class PublicDataTests : Workspace
         var test = new Outcome(0, (await reader.ReadToEndAsync()).ReplaceLineEndings("\n"), "");
         Write("bare.csv", string.Concat(test.Lines.Select(line => string.Join(',', line.Split(',')[..4]) + "\n")));
 
-        foreach (var (window, floor) in ((string[], double)[])[([], -8.0), (["--lag", "50", "--hop", "10"], -6.5)])
+        // The network gives −9.91 and −9.92 dB. Its guide gives −9.64 and −9.68, so losing the network's gain fails too.
+        const double Floor = -9.8;
+        foreach (string[] window in (string[][])[[], ["--lag", "50", "--hop", "10"]])
         {
             var smoothed = await Succeed(["smooth", In("bare.csv"), "--weights", In("w"), .. window]);
             static IEnumerable<double> ByStream(Outcome table) =>
@@ -85,16 +88,19 @@ public class PublicDataTests : Workspace
             Assert.InRange(
                 10 * Math.Log10(ByStream(test).Zip(ByStream(smoothed), (a, b) => (a - b) * (a - b)).Average()),
                 double.MinValue,
-                floor
+                Floor
             );
         }
     }
 
     [DataFact]
-    public async Task Trained_on_decimated_lorenz_it_beats_the_paper()
+    [Trait("Category", "Slow")]
+    public async Task Trained_on_decimated_lorenz_it_gives_the_documented_error()
     {
         await Train(Lorenz);
-        Assert.InRange((await Evaluate(Lorenz, "--weights", In("w")))["rtsnet"], double.MinValue, -17.0);
+
+        // It gives −25.84 dB.
+        Assert.InRange((await Evaluate(Lorenz, "--weights", In("w")))["rtsnet"], double.MinValue, -25.7);
     }
 
     private static async Task<Dictionary<string, double>> Evaluate(string set, params string[] options)

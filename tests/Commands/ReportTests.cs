@@ -7,6 +7,7 @@ public class ReportTests : Workspace
     private const string Name = "</title><img src=x onerror=alert(1)>";
 
     [NeedsFact("chromium")]
+    [Trait("Category", "Slow")]
     public async Task Each_report_is_one_page_with_its_charts_and_names_stay_text()
     {
         string simulated = WriteLog("log.csv", Load("circling"), Simulate(Load("circling"), 8, 100));

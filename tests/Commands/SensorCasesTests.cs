@@ -76,18 +76,13 @@ public class SensorCasesTests : Workspace
     [Theory]
     [InlineData("rts")]
     [InlineData("kalman")]
-    public async Task An_unknown_start_has_no_ramp_from_zero(string method) =>
-        Assert.All(
-            (
-                await Smooth(
-                    Line + Stated,
-                    Log(Noise(20).Select((noise, t) => ((double)t, 1000 + (0.1 * noise)))),
-                    "--method",
-                    method
-                )
-            ).Column("x"),
-            x => Assert.InRange(x, 999.5, 1000.5)
-        );
+    public async Task An_unknown_start_has_no_ramp_from_zero(string method)
+    {
+        string log = Log(Noise(20).Select((noise, t) => ((double)t, 1000 + (0.1 * noise))));
+        double[] x = (await Smooth(Line + Stated, log, "--method", method)).Column("x");
+        Assert.Equal(20, x.Length);
+        Assert.All(x, estimate => Assert.InRange(estimate, 999.5, 1000.5));
+    }
 
     [Theory]
     [InlineData("")]
@@ -102,6 +97,7 @@ public class SensorCasesTests : Workspace
             ];
         double[] near = await At(0),
             far = await At(3_948_996);
+        Assert.Equal((300, 300), (near.Length, far.Length));
         Assert.All(near.Zip(far), pair => Assert.Equal(pair.First, pair.Second, 1e-6));
     }
 
@@ -184,6 +180,7 @@ public class SensorCasesTests : Workspace
                 value
             )
         ).Column("x");
+        Assert.Equal(400, x.Length);
         Assert.All(x[90..170], estimate => Assert.InRange(estimate, -5, 5));
         Assert.All(x[260..], estimate => Assert.InRange(estimate, 495, 505));
     }
@@ -203,7 +200,9 @@ public class SensorCasesTests : Workspace
             );
         static IEnumerable<string> Others(Outcome outcome) => outcome.Lines.Where(line => line[0] != 'b');
 
-        Assert.Equal((await Smooth(Known, With(""))).Output, (await Smooth(Known, With("NaN"))).Output);
+        var missing = await Smooth(Known, With(""));
+        Assert.Equal((0, 41), (missing.Code, missing.Lines.Length));
+        Assert.Equal(missing.Output, (await Smooth(Known, With("NaN"))).Output);
         (await Smooth(Known, With(value))).AssertRefused("log.csv:19", "column 'obs_x'", value, "stream 'b'");
         var kept = await Smooth(Known, With(value), "--keep-going");
         kept.AssertRefused("log.csv:19");
@@ -239,6 +238,7 @@ public class SensorCasesTests : Workspace
             "state: [x]\ndynamics: {kinematic: random-walk}\nobserve: {y: x}\ndt: 1",
             "y\n" + string.Join('\n', readings)
         );
+        Assert.Equal(truth.Length, outcome.Column("x").Length);
         double Error(double[] values) => values.Zip(truth, (a, b) => (a - b) * (a - b)).Sum();
         Assert.InRange(Error(outcome.Column("x")) / Error(readings), 0, 0.85);
     }
