@@ -21,13 +21,10 @@ internal static class NoiseRedraw
     public static Series[] Copies(Model model, IReadOnlyList<Series> streams, Random random)
     {
         int copies = (int)Math.Min(MaxCopies, (TotalRows / Math.Max(1, streams.Sum(stream => (long)stream.Count))) - 1);
-        if (
-            copies <= 0
-            || streams.Any(stream => Enumerable.Range(0, stream.Count).Any(row => stream.Deviations(row).ContainsAnyExcept(double.NaN)))
-        )
-        {
+        static bool StatesAccuracy(Series stream) =>
+            Enumerable.Range(0, stream.Count).Any(row => stream.Deviations(row).ContainsAnyExcept(double.NaN));
+        if (copies <= 0 || streams.Any(StatesAccuracy))
             return [];
-        }
 
         double[][][] residuals =
         [

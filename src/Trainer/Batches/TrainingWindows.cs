@@ -64,14 +64,12 @@ internal sealed class TrainingWindows
         (this.guide, this.served) = (guide, served);
         labelled = [.. streams.SelectMany(stream => stream.LabelledRows().Select(row => (stream, row)))];
         TypicalRows = labelled.Average(at => at.Stream.Count <= Whole ? at.Stream.Count : Length);
-        stride = (int)
-            Math.Clamp(streams.Sum(stream => (long)stream.Count) * GuidePrograms.Of(guide.Model).Belief.Width / KeptNumbers, 1, Length / 4);
+        long numbers = streams.Sum(stream => (long)stream.Count) * GuidePrograms.Of(guide.Model).Belief.Width;
+        stride = (int)Math.Clamp(numbers / KeptNumbers, 1, Length / 4);
 
         // Short streams need no starts, and a sample of them gives the scales.
-        SmoothingJob[] jobs =
-        [
-            .. streams.Where((stream, i) => stream.Count > Whole || i % (1 + (streams.Count / SampledStreams)) == 0).Select(guide.Job),
-        ];
+        int every = 1 + (streams.Count / SampledStreams);
+        SmoothingJob[] jobs = [.. streams.Where((stream, i) => stream.Count > Whole || i % every == 0).Select(guide.Job)];
         new BlockSmoother(guide.Setup, Method.Rts, Window.FullHorizon, Lanes.Widest) { Inspect = KeepStarts }.Smooth(jobs);
 
         Estimates[] estimates = [.. jobs.Select(job => job.Output)];
@@ -82,12 +80,8 @@ internal sealed class TrainingWindows
             .. model.States.Select(state => score.Rmse.GetValueOrDefault(state) is > 0 and double rmse ? 1 / (rmse * rmse) : 0),
         ];
         Scales = new FeatureScales(
-            [
-                .. model.ObservationSpace.Periods.Select(
-                    (period, j) => TypicalStep(estimates, (stream, row) => stream.Rows.Observations(row)[j], period)
-                ),
-            ],
-            [.. model.StateSpace.Periods.Select((period, i) => TypicalStep(estimates, (stream, row) => stream.Mean(row)[i], period))]
+            TypicalSteps(model.ObservationSpace, estimates, (stream, row) => stream.Rows.Observations(row)),
+            TypicalSteps(model.StateSpace, estimates, (stream, row) => stream.Mean(row))
         );
     }
 
@@ -128,23 +122,18 @@ internal sealed class TrainingWindows
             : new TrainingWindow(block, warmup, served.Hop + served.Lag, Math.Min(served.Lag, Margin));
     }
 
-    private static double TypicalStep(Estimates[] streams, Func<Estimates, int, double> value, double period) =>
-        Math.Sqrt(
-            (
-                from stream in streams
-                from row in Enumerable.Range(0, stream.Count).Skip(1)
-                let step = Manifold.Wrap(value(stream, row) - value(stream, row - 1), period)
-                where double.IsFinite(step)
-                select step * step
-            )
-                .DefaultIfEmpty()
-                .Average()
-        )
-            is > 1e-100
-                and < 1e100
-                and double size
-            ? size
-            : 1;
+    /// <summary>Each value's root mean square change from one row to the next; 1 where that is no use as a scale.</summary>
+    private static double[] TypicalSteps(Manifold space, Estimates[] streams, Func<Estimates, int, ReadOnlySpan<double>> values)
+    {
+        IEnumerable<double> Squares(int i) =>
+            from stream in streams
+            from row in Enumerable.Range(0, stream.Count).Skip(1)
+            let step = space.Minus(i, values(stream, row)[i], values(stream, row - 1)[i])
+            where double.IsFinite(step)
+            select step * step;
+        IEnumerable<double> sizes = space.Periods.Select((_, i) => Math.Sqrt(Squares(i).DefaultIfEmpty().Average()));
+        return [.. sizes.Select(size => size is > 1e-100 and < 1e100 ? size : 1)];
+    }
 
     private void KeepStarts(BlockLanes blocks, GuidePass pass)
     {
@@ -155,7 +144,8 @@ internal sealed class TrainingWindows
                 int next = blocks.RowsAt(t)[lane] + 1;
                 if (next == 0 || next % stride != 0)
                     continue;
-                var state = new CarriedState(guide.Model) { Phase = StreamPhase.Running, Belief = new double[pass.Filtered.Width] };
+                double[] belief = new double[pass.Filtered.Width];
+                var state = new CarriedState(guide.Model) { Phase = StreamPhase.Running, Belief = belief };
                 pass.Filtered.Read(t, 0, lane, state.Belief);
                 blocks.ReadHeld(t, lane, state.Inputs);
                 if (state.Belief.All(double.IsFinite))

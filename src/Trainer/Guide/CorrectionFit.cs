@@ -34,10 +34,8 @@ internal static class CorrectionFit
                 .Range(0, m + model.Inputs.Count)
                 .Select(k => Describe([.. values.Select(row => row[k]).Where(double.IsFinite)])),
         ];
-        int[] usable =
-        [
-            .. Enumerable.Range(0, features.Length).Where(k => features[k].Bound > 0 && (k >= m || model.StateSpace.Periods[k] == 0)),
-        ];
+        bool IsAngle(int k) => k < m && model.StateSpace.Periods[k] != 0;
+        int[] usable = [.. Enumerable.Range(0, features.Length).Where(k => features[k].Bound > 0 && !IsAngle(k))];
 
         Term[][] Fit(int[][] products, (double[] At, double[] Residuals)[] cases, int outputs, bool trims)
         {

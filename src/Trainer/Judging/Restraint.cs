@@ -55,17 +55,7 @@ internal readonly record struct Restraint(double Share, double Band)
             }
         }
 
-        return new Estimator(
-            estimator.Model,
-            estimator.Tuning,
-            network with
-            {
-                Parameters = parameters,
-            },
-            estimator.Calibration with
-            {
-                Band = Band,
-            }
-        );
+        Calibration banded = estimator.Calibration with { Band = Band };
+        return new Estimator(estimator.Model, estimator.Tuning, network with { Parameters = parameters }, banded);
     }
 }

@@ -68,20 +68,14 @@ internal sealed class Validation(Window window)
     public Score Scored(IReadOnlyList<Trial> trials, Restraint restraint) =>
         Score.Of("", trials[0].Estimator.Model, Smooth(trials.Select(restraint.Apply), Method.RtsNet));
 
+    /// <summary>With no calibration given, the deviations are the guide's own and no distance makes a block fall back.</summary>
     private Estimates[] Smooth(IEnumerable<Trial> trials, Method method, Calibration? calibration = null) =>
         [
-            .. trials.SelectMany(trial =>
-                new Estimator(
-                    trial.Estimator.Model,
-                    trial.Estimator.Tuning,
-                    trial.Estimator.Network,
-                    calibration
-                        ?? Calibration.None(trial.Estimator.Model) with
-                        {
-                            FallbackDistance = double.MaxValue,
-                            Band = trial.Estimator.Calibration.Band,
-                        }
-                ).Smooth(trial.HeldOut, window, method)
-            ),
+            .. from trial in trials
+            let own = trial.Estimator
+            let plain = Calibration.None(own.Model) with { FallbackDistance = double.MaxValue, Band = own.Calibration.Band }
+            let estimator = new Estimator(own.Model, own.Tuning, own.Network, calibration ?? plain)
+            from stream in estimator.Smooth(trial.HeldOut, window, method)
+            select stream,
         ];
 }

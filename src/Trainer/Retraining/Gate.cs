@@ -39,25 +39,14 @@ internal static class Gate
         var report = new TrainingReport { Progress = 1, Scores = scores };
         foreach (long id in logs.Keys.Where(id => !Describe(logs[id], best, active, window)))
         {
-            return (
-                report with
-                {
-                    Reason = $"the labels of log {id} have no relation to its observations; delete that log",
-                },
-                null
-            );
+            string reason = $"the labels of log {id} have no relation to its observations; delete that log";
+            return (report with { Reason = reason }, null);
         }
 
         string figures = $"{score.MseDb:F2} dB against the active version's {scores.Active.MseDb:F2} dB";
+        string kind = best == candidate ? "network" : "tuned classical smoother";
         return score.Beats(scores.Active) || (double.IsFinite(score.MseDb) && !double.IsFinite(scores.Active.MseDb))
-            ? (
-                report with
-                {
-                    Winner = score.Name,
-                    Reason = $"the {(best == candidate ? "network" : "tuned classical smoother")} wins: {figures}",
-                },
-                best
-            )
+            ? (report with { Winner = score.Name, Reason = $"the {kind} wins: {figures}" }, best)
             : (report with { Reason = $"no clear gain: {figures}" }, null);
     }
 

@@ -34,14 +34,8 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
             (TrainingReport report, string? failure) = await WatchAsync(training, folder.FullName, stop);
             if (failure is not null || report.Winner is null)
             {
-                return await EndAsync(
-                    training,
-                    failure is null ? TrainingRecord.Rejected : TrainingRecord.Failed,
-                    report with
-                    {
-                        Reason = failure ?? report.Reason,
-                    }
-                );
+                string status = failure is null ? TrainingRecord.Rejected : TrainingRecord.Failed;
+                return await EndAsync(training, status, report with { Reason = failure ?? report.Reason });
             }
 
             // If the active version has changed meanwhile this does nothing, and the training is taken up again.

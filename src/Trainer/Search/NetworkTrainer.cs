@@ -16,7 +16,15 @@ namespace RtsNet.Streams.Trainer.Search;
 internal sealed record Candidate(Network Network, Score? Score);
 
 /// <summary>The optimisation loop for networks around one guide. It scores the weights as it goes, and keeps the best.</summary>
-internal sealed class NetworkTrainer
+/// <remarks>With no validation streams it keeps the last weights. Cancelling ends it with the best so far.</remarks>
+internal sealed class NetworkTrainer(
+    Estimator guide,
+    IReadOnlyList<Series> training,
+    IReadOnlyList<Series> validation,
+    TrainingOptions options,
+    Action<TrainingProgress> report,
+    CancellationToken cancellation
+)
 {
     /// <summary>Scoring costs as much as several steps, so it is done so many times in all, and at least so many steps apart.</summary>
     private const int Checkpoints = 25,
@@ -37,44 +45,14 @@ internal sealed class NetworkTrainer
     /// <summary>The multiply-adds of the forward passes in a default training.</summary>
     private const double Budget = 1.5e11;
 
-    private readonly Estimator guide;
-    private readonly TrainingOptions options;
-    private readonly TrainingWindows windows;
-    private readonly Series[] validation;
-    private readonly ParallelSmoother smoother;
-    private readonly Random random;
-    private readonly Action<TrainingProgress> report;
-    private readonly CancellationToken cancellation;
+    private readonly TrainingWindows windows = new(guide, training, options.Window);
+    private readonly Series[] sample = Validation.SampleOf(guide.Model, validation, Sample.Labelled);
+    private readonly ParallelSmoother smoother = new(Method.RtsNet, options.Window);
+    private readonly Random random = new(options.Seed);
 
-    /// <param name="guide">The tuned classical smoother.</param>
-    /// <param name="training">The streams to learn from.</param>
-    /// <param name="validation">The streams that choose among checkpoints. With none, the last is kept.</param>
-    /// <param name="options">How to train.</param>
-    /// <param name="report">Told of each step.</param>
-    /// <param name="cancellation">Ends training with the best so far.</param>
-    public NetworkTrainer(
-        Estimator guide,
-        IReadOnlyList<Series> training,
-        IReadOnlyList<Series> validation,
-        TrainingOptions options,
-        Action<TrainingProgress> report,
-        CancellationToken cancellation
-    )
-    {
-        (this.guide, this.options, this.report, this.cancellation, random) = (
-            guide,
-            options,
-            report,
-            cancellation,
-            new Random(options.Seed)
-        );
-        this.validation = Validation.SampleOf(guide.Model, validation, Sample.Labelled);
-        windows = new TrainingWindows(guide, training, options.Window);
-        smoother = new ParallelSmoother(Method.RtsNet, options.Window);
-        Classical = validation.Count == 0 ? null : Score.Of("", guide.Model, smoother.Smooth(guide.Setup, this.validation));
-    }
-
-    public Score? Classical { get; }
+    /// <summary>The guide's score on the validation sample, if there is one.</summary>
+    public Score? Classical =>
+        sample.Length == 0 ? null : field ??= Score.Of("", guide.Model, smoother.Smooth(guide.Setup, sample));
 
     /// <summary>Whether one candidate is to be preferred to another. One that beats the guide in total comes first.</summary>
     public bool Prefers(Candidate? candidate, Candidate? rival, double margin = 0) =>
@@ -111,15 +89,8 @@ internal sealed class NetworkTrainer
                 stage.Passes == shape.Passes
                     ? design
                     : new(guide.Model, shape with { Passes = stage.Passes }, design.Scales, guide.Tuning.Latency);
-            Candidate? result = Optimise(
-                engine,
-                part,
-                stage with
-                {
-                    FirstTrained = Math.Max(frozen, stage.FirstTrained),
-                },
-                parameters
-            );
+            Stage learning = stage with { FirstTrained = Math.Max(frozen, stage.FirstTrained) };
+            Candidate? result = Optimise(engine, part, learning, parameters);
             if (result is null || cancellation.IsCancellationRequested)
                 return Prefers(result, best) ? result : best;
             best = result;
@@ -181,7 +152,8 @@ internal sealed class NetworkTrainer
             return null;
         if (Classical is null)
             return new Candidate(network, null);
-        Estimates[] estimates = smoother.Smooth(new Estimator(guide.Model, guide.Tuning, network, guide.Calibration with { FallbackDistance = double.MaxValue }).Setup, validation);
+        Calibration unguarded = guide.Calibration with { FallbackDistance = double.MaxValue };
+        Estimates[] estimates = smoother.Smooth(new Estimator(guide.Model, guide.Tuning, network, unguarded).Setup, sample);
         Score score = Score.Of("", guide.Model, estimates);
         return double.IsFinite(score.MseDb) && estimates.All(stream => stream.GuideBlocks == 0)
             ? new Candidate(network, score)
