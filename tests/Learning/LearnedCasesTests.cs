@@ -52,6 +52,8 @@ public class LearnedCasesTests : Workspace
     [InlineData(2, 10, false)]
     [InlineData(3, 1e9, false)]
     [InlineData(4, 1, false)]
+    [InlineData(7, 0.15, false)] // These two end finite but worse, so only the choice of checkpoint saves them.
+    [InlineData(8, 0.07, false)]
     [InlineData(5, 0.005, true)]
     public void No_seed_or_learning_rate_gives_NaN_weights_or_a_result_worse_than_the_guide(int seed, double rate, bool mustLearn)
     {
