@@ -1,6 +1,6 @@
 using System.Collections.Concurrent;
 using System.Diagnostics;
-using RtsNet.Streams.Host;
+using RtsNet.Streams.Host.Processes;
 
 namespace RtsNet.Streams.Bench.Rig;
 

@@ -1,7 +1,7 @@
 using System.Diagnostics;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Networks;
-using RtsNet.Streams.Host;
+using RtsNet.Streams.Host.Processes;
 
 namespace RtsNet.Streams.Bench.Speed;
 

@@ -2,16 +2,13 @@ using System.CommandLine;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Host.Commands;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Processes;
 
 namespace RtsNet.Streams.Host;
 
 /// <summary>The <c>rtsnet</c> command. It exits with 0 on success, 2 for bad usage or input, and 1 otherwise.</summary>
 internal static class Cli
 {
-    public const int Success = 0,
-        Failure = 1,
-        BadInput = 2;
-
     public static async Task<int> RunAsync(string[] args, Terminal terminal, CancellationToken interrupt)
     {
         var root = new RootCommand("Smooths noisy sensor logs with a Kalman/RTS smoother whose gains can be learned (RTSNet).")
@@ -37,7 +34,7 @@ internal static class Cli
             terminal.Say(
                 $"See 'rtsnet {(parsed.CommandResult.Command == root ? "" : $"{parsed.CommandResult.Command.Name} ")}--help'."
             );
-            return BadInput;
+            return ExitCode.BadInput;
         }
 
         try
@@ -50,7 +47,7 @@ internal static class Cli
                 ProcessTerminationTimeout = null,
             };
             int code = await parsed.InvokeAsync(configuration, interrupt);
-            return args is [] ? BadInput : code;
+            return args is [] ? ExitCode.BadInput : code;
         }
         catch (Exception error)
         {
@@ -62,7 +59,7 @@ internal static class Cli
     {
         const int BrokenPipe = 32;
         if (error is IOException { HResult: BrokenPipe })
-            return Success;
+            return ExitCode.Success;
         terminal.Say(
             error switch
             {
@@ -72,6 +69,6 @@ internal static class Cli
                 _ => $"internal error: {error}",
             }
         );
-        return error is InputException ? BadInput : Failure;
+        return error is InputException ? ExitCode.BadInput : ExitCode.Failure;
     }
 }

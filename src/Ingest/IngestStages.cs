@@ -28,14 +28,14 @@ internal static class IngestStages
             )
             .Async();
 
-    /// <summary>Orders each stream's rows and cuts them into blocks; see <see cref="BlockCutter"/>. The end of the rows closes every stream.</summary>
-    public static Flow<RowBatch, BlockRun[], NotUsed> OrderAndCut(Window window, int reorder, Action<RowBatch, int> late) =>
+    /// <summary>Admits each stream's rows and cuts them into blocks; see <see cref="OrderedStream"/>. The end of the rows closes every stream.</summary>
+    public static Flow<RowBatch, BlockRun[], NotUsed> OrderAndCut(Window window, int reorder, OrderEvents events) =>
         Flow.Create<RowBatch>()
             .Select(batch => (Batch: (RowBatch?)batch, Ends: false))
             .Concat(Source.Single((Batch: (RowBatch?)null, Ends: true)))
             .StatefulSelectMany<RowBatch, (RowBatch? Batch, bool Ends), BlockRun[], NotUsed>(() =>
             {
-                var cutter = new BlockCutter(window, reorder, late);
+                var cutter = new BlockCutter(window, reorder, events);
                 return next => next.Ends ? cutter.Close() : [cutter.Add(next.Batch!)];
             })
             .Where(runs => runs.Length > 0);

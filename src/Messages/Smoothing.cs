@@ -6,7 +6,7 @@ namespace RtsNet.Streams.Messages;
 /// <summary>Consecutive blocks of one stream. They overlap, so they share their rows.</summary>
 /// <param name="Rows">The rows in time order: those to emit, then the lag. Nothing changes them once they are sent.</param>
 /// <param name="Emit">How many rows get their estimates: whole hops, or all of them.</param>
-/// <param name="Closes">Whether the stream ends here.</param>
+/// <param name="Closes">Whether its run ends here, so that any later rows start afresh.</param>
 internal sealed record BlockRun(Series Rows, int Emit, bool Closes)
 {
     /// <summary>The state to advance, where the asker keeps it durable. It is the smoother's until the answer. Null leaves the state with the smoother.</summary>
@@ -16,7 +16,18 @@ internal sealed record BlockRun(Series Rows, int Emit, bool Closes)
     public int Warmup { get; init; }
 }
 
-/// <summary>Asks a smoother actor on this node for the estimates of some streams, one run for each. It answers <see cref="Smoothed"/>.</summary>
+/// <summary>Where a stream stands among its rows, which are numbered from 1 as they come.</summary>
+/// <param name="Run">The present run, from 0.</param>
+/// <param name="RunStart">No row with a lower number is of that run.</param>
+/// <param name="Received">The number of the last row.</param>
+/// <param name="Held">How many of the last rows stepped back in time, and may yet start a new run.</param>
+/// <param name="Observed">A bit for each observation that the run has had.</param>
+internal readonly record struct RunPosition(int Run, long RunStart, long Received, int Held, ulong Observed)
+{
+    public long FirstHeld => Received - Held + 1;
+}
+
+/// <summary>Asks a smoother actor on this node for the estimates of some blocks. It answers <see cref="Smoothed"/>.</summary>
 /// <param name="Runs">The blocks.</param>
 /// <param name="Estimator">The weights to use from here on, where they may have changed.</param>
 internal sealed record SmoothBlocks(BlockRun[] Runs, Estimator? Estimator = null);

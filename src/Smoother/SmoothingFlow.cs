@@ -4,7 +4,9 @@ using Akka.Streams.Dsl;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Ingest;
+using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Actors;
 
 namespace RtsNet.Streams.Smoother;
 
@@ -26,16 +28,22 @@ public sealed record Observation(string Stream, Timestamp Time, IReadOnlyList<do
 /// <param name="Time">The row's time.</param>
 /// <param name="Mean">The estimate of each state; NaN where the model gave no finite one.</param>
 /// <param name="Std">The standard deviation of each.</param>
-public sealed record Estimate(string Stream, Timestamp Time, IReadOnlyList<double> Mean, IReadOnlyList<double> Std);
+public sealed record Estimate(string Stream, Timestamp Time, IReadOnlyList<double> Mean, IReadOnlyList<double> Std)
+{
+    /// <summary>Which run of its stream the row is in, from 0. A clock that steps back starts the next.</summary>
+    public int Run { get; init; }
+}
 
 /// <summary>The command's stages, as one flow for an Akka.Streams graph of your own.</summary>
 public static class SmoothingFlow
 {
+    /// <summary>Rows are gathered into batches that fill the smoothers' lanes, but do not wait long for that.</summary>
     private const int MaxBatch = 8192;
+    private static readonly TimeSpan Linger = TimeSpan.FromMilliseconds(10);
 
     /// <summary>
-    /// Rows of any streams in, an estimate for each out, each stream in time order and with back-pressure. Completing
-    /// the input closes every stream. Each run of the flow has smoother actors of its own, which end with it.
+    /// Rows of any streams in, an estimate for each out, each run of a stream in time order and with back-pressure. Completing
+    /// the input closes every stream. Each materialisation has smoother actors of its own, which end with it.
     /// </summary>
     /// <param name="system">Where the actors run.</param>
     /// <param name="estimator">The smoother.</param>
@@ -62,24 +70,11 @@ public static class SmoothingFlow
                             $"time {time} of stream {InputException.Quote(stream)} comes after later rows were emitted"
                         );
                     return Flow.Create<Observation>()
-                        .GroupedWithin(MaxBatch, TimeSpan.FromMilliseconds(10))
+                        .GroupedWithin(MaxBatch, Linger)
                         .Select(rows => ToBatch(estimator, rows))
-                        .Via(
-                            IngestStages.OrderAndCut(window, reorder: 0, (batch, row) => late(batch.Stream(row), batch.Time(row)))
-                        )
+                        .Via(IngestStages.OrderAndCut(window, reorder: 0, new OrderEvents(row => late(row.Stream, row.Time))))
                         .Via(SmootherStage.Through(smoothers))
-                        .SelectMany(parts =>
-                            parts.SelectMany(part =>
-                                Enumerable
-                                    .Range(0, part.Count)
-                                    .Select(row => new Estimate(
-                                        part.Name,
-                                        part.Time(row),
-                                        part.Mean(row).ToArray(),
-                                        part.Std(row).ToArray()
-                                    ))
-                            )
-                        )
+                        .SelectMany(parts => parts.SelectMany(Rows))
                         .WatchTermination(
                             (unused, ended) =>
                             {
@@ -90,6 +85,11 @@ public static class SmoothingFlow
                 }
             )
             .MapMaterializedValue(_ => NotUsed.Instance);
+
+    private static IEnumerable<Estimate> Rows(Estimates part) =>
+        from row in Enumerable.Range(0, part.Count)
+        from copy in Enumerable.Range(0, part.Copies(row))
+        select new Estimate(part.Name, part.Time(row), part.Mean(row).ToArray(), part.Std(row).ToArray()) { Run = part.Rows.Run };
 
     /// <summary>A series checks the rows' lengths and values.</summary>
     private static RowBatch ToBatch(Estimator estimator, IEnumerable<Observation> rows)

@@ -6,14 +6,8 @@ namespace RtsNet.Streams.Storage;
 /// <summary>The tables, as a list of migrations. A released migration never changes; a change is a new one at the end.</summary>
 internal static class Schema
 {
-    public const string StreamColumns = "(pipeline, part, updated, name, last_seq, waiting, emitted, checkpoint)";
-
-    public const string StreamUpdate = """
-        ON CONFLICT (pipeline, name) DO UPDATE SET
-          updated = excluded.updated, last_seq = excluded.last_seq, waiting = excluded.waiting, emitted = excluded.emitted, checkpoint = excluded.checkpoint
-        """;
-
-    public static async Task MigrateAsync(Engine engine)
+    /// <summary>Brings the schema up to date, or up to some version.</summary>
+    public static async Task MigrateAsync(Engine engine, int last = int.MaxValue)
     {
         string[] migrations = Migrations(engine.Dialect);
         long found = await engine.WriteAsync(async session =>
@@ -21,7 +15,7 @@ internal static class Schema
             await session.ExecuteAsync(engine.Dialect.Lock);
             await session.ExecuteAsync("CREATE TABLE IF NOT EXISTS rtsnet_schema (version INTEGER PRIMARY KEY)");
             long applied = await session.NumberAsync("SELECT max(version) FROM rtsnet_schema") ?? 0;
-            for (int version = (int)applied + 1; version <= migrations.Length; version++)
+            for (int version = (int)applied + 1; version <= Math.Min(last, migrations.Length); version++)
             {
                 await session.ExecuteAsync(migrations[version - 1]);
                 await session.ExecuteAsync("INSERT INTO rtsnet_schema VALUES (@p0)", version);
@@ -61,6 +55,16 @@ internal static class Schema
                   id {dialect.Key}, pipeline TEXT NOT NULL, created BIGINT NOT NULL, status TEXT NOT NULL, attempt INTEGER NOT NULL,
                   last_log BIGINT NOT NULL, request TEXT NOT NULL, report TEXT NOT NULL);
                 CREATE TABLE beacon (id INTEGER PRIMARY KEY, address TEXT NOT NULL, seen BIGINT NOT NULL);
+                """,
+
+            // Rows are numbered, since times repeat from run to run, and each sink has a cursor.
+            // The column partitions.published stays for nodes of the release before, during a rolling upgrade.
+            """
+                ALTER TABLE chunks ADD COLUMN last_row BIGINT NOT NULL DEFAULT 0;
+                ALTER TABLE streams ADD COLUMN first_row BIGINT NOT NULL DEFAULT 0;
+                CREATE TABLE cursors (
+                  pipeline TEXT NOT NULL, part INTEGER NOT NULL, sink TEXT NOT NULL, chunk BIGINT NOT NULL, PRIMARY KEY (pipeline, part, sink));
+                INSERT INTO cursors SELECT pipeline, part, 'mqtt', published FROM partitions;
                 """,
         ];
 }

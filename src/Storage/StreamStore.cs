@@ -1,30 +1,31 @@
 using System.Data.Common;
 using RtsNet.Streams.Storage.Engines;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Storage;
 
 /// <summary>Partitions, streams, and their observations and estimates.</summary>
 internal sealed class StreamStore(Engine engine)
 {
-    /// <summary>What a chunk's record and index entries take besides its data, roughly, in bytes.</summary>
-    public const int ChunkOverhead = 128;
-
     /// <summary>The most rows that a chunk of estimates holds, so that reading a few never decodes many.</summary>
     public const int ChunkRows = 1000;
 
-    private const int Page = 256,
+    /// <summary>Most readers want a few chunks, so the first page is short. Names go in groups of one size, so that one prepared statement serves.</summary>
+    private const int FirstPage = 16,
+        Page = 256,
         NamesAtOnce = 64;
-    private const string ChunkColumns = "stream, kind, low, high, data, id";
+    private const string ChunkColumns = "stream, kind, low, high, data, id, last_row";
     private const string Held = "pipeline = @p0 AND part = @p1 AND epoch = @p2";
 
     /// <summary>Rows that still wait for their estimates are never pruned.</summary>
     private const string Prunable = """
         pipeline = @p0 AND part = @p1 AND NOT (kind = 0 AND EXISTS (
-          SELECT 1 FROM streams s WHERE s.pipeline = chunks.pipeline AND s.name = chunks.stream AND s.waiting = 1 AND chunks.high >= s.emitted))
+          SELECT 1 FROM streams s WHERE s.pipeline = chunks.pipeline AND s.name = chunks.stream
+            AND s.waiting = 1 AND chunks.high >= s.emitted AND chunks.last_row >= s.first_row))
         """;
 
     private static readonly string LoadSql =
-        $"SELECT name, last_seq, waiting, emitted, checkpoint FROM streams WHERE pipeline = @p0 AND name IN ({string.Join(", ", Enumerable.Range(1, NamesAtOnce).Select(i => $"@p{i}"))})";
+        $"SELECT name, last_seq, waiting, emitted, checkpoint, first_row FROM streams WHERE pipeline = @p0 AND name IN ({string.Join(", ", Enumerable.Range(1, NamesAtOnce).Select(i => $"@p{i}"))})";
 
     /// <summary>Takes a partition. From here on no earlier owner can commit, and all that they did commit can be read.</summary>
     public Task<Lease> AcquireAsync(string pipeline, int partition, string owner) =>
@@ -60,7 +61,8 @@ internal sealed class StreamStore(Engine engine)
                         row.GetInt64(1),
                         row.GetInt32(2) == 1,
                         row.GetDouble(3),
-                        row.GetFieldValue<byte[]>(4)
+                        row.GetFieldValue<byte[]>(4),
+                        row.GetInt64(5)
                     ),
                     [pipeline, .. some, .. Enumerable.Repeat(some[0], NamesAtOnce - some.Length)]
                 )
@@ -101,18 +103,27 @@ internal sealed class StreamStore(Engine engine)
         );
 
     /// <summary>A stream's chunks that overlap a range, by their upper bounds. They are fetched a page at a time, as they are wanted.</summary>
+    /// <param name="pipeline">The stream's pipeline.</param>
+    /// <param name="stream">The stream.</param>
+    /// <param name="kind">Observations, by their times, or estimates, by their seqs.</param>
+    /// <param name="from">The start of the range.</param>
+    /// <param name="to">Its end.</param>
+    /// <param name="firstRow">Leaves out chunks that end before this row.</param>
+    /// <param name="widest">The most that a chunk covers, where that is known. It spares a look at every later chunk.</param>
     public async IAsyncEnumerable<Chunk> ReadAsync(
         string pipeline,
         string stream,
         ChunkKind kind,
         double from,
-        double to = double.MaxValue
+        double to = double.MaxValue,
+        long firstRow = 0,
+        double widest = double.MaxValue
     )
     {
-        for ((long id, int size) = (-1, 16); ; size = Page)
+        for ((long id, int size) = (-1, FirstPage); ; size = Page)
         {
             List<Chunk> page = await engine.QueryAsync(
-                $"SELECT {ChunkColumns} FROM chunks WHERE pipeline = @p0 AND stream = @p1 AND kind = @p2 AND high >= @p3 AND (high > @p3 OR id > @p4) AND low <= @p5 ORDER BY high, id LIMIT @p6",
+                $"SELECT {ChunkColumns} FROM chunks WHERE pipeline = @p0 AND stream = @p1 AND kind = @p2 AND high >= @p3 AND (high > @p3 OR id > @p4) AND low <= @p5 AND high <= @p7 AND last_row >= @p8 ORDER BY high, id LIMIT @p6",
                 ReadChunk,
                 pipeline,
                 stream,
@@ -120,7 +131,9 @@ internal sealed class StreamStore(Engine engine)
                 from,
                 id,
                 to,
-                size
+                size,
+                Math.Min(double.MaxValue, to + (2 * widest)),
+                firstRow
             );
             foreach (Chunk chunk in page)
                 yield return chunk;
@@ -137,34 +150,49 @@ internal sealed class StreamStore(Engine engine)
             .Take(limit)
             .ToListAsync();
 
-    /// <summary>The id of the partition's last chunk that has been published.</summary>
-    public async Task<long> PublishedAsync(Lease lease) =>
-        await engine.ReadAsync(session =>
-            session.NumberAsync(
-                "SELECT published FROM partitions WHERE pipeline = @p0 AND part = @p1",
-                lease.Pipeline,
-                lease.Partition
+    /// <summary>The widest range of times that one chunk of a stream's observations covers. It reads them all.</summary>
+    public async Task<double> WidestChunkAsync(string pipeline, string stream) =>
+        (
+            await engine.QueryAsync(
+                "SELECT coalesce(max(high - low), 0.0) FROM chunks WHERE pipeline = @p0 AND stream = @p1 AND kind = 0",
+                row => row.GetDouble(0),
+                pipeline,
+                stream
             )
-        ) ?? 0;
+        )[0];
 
     /// <summary>The partition's next chunks of estimates. Its commits follow one another, so their ids only grow.</summary>
-    public Task<List<Chunk>> UnpublishedAsync(Lease lease, long after) =>
+    public Task<List<Chunk>> EstimateChunksAsync(Lease lease, long after, int limit) =>
         engine.QueryAsync(
-            $"SELECT {ChunkColumns} FROM chunks WHERE pipeline = @p0 AND part = @p1 AND id > @p2 AND kind = 1 ORDER BY id LIMIT 32",
+            $"SELECT {ChunkColumns} FROM chunks WHERE pipeline = @p0 AND part = @p1 AND id > @p2 AND kind = 1 ORDER BY id LIMIT @p3",
             ReadChunk,
             lease.Pipeline,
             lease.Partition,
-            after
+            after,
+            limit
         );
 
-    public async Task<bool> MarkPublishedAsync(Lease lease, long id) =>
+    /// <summary>The id of the partition's last chunk that a sink has taken.</summary>
+    public async Task<long> CursorAsync(Lease lease, string sink) =>
+        await engine.ReadAsync(session =>
+            session.NumberAsync(
+                "SELECT chunk FROM cursors WHERE pipeline = @p0 AND part = @p1 AND sink = @p2",
+                lease.Pipeline,
+                lease.Partition,
+                sink
+            )
+        ) ?? 0;
+
+    /// <summary>False where the lease has lapsed.</summary>
+    public async Task<bool> MoveCursorAsync(Lease lease, string sink, long chunk) =>
         1
         == await engine.ExecuteAsync(
-            $"UPDATE partitions SET published = @p3 WHERE {Held}",
+            $"INSERT INTO cursors SELECT pipeline, part, @p3, @p4 FROM partitions WHERE {Held} ON CONFLICT (pipeline, part, sink) DO UPDATE SET chunk = excluded.chunk",
             lease.Pipeline,
             lease.Partition,
             lease.Epoch,
-            id
+            sink,
+            chunk
         );
 
     /// <summary>Deletes one page of the partition's oldest chunks, while they are older than a time or it has too many bytes. True where there may be more.</summary>
@@ -181,7 +209,7 @@ internal sealed class StreamStore(Engine engine)
                 .. (
                     await session.QueryAsync(
                         $"SELECT id, written, length(data) FROM chunks WHERE {Prunable} ORDER BY id LIMIT {Page}",
-                        row => (Id: row.GetInt64(0), Written: row.GetInt64(1), Size: row.GetInt32(2) + ChunkOverhead),
+                        row => (Id: row.GetInt64(0), Written: row.GetInt64(1), Size: row.GetInt32(2) + Chunk.Overhead),
                         pipeline,
                         partition
                     )
@@ -197,7 +225,7 @@ internal sealed class StreamStore(Engine engine)
                     return false;
                 List<long> sizes = await session.QueryAsync(
                     $"DELETE FROM chunks WHERE id <= @p2 AND {Prunable} RETURNING length(data)",
-                    row => (long)row.GetInt32(0) + ChunkOverhead,
+                    row => (long)row.GetInt32(0) + Chunk.Overhead,
                     pipeline,
                     partition,
                     last
@@ -215,5 +243,8 @@ internal sealed class StreamStore(Engine engine)
             row.GetDouble(3),
             row.GetFieldValue<byte[]>(4),
             row.GetInt64(5)
-        );
+        )
+        {
+            LastRow = row.GetInt64(6),
+        };
 }

@@ -1,16 +1,20 @@
 using System.Runtime.Serialization;
 using Akka.Actor;
+using Akka.Streams;
+using Akka.Streams.Dsl;
 using RtsNet.Streams.Bench;
 using RtsNet.Streams.Host.Demo;
 using RtsNet.Streams.Host.Service;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Smoother.Stages;
 
 namespace RtsNet.Streams.Tests.Service;
 
 /// <summary>Nodes in this process that share a SQLite file. The chaos benchmark covers separate processes, PostgreSQL and faults.</summary>
 [Collection(nameof(Alone))]
+[Trait("Category", "Slow")]
 public class ClusterTests : ServiceWorkspace
 {
     [Fact]
@@ -164,15 +168,22 @@ public class ClusterTests : ServiceWorkspace
             ];
         Partition old = new(pipeline, 0, owner, TimeProvider.System),
             successor = new(pipeline, 0, new Owner(), TimeProvider.System);
-        await old.ProcessAsync(Row(1), sweep: false);
-        await successor.ProcessAsync(Row(2), sweep: false);
-        Assert.Contains(
-            "another node has taken",
-            (await Assert.ThrowsAsync<IOException>(() => old.ProcessAsync(Row(3), sweep: false))).Message
-        );
+        using var system = ActorSystem.Create("test");
+        async Task<string?> Failure(Partition partition, int time) =>
+            (
+                await Source
+                    .Single(new Turn(Row(time), sweeps: false))
+                    .Via(PartitionFlow.Create(partition))
+                    .RunWith(Sink.First<Turn>(), system.Materializer())
+            )
+                .Failure
+                ?.Message;
+        Assert.Null(await Failure(old, 1));
+        Assert.Null(await Failure(successor, 2));
+        Assert.Contains("another node has taken", await Failure(old, 3));
         owner.MayCommit = false;
-        Assert.Contains("cut off", (await Assert.ThrowsAsync<IOException>(() => old.ProcessAsync(Row(3), sweep: false))).Message);
-        await successor.ProcessAsync(Row(4), sweep: false);
+        Assert.Contains("cut off", await Failure(old, 3));
+        Assert.Null(await Failure(successor, 4));
         Assert.Equal(
             ["1 1", "2 2", "3 4"],
             (await client.EstimatesAsync("s")).Select(estimate => $"{estimate.Seq} {estimate.Time}")

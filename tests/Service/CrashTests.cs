@@ -4,6 +4,7 @@ using RtsNet.Streams.Bench;
 namespace RtsNet.Streams.Tests.Service;
 
 [Collection(nameof(Alone))]
+[Trait("Category", "Slow")]
 public class CrashTests : ServiceWorkspace
 {
     private static readonly Series[] Runs = Simulate(Learned.Model, 32, 20_000);

@@ -51,7 +51,7 @@ public class IngestTests : ServiceWorkspace
                 await client.PostAsync(
                     "observations",
                     Client.Body(
-                        "time,obs_x,obs_y\n" + string.Concat(times.Select((time, k) => $"{time},{time + (k / 100.0)},0\n"))
+                        "time,obs_x,obs_y\n" + string.Concat(times.Select(time => $"{time},{time},0\n"))
                     )
                 )
             ).ToJsonString();
@@ -67,7 +67,7 @@ public class IngestTests : ServiceWorkspace
         Assert.Equal(4, before.Zip(after).Count(pair => pair.First.Is(pair.Second)));
         var stored = await client.GetAsync("streams/default/observations?from=0.2&limit=2");
         Assert.Equal(
-            """[{"time":0.5,"obs_x":0.5,"obs_y":0},{"time":1,"obs_x":1.01,"obs_y":0}]""",
+            """[{"time":0.5,"obs_x":0.5,"obs_y":0},{"time":1,"obs_x":1,"obs_y":0}]""",
             stored["observations"]!.ToJsonString()
         );
     }

@@ -8,6 +8,7 @@ using RtsNet.Streams.Trainer.Splits;
 
 namespace RtsNet.Streams.Tests.Service;
 
+[Trait("Category", "Slow")]
 public class RetrainingTests : ServiceWorkspace
 {
     private static readonly Series[] Runs = Simulate(Load("circling"), 16, 300, defects: new(Latency: 0.2));

@@ -1,5 +1,6 @@
 using RtsNet.Streams.Storage;
 using RtsNet.Streams.Storage.Engines;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Tests.Service;
 
@@ -18,7 +19,7 @@ public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
         Assert.False(await store.Streams.CommitAsync(Commit(first, [Chunk("s", 1, 2)], Record("s", 2))));
         Assert.Empty(await store.Streams.LoadAsync("p", ["s"]));
         Assert.Empty(await store.Streams.ReadAsync("p", "s", ChunkKind.Estimates, 0).ToListAsync());
-        Assert.False(await store.Streams.MarkPublishedAsync(first, 9));
+        Assert.False(await store.Streams.MoveCursorAsync(first, "mqtt", 9));
 
         Assert.True(await store.Streams.CommitAsync(Commit(second, [Chunk("s", 1, 2)], Record("s", 2))));
         Assert.True(await store.Streams.CommitAsync(Commit(second, [], Record("s", 3))));
@@ -77,13 +78,54 @@ public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
             "9: 2 3 4 5",
             $"{string.Join(' ', await Left(ChunkKind.Observations))}: {string.Join(' ', await Left(ChunkKind.Estimates))}"
         );
-        const long Three = 3 * (3 + StreamStore.ChunkOverhead);
+        const long Three = 3 * (3 + Storage.Records.Chunk.Overhead);
         await store.Streams.PruneAsync(lease, DateTimeOffset.UnixEpoch, Three);
         Assert.Equal(
             "9: 4 5",
             $"{string.Join(' ', await Left(ChunkKind.Observations))}: {string.Join(' ', await Left(ChunkKind.Estimates))}"
         );
         Assert.Equal(Three, (await store.Streams.PartitionsAsync("p"))[0].Bytes);
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task Retention_takes_an_earlier_runs_rows_though_they_are_later_in_time(string engine)
+    {
+        await using var store = await Open(engine);
+        var lease = await store.Streams.AcquireAsync("p", 0, "a");
+        Chunk Rows(double low, double high, long last) =>
+            Chunk("s", low, high) with { Kind = ChunkKind.Observations, LastRow = last };
+        var record = Record("s", 0) with { Waiting = true, Emitted = 1, FirstRow = 11 };
+        await store.Streams.CommitAsync(Commit(lease, [Rows(50, 90, 10), Rows(0, 5, 15)], record));
+        Assert.Equal(40, await store.Streams.WidestChunkAsync("p", "s"));
+        Assert.Single(await store.Streams.ReadAsync("p", "s", ChunkKind.Observations, 50, 50, widest: 40).ToListAsync());
+        await store.Streams.PruneAsync(lease, DateTimeOffset.UtcNow, long.MaxValue);
+        Assert.Equal(15, (await store.Streams.ReadAsync("p", "s", ChunkKind.Observations, 0).SingleAsync()).LastRow);
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task Each_sink_has_its_own_cursor_and_that_of_schema_1_becomes_mqtts(string engine)
+    {
+        string location = Location(engine);
+        await using (Engine first = engine == "sqlite" ? new SqliteEngine(location) : new PostgresEngine(location))
+        {
+            await Schema.MigrateAsync(first, last: 1);
+            await first.ExecuteAsync("INSERT INTO partitions (pipeline, part, epoch, owner, published) VALUES ('p', 0, 1, 'a', 7)");
+            await first.ExecuteAsync("INSERT INTO streams VALUES ('p', 's', 0, 0, 4, 1, 2, @p0)", new byte[1]);
+            await first.ExecuteAsync(
+                "INSERT INTO chunks (pipeline, part, stream, kind, written, low, high, data) VALUES ('p', 0, 's', 0, 0, 1, 3, @p0)",
+                new byte[1]
+            );
+        }
+
+        await using var store = await Store.OpenAsync(location);
+        var lease = await store.Streams.AcquireAsync("p", 0, "b");
+        Assert.True(await store.Streams.MoveCursorAsync(lease, "other", 2));
+        Assert.True(await store.Streams.MoveCursorAsync(lease, "other", 3));
+        Assert.Equal((7, 3), (await store.Streams.CursorAsync(lease, "mqtt"), await store.Streams.CursorAsync(lease, "other")));
+        await store.Streams.PruneAsync(lease, DateTimeOffset.UtcNow, 0);
+        var stream = Assert.Single(await store.Streams.LoadAsync("p", ["s"]));
+        var waiting = store.Streams.ReadAsync("p", "s", ChunkKind.Observations, stream.Emitted, firstRow: stream.FirstRow);
+        Assert.Single(await waiting.ToListAsync());
     }
 
     [Theory, InlineData("sqlite"), Postgres]
@@ -147,7 +189,7 @@ public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
 
     private static Chunk Chunk(string stream, double low, double high) => new(stream, ChunkKind.Estimates, low, high, [1, 2, 3]);
 
-    private static StreamRecord Record(string name, long lastSeq) => new(name, lastSeq, false, double.MinValue, [1]);
+    private static StreamRecord Record(string name, long lastSeq) => new(name, lastSeq, false, double.MinValue, [1], 0);
 
     private static Commit Commit(Lease lease, Chunk[] chunks, params StreamRecord[] streams) => new(lease, 0, 0, chunks, streams);
 

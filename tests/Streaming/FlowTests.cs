@@ -31,6 +31,20 @@ public class FlowTests : TestKit
     }
 
     [Fact]
+    public async Task A_clock_that_steps_back_starts_a_run_and_a_repeated_row_gets_its_estimate()
+    {
+        var rows = Source.From(
+            from run in Enumerable.Range(0, 2)
+            from time in Enumerable.Range(0, 50).Append(49)
+            select new Observation("a", time, [100 * run])
+        );
+        var estimates = await rows.Via(SmoothingFlow.Create(Sys, Estimator.FromModel(Model.Parse(Line + Stated)), new Window(5)))
+            .RunWith(Sink.Seq<Estimate>(), Sys.Materializer());
+        Assert.Equal([.. Enumerable.Repeat(0, 51), .. Enumerable.Repeat(1, 51)], estimates.Select(row => row.Run));
+        Assert.All(estimates, row => Assert.Equal(100 * row.Run, row.Mean[0], 1e-3));
+    }
+
+    [Fact]
     public async Task A_row_that_comes_too_late_fails_the_flow()
     {
         var rows = Source.From(Enumerable.Range(1, 20_000).Append(0).Select(time => new Observation("a", time, [0])));

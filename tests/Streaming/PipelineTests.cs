@@ -6,7 +6,7 @@ using CsCheck;
 using RtsNet.Streams.Ingest;
 using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
-using RtsNet.Streams.Smoother;
+using RtsNet.Streams.Smoother.Actors;
 
 namespace RtsNet.Streams.Tests.Streaming;
 
@@ -17,6 +17,8 @@ public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.
         Architecture.Guided,
         2
     );
+
+    private static readonly OrderEvents InOrder = new(_ => Assert.Fail("No row is late."), _ => Assert.Fail("There is one run."));
 
     [Fact]
     public void Estimates_do_not_depend_on_interleaving_batching_slight_disorder_or_the_number_of_actors() =>
@@ -85,7 +87,7 @@ public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.
     [Fact]
     public void With_a_lag_a_stream_keeps_no_more_than_one_block_and_the_reordering_allowance()
     {
-        var cutter = new BlockCutter(new Window(50, 10), reorder: 16, (_, _) => Assert.Fail("No row is late."));
+        var cutter = new BlockCutter(new Window(50, 10), reorder: 16, InOrder);
         long emitted = 0;
         for (int first = 0; first < 1_000_000; first += 1000)
         {
@@ -100,9 +102,10 @@ public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.
     public void A_row_is_late_only_once_its_place_has_been_emitted()
     {
         List<long> late = [];
-        var cutter = new BlockCutter(new Window(5, 1), reorder: 0, (batch, row) => late.Add(batch.Line(row)));
+        var cutter = new BlockCutter(new Window(5, 1), reorder: 0, new OrderEvents(row => late.Add(row.Line)));
         cutter.Add(Batch(0, 20));
         cutter.Add(Batch(12, 5));
+        cutter.Add(Batch(20, 1));
         Assert.Equal([12, 13], late);
     }
 
@@ -116,6 +119,6 @@ public class PipelineTests() : TestKit(IngestStages.Settings.WithFallback("akka.
 
     private Flow<RowBatch, Estimates[], Akka.NotUsed> Stages(Window window, int actors) =>
         IngestStages
-            .OrderAndCut(window, reorder: 4, (_, _) => Assert.Fail("No row is late."))
+            .OrderAndCut(window, reorder: 4, InOrder)
             .Via(SmootherStage.Through(SmootherStage.Start(Sys, Learned, Method.RtsNet, window, actors)));
 }

@@ -3,6 +3,7 @@ using System.Globalization;
 using System.Text;
 using RtsNet.Streams.Host;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Processes;
 using RtsNet.Streams.Ingest.Reading;
 
 namespace RtsNet.Streams.Tests.Support;

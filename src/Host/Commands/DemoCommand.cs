@@ -7,6 +7,7 @@ using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Simulation;
 using RtsNet.Streams.Host.Demo;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Processes;
 using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Host.Streaming;
 using RtsNet.Streams.Messages;
@@ -68,7 +69,7 @@ internal sealed class DemoCommand : Command
                 terminal,
                 interrupt
             );
-            return Cli.Success;
+            return ExitCode.Success;
         }
 
         Simulator simulator = DemoSensor.Simulator(parsed.GetValue(seed) ?? 0);
@@ -120,6 +121,6 @@ internal sealed class DemoCommand : Command
             $"Position error in metres on {Runs} new runs, streamed through the smoother actors with {Served}:"
         );
         terminal.Print(ScoreTable.Of(scores));
-        return Cli.Success;
+        return ExitCode.Success;
     }
 }

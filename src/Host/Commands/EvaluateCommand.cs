@@ -7,7 +7,7 @@ using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Host.Streaming;
-using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Ingest.Cutting;
 
 namespace RtsNet.Streams.Host.Commands;
 
@@ -46,13 +46,7 @@ internal sealed class EvaluateCommand : Command
         string log = parsed.GetRequiredValue(path);
         using OutputFile? page = OutputFile.Open(parsed.GetValue(reportFile));
         List<Series> streams = await LabelledLogs.LoadAsync([log], model, terminal, interrupt);
-        if (estimator is null)
-        {
-            var sample = new FitSample();
-            streams.ForEach(sample.Add);
-            estimator = NoiseSample.Fit(model, sample, terminal);
-        }
-
+        estimator ??= EstimatorOptions.Fit(model, FitSample.Of(streams), terminal);
         var faults = new Faults(terminal, log, keepGoing: true);
         List<Score> scores = Score.OfRaw(model, streams) is { } raw ? [raw] : [];
         Estimates[] last = [];

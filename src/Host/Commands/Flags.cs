@@ -5,6 +5,7 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Host.Output;
 
 namespace RtsNet.Streams.Host.Commands;
 
@@ -159,6 +160,15 @@ internal sealed class EstimatorOptions
             parsed.GetValue(particles) ?? estimator.Setup.Particles.Count,
             parsed.GetValue(trajectories) ?? estimator.Setup.Particles.Trajectories
         );
+
+    /// <summary>Fits the noise that a model leaves out, and says what was found.</summary>
+    public static Estimator Fit(Model model, Series[] sample, Terminal terminal)
+    {
+        var estimator = Estimator.FromModel(model, sample);
+        if (sample.Length > 0)
+            terminal.Say($"fitted to the observations: {Describe.Noise(estimator)}");
+        return estimator;
+    }
 
     public bool HasWeights(ParseResult parsed) => parsed.GetValue(weights) is not null;
 }

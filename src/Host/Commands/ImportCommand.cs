@@ -6,6 +6,7 @@ using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Processes;
 using RtsNet.Streams.Trainer.Judging;
 
 namespace RtsNet.Streams.Host.Commands;
@@ -62,6 +63,6 @@ internal sealed class ImportCommand : Command
 
         imported.Save(parsed.GetRequiredValue(output));
         terminal.Say($"imported {network.Parameters.Length} pass(es) with {imported.ParameterCount:N0} parameters");
-        return Cli.Success;
+        return ExitCode.Success;
     }
 }

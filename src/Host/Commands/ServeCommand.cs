@@ -1,6 +1,7 @@
 using System.CommandLine;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Processes;
 using RtsNet.Streams.Host.Service;
 using RtsNet.Streams.Host.Service.Settings;
 
@@ -74,6 +75,6 @@ internal sealed class ServeCommand : Command
             await node.Removed.WaitAsync(interrupt).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
-        return Cli.Success;
+        return ExitCode.Success;
     }
 }

@@ -2,6 +2,7 @@ using System.CommandLine;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Simulation;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Processes;
 using RtsNet.Streams.Ingest.Writing;
 using static RtsNet.Streams.Host.Commands.Flags;
 
@@ -49,6 +50,6 @@ internal sealed class SimulateCommand : Command
             from row in simulator.Rows(parsed.GetValue(steps).GetValueOrDefault())
             select interrupt.IsCancellationRequested ? throw new OperationCanceledException() : (name, row.Time, row.Row);
         await terminal.WriteAsync(parsed.GetValue(output), target => Task.Run(() => LogWriter.Write(truth, rows, target)));
-        return Cli.Success;
+        return ExitCode.Success;
     }
 }

@@ -8,6 +8,7 @@ using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Host.Streaming;
 using RtsNet.Streams.Ingest;
+using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Ingest.Writing;
 using RtsNet.Streams.Messages;
@@ -65,17 +66,18 @@ internal sealed class SmoothCommand : Command
             IAsyncEnumerable<RowBatch> batches = log.ReadAsync(columns, faults.Refuse, interrupt);
             if (estimator is null)
             {
-                FitSample sample;
+                Series[] sample;
                 (sample, batches) = log.IsLive
-                    ? await NoiseSample.FromOpeningAsync(batches)
-                    : (await NoiseSample.FromFileAsync(log.Name, columns, interrupt), batches);
-                estimator = NoiseSample.Fit(model, sample, terminal);
+                    ? await FitSample.OfOpeningAsync(batches)
+                    : (await SampleAsync(log.Name, columns, interrupt), batches);
+                estimator = EstimatorOptions.Fit(model, sample, terminal);
             }
 
             var writer = new EstimateWriter(model, target);
             var pipeline = new Pipeline(source.Sized(estimator, parsed), chosen ?? Method.RtsNet, window)
             {
                 Reorder = parsed.GetValue(reorder) ?? Pipeline.DefaultReorder,
+                Restarted = log.Restarts.Add,
                 Report = report,
             };
 
@@ -96,6 +98,13 @@ internal sealed class SmoothCommand : Command
         }
 
         return faults.Summarise();
+    }
+
+    /// <summary>Reads the file once through. Bad rows are left for the second reading to report.</summary>
+    private static async Task<Series[]> SampleAsync(string path, LogColumns columns, CancellationToken interrupt)
+    {
+        using Log log = Log.Open(path);
+        return await FitSample.OfAsync(log.ReadAsync(columns, _ => { }, interrupt));
     }
 
     /// <summary>Where the drawn rows have ground truth, the methods are compared on them.</summary>

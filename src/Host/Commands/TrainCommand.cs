@@ -5,6 +5,7 @@ using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Processes;
 using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Trainer;
 using RtsNet.Streams.Trainer.Splits;
@@ -156,6 +157,6 @@ internal sealed class TrainCommand : Command
         );
         terminal.Print(ScoreTable.Of(ScoreTable.Scores(trained.Validation)));
         await terminal.Results.WriteLineAsync(Describe.Verdict(trained));
-        return Cli.Success;
+        return ExitCode.Success;
     }
 }

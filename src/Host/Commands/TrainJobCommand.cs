@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Diagnostics;
 using RtsNet.Streams.Host.Output;
+using RtsNet.Streams.Host.Processes;
 using RtsNet.Streams.Trainer.Retraining;
 
 namespace RtsNet.Streams.Host.Commands;
@@ -8,10 +9,8 @@ namespace RtsNet.Streams.Host.Commands;
 /// <summary>The trainer actor's child process. It is no part of the command's interface.</summary>
 internal sealed class TrainJobCommand : Command
 {
-    private const string Verb = "train-job";
-
     public TrainJobCommand(Terminal terminal)
-        : base(Verb)
+        : base(TrainingProcess.Verb)
     {
         Hidden = true;
         var folder = new Argument<string>("FOLDER");
@@ -24,18 +23,11 @@ internal sealed class TrainJobCommand : Command
                 SelfProcess.WhenParentEnds(() =>
                 {
                     Directory.Delete(path, recursive: true);
-                    Environment.Exit(Cli.Failure);
+                    Environment.Exit(ExitCode.Failure);
                 });
                 await new JobRunner(report => terminal.Results.WriteLine(Job.Write(report))).RunAsync(path);
             }
         );
-    }
-
-    public static ProcessStartInfo Launch(string folder, int maxMegabytes)
-    {
-        ProcessStartInfo start = SelfProcess.Command(Verb, folder);
-        start.Environment["DOTNET_GCHeapHardLimit"] = $"{(long)maxMegabytes << 20:x}";
-        return start;
     }
 
     /// <summary>Asks to be the last to get the processor, and the first to be ended when memory runs out.</summary>

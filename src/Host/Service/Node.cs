@@ -1,58 +1,43 @@
 using System.Text;
 using Akka.Actor;
-using Microsoft.AspNetCore.Builder;
 using Microsoft.Extensions.Logging;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Weights;
-using RtsNet.Streams.Host.Commands;
+using RtsNet.Streams.Host.Processes;
 using RtsNet.Streams.Host.Service.Http;
 using RtsNet.Streams.Host.Service.Mqtt;
 using RtsNet.Streams.Host.Service.Settings;
-using RtsNet.Streams.Smoother;
+using RtsNet.Streams.Host.Service.State;
+using RtsNet.Streams.Smoother.Actors;
 using RtsNet.Streams.Smoother.Clustering;
+using RtsNet.Streams.Smoother.Connectors;
 using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Smoother.Stages;
 using RtsNet.Streams.Storage;
 using RtsNet.Streams.Trainer.Retraining;
 
 namespace RtsNet.Streams.Host.Service;
 
-/// <summary>One running node of the service: its store, pipelines, actors, MQTT and HTTP. Disposing of it drains it.</summary>
-internal sealed class Node : IAsyncDisposable
+/// <summary>One running node of the service: its store, pipelines, actors and connectors. Disposing of it drains it.</summary>
+internal sealed class Node : NodeState, IAsyncDisposable
 {
     private readonly CancellationTokenSource draining = new();
     private readonly Stack<Func<ValueTask>> teardown = [];
     private readonly ILoggerFactory logs;
     private ActorSystem system = null!;
-    private MqttBridge? mqtt;
 
-    private Node(ServiceSettings settings, TextWriter log) =>
-        (Settings, logs) = (settings, ServiceLog.Create(settings.LogLevel, log));
+    private Node(ServiceSettings settings, TextWriter log)
+        : base(settings) => logs = ServiceLog.Create(settings.LogLevel, log);
 
-    public ServiceSettings Settings { get; }
+    public string[] Urls => Connectors.OfType<HttpConnector>().Single().Urls;
 
-    public Dictionary<string, LivePipeline> Pipelines { get; } = [];
-
-    public Store Store { get; private set; } = null!;
-
-    public Topology Topology { get; private set; } = null!;
-
-    public Gateway Gateway { get; private set; } = null!;
-
-    public string[] Urls { get; private set; } = [];
-
-    /// <summary>Cancelled when the node begins to stop.</summary>
-    public CancellationToken Draining => draining.Token;
+    public override CancellationToken Draining => draining.Token;
 
     /// <summary>Completes if the cluster gives up on this node.</summary>
     public Task Removed => system.WhenTerminated;
-
-    /// <summary>Whether every partition has had an owner since this node started.</summary>
-    public bool HasWoken { get; private set; }
-
-    public bool IsBrokerConnected => mqtt?.IsConnected ?? true;
 
     public static async Task<Node> StartAsync(ServiceSettings settings, TextWriter log, CancellationToken interrupt = default)
     {
@@ -60,8 +45,14 @@ internal sealed class Node : IAsyncDisposable
         try
         {
             await node.OpenPipelinesAsync();
+            node.Connectors.AddRange(node.CreateConnectors());
             await node.StartActorsAsync(interrupt);
-            await node.StartHttpAsync();
+            foreach (IConnector connector in node.Connectors)
+            {
+                node.teardown.Push(connector.DisposeAsync);
+                await connector.StartAsync();
+            }
+
             return node;
         }
         catch
@@ -69,13 +60,6 @@ internal sealed class Node : IAsyncDisposable
             await node.DisposeAsync();
             throw;
         }
-    }
-
-    /// <summary>Serves the store's active version here, and tells the other nodes.</summary>
-    public async Task SpreadAsync(LivePipeline pipeline)
-    {
-        await pipeline.RefreshAsync();
-        Topology.Announce(pipeline.Active.Id);
     }
 
     public async ValueTask DisposeAsync()
@@ -137,7 +121,6 @@ internal sealed class Node : IAsyncDisposable
 
     private async Task StartActorsAsync(CancellationToken interrupt)
     {
-        mqtt = Settings.Mqtt.Url is null ? null : new MqttBridge(Settings.Mqtt, () => Gateway);
         (system, Topology) = ActorSystems.Create(Settings, Store, logs.CreateLogger("actors"));
         teardown.Push(async () => await CoordinatedShutdown.Get(system).Run(CoordinatedShutdown.ClrExitReason.Instance));
         foreach (LivePipeline pipeline in Pipelines.Values)
@@ -151,16 +134,12 @@ internal sealed class Node : IAsyncDisposable
             );
         }
 
-        Companion[] companions = mqtt is null ? [] : [mqtt.ConsumeAsync, mqtt.PublishAsync];
+        Companion[] companions = [.. Connectors.SelectMany(connector => connector.Companions)];
         Gateway = new Gateway(
             Topology.StartPartitions(
                 (name, number) =>
                     Props.Create(() =>
-                        new PartitionActor(
-                            new Partition(Pipelines[name], number, Topology, TimeProvider.System),
-                            companions,
-                            TimeProvider.System
-                        )
+                        new PartitionActor(new Partition(Pipelines[name], number, Topology, TimeProvider.System), companions)
                     )
             )
         );
@@ -174,7 +153,7 @@ internal sealed class Node : IAsyncDisposable
             )
         );
         Func<string, System.Diagnostics.ProcessStartInfo> launch = folder =>
-            TrainJobCommand.Launch(folder, Settings.Limits.TrainingMegabytes);
+            TrainingProcess.Command(folder, Settings.Limits.TrainingMegabytes);
         Topology.StartTrainer(Props.Create(() => new TrainerActor(Store, retraining, launch, TimeProvider.System)));
         _ = Task.Run(() => Topology.RunAsync(Pipelines.Values, Draining), CancellationToken.None);
         _ = Task.Run(TendAsync, CancellationToken.None);
@@ -182,7 +161,7 @@ internal sealed class Node : IAsyncDisposable
         // A broker keeps nothing for a subscriber that it has never seen, so give the first subscription a head start.
         for (
             int waits = 0;
-            Topology is LoneNode && !(HasWoken && IsBrokerConnected) && waits < 250 && !interrupt.IsCancellationRequested;
+            Topology is LoneNode && !(HasWoken && ConnectorFault is null) && waits < 250 && !interrupt.IsCancellationRequested;
             waits++
         )
         {
@@ -190,13 +169,12 @@ internal sealed class Node : IAsyncDisposable
         }
     }
 
-    private async Task StartHttpAsync()
+    /// <summary>Every way in and out that the settings ask for.</summary>
+    private IEnumerable<IConnector> CreateConnectors()
     {
-        WebApplication web = WebHost.Build(this, logs);
-        teardown.Push(web.DisposeAsync);
-        await web.StartAsync();
-        teardown.Push(async () => await web.StopAsync());
-        Urls = [.. web.Urls];
+        if (Settings.Mqtt.Url is not null)
+            yield return new MqttConnector(this);
+        yield return new HttpConnector(this, logs);
     }
 
     /// <summary>Keeps every partition awake, and catches up on any change of version that was not announced to this node.</summary>

@@ -1,7 +1,8 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Host.Output;
-using RtsNet.Streams.Messages;
+using RtsNet.Streams.Host.Processes;
+using RtsNet.Streams.Ingest.Cutting;
 
 namespace RtsNet.Streams.Host.Streaming;
 
@@ -19,10 +20,10 @@ internal sealed class Faults(Terminal terminal, string source, bool keepGoing)
         terminal.Say($"refused: {error.Message}");
     }
 
-    public void Late(RowBatch batch, int row) =>
+    public void Late(RowPlace row) =>
         Refuse(
             new InputException(
-                $"{source}:{batch.Line(row)}: time {batch.Time(row)} of stream {InputException.Quote(batch.Stream(row))} comes after later rows were emitted; "
+                $"{source}:{row.Line}: time {row.Time} of stream {InputException.Quote(row.Stream)} comes after later rows were emitted; "
                     + "sort the log, or raise --lag or --reorder"
             )
         );
@@ -46,6 +47,6 @@ internal sealed class Faults(Terminal terminal, string source, bool keepGoing)
             terminal.Say(Describe.GuideBlocks(guideBlocks));
         if (refused > 0)
             terminal.Say($"error: {refused:N0} refusal(s), named above; all other rows have their estimates");
-        return refused > 0 ? Cli.BadInput : Cli.Success;
+        return refused > 0 ? ExitCode.BadInput : ExitCode.Success;
     }
 }

@@ -6,14 +6,16 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Ingest;
+using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
-using RtsNet.Streams.Smoother;
+using RtsNet.Streams.Smoother.Actors;
 
 namespace RtsNet.Streams.Host.Streaming;
 
-/// <summary>Wires the stages: source → order → block → smooth → sink.</summary>
+/// <summary>Wires the stages: decode → admit and cut → smooth → sink.</summary>
 internal sealed record Pipeline(Estimator Estimator, Method Method, Window Window)
 {
+    /// <summary>Covers the jitter of a few loggers that write to one file, at little cost in delay.</summary>
     public const int DefaultReorder = 16;
 
     /// <summary>Akka logs to standard output, where the results go. Failures reach the caller through the stream instead.</summary>
@@ -26,6 +28,9 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
     );
 
     public int Reorder { get; init; } = DefaultReorder;
+
+    /// <summary>Is told of the first row of each run that a step back of the clock starts.</summary>
+    public Action<RowPlace>? Restarted { get; init; }
 
     /// <summary>Is shown the estimates as they pass.</summary>
     public Report? Report { get; init; }
@@ -42,7 +47,7 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
         {
             T result = await IngestStages
                 .Read(batches)
-                .Via(IngestStages.OrderAndCut(Window, Reorder, faults.Late))
+                .Via(IngestStages.OrderAndCut(Window, Reorder, new OrderEvents(faults.Late, Restarted)))
                 .Via(SmootherStage.Through(SmootherStage.Start(system, Estimator, Method, Window, Environment.ProcessorCount)))
                 .Select(faults.Inspect)
                 .Select(parts => Report?.Add(parts) ?? parts)

@@ -6,6 +6,7 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Ingest.Reading;
@@ -15,6 +16,7 @@ namespace RtsNet.Streams.Ingest.Reading;
 /// <param name="name">What messages call it.</param>
 internal sealed class Log(Stream stream, string name) : IDisposable
 {
+    /// <summary>Enough rows that handing a batch from stage to stage costs nothing beside them.</summary>
     private const int BatchRows = 16_384;
 
     /// <summary>How long the rows of a live source wait for company.</summary>
@@ -28,6 +30,9 @@ internal sealed class Log(Stream stream, string name) : IDisposable
     /// <summary>Told of what was assumed about the log.</summary>
     public Action<string>? Note { get; init; }
 
+    /// <summary>The runs that its clock has started so far by stepping back.</summary>
+    public Restarts Restarts => field ??= new Restarts(name, Note);
+
     /// <summary>Opens a file, or standard input for <c>-</c>.</summary>
     public static Log Open(string path, Action<string>? note = null) =>
         new(path == "-" ? Console.OpenStandardInput() : InputFile.Open(path), path == "-" ? "standard input" : path)
@@ -35,7 +40,7 @@ internal sealed class Log(Stream stream, string name) : IDisposable
             Note = note,
         };
 
-    /// <summary>Reads a whole log into memory, as its streams in the order of their first rows.</summary>
+    /// <summary>Reads a whole log into memory, as the sorted runs of its streams, in the order of their first rows.</summary>
     public static async Task<List<Series>> LoadAsync(
         string path,
         Model model,
@@ -49,19 +54,11 @@ internal sealed class Log(Stream stream, string name) : IDisposable
 
     public async Task<List<Series>> LoadAsync(Model model, bool labelled, CancellationToken cancellation = default)
     {
-        var streams = new OrderedDictionary<string, Series>();
+        var cutter = new BlockCutter(Window.FullHorizon, 0, new OrderEvents(Restarted: Restarts.Add));
         await foreach (RowBatch batch in ReadAsync(new LogColumns(model, labelled), error => throw error, cancellation))
-        {
-            for (int row = 0; row < batch.Count; row++)
-            {
-                if (!streams.TryGetValue(batch.Stream(row), out Series? series))
-                    streams.Add(batch.Stream(row), series = new Series(batch.Fields, batch.Stream(row)));
-                batch.AddTo(series, row);
-            }
-        }
-
+            cutter.Add(batch);
         cancellation.ThrowIfCancellationRequested();
-        return [.. streams.Values];
+        return [.. cutter.Close().SelectMany(blocks => blocks).Select(blocks => blocks.Rows)];
     }
 
     /// <summary>The rows, in batches. A live source's rows come out soon after they come in.</summary>

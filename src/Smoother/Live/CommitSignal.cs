@@ -1,4 +1,4 @@
-using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Smoother.Live;
 
@@ -35,10 +35,9 @@ internal sealed class CommitSignal
         }
     }
 
-    public void Committed(StreamRecord[] records, bool hasEstimates)
+    /// <summary>Tells of a commit that has estimates.</summary>
+    public void Committed(IEnumerable<StreamRecord> records)
     {
-        if (!hasEstimates)
-            return;
         lock (gate)
         {
             foreach (StreamRecord record in records)

@@ -31,6 +31,8 @@ internal sealed class Gateway(IActorRef region)
             {
                 (string stream, double[]? mean) = (batch.Stream(row), batch.InitialMean(row));
                 int partition = pipeline.PartitionOf(stream);
+
+                // At most: a decimal and three lengths, three bytes of UTF-8 for each character, and the doubles.
                 int size =
                     24
                     + (3 * (stream.Length + (batch.Time(row).Text?.Length ?? 0)))
@@ -89,8 +91,8 @@ internal sealed class Gateway(IActorRef region)
     {
         try
         {
-            object answer = await region.Ask(request, Patience);
-            return answer as Receipt ?? throw new RefusedException((Refusal)answer);
+            Reply reply = await region.Ask<Reply>(request, Patience);
+            return reply as Receipt ?? throw new RefusedException((Refusal)reply);
         }
         catch (AskTimeoutException)
         {

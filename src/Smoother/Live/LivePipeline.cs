@@ -4,7 +4,10 @@ using Microsoft.Extensions.Logging;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Ingest.Cutting;
+using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Actors;
 using RtsNet.Streams.Storage;
 
 namespace RtsNet.Streams.Smoother.Live;
@@ -15,6 +18,7 @@ internal sealed record LoadedVersion(ActiveVersion Id, Model Model, Estimator? E
 /// <summary>A pipeline as one node sees it: its rules, its smoother actors and the weights that it serves. Thread-safe.</summary>
 internal sealed partial class LivePipeline(string name, Model model, PipelineRules rules, Store store, ILogger log) : IDisposable
 {
+    private readonly LogColumns columns = new(model, labelled: false);
     private readonly SemaphoreSlim loading = new(1);
     private volatile LoadedVersion? active;
     private ActiveVersion? refused;
@@ -44,6 +48,11 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
         );
 
     public int PartitionOf(string stream) => Partitions.Of(stream, rules.Partitions);
+
+    /// <summary>Reads the rows in a request or a message, on the node that received it. Those that name no stream are of the one given.</summary>
+    /// <exception cref="InputException">Some row is malformed.</exception>
+    public RowBatch Decode(ReadOnlySpan<byte> bytes, string source, string stream) =>
+        LogParser.ReadLive(bytes, columns, source, stream);
 
     /// <summary>Reads weights and makes sure that they suit this pipeline. It also compiles their kernels, so that a swap does not pause.</summary>
     /// <exception cref="InputException">They are corrupt or incompatible.</exception>
@@ -112,7 +121,7 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
     }
 
     /// <summary>Fits the noise of a version that lacks it. Whichever node gets there first, all then use the same fit.</summary>
-    public async Task FitAsync(Series[] sample)
+    public async Task FitAsync(IEnumerable<Series> runs)
     {
         await loading.WaitAsync();
         try
@@ -125,7 +134,7 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
                 await store.Versions.FitAsync(
                     name,
                     unfitted.Id.Version,
-                    Weights.Of(await Task.Run(() => Estimator.FromModel(unfitted.Model, sample).ToBytes()))
+                    Weights.Of(await Task.Run(() => Estimator.FromModel(unfitted.Model, FitSample.Of(runs)).ToBytes()))
                 );
             }
         }
@@ -137,10 +146,20 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
         await RefreshAsync();
     }
 
+    /// <summary>Records that a stream's clock has stepped back.</summary>
+    public void Restarted(RowPlace row)
+    {
+        Meter.Count(Counted.ClockRestarts);
+        LogRestarted(log, name, row.Stream, row.Time);
+    }
+
     public void Dispose() => Meter.Dispose();
 
     [LoggerMessage(LogLevel.Information, "Pipeline {Pipeline} serves version {Version}, {Hash}")]
     private static partial void LogServing(ILogger logger, string pipeline, int version, string hash);
+
+    [LoggerMessage(LogLevel.Information, "Pipeline {Pipeline} starts a new run of {Stream}, whose clock steps back to {Time}")]
+    private static partial void LogRestarted(ILogger logger, string pipeline, string stream, Timestamp time);
 
     [LoggerMessage(LogLevel.Error, "Pipeline {Pipeline} keeps its weights: {Cause}")]
     private static partial void LogRefused(ILogger logger, string pipeline, string cause);

@@ -1,83 +1,144 @@
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
-using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Smoother.Live;
 
-internal enum Admission
+/// <summary>An <see cref="OrderedStream"/> made durable: its checkpoint, its memory of rows for retries, and what the next commit adds.</summary>
+internal sealed class LiveStream
 {
-    Accepted,
-    Duplicate,
-    Late,
-}
-
-/// <summary>A stream in its owner's memory: its checkpoint, its waiting rows, and what the commit being made will add.</summary>
-internal sealed class LiveStream(string name, RowFields fields, Checkpoint checkpoint, long lastSeq)
-{
-    /// <summary>The times that a row out of order might repeat. Made only when one comes.</summary>
-    private HashSet<decimal>? known;
-    private decimal? latest = checkpoint.Emitted;
-
-    public string Name => name;
-
-    public Checkpoint Checkpoint { get; private set; } = checkpoint;
-
-    public long LastSeq { get; private set; } = lastSeq;
-
-    public Series Waiting { get; } = new(fields, name) { TimeBefore = checkpoint.Emitted };
+    /// <summary>The rows that a new one might repeat. Made only when one comes that is not beyond them all.</summary>
+    private HashSet<RowIdentity>? known;
 
     /// <summary>The new rows to store, late ones too.</summary>
-    public Series? Arrived { get; private set; }
+    private RowBatch? arrived;
 
-    /// <summary>Whether the stored record is out of date.</summary>
-    public bool Changed { get; set; }
+    /// <summary>The rows found late since the last receipt, less those that a receipt has called late already while they were held.</summary>
+    private int lateToTell;
+    private bool changed;
+
+    /// <param name="checkpoint">As it was last stored.</param>
+    /// <param name="lastSeq">The seq of the last estimate.</param>
+    /// <param name="stored">The stored rows that may still wait, in the order in which they came.</param>
+    /// <param name="waiting">An empty series of the checkpoint's run.</param>
+    /// <param name="pipeline">Told of new runs.</param>
+    public LiveStream(Checkpoint checkpoint, long lastSeq, IReadOnlyList<StoredRow> stored, Series waiting, LivePipeline pipeline)
+    {
+        (Checkpoint, LastSeq, Latest) = (checkpoint, lastSeq, checkpoint.Latest);
+        var held = new Series(waiting.Fields, waiting.Name);
+        foreach (StoredRow row in checkpoint.Divide(stored).Waiting)
+        {
+            row.AddTo(checkpoint.IsHeld(row) ? held : waiting);
+            Latest = Latest > row.Time.Seconds ? Latest : row.Time.Seconds;
+        }
+
+        // Rows that only join those waiting are stored without a new checkpoint, which is then behind in its count.
+        long received = stored.Select(row => row.Number).Append(checkpoint.Position.Received).Max();
+        var events = new OrderEvents(Late: _ => lateToTell++, Restarted: row =>
+        {
+            lateToTell = 0;
+            pipeline.Restarted(row);
+        });
+        Rows = new OrderedStream(waiting, pipeline.Rules.Reorder, events);
+        Rows.Resume(checkpoint.Position with { Received = received }, held);
+        lateToTell = -Rows.HeldLate;
+    }
+
+    public string Name => Rows.Name;
+
+    public OrderedStream Rows { get; }
+
+    /// <summary>Its state is the present one; the rest is as it was last stored.</summary>
+    public Checkpoint Checkpoint { get; private set; }
+
+    public long LastSeq { get; private set; }
+
+    /// <summary>The greatest time that it has had. Only a row at or before it can be a retry.</summary>
+    public decimal? Latest { get; private set; }
+
+    /// <summary>The most time that one of its stored chunks covers, once that has been looked up.</summary>
+    public double? WidestChunk { get; set; }
 
     /// <summary>The clock's timestamp of its last request.</summary>
     public long LastHeard { get; set; }
 
-    public bool IsBehind(decimal time) => time <= Checkpoint.Emitted;
+    /// <summary>Its share of its partition's count of waiting rows.</summary>
+    public int CountedRows { get; set; }
 
-    /// <summary>Takes back the waiting rows of a stored chunk.</summary>
-    public void Restore(Chunk chunk) => Codec.DecodeInto(Waiting, chunk, time =>
-        {
-            latest = latest > time ? latest : time;
-            return !IsBehind(time);
-        });
+    /// <summary>Tells it of a stored row that the next requests may repeat.</summary>
+    public void Recall(StoredRow row) => (known ??= []).Add(new RowIdentity(row.Time.Seconds, row.Values));
 
-    /// <summary>Tells it that the store has a row at this time, which has been emitted.</summary>
-    public void Knows(decimal time) => Known().Add(time);
-
-    /// <summary>A row's identity is its time. One whose place has been emitted is kept, but changes no estimate.</summary>
-    public Admission Admit(RowBatch batch, int row)
+    /// <summary>Takes a row in, unless it has had the same row before.</summary>
+    public bool Admit(RowBatch batch, int row)
     {
         decimal time = batch.Time(row).Seconds;
-        bool inOrder = !(time <= latest);
-        if ((inOrder ? known : Known())?.Add(time) == false)
-            return Admission.Duplicate;
-        batch.AddTo(Arrived ??= new Series(fields, name), row);
-        if (IsBehind(time))
-            return Admission.Late;
-        latest = inOrder ? time : latest;
-        Changed |= Waiting.Count == 0;
-        batch.AddTo(Waiting, row);
-        return Admission.Accepted;
+        arrived ??= new RowBatch(batch.Fields, capacity: 2);
+        if (time <= Latest)
+            known ??= [.. Enumerable.Range(0, arrived.Count).Select(earlier => Identity(arrived, earlier))];
+        if (known?.Add(Identity(batch, row)) == false)
+            return false;
+        Latest = Latest > time ? Latest : time;
+        arrived.Add(Name, batch.Time(row), batch.Line(row), batch.Values(row), batch.InitialMean(row));
+        changed |= Rows.Waiting.Count == 0 || Rows.Held is not null || time <= Rows.Waiting.TimeBefore;
+        Rows.Add(batch, row);
+        changed |= Rows.Held is not null;
+        return true;
     }
 
-    /// <summary>Moves the checkpoint past new estimates.</summary>
-    public void Advance(int estimates, int version, CarriedState state)
+    /// <summary>How many of the rows since the last call are late, as far as can be told now.</summary>
+    public int TellLate()
     {
-        Checkpoint = Checkpoint with { Emitted = Waiting.TimeBefore, Version = version, State = state };
-        LastSeq += estimates;
-        Changed = true;
+        int late = lateToTell + Rows.HeldLate;
+        lateToTell = -Rows.HeldLate;
+        return late;
     }
 
-    public void EndSegment() => (Checkpoint, Changed) = (Checkpoint with { Closed = Checkpoint.Emitted, State = null }, true);
+    /// <summary>Notes the estimates of some blocks, and the state that the next ones go on from.</summary>
+    public void Advance(int estimates, int version, CarriedState? state) =>
+        (Checkpoint, LastSeq, changed) = (Checkpoint with { Version = version, State = state }, LastSeq + estimates, true);
 
-    public StreamRecord ToRecord() =>
-        new(name, LastSeq, Waiting.Count > 0, Codec.Below(Checkpoint.Emitted), Codec.Encode(Checkpoint));
+    /// <summary>Adds what is new to a commit. Where the stream is closing, later rows start afresh.</summary>
+    public void Save(bool closing, List<Chunk> chunks, List<StreamRecord> records)
+    {
+        RunPosition position = Rows.Position;
+        if (arrived?.Count > 0)
+        {
+            // A chunk does not reach over the start of a run, which may have an initial mean of its own.
+            int earlier = (int)Math.Clamp(position.RunStart - 1 - (position.Received - arrived.Count), 0, arrived.Count);
+            foreach ((int first, int end) in ((int, int)[])[(0, earlier), (earlier, arrived.Count)])
+            {
+                if (end == first)
+                    continue;
+                chunks.Add(Codec.Encode(arrived, first, end - first, position.Received - (arrived.Count - end)));
+                WidestChunk = WidestChunk is { } widest ? Math.Max(widest, chunks[^1].High - chunks[^1].Low) : null;
+            }
+        }
 
-    public void Committed() => (Arrived, known, Changed) = (null, null, false);
+        if (changed || closing || position.Held != Checkpoint.Position.Held)
+            records.Add(ToRecord(position, closing));
+        (arrived, known, changed) = (null, null, false);
+    }
 
-    private HashSet<decimal> Known() =>
-        known ??= [.. Enumerable.Range(0, Waiting.Count).Select(row => Waiting.Time(row).Seconds)];
+    private static RowIdentity Identity(RowBatch batch, int row) => new(batch.Time(row).Seconds, [.. batch.Values(row)]);
+
+    private StreamRecord ToRecord(RunPosition position, bool closing)
+    {
+        (Series waiting, decimal? emitted) = (Rows.Waiting, Rows.Waiting.TimeBefore);
+        decimal? closed = position.Run == Checkpoint.Position.Run ? Checkpoint.Closed : null;
+        Checkpoint = new Checkpoint(emitted, closing ? emitted : closed, Checkpoint.Version, closing ? null : Checkpoint.State)
+        {
+            Position = position,
+            Tied = emitted is null ? 0 : Enumerable.Range(0, waiting.Count).Count(row => waiting.Time(row).Seconds == emitted),
+            Latest = Latest,
+        };
+        return new StreamRecord(
+            Name,
+            LastSeq,
+            Rows.Count > 0,
+            Codec.Below(Rows.Held is null ? emitted : null),
+            Codec.Encode(Checkpoint),
+            waiting.Count > 0 ? position.RunStart : position.FirstHeld
+        );
+    }
 }

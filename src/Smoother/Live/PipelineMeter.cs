@@ -8,6 +8,7 @@ internal enum Counted
     RowsAccepted,
     RowsDuplicate,
     RowsLate,
+    ClockRestarts,
     Estimates,
     GuideBlocks,
     FailedBlocks,

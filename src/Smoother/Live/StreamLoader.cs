@@ -1,6 +1,6 @@
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Messages;
-using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Smoother.Live;
 
@@ -12,7 +12,7 @@ internal sealed class StreamLoader(LivePipeline pipeline)
 
     private readonly RowFields fields = RowFields.Of(pipeline.Model, labelled: false);
 
-    public LiveStream Create(string name) => new(name, fields, new Checkpoint(), 0);
+    public LiveStream Create(string name) => Create(name, new Checkpoint(), 0, []);
 
     /// <summary>Those of the streams that the store knows, as their last commit left them.</summary>
     public async Task<List<LiveStream>> LoadAsync(IEnumerable<string> names)
@@ -20,51 +20,79 @@ internal sealed class StreamLoader(LivePipeline pipeline)
         List<LiveStream> streams = [];
         foreach (StreamRecord record in await pipeline.Store.Streams.LoadAsync(pipeline.Name, names))
         {
-            streams.Add(
-                new LiveStream(record.Name, fields, Codec.DecodeCheckpoint(record.Checkpoint, pipeline.Model), record.LastSeq)
-            );
-            if (!record.Waiting)
-                continue;
-            await foreach (Chunk chunk in Observations(record.Name, record.Emitted))
-                streams[^1].Restore(chunk);
+            List<StoredRow> rows = record.Waiting ? await RowsAsync(record.Name, record.Emitted, firstRow: record.FirstRow) : [];
+            streams.Add(Create(record.Name, Codec.DecodeCheckpoint(record.Checkpoint, pipeline.Model), record.LastSeq, rows));
         }
 
         return streams;
     }
 
-    /// <summary>Tells a stream which of some times, whose places have been emitted, it has had rows for.</summary>
+    /// <summary>Tells a stream of its stored rows at some times, in whichever run.</summary>
     public async Task RecallAsync(LiveStream stream, HashSet<decimal> times)
     {
-        var found = new Series(fields, stream.Name);
-        await foreach (Chunk chunk in Observations(stream.Name, Codec.Below(times.Min()), Codec.Above(times.Max())))
-            Codec.DecodeInto(found, chunk, times.Contains);
-        for (int row = 0; row < found.Count; row++)
-            stream.Knows(found.Time(row).Seconds);
+        // After a restart every row comes here, and most of the stream's chunks are later in time than it.
+        if (stream.Rows.Position.Run > 0)
+            stream.WidestChunk ??= await pipeline.Store.Streams.WidestChunkAsync(pipeline.Name, stream.Name);
+        (double from, double to) = (Codec.Below(times.Min()), Codec.Above(times.Max()));
+        foreach (StoredRow row in await RowsAsync(stream.Name, from, to, widest: stream.WidestChunk ?? double.MaxValue))
+        {
+            if (times.Contains(row.Time.Seconds))
+                stream.Recall(row);
+        }
     }
 
     /// <summary>
     /// The hidden state of other weights means nothing to new ones. This puts the segment's last emitted rows in front
-    /// of a run, so that the new weights reach its first row as if they had been running for a while.
+    /// of some blocks, so that the new weights reach their first row as if they had been running for a while.
     /// </summary>
-    public async Task<BlockRun> WarmUpAsync(BlockRun run, LiveStream stream)
+    public async Task<BlockRun> WarmUpAsync(BlockRun blocks, LiveStream stream)
     {
-        (decimal? emitted, decimal? closed) = (stream.Checkpoint.Emitted, stream.Checkpoint.Closed);
-        decimal? from = (
-            await pipeline.Store.Streams.EstimatesAsync(pipeline.Name, stream.Name, Math.Max(0, stream.LastSeq - WarmupRows), 1)
-        )
-            .FirstOrDefault()
-            ?.Time.Seconds;
-        var rows = new Series(fields, stream.Name);
-        await foreach (Chunk chunk in Observations(stream.Name, Codec.Below(from ?? emitted), Codec.Above(emitted)))
-            Codec.DecodeInto(rows, chunk, time => time >= from && time <= emitted && !(time <= closed));
+        Checkpoint checkpoint = stream.Checkpoint;
+        List<StoredEstimate> last = await pipeline.Store.Streams.EstimatesAsync(
+            pipeline.Name,
+            stream.Name,
+            Math.Max(0, stream.LastSeq - WarmupRows),
+            WarmupRows
+        );
+        decimal? from = last.Min(estimate => (decimal?)estimate.Time.Seconds);
+        List<StoredRow> stored = await RowsAsync(
+            stream.Name,
+            Codec.Below(from ?? checkpoint.Emitted),
+            Codec.Above(checkpoint.Emitted),
+            checkpoint.Position.RunStart
+        );
+        var rows = new Series(fields, stream.Name) { Run = blocks.Rows.Run };
+        foreach (StoredRow row in checkpoint.Divide(stored).Emitted)
+        {
+            if (row.Time.Seconds >= from && !(row.Time.Seconds <= checkpoint.Closed))
+                row.AddTo(rows);
+        }
+
         rows.Order();
         int warmup = rows.Count;
-        for (int row = 0; row < run.Rows.Count; row++)
-            rows.AddRow(run.Rows.Time(row), run.Rows.Row(row));
-        run.State!.Phase = StreamPhase.Lost;
-        return run with { Rows = rows, Emit = warmup + run.Emit, Warmup = warmup };
+        for (int row = 0; row < blocks.Rows.Count; row++)
+            rows.AddRow(blocks.Rows.Time(row), blocks.Rows.Row(row));
+        blocks.State!.Phase = StreamPhase.Lost;
+        return blocks with { Rows = rows, Emit = warmup + blocks.Emit, Warmup = warmup };
     }
 
-    private IAsyncEnumerable<Chunk> Observations(string stream, double from, double to = double.MaxValue) =>
-        pipeline.Store.Streams.ReadAsync(pipeline.Name, stream, ChunkKind.Observations, from, to);
+    private LiveStream Create(string name, Checkpoint checkpoint, long lastSeq, List<StoredRow> rows)
+    {
+        var waiting = new Series(fields, name) { Run = checkpoint.Position.Run, TimeBefore = checkpoint.Emitted };
+        return new LiveStream(checkpoint, lastSeq, rows, waiting, pipeline);
+    }
+
+    /// <summary>All rows of the chunks that reach into a range of times, in the order in which they came.</summary>
+    private async Task<List<StoredRow>> RowsAsync(
+        string stream,
+        double from,
+        double to = double.MaxValue,
+        long firstRow = 0,
+        double widest = double.MaxValue
+    ) =>
+        await pipeline
+            .Store.Streams.ReadAsync(pipeline.Name, stream, ChunkKind.Observations, from, to, firstRow, widest)
+            .OrderBy(chunk => chunk.Id)
+            .SelectMany(chunk => Codec.DecodeRows(chunk, fields))
+            .ToListAsync();
 }

@@ -1,4 +1,5 @@
 using System.Data.Common;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Storage.Engines;
 
@@ -8,6 +9,14 @@ internal sealed class StoreException(string message, Exception inner) : IOExcept
 /// <summary>What differs between SQLite and PostgreSQL. All other SQL is shared.</summary>
 internal abstract class Engine : IAsyncDisposable
 {
+    protected const string ChunkColumns = "(pipeline, part, written, stream, kind, low, high, data, last_row)",
+        StreamColumns = "(pipeline, part, updated, name, last_seq, waiting, emitted, checkpoint, first_row)";
+
+    protected const string StreamUpdate = """
+        ON CONFLICT (pipeline, name) DO UPDATE SET updated = excluded.updated, last_seq = excluded.last_seq, waiting = excluded.waiting,
+          emitted = excluded.emitted, checkpoint = excluded.checkpoint, first_row = excluded.first_row
+        """;
+
     public abstract Dialect Dialect { get; }
 
     public Task<T> ReadAsync<T>(Func<Session, Task<T>> work) => Guard(() => Read(work));
@@ -21,7 +30,7 @@ internal abstract class Engine : IAsyncDisposable
     public Task<int> ExecuteAsync(string sql, params object?[] arguments) =>
         WriteAsync(session => session.ExecuteAsync(sql, arguments));
 
-    /// <summary>The hot path of <see cref="StreamStore.CommitAsync"/>.</summary>
+    /// <summary>The hot path: makes all of a commit durable, or none of it. False where the lease has lapsed.</summary>
     public Task<bool> CommitAsync(Commit commit) => Guard(() => Append(commit));
 
     public abstract ValueTask DisposeAsync();

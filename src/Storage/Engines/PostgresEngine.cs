@@ -1,6 +1,7 @@
 using System.Web;
 using Npgsql;
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Storage.Engines;
 
@@ -12,11 +13,11 @@ internal sealed class PostgresEngine(string url) : Engine
         WITH fence AS (
           UPDATE partitions SET bytes = bytes + @p3, received = received + @p4 WHERE pipeline = @p0 AND part = @p1 AND epoch = @p2 RETURNING 1),
         new_chunks AS (
-          INSERT INTO chunks (pipeline, part, written, stream, kind, low, high, data)
-          SELECT @p0, @p1, @p5, c.* FROM unnest(@p6, @p7, @p8, @p9, @p10) c, fence),
+          INSERT INTO chunks {ChunkColumns}
+          SELECT @p0, @p1, @p5, c.* FROM unnest(@p6, @p7, @p8, @p9, @p10, @p11) c, fence),
         new_streams AS (
-          INSERT INTO streams {Schema.StreamColumns}
-          SELECT @p0, @p1, @p5, s.* FROM unnest(@p11, @p12, @p13, @p14, @p15) s, fence {Schema.StreamUpdate})
+          INSERT INTO streams {StreamColumns}
+          SELECT @p0, @p1, @p5, s.* FROM unnest(@p12, @p13, @p14, @p15, @p16, @p17) s, fence {StreamUpdate})
         SELECT count(*) FROM fence
         """;
 
@@ -70,11 +71,13 @@ internal sealed class PostgresEngine(string url) : Engine
                     Chunks(c => c.Low),
                     Chunks(c => c.High),
                     Chunks(c => c.Data),
+                    Chunks(c => c.LastRow),
                     Streams(s => s.Name),
                     Streams(s => s.LastSeq),
                     Streams(s => s.Waiting ? 1 : 0),
                     Streams(s => s.Emitted),
-                    Streams(s => s.Checkpoint)
+                    Streams(s => s.Checkpoint),
+                    Streams(s => s.FirstRow)
                 );
         });
 

@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using Microsoft.Data.Sqlite;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Storage.Engines;
 
@@ -9,6 +10,7 @@ namespace RtsNet.Streams.Storage.Engines;
 /// </summary>
 internal sealed class SqliteEngine : Engine
 {
+    /// <summary>Each reader has a page cache of its own, and a larger group would only delay its first write.</summary>
     private const int MaxReaders = 8,
         MaxGroup = 256;
 
@@ -87,7 +89,7 @@ internal sealed class SqliteEngine : Engine
             foreach (Chunk chunk in commit.Chunks)
             {
                 await session.ExecuteAsync(
-                    "INSERT INTO chunks (pipeline, part, written, stream, kind, low, high, data) VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7)",
+                    $"INSERT INTO chunks {ChunkColumns} VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7, @p8)",
                     pipeline,
                     partition,
                     commit.Time,
@@ -95,14 +97,15 @@ internal sealed class SqliteEngine : Engine
                     (int)chunk.Kind,
                     chunk.Low,
                     chunk.High,
-                    chunk.Data
+                    chunk.Data,
+                    chunk.LastRow
                 );
             }
 
             foreach (StreamRecord stream in commit.Streams)
             {
                 await session.ExecuteAsync(
-                    $"INSERT INTO streams {Schema.StreamColumns} VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7) {Schema.StreamUpdate}",
+                    $"INSERT INTO streams {StreamColumns} VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7, @p8) {StreamUpdate}",
                     pipeline,
                     partition,
                     commit.Time,
@@ -110,7 +113,8 @@ internal sealed class SqliteEngine : Engine
                     stream.LastSeq,
                     stream.Waiting ? 1 : 0,
                     stream.Emitted,
-                    stream.Checkpoint
+                    stream.Checkpoint,
+                    stream.FirstRow
                 );
             }
 

@@ -7,19 +7,20 @@ using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Smoother.Connectors;
 using RtsNet.Streams.Smoother.Live;
-using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Host.Service.Http;
 
 /// <summary>Estimates and observations out. All of it is read from the store, so a slow reader holds up nobody.</summary>
-internal sealed class FeedRoutes(Node node)
+internal sealed class FeedRoutes(NodeState node)
 {
     private const string EventStream = "text/event-stream";
     private const int DefaultLimit = 1000,
-        MaxLimit = 10_000,
-        FeedPage = 500;
+        MaxLimit = 10_000;
 
     private int feeds;
 
@@ -100,27 +101,29 @@ internal sealed class FeedRoutes(Node node)
 
             (context.Response.ContentType, context.Response.Headers.CacheControl) = (EventStream, "no-store");
             await context.Response.StartAsync(stop.Token);
-            for (PipeWriter output = context.Response.BodyWriter; !(await output.FlushAsync(stop.Token)).IsCompleted;)
-            {
-                List<StoredEstimate> estimates = await node.Store.Streams.EstimatesAsync(pipeline.Name, stream, after, FeedPage);
-                foreach (StoredEstimate estimate in estimates)
-                {
-                    Encoding.UTF8.GetBytes($"id: {after = estimate.Seq}\ndata: ", output);
-                    output.Write(EstimateJson.ToBytes(estimate, pipeline.Model));
-                    output.Write("\n\n"u8);
-                }
-
-                // A comment after each wait keeps proxies from closing a quiet feed, and shows when the client has gone.
-                if (estimates.Count == 0)
-                {
-                    await node.Gateway.AwaitEstimatesAsync(pipeline, stream, after, stop.Token);
-                    output.Write(":\n"u8);
-                }
-            }
+            await context.Response.BodyWriter.FlushAsync(stop.Token);
+            await Feed.OfStream(node.Gateway, pipeline, stream, after).RunAsync(WriteAsync, stop.Token);
         }
         finally
         {
             Interlocked.Decrement(ref feeds);
+        }
+
+        async Task WriteAsync(IReadOnlyList<(string Stream, StoredEstimate Estimate)> estimates, CancellationToken ended)
+        {
+            PipeWriter output = context.Response.BodyWriter;
+            foreach ((_, StoredEstimate estimate) in estimates)
+            {
+                Encoding.UTF8.GetBytes($"id: {estimate.Seq}\ndata: ", output);
+                output.Write(EstimateJson.ToBytes(estimate, pipeline.Model));
+                output.Write("\n\n"u8);
+            }
+
+            // A comment after each wait keeps proxies from closing a quiet feed, and shows when the client has gone.
+            if (estimates.Count == 0)
+                output.Write(":\n"u8);
+            if ((await output.FlushAsync(ended)).IsCompleted)
+                await stop.CancelAsync();
         }
     }
 
@@ -141,7 +144,8 @@ internal sealed class FeedRoutes(Node node)
                     .TakeWhile(_ => rows.Count < enough)
             )
             {
-                Codec.DecodeInto(rows, chunk, wanted);
+                foreach (StoredRow row in Codec.DecodeRows(chunk, rows.Fields).Where(row => wanted(row.Time.Seconds)))
+                    row.AddTo(rows);
             }
 
             rows.Order();

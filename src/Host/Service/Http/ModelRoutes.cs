@@ -6,6 +6,7 @@ using Microsoft.AspNetCore.Routing;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Smoother.Live;
 using RtsNet.Streams.Storage;
@@ -16,7 +17,7 @@ using RtsNet.Streams.Trainer.Splits;
 namespace RtsNet.Streams.Host.Service.Http;
 
 /// <summary>Labelled logs, trainings and versions.</summary>
-internal sealed class ModelRoutes(Node node)
+internal sealed class ModelRoutes(NodeState node)
 {
     private const string Bytes = "application/octet-stream";
     private const int MaxSteps = 1_000_000;
@@ -104,7 +105,7 @@ internal sealed class ModelRoutes(Node node)
             long id = await node.Store.Trainings.AddLogAsync(pipeline, data, labels, earlier =>
                 Job.Write(
                     HoldOut.Gate.Assign(
-                        [.. streams.Select(stream => stream.Name)],
+                        [.. streams.Select(stream => stream.Name).Distinct()],
                         earlier.Select(other => Job.Read<Dictionary<string, Role>>(other.Roles))
                     )
                 )

@@ -2,14 +2,15 @@ using System.Reflection;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.StaticFiles;
+using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Smoother.Clustering;
 using RtsNet.Streams.Smoother.Live;
-using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Host.Service.Http;
 
 /// <summary>Health, the cluster, the pipelines' status and the dashboard.</summary>
-internal sealed class NodeRoutes(Node node)
+internal sealed class NodeRoutes(NodeState node)
 {
     private const string Folder = "dashboard/";
 
@@ -63,7 +64,7 @@ internal sealed class NodeRoutes(Node node)
                 .Store.ReadBeaconAsync()
                 .ContinueWith(read => read.Exception is null ? null : "the store is unavailable", TaskScheduler.Default);
         return cause is null
-            ? TypedResults.Ok(new Health(node.IsBrokerConnected ? "ok" : "ok, but the MQTT broker is not connected"))
+            ? TypedResults.Ok(new Health(node.ConnectorFault is { } fault ? $"ok, but {fault}" : "ok"))
             : Problems.Of(StatusCodes.Status503ServiceUnavailable, cause);
     }
 

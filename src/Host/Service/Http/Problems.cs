@@ -1,6 +1,7 @@
 using System.Text.Json;
 using Microsoft.AspNetCore.Http;
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Live;
@@ -40,7 +41,7 @@ internal static class Problems
 
     public static BadHttpRequestException Error(int status, string detail) => new(detail, status);
 
-    public static LivePipeline Find(this Node node, string pipeline) =>
+    public static LivePipeline Find(this NodeState node, string pipeline) =>
         node.Pipelines.GetValueOrDefault(pipeline)
         ?? throw Error(StatusCodes.Status404NotFound, $"there is no pipeline {InputException.Quote(pipeline)}");
 

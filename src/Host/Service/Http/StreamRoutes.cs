@@ -3,22 +3,18 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Live;
-using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Host.Service.Http;
 
 /// <summary>Rows in, and the streams that they make.</summary>
-internal sealed class StreamRoutes(Node node, BodyBudget budget)
+internal sealed class StreamRoutes(NodeState node, BodyBudget budget)
 {
     public static readonly string[] LogTypes = ["text/csv", "application/x-ndjson"];
-
-    private readonly Dictionary<string, LogColumns> columns = node.Pipelines.ToDictionary(
-        pipeline => pipeline.Key,
-        pipeline => new LogColumns(pipeline.Value.Model, labelled: false)
-    );
 
     public void Map(RouteGroupBuilder routes)
     {
@@ -45,10 +41,7 @@ internal sealed class StreamRoutes(Node node, BodyBudget budget)
         {
             return await budget.WithBodyAsync(request, node.Settings.Limits.BodyMegabytes, async body =>
             {
-                Receipt receipt = await node.Gateway.IngestAsync(
-                    live,
-                    LogParser.ReadLive(body.Span, columns[pipeline], "request", StreamName.Default)
-                );
+                Receipt receipt = await node.Gateway.IngestAsync(live, live.Decode(body.Span, "request", StreamName.Default));
                 accepted = true;
                 return TypedResults.Ok(receipt);
             });

@@ -19,18 +19,12 @@ internal sealed class MqttConsumer
     private readonly IMqttClient client;
     private readonly LivePipeline pipeline;
     private readonly Gateway gateway;
-    private readonly LogColumns columns;
     private readonly Channel<(MqttApplicationMessageReceivedEventArgs Delivery, byte[]? Payload)> inbox =
         Channel.CreateUnbounded<(MqttApplicationMessageReceivedEventArgs, byte[]?)>();
 
     public MqttConsumer(IMqttClient client, LivePipeline pipeline, Gateway gateway)
     {
-        (this.client, this.pipeline, this.gateway, columns) = (
-            client,
-            pipeline,
-            gateway,
-            new LogColumns(pipeline.Model, labelled: false)
-        );
+        (this.client, this.pipeline, this.gateway) = (client, pipeline, gateway);
         client.ApplicationMessageReceivedAsync += Receive;
         client.DisconnectedAsync += lost =>
             Task.FromResult(inbox.Writer.TryComplete(new IOException($"the connection to the broker was lost: {lost.Reason}")));
@@ -102,7 +96,7 @@ internal sealed class MqttConsumer
             throw new InputException($"the message is larger than the limit of {MaxPayloadBytes:N0} bytes");
         if (payload.AsSpan().TrimStart(" \t\r\n\uFEFF"u8) is not [(byte)'{' or (byte)'[', ..])
             throw new InputException("expected a JSON object, or an array of them");
-        RowBatch rows = LogParser.ReadLive(payload, columns, "message", stream);
+        RowBatch rows = pipeline.Decode(payload, "message", stream);
 
         // Otherwise a sensor could write to streams that the broker's access rules keep it from.
         return Enumerable.Range(0, rows.Count).All(row => rows.Stream(row) == stream)

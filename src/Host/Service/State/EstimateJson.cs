@@ -3,9 +3,9 @@ using System.Globalization;
 using System.Text.Json;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
-using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Records;
 
-namespace RtsNet.Streams.Host.Service;
+namespace RtsNet.Streams.Host.Service.State;
 
 /// <summary>An estimate as HTTP, the live feed and MQTT all give it.</summary>
 internal static class EstimateJson

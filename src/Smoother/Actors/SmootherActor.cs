@@ -5,7 +5,7 @@ using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Messages;
 
-namespace RtsNet.Streams.Smoother;
+namespace RtsNet.Streams.Smoother.Actors;
 
 /// <summary>Runs the forward and backward passes for the streams of its partitions, on the blocks that are ready together.</summary>
 internal sealed class SmootherActor : ReceiveActor

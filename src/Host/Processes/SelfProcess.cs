@@ -1,6 +1,6 @@
 using System.Diagnostics;
 
-namespace RtsNet.Streams.Host;
+namespace RtsNet.Streams.Host.Processes;
 
 /// <summary>This command, as a process of its own.</summary>
 internal static class SelfProcess

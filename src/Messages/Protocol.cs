@@ -3,7 +3,7 @@ namespace RtsNet.Streams.Messages;
 /// <summary>A message that may cross the network. <see cref="ClusterSerializer"/> must know each kind.</summary>
 internal interface IClusterMessage;
 
-/// <summary>A request to whichever node owns a partition. The answer is a <see cref="Receipt"/> or a <see cref="Refusal"/>.</summary>
+/// <summary>A request to whichever node owns a partition. Each gets one <see cref="Reply"/>.</summary>
 internal abstract record PartitionRequest(string Pipeline, int Partition) : IClusterMessage;
 
 /// <summary>Answered once the rows, and the estimates that they complete, are durable.</summary>
@@ -19,8 +19,11 @@ internal sealed record AwaitEstimates(string Pipeline, int Partition, string Str
 /// <summary>Makes sure that the partition has an owner, so that it flushes, publishes and prunes even with no traffic.</summary>
 internal sealed record Wake(string Pipeline, int Partition) : PartitionRequest(Pipeline, Partition);
 
-/// <summary>What became of a request's rows.</summary>
-internal sealed record Receipt(int Accepted = 0, int Duplicates = 0, int Late = 0) : IClusterMessage
+/// <summary>The answer to a <see cref="PartitionRequest"/>: a <see cref="Receipt"/> or a <see cref="Refusal"/>.</summary>
+internal abstract record Reply : IClusterMessage;
+
+/// <summary>The request was done. The counts say what became of its rows.</summary>
+internal sealed record Receipt(int Accepted = 0, int Duplicates = 0, int Late = 0) : Reply
 {
     public static Receipt operator +(Receipt a, Receipt b) =>
         new(a.Accepted + b.Accepted, a.Duplicates + b.Duplicates, a.Late + b.Late);
@@ -37,7 +40,7 @@ internal enum RefusalKind
 }
 
 /// <summary>The request was not done, or is not known to have been. Trying again is harmless.</summary>
-internal sealed record Refusal(RefusalKind Kind, string Cause) : IClusterMessage;
+internal sealed record Refusal(RefusalKind Kind, string Cause) : Reply;
 
 /// <summary>Asks a partition to answer what it has taken in and stop, so that another node can have it.</summary>
 internal sealed record HandOff : IClusterMessage;

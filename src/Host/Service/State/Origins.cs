@@ -1,7 +1,7 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Storage;
 
-namespace RtsNet.Streams.Host.Service;
+namespace RtsNet.Streams.Host.Service.State;
 
 /// <summary>What is recorded about a version that was trained elsewhere.</summary>
 internal static class Origins

@@ -5,7 +5,7 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Messages;
 
-namespace RtsNet.Streams.Smoother;
+namespace RtsNet.Streams.Smoother.Actors;
 
 /// <summary>The stage that hands blocks to the actors that own their partitions.</summary>
 internal static class SmootherStage

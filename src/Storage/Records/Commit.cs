@@ -1,4 +1,4 @@
-namespace RtsNet.Streams.Storage;
+namespace RtsNet.Streams.Storage.Records;
 
 /// <summary>The right to write a partition. It lapses as soon as anyone takes a later epoch.</summary>
 internal sealed record Lease(string Pipeline, int Partition, long Epoch);
@@ -13,20 +13,28 @@ internal enum ChunkKind
 }
 
 /// <summary>Rows of one stream stored together, which costs far less than a record for each. <see cref="Codec"/> reads them.</summary>
-internal sealed record Chunk(string Stream, ChunkKind Kind, double Low, double High, byte[] Data, long Id = 0);
+internal sealed record Chunk(string Stream, ChunkKind Kind, double Low, double High, byte[] Data, long Id = 0)
+{
+    /// <summary>What a chunk's record and index entries take besides its data, roughly, in bytes.</summary>
+    public const int Overhead = 128;
+
+    /// <summary>For observations, the number of the last in its stream. Rows that were stored under schema 1 all have the number 0.</summary>
+    public long LastRow { get; init; }
+}
 
 /// <summary>Where a stream stands.</summary>
 /// <param name="Name">The stream.</param>
 /// <param name="LastSeq">The seq of its last estimate.</param>
 /// <param name="Waiting">Whether it has rows with no estimate yet.</param>
-/// <param name="Emitted">A time no later than its last estimate's. Chunks that reach it may hold waiting rows.</param>
-/// <param name="Checkpoint">Its encoded <see cref="Storage.Checkpoint"/>.</param>
-internal sealed record StreamRecord(string Name, long LastSeq, bool Waiting, double Emitted, byte[] Checkpoint);
+/// <param name="Emitted">A time no later than any waiting row's.</param>
+/// <param name="Checkpoint">Its encoded <see cref="Records.Checkpoint"/>.</param>
+/// <param name="FirstRow">A number no greater than any waiting row's. Chunks that reach both it and that time may hold such rows.</param>
+internal sealed record StreamRecord(string Name, long LastSeq, bool Waiting, double Emitted, byte[] Checkpoint, long FirstRow);
 
 /// <summary>What is written together or not at all. The time is in Unix milliseconds.</summary>
 internal sealed record Commit(Lease Lease, long Time, long Rows, IReadOnlyList<Chunk> Chunks, IReadOnlyList<StreamRecord> Streams)
 {
-    public long Bytes => Chunks.Sum(chunk => (long)chunk.Data.Length + StreamStore.ChunkOverhead);
+    public long Bytes => Chunks.Sum(chunk => (long)chunk.Data.Length + Chunk.Overhead);
 }
 
 internal sealed record StreamSummary(string Stream, long LastSeq, bool Waiting, DateTimeOffset Updated);

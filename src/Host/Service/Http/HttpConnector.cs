@@ -10,14 +10,32 @@ using Microsoft.Extensions.Logging;
 using Microsoft.OpenApi;
 using OpenTelemetry.Metrics;
 using RtsNet.Streams.Host.Service.Settings;
+using RtsNet.Streams.Host.Service.State;
+using RtsNet.Streams.Smoother.Connectors;
 using RtsNet.Streams.Smoother.Live;
 
 namespace RtsNet.Streams.Host.Service.Http;
 
-/// <summary>ASP.NET Core in front of a node.</summary>
-internal static class WebHost
+/// <summary>ASP.NET Core in front of a node. Any node takes any request, so nothing here follows a partition.</summary>
+internal sealed class HttpConnector(NodeState node, ILoggerFactory logs) : IConnector
 {
-    public static WebApplication Build(Node node, ILoggerFactory logs)
+    private WebApplication? app;
+
+    public string[] Urls => [.. app?.Urls ?? []];
+
+    public string? Fault => null;
+
+    public IReadOnlyList<Companion> Companions => [];
+
+    public Task StartAsync() => (app = Build()).StartAsync();
+
+    public async ValueTask DisposeAsync()
+    {
+        await using (app)
+            await (app?.StopAsync() ?? Task.CompletedTask);
+    }
+
+    private WebApplication Build()
     {
         // The empty builder reads no configuration of its own, so nothing can add an address that was not checked.
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(new() { ApplicationName = "rtsnet" });

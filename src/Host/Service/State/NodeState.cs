@@ -1,0 +1,39 @@
+using RtsNet.Streams.Host.Service.Settings;
+using RtsNet.Streams.Smoother.Clustering;
+using RtsNet.Streams.Smoother.Connectors;
+using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Storage;
+
+namespace RtsNet.Streams.Host.Service.State;
+
+/// <summary>A running node, as its connectors see it.</summary>
+internal abstract class NodeState(ServiceSettings settings)
+{
+    public ServiceSettings Settings => settings;
+
+    public Dictionary<string, LivePipeline> Pipelines { get; } = [];
+
+    public List<IConnector> Connectors { get; } = [];
+
+    public Store Store { get; protected set; } = null!;
+
+    public Topology Topology { get; protected set; } = null!;
+
+    public Gateway Gateway { get; protected set; } = null!;
+
+    /// <summary>Cancelled when the node begins to stop.</summary>
+    public abstract CancellationToken Draining { get; }
+
+    /// <summary>Whether every partition has had an owner since this node started.</summary>
+    public bool HasWoken { get; protected set; }
+
+    /// <summary>What keeps some connector from working for now, or null.</summary>
+    public string? ConnectorFault => Connectors.Select(connector => connector.Fault).FirstOrDefault(fault => fault is not null);
+
+    /// <summary>Serves the store's active version here, and tells the other nodes.</summary>
+    public async Task SpreadAsync(LivePipeline pipeline)
+    {
+        await pipeline.RefreshAsync();
+        Topology.Announce(pipeline.Active.Id);
+    }
+}

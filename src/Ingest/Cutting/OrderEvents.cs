@@ -1,0 +1,11 @@
+using RtsNet.Streams.Estimation.Blocks;
+
+namespace RtsNet.Streams.Ingest.Cutting;
+
+/// <summary>A row, as a message names it.</summary>
+internal readonly record struct RowPlace(string Stream, Timestamp Time, long Line);
+
+/// <summary>Whom to tell of the rows that did not simply find their place in time. Either may throw, to stop the reading.</summary>
+/// <param name="Late">Told of a row whose place has been emitted, and which gets no estimate.</param>
+/// <param name="Restarted">Told of the first row of each run that a step back of the clock starts.</param>
+internal sealed record OrderEvents(Action<RowPlace>? Late = null, Action<RowPlace>? Restarted = null);

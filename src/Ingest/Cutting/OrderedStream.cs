@@ -1,0 +1,218 @@
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Messages;
+
+namespace RtsNet.Streams.Ingest.Cutting;
+
+/// <summary>
+/// Admits one stream's rows, wherever they come from, and cuts them into blocks. The rows that wait for their lag are the
+/// buffer in which they are sorted, so a row may come out of order for as long as its place has not been emitted. Rows
+/// that step well back are held aside until <see cref="ClockStep"/> shows whether they start a new run.
+/// </summary>
+/// <param name="waiting">The present run's rows that have no estimate yet.</param>
+/// <param name="reorder">Further rows to wait for, so that rows up to so many places out of order give the very same blocks.</param>
+/// <param name="events">Told of late rows and new runs.</param>
+internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents events)
+{
+    private readonly RepeatedRows repeated = new();
+    private List<BlockRun>? ended;
+    private Series? held;
+    private List<long> heldLines = [];
+    private long received;
+    private long runStart;
+
+    /// <summary>A bit for each observation that the run has had.</summary>
+    private ulong observed;
+
+    public string Name => waiting.Name;
+
+    public Series Waiting => waiting;
+
+    /// <summary>The rows that are held aside, as they came. They are always the last that came.</summary>
+    public Series? Held => held;
+
+    /// <summary>How many of the held rows are late, unless they turn out to start a run.</summary>
+    public int HeldLate { get; private set; }
+
+    /// <summary>The rows of the runs that have ended and have not been cut yet.</summary>
+    public IEnumerable<Series> Ended => ended?.Select(blocks => blocks.Rows) ?? [];
+
+    /// <summary>The number of rows in memory.</summary>
+    public int Count => waiting.Count + (held?.Count ?? 0) + (ended?.Sum(blocks => blocks.Emit) ?? 0);
+
+    public RunPosition Position => new(waiting.Run, runStart, received, held?.Count ?? 0, observed);
+
+    /// <summary>The time that the run has reached.</summary>
+    private decimal? Reached => waiting.Count > 0 ? waiting.Time(waiting.Count - 1).Seconds : waiting.TimeBefore;
+
+    /// <summary>The runs in some rows of one stream, each in time order.</summary>
+    public static IEnumerable<Series> Runs(Series rows)
+    {
+        var stream = new OrderedStream(new Series(rows.Fields, rows.Name) { InitialMean = rows.InitialMean }, 0, new());
+        for (int row = 0; row < rows.Count; row++)
+            stream.Add(rows.Time(row), rows.Row(row), row, null);
+        return stream.Close().Select(blocks => blocks.Rows);
+    }
+
+    /// <summary>Goes on from a stored position, with the rows that were held then.</summary>
+    public void Resume(RunPosition position, Series heldRows)
+    {
+        (runStart, received, observed) = (position.RunStart, position.Received, position.Observed | Observed(waiting));
+        for (int row = 0; row < heldRows.Count; row++)
+            Hold(heldRows.Time(row), heldRows.Row(row), 0, heldRows.InitialMean);
+    }
+
+    public void Add(RowBatch batch, int row) => Add(batch.Time(row), batch.Values(row), batch.Line(row), batch.InitialMean(row));
+
+    /// <summary>Whether <see cref="Cut"/> may have something to give, now or once rows to reorder are no longer waited for.</summary>
+    public bool HasBlocks(Window window) => ended is not null || window.Ready(waiting.Count) > 0;
+
+    /// <summary>Takes out the runs that have ended, and the whole blocks of the present one.</summary>
+    /// <param name="window">The size of the blocks.</param>
+    /// <param name="caughtUp">Whether no more rows are on their way for now, so that none should be waited for.</param>
+    public List<BlockRun> Cut(Window window, bool caughtUp = false)
+    {
+        int Ready() => window.Ready(Math.Min(waiting.Count - (caughtUp ? 0 : reorder), RowsBeforeHeld()));
+        if (Ready() > 0)
+            waiting = repeated.Sort(waiting);
+        return Take(Ready(), window.Lag);
+    }
+
+    /// <summary>Takes out all that waits, though the run may go on. A few late rows stay held, since a slow sensor's next may show a new run.</summary>
+    public List<BlockRun> Flush()
+    {
+        while (held is not null && (held.Count >= ClockStep.FewestRows || held.Count > HeldLate))
+            Settle(overtaken: false);
+        waiting = repeated.Sort(waiting);
+        return Take(waiting.Count, 0);
+    }
+
+    /// <summary>Ends the stream, and takes out all that is left of it.</summary>
+    public List<BlockRun> Close()
+    {
+        while (held is not null)
+            Settle(overtaken: false);
+        EndRun();
+        return Take(0, 0);
+    }
+
+    private static ulong Observed(ReadOnlySpan<double> observations)
+    {
+        ulong bits = 0;
+        for (int j = 0; j < observations.Length; j++)
+            bits |= double.IsNaN(observations[j]) ? 0 : 1UL << j;
+        return bits;
+    }
+
+    private static ulong Observed(Series rows) =>
+        Enumerable.Range(0, rows.Count).Aggregate(0UL, (bits, row) => bits | Observed(rows.Observations(row)));
+
+    private void Add(Timestamp time, ReadOnlySpan<double> row, long line, IReadOnlyList<double>? initialMean)
+    {
+        while (held is not null && time.Seconds > Reached)
+            Settle(overtaken: true);
+        received++;
+        if (held is null && !StepsBack(time.Seconds))
+        {
+            Join(time, row, initialMean);
+            return;
+        }
+
+        // A conflict may show only late, as when two runs both start at rest. Waiting for it at most triples a stream's memory.
+        Hold(time, row, line, initialMean);
+        if (HeldLate >= ClockStep.SureRows || held!.Count >= ClockStep.SureRows + (2L * waiting.Count))
+            Settle(overtaken: false);
+    }
+
+    /// <summary>Whether a time is too late for the run, or goes back over enough of its rows to be a step of the clock.</summary>
+    private bool StepsBack(decimal time) =>
+        time < Reached
+        && (
+            time < waiting.TimeBefore
+            || (waiting.Count >= ClockStep.FewestRows && time <= waiting.Time(waiting.Count - ClockStep.FewestRows).Seconds)
+        );
+
+    /// <summary>How many waiting rows may be cut without a held row's losing its place.</summary>
+    private int RowsBeforeHeld()
+    {
+        static IEnumerable<decimal> Times(Series rows) => Enumerable.Range(0, rows.Count).Select(row => rows.Time(row).Seconds);
+        if (held is null || held.Count == HeldLate)
+            return waiting.Count;
+        decimal first = Times(held).Where(time => !(time < waiting.TimeBefore)).Min();
+        return Times(waiting).Count(time => time < first);
+    }
+
+    private void Join(Timestamp time, ReadOnlySpan<double> row, IReadOnlyList<double>? initialMean)
+    {
+        waiting.InitialMean ??= initialMean;
+        waiting.AddRow(time, row);
+        observed |= Observed(row[..waiting.Fields.Observations.Size]);
+    }
+
+    private void Hold(Timestamp time, ReadOnlySpan<double> row, long line, IReadOnlyList<double>? initialMean)
+    {
+        held ??= new Series(waiting.Fields, Name);
+        held.InitialMean ??= initialMean;
+        held.AddRow(time, row);
+        heldLines.Add(line);
+        HeldLate += time.Seconds < waiting.TimeBefore ? 1 : 0;
+    }
+
+    /// <summary>Decides on the held rows. They are overtaken where the run has gone on from the time that it had reached.</summary>
+    private void Settle(bool overtaken)
+    {
+        (Series rows, List<long> lines, bool restarts) = (held!, heldLines, StartsRun(held!, overtaken));
+        (held, heldLines, HeldLate) = (null, [], 0);
+        if (restarts)
+        {
+            EndRun();
+            received -= rows.Count;
+            runStart = received + 1;
+            events.Restarted?.Invoke(new RowPlace(Name, rows.Time(0), lines[0]));
+        }
+
+        for (int row = 0; row < rows.Count; row++)
+        {
+            if (restarts)
+                Add(rows.Time(row), rows.Row(row), lines[row], rows.InitialMean);
+            else if (rows.Time(row).Seconds < waiting.TimeBefore)
+                events.Late?.Invoke(new RowPlace(Name, rows.Time(row), lines[row]));
+            else
+                Join(rows.Time(row), rows.Row(row), rows.InitialMean);
+        }
+    }
+
+    private bool StartsRun(Series rows, bool overtaken)
+    {
+        // Readings that the run has never had are another sensor's, and a run of them alone would be blind to the rest.
+        if (rows.Count < ClockStep.FewestRows || (observed != 0 && Observed(rows) is > 0 and var own && (own & observed) == 0))
+            return false;
+
+        // For rows too late to be sorted in, the run's disorder is no objection, or one wild time would silence the stream.
+        var step = new ClockStep(waiting, rows);
+        return HeldLate >= (overtaken ? ClockStep.SureRows : ClockStep.FewestRows)
+            ? step.IsSingleStep(Reached!.Value, runRows: 0)
+            : step.IsSingleStep(Reached!.Value, runRows: 2 * ClockStep.SureRows)
+                && (step.Conflicts() || (!overtaken && step.IsApart(reorder)));
+    }
+
+    private void EndRun()
+    {
+        Series rows = repeated.Sort(waiting);
+        repeated.Emit(rows, rows.Count);
+        (ended ??= []).Add(new BlockRun(rows, rows.Count, Closes: true));
+        (waiting, observed) = (new Series(rows.Fields, rows.Name) { Run = rows.Run + 1 }, 0);
+    }
+
+    /// <summary>The ended runs, then so many sorted rows with their lag.</summary>
+    private List<BlockRun> Take(int emit, int lag)
+    {
+        List<BlockRun> blocks = ended ?? [];
+        ended = null;
+        if (emit == 0)
+            return blocks;
+        blocks.Add(new BlockRun(waiting.Slice(0, emit + lag), emit, Closes: false));
+        repeated.Emit(blocks[^1].Rows, emit);
+        waiting.Drop(emit);
+        return blocks;
+    }
+}

@@ -1,0 +1,25 @@
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Ingest.Cutting;
+
+namespace RtsNet.Streams.Ingest.Reading;
+
+/// <summary>Counts the runs that steps back of a log's clock have started, and notes the first few.</summary>
+internal sealed class Restarts(string source, Action<string>? note)
+{
+    /// <summary>More notes than this would bury the other messages.</summary>
+    private const int MaxNotes = 5;
+
+    /// <summary>The number of runs besides each stream's first.</summary>
+    public long Count { get; private set; }
+
+    public void Add(RowPlace row)
+    {
+        if (++Count > MaxNotes)
+            return;
+        string stream = row.Stream.Length == 0 ? "" : $" of stream {InputException.Quote(row.Stream)}";
+        note?.Invoke(
+            $"{source}:{row.Line}: the clock{stream} steps back to {row.Time}, so a new run starts here"
+                + (Count == MaxNotes ? "; further ones are not named" : "")
+        );
+    }
+}

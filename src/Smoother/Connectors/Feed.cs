@@ -1,0 +1,86 @@
+using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Records;
+
+namespace RtsNet.Streams.Smoother.Connectors;
+
+/// <summary>Stored estimates in an order that a cursor can resume. A slow or absent sink only falls behind, and holds up nobody.</summary>
+internal abstract class Feed
+{
+    /// <summary>One stream's estimates after a seq, on any node. The reader keeps the cursor.</summary>
+    public static Feed OfStream(Gateway gateway, LivePipeline pipeline, string stream, long after) =>
+        new StreamFeed(gateway, pipeline, stream, after);
+
+    /// <summary>All estimates of a partition, on its owner. The store keeps the cursor under the sink's name, so after a failure the last few repeat.</summary>
+    public static Feed OfPartition(Partition partition, string sink) => new PartitionFeed(partition, sink);
+
+    /// <summary>Runs until it is stopped, or the store or the sink fails.</summary>
+    public async Task RunAsync(EstimateSink sink, CancellationToken stop)
+    {
+        for (long cursor = await StartAsync(stop); ; stop.ThrowIfCancellationRequested())
+        {
+            Page page = await ReadAsync(cursor, stop);
+            await sink(page.Estimates, stop);
+            if (page.Cursor != cursor)
+                await KeepAsync(cursor = page.Cursor);
+        }
+    }
+
+    protected abstract Task<long> StartAsync(CancellationToken stop);
+
+    /// <summary>The next estimates. Where there are none, it waits a while for a commit, and gives an empty page.</summary>
+    protected abstract Task<Page> ReadAsync(long cursor, CancellationToken stop);
+
+    protected virtual Task KeepAsync(long cursor) => Task.CompletedTask;
+
+    protected sealed record Page(IReadOnlyList<(string Stream, StoredEstimate Estimate)> Estimates, long Cursor);
+
+    private sealed class StreamFeed(Gateway gateway, LivePipeline pipeline, string stream, long after) : Feed
+    {
+        /// <summary>What one stalled reader holds in memory.</summary>
+        private const int PageRows = 500;
+
+        protected override Task<long> StartAsync(CancellationToken stop) => Task.FromResult(after);
+
+        protected override async Task<Page> ReadAsync(long cursor, CancellationToken stop)
+        {
+            List<StoredEstimate> estimates = await pipeline.Store.Streams.EstimatesAsync(pipeline.Name, stream, cursor, PageRows);
+            if (estimates.Count == 0)
+                await gateway.AwaitEstimatesAsync(pipeline, stream, cursor, stop);
+            return new Page([.. estimates.Select(estimate => (stream, estimate))], estimates.LastOrDefault()?.Seq ?? cursor);
+        }
+    }
+
+    private sealed class PartitionFeed(Partition partition, string sink) : Feed
+    {
+        /// <summary>The most that a failure repeats, and what one write of the cursor pays for.</summary>
+        private const int PageChunks = 32;
+
+        private StreamStore Store => partition.Pipeline.Store.Streams;
+
+        private Lease Lease => partition.Lease ?? throw Lapsed();
+
+        protected override async Task<long> StartAsync(CancellationToken stop) =>
+            await Store.CursorAsync(await partition.HeldAsync(stop), sink);
+
+        protected override async Task<Page> ReadAsync(long cursor, CancellationToken stop)
+        {
+            Task next = partition.Signal.Next;
+            List<Chunk> chunks = await Store.EstimateChunksAsync(Lease, cursor, PageChunks);
+            if (chunks.Count == 0)
+                await next.WaitAsync(CommitSignal.Patience, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            return new Page(
+                [.. chunks.SelectMany(chunk => Codec.DecodeEstimates(chunk).Select(estimate => (chunk.Stream, estimate)))],
+                chunks.LastOrDefault()?.Id ?? cursor
+            );
+        }
+
+        protected override async Task KeepAsync(long cursor)
+        {
+            if (!await Store.MoveCursorAsync(Lease, sink, cursor))
+                throw Lapsed();
+        }
+
+        private static IOException Lapsed() => new("its estimates are not published until it holds the partition again");
+    }
+}

@@ -1,0 +1,109 @@
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Live;
+
+namespace RtsNet.Streams.Smoother.Stages;
+
+/// <summary>Brings a turn's streams into memory, and gives them those of its rows that are within the limits and are not retries.</summary>
+internal static class AdmitStage
+{
+    /// <summary>So that a crowd of streams that fall silent together does not hold up the others.</summary>
+    private const int MaxFlushesAtOnce = 512;
+
+    public static async Task RunAsync(Partition partition, Turn turn)
+    {
+        await partition.TakeAsync();
+        string[] idle = turn.Sweeps ? [.. partition.Idle.Take(MaxFlushesAtOnce)] : [];
+        HashSet<string> absent = [.. turn.Requests.SelectMany(Names), .. idle];
+        absent.RemoveWhere(partition.Streams.ContainsKey);
+        foreach (LiveStream stream in await partition.Loader.LoadAsync(absent))
+            partition.Hold(stream);
+        turn.Idle.UnionWith(idle.Select(name => partition.Streams[name]));
+        await RecallAsync(partition, turn);
+        foreach (PartitionRequest request in turn.Requests)
+        {
+            turn.Replies.Add(
+                request switch
+                {
+                    IngestRows ingest => OverLimit(partition, ingest) ?? (Reply)Admit(partition, turn, ingest.Rows),
+                    CloseStream close => Close(partition, turn, close.Stream),
+                    _ => new Receipt(),
+                }
+            );
+        }
+    }
+
+    /// <summary>The streams that a request is about. A name may repeat.</summary>
+    private static IEnumerable<string> Names(PartitionRequest request) =>
+        request switch
+        {
+            IngestRows { Rows: var rows } => Enumerable
+                .Range(0, rows.Count)
+                .Where(row => row == 0 || rows.Stream(row) != rows.Stream(row - 1))
+                .Select(rows.Stream),
+            CloseStream close => [close.Stream],
+            _ => [],
+        };
+
+    /// <summary>Looks up the stored rows that the turn's might repeat.</summary>
+    private static async Task RecallAsync(Partition partition, Turn turn)
+    {
+        Dictionary<LiveStream, HashSet<decimal>> doubtful = [];
+        foreach (RowBatch rows in turn.Requests.OfType<IngestRows>().Select(request => request.Rows))
+        {
+            for (int row = 0; row < rows.Count; row++)
+            {
+                decimal time = rows.Time(row).Seconds;
+                if (partition.Streams.TryGetValue(rows.Stream(row), out LiveStream? stream) && time <= stream.Latest)
+                    (doubtful.TryGetValue(stream, out HashSet<decimal>? times) ? times : doubtful[stream] = []).Add(time);
+            }
+        }
+
+        foreach ((LiveStream stream, HashSet<decimal> times) in doubtful)
+            await partition.Loader.RecallAsync(stream, times);
+    }
+
+    private static Reply Close(Partition partition, Turn turn, string name)
+    {
+        if (!partition.Streams.TryGetValue(name, out LiveStream? stream))
+            return new Refusal(RefusalKind.NotFound, $"there is no stream '{name}'");
+        turn.Closing.Add(stream);
+        return new Receipt();
+    }
+
+    private static Refusal? OverLimit(Partition partition, IngestRows request)
+    {
+        (PipelineRules rules, PipelineMeter meter) = (partition.Pipeline.Rules, partition.Pipeline.Meter);
+        string? limit =
+            meter.Streams + request.Rows.Count > rules.MaxStreams
+            && Names(request).Distinct().Count(name => !partition.Streams.ContainsKey(name)) is > 0 and int added
+            && meter.Streams + added > rules.MaxStreams
+                ? $"{rules.MaxStreams:N0} live streams; close some, or wait until they are idle"
+            : meter.WaitingRows >= rules.MaxWaitingRows
+                ? $"{rules.MaxWaitingRows:N0} rows that wait for estimates; close some streams, or use a shorter lag"
+            : null;
+        return limit is null ? null : new Refusal(RefusalKind.Busy, $"this node holds its limit of {limit}");
+    }
+
+    private static Receipt Admit(Partition partition, Turn turn, RowBatch rows)
+    {
+        HashSet<LiveStream> heard = [];
+        (int fresh, int late, long now) = (0, 0, partition.Clock.GetTimestamp());
+        for (int row = 0; row < rows.Count; row++)
+        {
+            string name = rows.Stream(row);
+            LiveStream stream = partition.Streams.GetValueOrDefault(name) ?? partition.Hold(partition.Loader.Create(name));
+            heard.Add(stream);
+            fresh += stream.Admit(rows, row) ? 1 : 0;
+        }
+
+        foreach (LiveStream stream in heard)
+        {
+            turn.Heard.Add(stream);
+            turn.Idle.Remove(stream);
+            partition.Recount(stream);
+            (stream.LastHeard, late) = (now, late + stream.TellLate());
+        }
+
+        return new Receipt(fresh - late, rows.Count - fresh, late);
+    }
+}

@@ -1,0 +1,224 @@
+using Akka.Actor;
+using Akka.Event;
+using Akka.Streams;
+using Akka.Streams.Dsl;
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Connectors;
+using RtsNet.Streams.Smoother.Live;
+
+namespace RtsNet.Streams.Smoother.Stages;
+
+/// <summary>
+/// Owns one partition, and sends its requests through the <see cref="PartitionFlow"/>. Those that arrive during one turn
+/// are gathered into the next. What does not fit is refused at once, so the mailbox never grows.
+/// </summary>
+[System.Diagnostics.CodeAnalysis.SuppressMessage(
+    "Design",
+    "CA1001",
+    Justification = "A token source with no timer holds nothing, and its tasks outlive the actor."
+)]
+internal sealed class PartitionActor : ReceiveActor, IWithTimers
+{
+    /// <summary>Some tens of megabytes, and well under the time that an asker waits.</summary>
+    private const int MaxQueuedRequests = 4096,
+        MaxQueuedRows = 1 << 18;
+
+    /// <summary>A larger turn would save no time on its commit, and would delay its first reply.</summary>
+    private const int MaxTurnRows = 1 << 16;
+
+    private static readonly TimeSpan PrunePause = TimeSpan.FromSeconds(5),
+        RetryPause = TimeSpan.FromSeconds(1);
+
+    private readonly Partition partition;
+    private readonly ILoggingAdapter log = Context.GetLogger();
+    private readonly CancellationTokenSource stopping = new();
+    private readonly ISourceQueueWithComplete<Turn> turns;
+    private readonly Task drained;
+    private readonly Queue<Asked> queue = [];
+
+    /// <summary>The requests of the turn that is under way, if one is.</summary>
+    private List<Asked>? current;
+
+    /// <summary>The rows that have no reply yet, the current turn's included.</summary>
+    private int queuedRows;
+    private bool sweepDue;
+    private bool leaving;
+    private string? lastFailure;
+
+    public PartitionActor(Partition partition, Companion[] companions)
+    {
+        this.partition = partition;
+        IActorRef self = Self;
+        (turns, drained) = Source
+            .Queue<Turn>(1, OverflowStrategy.Fail)
+            .Via(PartitionFlow.Create(partition))
+            .ToMaterialized(Sink.ForEach<Turn>(turn => self.Tell(turn)), Keep.Both)
+            .Run(Context.Materializer());
+        foreach (Companion companion in companions.Append(PruneAsync))
+            _ = Task.Run(() => KeepRunningAsync(companion, stopping.Token));
+
+        Receive<AwaitEstimates>(request =>
+            partition.Signal.WaitAsync(request.Stream, request.After).PipeTo(Sender, success: () => new Receipt())
+        );
+        Receive<PartitionRequest>(Enqueue);
+        Receive<Turn>(Answer);
+        Receive<Sweep>(_ =>
+        {
+            sweepDue = true;
+            Proceed();
+        });
+        Receive<HandOff>(_ =>
+        {
+            leaving = true;
+            stopping.Cancel();
+            Proceed();
+        });
+    }
+
+    public ITimerScheduler Timers { get; set; } = null!;
+
+    /// <summary>A stream is flushed within a quarter of its idle time, and within a second, of that time being up.</summary>
+    protected override void PreStart() =>
+        Timers.StartPeriodicTimer(
+            nameof(Sweep),
+            new Sweep(),
+            TimeSpan.FromSeconds(Math.Clamp(partition.Pipeline.Rules.Idle.TotalSeconds / 4, 0.05, 1))
+        );
+
+    protected override void PostStop()
+    {
+        stopping.Cancel();
+        _ = drained.ContinueWith(_ => partition.Forget(), TaskScheduler.Default);
+    }
+
+    /// <summary>Holds the partition to its share of the retention limits.</summary>
+    private static async Task PruneAsync(Partition owned, CancellationToken stop)
+    {
+        PipelineRules rules = owned.Pipeline.Rules;
+        while (true)
+        {
+            if (
+                owned.Lease is not { } lease
+                || !await owned.Pipeline.Store.Streams.PruneAsync(
+                    lease,
+                    owned.Clock.GetUtcNow() - rules.MaxAge,
+                    rules.MaxBytes / rules.Partitions
+                )
+            )
+            {
+                await Task.Delay(PrunePause, owned.Clock, stop);
+            }
+
+            stop.ThrowIfCancellationRequested();
+        }
+    }
+
+    private async Task KeepRunningAsync(Companion companion, CancellationToken stop)
+    {
+        for (
+            string? reported = null;
+            !stop.IsCancellationRequested;
+            await Task.Delay(RetryPause, partition.Clock, CancellationToken.None)
+        )
+        {
+            try
+            {
+                await companion(partition, stop);
+                return;
+            }
+            catch (Exception error)
+            {
+                if (!stop.IsCancellationRequested && reported != (reported = error.Message))
+                {
+                    log.Warning(
+                        "Partition {0} of pipeline {1} will try again: {2}",
+                        partition.Number,
+                        partition.Pipeline.Name,
+                        error.Message
+                    );
+                }
+            }
+        }
+    }
+
+    private void Enqueue(PartitionRequest request)
+    {
+        if (leaving)
+        {
+            Sender.Tell(new Refusal(RefusalKind.Unavailable, "the partition is moving to another node"));
+        }
+        else if (queue.Count >= MaxQueuedRequests || queuedRows >= MaxQueuedRows)
+        {
+            Sender.Tell(new Refusal(RefusalKind.Busy, "the partition's queue is full"));
+        }
+        else
+        {
+            var asked = new Asked(request, Sender, partition.Clock.GetTimestamp());
+            queue.Enqueue(asked);
+            queuedRows += asked.Rows;
+            Proceed();
+        }
+    }
+
+    /// <summary>Unless a turn is under way, starts the next, or stops where all is answered and the partition is wanted elsewhere.</summary>
+    private void Proceed()
+    {
+        if (current is not null)
+            return;
+        if (queue.Count > 0 || (sweepDue && !leaving))
+        {
+            current = [];
+            for (int rows = 0; rows < MaxTurnRows && queue.TryDequeue(out Asked? asked); rows += asked.Rows)
+                current.Add(asked);
+            _ = turns.OfferAsync(new Turn([.. current.Select(asked => asked.Request)], sweepDue));
+            sweepDue = false;
+        }
+        else if (leaving)
+        {
+            Self.Tell(PoisonPill.Instance);
+        }
+    }
+
+    private void Answer(Turn turn)
+    {
+        Refusal? refusal = turn.Failure is { } error ? Refuse(error) : null;
+        lastFailure = turn.Failure?.Message;
+        foreach ((int index, Asked asked) in current!.Index())
+        {
+            Reply reply = refusal ?? turn.Replies[index];
+            asked.Asker.Tell(reply);
+            queuedRows -= asked.Rows;
+            if (asked.Rows > 0 && reply is Receipt)
+                partition.Pipeline.Meter.Delayed(partition.Clock.GetElapsedTime(asked.Since));
+        }
+
+        current = null;
+        Proceed();
+    }
+
+    private Refusal Refuse(Exception error)
+    {
+        partition.Pipeline.Meter.Count(Counted.FailedCommits);
+        if (error.Message != lastFailure)
+        {
+            log.Log(
+                LogLevel.WarningLevel,
+                error is IOException ? null : error,
+                "Partition {0} of pipeline {1} cannot commit: {2}",
+                partition.Number,
+                partition.Pipeline.Name,
+                error.Message
+            );
+        }
+
+        string cause = error is IOException ? error.Message : "the partition failed; see the node's log";
+        return new Refusal(RefusalKind.Unavailable, cause);
+    }
+
+    private sealed record Asked(PartitionRequest Request, IActorRef Asker, long Since)
+    {
+        public int Rows => (Request as IngestRows)?.Rows.Count ?? 0;
+    }
+
+    private sealed record Sweep;
+}

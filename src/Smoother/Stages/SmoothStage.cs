@@ -1,0 +1,40 @@
+using Akka.Actor;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Records;
+
+namespace RtsNet.Streams.Smoother.Stages;
+
+/// <summary>Has a smoother actor estimate the turn's blocks, and gives the estimates their seqs.</summary>
+internal static class SmoothStage
+{
+    public static async Task RunAsync(Partition partition, Turn turn)
+    {
+        if (turn is not { Blocks.Count: > 0, Version: { Id.Version: int version } loaded })
+            return;
+        LivePipeline pipeline = partition.Pipeline;
+        Smoothed smoothed = await pipeline
+            .Smoothers[partition.Number % pipeline.Smoothers.Length]
+            .Ask<Smoothed>(new SmoothBlocks([.. turn.Blocks], loaded.Estimator), Timeout.InfiniteTimeSpan);
+        foreach ((BlockRun blocks, Estimates estimates) in turn.Blocks.Zip(smoothed.Estimates))
+        {
+            LiveStream stream = partition.Streams[blocks.Rows.Name];
+            for (int row = blocks.Warmup; row < blocks.Emit; row += StreamStore.ChunkRows)
+            {
+                int count = Math.Min(StreamStore.ChunkRows, blocks.Emit - row);
+                turn.Chunks.Add(Codec.Encode(estimates, row, count, stream.LastSeq + 1 + row - blocks.Warmup, version));
+            }
+
+            stream.Advance(blocks.Emit - blocks.Warmup, version, blocks.Closes ? null : blocks.State);
+        }
+
+        pipeline.Meter.Count(Counted.GuideBlocks, smoothed.Estimates.Sum(estimates => estimates.GuideBlocks));
+        pipeline.Meter.Count(Counted.FailedBlocks, smoothed.Estimates.Count(estimates => estimates.Failure is not null));
+        pipeline.Meter.Innovated(
+            smoothed.Estimates.Sum(estimates => estimates.Innovations.Distance),
+            smoothed.Estimates.Sum(estimates => estimates.Innovations.Readings)
+        );
+    }
+}

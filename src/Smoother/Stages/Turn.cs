@@ -1,0 +1,45 @@
+using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Storage.Records;
+
+namespace RtsNet.Streams.Smoother.Stages;
+
+/// <summary>The requests that share one commit, and all that the stages gather for it.</summary>
+/// <param name="requests">In the order in which they came.</param>
+/// <param name="sweeps">Whether idle streams are flushed too.</param>
+internal sealed class Turn(IReadOnlyList<PartitionRequest> requests, bool sweeps)
+{
+    public IReadOnlyList<PartitionRequest> Requests => requests;
+
+    public bool Sweeps => sweeps;
+
+    /// <summary>One for each request. They hold only if the turn does not fail.</summary>
+    public List<Reply> Replies { get; } = [];
+
+    /// <summary>Why a stage failed. The later ones then let the turn pass.</summary>
+    public Exception? Failure { get; set; }
+
+    public HashSet<LiveStream> Heard { get; } = [];
+
+    public HashSet<LiveStream> Closing { get; } = [];
+
+    /// <summary>These emit what they have and leave memory, but keep their state for when they are heard again.</summary>
+    public HashSet<LiveStream> Idle { get; } = [];
+
+    public IEnumerable<LiveStream> Streams => Closing.Count + Idle.Count == 0 ? Heard : Heard.Union(Closing).Union(Idle);
+
+    /// <summary>The weights of this turn. They are read once, so that they change between two blocks and never within one.</summary>
+    public LoadedVersion? Version { get; set; }
+
+    public List<BlockRun> Blocks { get; } = [];
+
+    public List<Chunk> Chunks { get; } = [];
+
+    public List<StreamRecord> Records { get; } = [];
+
+    public int Estimates => Blocks.Sum(blocks => blocks.Emit - blocks.Warmup);
+
+    public Receipt Total => Replies.OfType<Receipt>().Aggregate(new Receipt(), (a, b) => a + b);
+
+    public bool Flushes(LiveStream stream) => Closing.Contains(stream) || Idle.Contains(stream);
+}

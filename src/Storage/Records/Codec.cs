@@ -1,0 +1,176 @@
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Messages;
+
+namespace RtsNet.Streams.Storage.Records;
+
+/// <summary>A stored row, with its number in its stream and its chunk's initial mean.</summary>
+internal readonly record struct StoredRow(long Number, Timestamp Time, double[] Values, double[]? InitialMean)
+{
+    public void AddTo(Series series)
+    {
+        series.InitialMean ??= InitialMean;
+        series.AddRow(Time, Values);
+    }
+}
+
+/// <summary>A stored estimate: the means, then the standard deviations.</summary>
+internal sealed record StoredEstimate(long Seq, Timestamp Time, int Version, double[] Values);
+
+/// <summary>The bytes of chunks and checkpoints. Each starts with its format's version.</summary>
+internal static class Codec
+{
+    /// <summary>A checkpoint of format 1 has one run, no rows of equal time, and no noise of its own.</summary>
+    private const byte ChunkFormat = 1,
+        CheckpointFormat = 2;
+
+    /// <summary>Times are indexed as doubles, which round. These bounds are wide enough to hold the exact time.</summary>
+    public static double Below(decimal? time) =>
+        time is { } seconds ? (double)seconds - (1e-14 * Math.Abs((double)seconds)) : double.MinValue;
+
+    public static double Above(decimal? time) => -Below(-time);
+
+    /// <summary>Some consecutive rows of one stream, of which the last has the number given.</summary>
+    public static Chunk Encode(RowBatch rows, int offset, int count, long lastRow)
+    {
+        (decimal low, decimal high) = (decimal.MaxValue, decimal.MinValue);
+        byte[] data = Binary.Write(writer =>
+        {
+            writer.Write(ChunkFormat);
+            writer.WriteArray<double>(Enumerable.Range(offset, count).Select(rows.InitialMean).OfType<double[]>().FirstOrDefault());
+            writer.Write7BitEncodedInt(count);
+            for (int row = offset; row < offset + count; row++)
+            {
+                (low, high) = (Math.Min(low, rows.Time(row).Seconds), Math.Max(high, rows.Time(row).Seconds));
+                writer.WriteTime(rows.Time(row));
+                writer.WriteValues(rows.Values(row));
+            }
+        });
+        return new Chunk(rows.Stream(offset), ChunkKind.Observations, Below(low), Above(high), data) { LastRow = lastRow };
+    }
+
+    public static StoredRow[] DecodeRows(Chunk chunk, RowFields fields) => Read(chunk.Data, ChunkFormat, reader =>
+        {
+            double[]? initialMean = reader.ReadArray<double>() is [_, ..] mean ? mean : null;
+            var rows = new StoredRow[reader.Read7BitEncodedInt()];
+            for (int row = 0; row < rows.Length; row++)
+            {
+                long number = Math.Max(0, chunk.LastRow - (rows.Length - 1 - row));
+                rows[row] = new StoredRow(number, reader.ReadTime(), new double[fields.Width], initialMean);
+                reader.ReadValues<double>(rows[row].Values);
+            }
+
+            return rows;
+        });
+
+    public static Chunk Encode(Estimates estimates, int offset, int count, long firstSeq, int version) =>
+        new(
+            estimates.Name,
+            ChunkKind.Estimates,
+            firstSeq,
+            firstSeq + count - 1,
+            Binary.Write(writer =>
+            {
+                writer.Write(ChunkFormat);
+                writer.Write7BitEncodedInt(version);
+                writer.Write7BitEncodedInt(estimates.Row(offset).Length);
+                for (int row = offset; row < offset + count; row++)
+                {
+                    writer.WriteTime(estimates.Time(row));
+                    writer.WriteValues<double>(estimates.Row(row));
+                }
+            })
+        );
+
+    public static StoredEstimate[] DecodeEstimates(Chunk chunk) => Read(chunk.Data, ChunkFormat, reader =>
+        {
+            (int version, int width) = (reader.Read7BitEncodedInt(), reader.Read7BitEncodedInt());
+            var estimates = new StoredEstimate[(int)(chunk.High - chunk.Low) + 1];
+            for (int row = 0; row < estimates.Length; row++)
+            {
+                estimates[row] = new StoredEstimate((long)chunk.Low + row, reader.ReadTime(), version, new double[width]);
+                reader.ReadValues<double>(estimates[row].Values);
+            }
+
+            return estimates;
+        });
+
+    public static byte[] Encode(Checkpoint checkpoint) =>
+        Binary.Write(writer =>
+        {
+            writer.Write(CheckpointFormat);
+            WriteOptional(writer, checkpoint.Emitted);
+            WriteOptional(writer, checkpoint.Closed);
+            writer.Write7BitEncodedInt(checkpoint.Version);
+            writer.Write(checkpoint.State is not null);
+            if (checkpoint.State is { } state)
+            {
+                writer.Write(state.Phase == StreamPhase.Running);
+                writer.Write(state.NetworkRunning);
+                writer.Write(state.Unseen);
+                writer.WriteArray<double>(state.Belief);
+                writer.WriteArray<double>(state.Inputs);
+                writer.WriteArray<double>(state.Forward);
+                writer.WriteArray<float>(state.Memory);
+                writer.WriteArray<double>(state.Noise);
+            }
+
+            writer.Write7BitEncodedInt(checkpoint.Position.Run);
+            writer.Write7BitEncodedInt64(checkpoint.Position.RunStart);
+            writer.Write7BitEncodedInt64(checkpoint.Position.Received);
+            writer.Write7BitEncodedInt(checkpoint.Position.Held);
+            writer.Write(checkpoint.Position.Observed);
+            writer.Write7BitEncodedInt(checkpoint.Tied);
+            WriteOptional(writer, checkpoint.Latest);
+        });
+
+    /// <summary>The state's arrays are those of the checkpoint's version, which need not be the model's.</summary>
+    public static Checkpoint DecodeCheckpoint(byte[] bytes, Model model) => Read(bytes, CheckpointFormat, reader =>
+        {
+            bool hasRuns = bytes[0] >= 2;
+            var checkpoint = new Checkpoint(
+                ReadOptional(reader),
+                ReadOptional(reader),
+                reader.Read7BitEncodedInt(),
+                !reader.ReadBoolean()
+                    ? null
+                    : new CarriedState(model)
+                    {
+                        Phase = reader.ReadBoolean() ? StreamPhase.Running : StreamPhase.Lost,
+                        NetworkRunning = reader.ReadBoolean(),
+                        Unseen = reader.ReadUInt64(),
+                        Belief = reader.ReadArray<double>(),
+                        Inputs = reader.ReadArray<double>(),
+                        Forward = reader.ReadArray<double>(),
+                        Memory = reader.ReadArray<float>(),
+                        Noise = hasRuns ? reader.ReadArray<double>() : [],
+                    }
+            );
+            return !hasRuns
+                ? checkpoint with { Latest = checkpoint.Emitted }
+                : checkpoint with
+                {
+                    Position = new RunPosition(
+                        reader.Read7BitEncodedInt(),
+                        reader.Read7BitEncodedInt64(),
+                        reader.Read7BitEncodedInt64(),
+                        reader.Read7BitEncodedInt(),
+                        reader.ReadUInt64()
+                    ),
+                    Tied = reader.Read7BitEncodedInt(),
+                    Latest = ReadOptional(reader),
+                };
+        });
+
+    private static void WriteOptional(BinaryWriter writer, decimal? time) =>
+        writer.WriteArray<decimal>(time is { } seconds ? [seconds] : []);
+
+    private static decimal? ReadOptional(BinaryReader reader) => reader.ReadArray<decimal>() is [decimal time] ? time : null;
+
+    private static T Read<T>(byte[] bytes, byte newestFormat, Func<BinaryReader, T> read) =>
+        Binary.Read(bytes, reader =>
+            reader.ReadByte() is > 0 and var format && format <= newestFormat
+                ? read(reader)
+                : throw new InvalidDataException($"The store holds data of format {bytes[0]}, which this release cannot read.")
+        );
+}
