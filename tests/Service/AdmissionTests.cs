@@ -41,6 +41,36 @@ public class AdmissionTests : ServiceWorkspace
         await AssertAsSmoothed(rows, lag is null ? [] : ["--lag", $"{lag}"]);
     }
 
+    [Theory]
+    [InlineData(0)]
+    [InlineData(3)]
+    [InlineData(12)]
+    public async Task Whatever_the_clock_does_an_accepted_row_has_one_estimate_and_a_retry_none(int lag)
+    {
+        await Open($"lag={lag}");
+        var random = new Random(lag);
+        List<(string Row, int Time, bool Accepted)> sent = [];
+        for (int clock = 0, level = 0; sent.Count < 400; clock += random.Next(3))
+        {
+            (clock, level) = random.Next(40) == 0 ? (random.Next(clock + 1), level + 10) : (clock, level);
+            int time = random.Next(8) == 0 ? random.Next(clock + 9) : clock;
+            string row = $"{time},{level + random.NextDouble()},";
+            sent.Add((row, time, (await Post([row])).Accepted == 1));
+            Assert.Equal((0, 1, 0), await Post([sent[random.Next(sent.Count)].Row]));
+            if (random.Next(30) == 0)
+                await client.PostAsync("streams/default/close");
+            if (random.Next(12) == 0)
+                await Restart();
+        }
+
+        await client.PostAsync("streams/default/close");
+        int[] served = [.. (await client.EstimatesAsync("default")).Select(estimate => int.Parse(estimate.Time, null))];
+        Assert.All(sent.GroupBy(row => row.Time), rows =>
+            Assert.InRange(served.Count(time => time == rows.Key), rows.Count(row => row.Accepted), rows.Count())
+        );
+        Assert.True(served.Zip(served[1..]).Any(pair => pair.Second < pair.First), "Some step back must have started a run.");
+    }
+
     [Fact]
     public async Task A_reboot_in_one_request_is_accepted_and_counted()
     {

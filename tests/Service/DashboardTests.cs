@@ -47,6 +47,7 @@ public class DashboardTests : ServiceWorkspace
 
     /// <summary>With RTSNET_SCREENSHOT set, this also makes the README's picture.</summary>
     [NeedsFact("chromium")]
+    [Trait("Category", "Slow")]
     public async Task The_cluster_demo_shows_its_nodes_and_a_training_that_is_promoted()
     {
         var demo = Start("demo", "--nodes", "3", "--urls", "http://127.0.0.1:0");

@@ -72,8 +72,9 @@ internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents eve
     public List<BlockRun> Cut(Window window, bool caughtUp = false)
     {
         int Ready() => window.Ready(Math.Min(waiting.Count - (caughtUp ? 0 : reorder), RowsBeforeHeld()));
-        if (Ready() > 0)
-            waiting = repeated.Sort(waiting);
+        if (window.Ready(waiting.Count) == 0 || Ready() == 0)
+            return Take(0, 0);
+        waiting = repeated.Sort(waiting);
         return Take(Ready(), window.Lag);
     }
 
