@@ -54,7 +54,7 @@ public sealed class Estimator
         model.RequireFit();
         return new Estimator(
             model,
-            Tuning.StatedBy(model) ?? LikelihoodFit.Fit(model, [.. sample.Select(series => series.OrderedFor(model))])
+            Tuning.StatedBy(model) ?? LikelihoodFit.Fit(model, [.. sample.Select(series => Development.Of(model, series))])
         );
     }
 

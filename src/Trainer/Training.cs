@@ -1,6 +1,7 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Trainer.Judging;
 using RtsNet.Streams.Trainer.Search;
 using RtsNet.Streams.Trainer.Splits;
@@ -95,13 +96,13 @@ public static class Training
         return judge.Conclude(restraint.Apply(final), [.. trials.Select(restraint.Apply)], others);
     }
 
-    /// <summary>The streams that have any label, by name.</summary>
+    /// <summary>The streams that have any label, by name. Geographic ones are laid on their planes, so that all of training is in true metres.</summary>
     internal static Series[] Labelled(Model model, IEnumerable<Series> streams, string role)
     {
         Series[] labelled =
         [
             .. streams
-                .Select(stream => stream.OrderedFor(model))
+                .Select(stream => Development.Of(model, stream))
                 .Where(stream => stream.LabelledRows().Length > 0)
                 .OrderBy(stream => stream.Name, StringComparer.Ordinal),
         ];

@@ -20,12 +20,15 @@ internal sealed class CarriedState(Model model)
     /// <summary>The guide's filtered belief, once the stream has started.</summary>
     public double[] Belief { get; set; } = [];
 
-    /// <summary>The latest value of each input; then, in a model with a frame, the latest fix.</summary>
+    /// <summary>The latest value of each input; then, in a geographic model, the latest fix.</summary>
     public double[] Inputs { get; set; } =
-    [.. new double[model.Inputs.Count], .. model.Frame is null ? [] : (double[])[double.NaN, double.NaN]];
+    [.. new double[model.Inputs.Count], .. model.IsGeographic ? (double[])[double.NaN, double.NaN] : []];
 
     /// <summary>What the stream has shown of its own noise so far. Empty until it has shown anything.</summary>
     public double[] Noise { get; set; } = [];
+
+    /// <summary>Where a geographic stream's plane lies on the Earth: see <see cref="Places.CarriedPlaces"/>. It is replaced, never changed.</summary>
+    public double[] Charts { get; set; } = [];
 
     /// <summary>A bit for each observation that an unknown start still waits for.</summary>
     public ulong Unseen { get; set; }
@@ -41,6 +44,13 @@ internal sealed class CarriedState(Model model)
 
     /// <summary>The forward network's hidden state in every pass.</summary>
     public float[] Memory { get; set; } = [];
+
+    /// <summary>The state before a whole series. One that was cut from the middle of a stream has an unknown start.</summary>
+    public static CarriedState Before(Model model, Series stream) =>
+        new(model) { Phase = stream.TimeBefore is null ? StreamPhase.New : StreamPhase.Lost };
+
+    /// <summary>A state for other weights to start from. A stream's own origin stays, so that its east and north go on.</summary>
+    public CarriedState Afresh(Model next) => new(next) { Charts = next.Frame is null ? Charts : [] };
 
     public void Begin(double firstStep, bool unknown) =>
         (Phase, FirstStep, NetworkRunning, Unseen) = (StreamPhase.Running, firstStep, false, unknown ? Unseen : 0);

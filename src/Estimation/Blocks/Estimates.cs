@@ -1,3 +1,6 @@
+using System.Numerics;
+using RtsNet.Streams.Estimation.Places;
+
 namespace RtsNet.Streams.Estimation.Blocks;
 
 /// <summary>A mean and a standard deviation of every state, for consecutive rows of one stream in time order.</summary>
@@ -5,13 +8,14 @@ public sealed class Estimates
 {
     private readonly Series rows;
     private readonly int states;
-    private readonly double[] values;
+    private int width;
+    private double[] values;
 
     /// <summary>Room for the estimates of the first rows of a series.</summary>
     internal Estimates(Series rows, int count, int states)
     {
-        (this.rows, this.states, Count) = (rows, states, count);
-        values = GC.AllocateUninitializedArray<double>(checked(count * 2 * states));
+        (this.rows, this.states, Count, width) = (rows, states, count, 2 * states);
+        values = GC.AllocateUninitializedArray<double>(checked(count * width));
     }
 
     /// <summary>The stream's name.</summary>
@@ -32,6 +36,9 @@ public sealed class Estimates
     /// <summary>Where it was measured: the sum of the guide's squared, standardised innovations, and the number of readings.</summary>
     internal (double Distance, double Readings) Innovations { get; set; }
 
+    /// <summary>In a geographic model with no origin, the chart at the stream's own.</summary>
+    internal Chart? Origin { get; set; }
+
     internal Series Rows => rows;
 
     /// <summary>A row's time.</summary>
@@ -42,11 +49,30 @@ public sealed class Estimates
     public ReadOnlySpan<double> Mean(int row) => Row(row)[..states];
 
     /// <summary>The standard deviation of each of a row's estimates.</summary>
-    public ReadOnlySpan<double> Std(int row) => Row(row)[states..];
+    public ReadOnlySpan<double> Std(int row) => Row(row).Slice(states, states);
+
+    /// <summary>A row's estimated place in degrees, with the longitude in [-180, 180).</summary>
+    /// <exception cref="InvalidOperationException">The model does not read a longitude and a latitude as a place.</exception>
+    public (double Latitude, double Longitude) Degrees(int row) =>
+        width > 2 * states ? (Row(row)[^2], Row(row)[^1]) : throw new InvalidOperationException("The model is not geographic.");
 
     /// <summary>How many rows of the log a row's estimate answers: its own, and any identical ones.</summary>
     internal int Copies(int row) => 1 + (rows.Repeats?[row] ?? 0);
 
-    /// <summary>The means, then the standard deviations.</summary>
-    internal Span<double> Row(int row) => values.AsSpan(row * 2 * states, 2 * states);
+    /// <summary>The means, then the standard deviations, then in a geographic model the latitude and the longitude.</summary>
+    internal Span<double> Row(int row) => values.AsSpan(row * width, width);
+
+    /// <summary>Widens the rows, before any is filled.</summary>
+    internal void MakeRoomForDegrees()
+    {
+        width = (2 * states) + 2;
+        values = GC.AllocateUninitializedArray<double>(checked(Count * width));
+    }
+
+    /// <summary>A place's true distance from <see cref="Origin"/>, split by its direction there.</summary>
+    internal (double East, double North) FromOrigin(Place place)
+    {
+        Complex point = place.IsKnown ? Origin!.ToPlane(place) : Complex.NaN;
+        return (point.Real, point.Imaginary);
+    }
 }

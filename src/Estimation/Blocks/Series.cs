@@ -1,5 +1,6 @@
 using RtsNet.Streams.Estimation.Expressions;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Places;
 
 namespace RtsNet.Streams.Estimation.Blocks;
 
@@ -8,6 +9,9 @@ public sealed class Series
 {
     private readonly RowFields fields;
     private readonly int stride;
+
+    /// <summary>Set where added rows must hold their positions as degrees.</summary>
+    private readonly Geography? inDegrees;
     private Timestamp[] times = [];
 
     /// <summary>For each row its <see cref="RowFields"/>, then the time since the row before.</summary>
@@ -16,7 +20,7 @@ public sealed class Series
 
     /// <summary>Creates an empty series. Only a <paramref name="labelled"/> one can hold ground truth.</summary>
     public Series(Model model, string name = "", bool labelled = false)
-        : this(RowFields.Of(model, labelled), name) { }
+        : this(RowFields.Of(model, labelled), name) => inDegrees = model.Frame is null ? model.Geography : null;
 
     internal Series(RowFields fields, string name) => (this.fields, stride, Name) = (fields, fields.Width + 1, name);
 
@@ -40,6 +44,12 @@ public sealed class Series
     /// <summary>For each row, how many identical rows of its log were left out. Each is owed a copy of its estimate. Null where none were.</summary>
     internal int[]? Repeats { get; set; }
 
+    /// <summary>Whether the rows of a geographic stream have been laid on its plane. Its estimates then stay there too.</summary>
+    internal bool IsDeveloped { get; set; }
+
+    /// <summary>In developed rows, the metres in the last decimal place of the stream's degrees so far; 0 where that is finer than 1e-6 or unknown.</summary>
+    internal (double East, double North) Resolution { get; set; }
+
     /// <summary>Adds a row. NaN is missing, and so is all of a span that is left empty.</summary>
     /// <param name="time">When the row was taken.</param>
     /// <param name="observations">A reading for each of the model's observations.</param>
@@ -62,6 +72,10 @@ public sealed class Series
         Fill(row, fields.Deviations, deviations, nameof(deviations));
         Fill(row, fields.Inputs, inputs, nameof(inputs));
         Fill(row, fields.Truth, truth, nameof(truth));
+        if (inDegrees is not null && !Place.AreDegrees(row[1], row[0]))
+            throw new ArgumentException("With no origin, a fix is a longitude and a latitude in degrees.", nameof(observations));
+        if (inDegrees is not null && !truth.IsEmpty && !Place.AreDegrees(truth[inDegrees.North], truth[inDegrees.East]))
+            throw new ArgumentException("With no origin, a true place is a longitude and a latitude in degrees.", nameof(truth));
         AddRow(time, row);
     }
 
@@ -71,6 +85,9 @@ public sealed class Series
     internal double Interval(int row) => values[(row * stride) + stride - 1];
 
     internal ReadOnlySpan<double> Row(int row) => values.AsSpan(row * stride, stride - 1);
+
+    /// <summary>A row to change in place.</summary>
+    internal Span<double> Edit(int row) => values.AsSpan(row * stride, stride - 1);
 
     internal ReadOnlySpan<double> Observations(int row) => Part(row, fields.Observations);
 
@@ -101,6 +118,8 @@ public sealed class Series
     {
         if (fields != RowFields.Of(model, fields.Truth.Size > 0) || (InitialMean?.Count ?? model.States.Count) != model.States.Count)
             throw new ArgumentException($"The series '{Name}' does not have this model's numbers of states, observations and inputs.");
+        if (InitialMean?.Where((value, i) => !double.IsNaN(value) && model.Geography?.CanStart(i) == false).Any() == true)
+            throw new ArgumentException($"The initial mean of the series '{Name}' {Geography.NeedsOrigin}.");
         Order();
         return this;
     }
@@ -131,6 +150,8 @@ public sealed class Series
             Count = count,
             ordered = ordered,
             Run = Run,
+            IsDeveloped = IsDeveloped,
+            Resolution = Resolution,
             InitialMean = InitialMean,
             TimeBefore = offset > 0 ? times[offset - 1].Seconds : TimeBefore,
         };

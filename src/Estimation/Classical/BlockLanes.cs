@@ -53,7 +53,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
     public void ReadHeld(int step, int lane, double[] held)
     {
         Steps.Read(step, fields.Inputs.Offset, lane, held.AsSpan(0, fields.Inputs.Size));
-        if (model.Frame is not null)
+        if (model.IsGeographic)
             (held[^2], held[^1]) = cursors[lane].CarriedFix;
     }
 
@@ -67,7 +67,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
             cursors[lane] = new Cursor
             {
                 Row = blocks[lane].Offset,
-                Fix = model.Frame is null ? default : (blocks[lane].State.Inputs[^2], blocks[lane].State.Inputs[^1]),
+                Fix = !model.IsGeographic ? default : (blocks[lane].State.Inputs[^2], blocks[lane].State.Inputs[^1]),
             };
         }
 
@@ -133,7 +133,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
             int skipped = 0;
 
             // A logger that runs faster than its receiver repeats the last fix, which is no new evidence.
-            if (model.Frame is not null && !double.IsNaN(row[0]))
+            if (model.IsGeographic && !double.IsNaN(row[0]))
                 (skipped, cursor.Fix) = (cursor.Fix == (row[0], row[1]) ? 2 : 0, (row[0], row[1]));
             for (int j = skipped, at = skipped * width; j < n; j++, at += width)
             {

@@ -1,3 +1,6 @@
+using System.Numerics;
+using RtsNet.Streams.Estimation.Places;
+
 namespace RtsNet.Streams.Estimation.Models;
 
 /// <summary>
@@ -6,13 +9,21 @@ namespace RtsNet.Streams.Estimation.Models;
 /// </summary>
 public sealed class LocalFrame
 {
-    private const double Radius = 6_378_137,
-        Eccentricity = 0.0818191908426215;
+    private const double Eccentricity = 0.0818191908426215;
+
+    /// <summary>Below this cosine of the angle from the origin, 1 + cos would lose its digits, and is sin²/(1 − cos) instead.</summary>
+    private const double NearAntipode = -0.99;
+
+    /// <summary>Keeps the antipode itself finite. It lies within a nanometre of it.</summary>
+    private const double LeastSine = 1e-16;
 
     private readonly double longitude;
     private readonly double sin;
     private readonly double cos;
     private readonly double diameter;
+    private readonly Place origin;
+    private readonly Vector3D eastward;
+    private readonly Vector3D northward;
 
     /// <summary>A frame about an origin in degrees, off the poles themselves.</summary>
     public LocalFrame(double latitude, double longitude)
@@ -20,7 +31,9 @@ public sealed class LocalFrame
         ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual(Math.Abs(latitude), 90, nameof(latitude));
         double phi = double.DegreesToRadians(latitude);
         (this.longitude, (sin, cos)) = (longitude, Math.SinCos(Conformal(phi)));
-        diameter = 2 * Radius * Math.Cos(phi) / (Math.Sqrt(1 - Math.Pow(Eccentricity * Math.Sin(phi), 2)) * cos);
+        diameter = 2 * Place.EquatorRadius * Math.Cos(phi) / (Math.Sqrt(1 - Math.Pow(Eccentricity * Math.Sin(phi), 2)) * cos);
+        origin = Place.At(latitude, longitude);
+        (eastward, northward) = (origin.East, origin.North);
     }
 
     /// <summary>From degrees.</summary>
@@ -28,23 +41,40 @@ public sealed class LocalFrame
     {
         (double sinChi, double cosChi) = Math.SinCos(Conformal(double.DegreesToRadians(latitude)));
         (double sinTurn, double cosTurn) = Math.SinCos(double.DegreesToRadians(longitude - this.longitude));
-        double scale = diameter / Math.Max(1e-12, 1 + (sin * sinChi) + (cos * cosChi * cosTurn));
-        return (scale * cosChi * sinTurn, scale * ((cos * sinChi) - (sin * cosChi * cosTurn)));
+        double height = 1 + (sin * sinChi) + (cos * cosChi * cosTurn),
+            scale = diameter / height;
+        return height - 1 < NearAntipode
+            ? ToMetres(Place.At(latitude, longitude))
+            : (scale * cosChi * sinTurn, scale * ((cos * sinChi) - (sin * cosChi * cosTurn)));
     }
 
     /// <summary>To degrees, with the longitude in [-180, 180).</summary>
-    public (double Latitude, double Longitude) ToDegrees(double east, double north)
+    public (double Latitude, double Longitude) ToDegrees(double east, double north) => ToPlace(east, north).Degrees;
+
+    internal (double East, double North) ToMetres(Place place)
+    {
+        (double u, double v, double w) = (place.Up.Dot(eastward), place.Up.Dot(northward), place.Up.Dot(origin.Up));
+        if (w < NearAntipode && double.Hypot(u, v) < LeastSine)
+            u = LeastSine;
+        double scale = diameter / (w < NearAntipode ? ((u * u) + (v * v)) / (1 - w) : 1 + w);
+        return (scale * u, scale * v);
+    }
+
+    internal Place ToPlace(double east, double north)
     {
         (double u, double v) = (east / diameter, north / diameter);
-        double up = 1 - (u * u) - (v * v),
-            outward = (cos * up) - (2 * v * sin),
-            polar = (sin * up) + (2 * v * cos);
-        double isometric = Math.Asinh(polar / double.Hypot(outward, 2 * u)),
-            phi = Math.Atan(Math.Sinh(isometric));
-        for (int round = 0; round < 7; round++)
-            phi = Math.Atan(Math.Sinh(isometric + Flattening(phi)));
-        return (double.RadiansToDegrees(phi), Manifold.Wrap(longitude + double.RadiansToDegrees(Math.Atan2(2 * u, outward)), 360));
+        return new Place((((1 - (u * u) - (v * v)) * origin.Up) + (2 * u * eastward) + (2 * v * northward)).Unit());
     }
+
+    /// <summary>The frame's metres in a true metre at a point: 1 + (r/d)², with d the diameter.</summary>
+    internal double Stretch(Complex point) => 1 + Math.Pow(point.Magnitude / diameter, 2);
+
+    /// <summary>The chart that has this frame's coordinates and axes at a point.</summary>
+    internal Chart ChartAt(Complex point) =>
+        Chart.NorthUp(origin).RolledTo(ToPlace(point.Real, point.Imaginary)) with
+        {
+            Centre = point,
+        };
 
     /// <summary>The latitude on the sphere to which the ellipsoid maps without changing angles.</summary>
     private static double Conformal(double phi) => Math.Atan(Math.Sinh(Math.Asinh(Math.Tan(phi)) - Flattening(phi)));

@@ -25,8 +25,17 @@ public sealed class Model
     /// <summary>The model file's text.</summary>
     public string Text { get; internal init; } = "";
 
-    /// <summary>Where the model has an <c>origin</c>: the frame in which its first two observations are metres east and north.</summary>
-    public LocalFrame? Frame { get; internal init; }
+    /// <summary>
+    /// Where the model has an <c>origin</c>: the frame in which its first two observations, and the states that they
+    /// read, are metres east and north. Without one, a series holds a longitude and a latitude in degrees.
+    /// </summary>
+    public LocalFrame? Frame => Geography?.Frame;
+
+    /// <summary>How the model lies on the Earth, where it does. It follows from the rest, so the reader sets it last.</summary>
+    internal Geography? Geography { get; set; }
+
+    /// <summary>Whether the first two observations are a fix, which the smoother sees as true metres on a plane.</summary>
+    internal bool IsGeographic => Geography is not null;
 
     /// <summary>What messages call this model.</summary>
     internal string Source { get; init; } = "";
@@ -79,9 +88,15 @@ public sealed class Model
     public static Model Parse(string yaml, string source = "model") =>
         ModelReader.Read(yaml, source, fit: null, correction: null);
 
-    /// <summary>The latitude and the longitude of a state, in a model with a frame.</summary>
-    internal (double Latitude, double Longitude) Degrees(ReadOnlySpan<double> state) =>
-        Frame!.ToDegrees(state[ObservedStates[0]], state[ObservedStates[1]]);
+    /// <summary>The latitude and the longitude of a stored estimate: its last two values, or its position in the frame where it has only means and deviations.</summary>
+    internal (double Latitude, double Longitude) Degrees(ReadOnlySpan<double> estimate) =>
+        estimate.Length > 2 * States.Count
+            ? (estimate[^2], estimate[^1])
+            : Geography!.PlaceOf(estimate).Degrees;
+
+    /// <summary>The state that an observation's stored values can be drawn against, or -1. Degrees cannot be drawn against metres.</summary>
+    internal int StateHeldBy(int observation) =>
+        observation < 2 && Geography is { Frame: null } ? -1 : ObservedStates[observation];
 
     /// <summary>This model, unless it leaves f or h to be fitted.</summary>
     internal Model RequireFit() =>

@@ -34,7 +34,9 @@ internal sealed class ModelReader
         YamlNode root = YamlNode
             .Parse(text, source)
             .Allow("state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial", "columns", "origin");
-        return new ModelReader(root, fit).Build(text, source, correction);
+        Model model = new ModelReader(root, fit).Build(text, source, correction);
+        model.Geography = Geography.Read(root, model);
+        return model;
     }
 
     private static bool SaysFit(YamlNode node) => node.Scalar?.Trim() == "fit";
@@ -44,16 +46,6 @@ internal sealed class ModelReader
         if ((long)new Graph(outputs).Nodes.Length * repeats > MaxOperations)
             throw node.Error($"the expressions and their derivatives would take more than {MaxOperations:N0} operations");
     }
-
-    private static LocalFrame ReadFrame(YamlNode origin, string[] observations, int[] direct) =>
-        observations is not ["longitude", "latitude", ..] || direct[0] < 0 || direct[1] < 0 || direct[0] == direct[1]
-            ? throw origin.Error(
-                "with an origin, the first two observations must be longitude and latitude, in that order, each simply a state"
-            )
-        : origin.List(2).Select(NoiseReader.Number).ToArray()
-            is [> -90 and < 90 and double latitude, >= -360 and <= 360 and double longitude]
-            ? new LocalFrame(latitude, longitude)
-        : throw origin.Error("expected a latitude between -90 and 90, then a longitude");
 
     private Model Build(string text, string source, Correction? correction)
     {
@@ -103,7 +95,6 @@ internal sealed class ModelReader
             InitialVariance = initial?.Find("variance") is { } variance ? NoiseReader.Covariance(variance, states.Length) : null,
             FitsDynamics = SaysFit(dynamicsNode),
             FitsObservations = fitted,
-            Frame = root.Find("origin") is { } origin ? ReadFrame(origin, observations, direct) : null,
             Fit = fit,
             Correction = correction,
         };

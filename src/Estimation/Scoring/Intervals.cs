@@ -17,8 +17,7 @@ internal static class Intervals
                     (
                         from stream in uncalibrated
                         from row in Enumerable.Range(0, stream.Count)
-                        let ratio = Math.Abs(model.StateSpace.Minus(i, stream.Mean(row)[i], stream.Rows.Truth(row)[i]))
-                            / stream.Std(row)[i]
+                        let ratio = Math.Abs(Errors.OfEstimate(model, stream, row, i)) / stream.Std(row)[i]
                         where double.IsFinite(ratio)
                         select ratio
                     ).Quantile(0.95) / Score.Interval

@@ -40,10 +40,12 @@ public sealed record Score(
                 for (int row = 0; row < part.Count; row++)
                 {
                     ReadOnlySpan<double> truth = part.Rows.Truth(row),
-                        mean = part.Mean(row),
                         std = part.Std(row);
                     foreach (int i in states)
-                        tally.Add(i, mean[i], truth[i], std[i]);
+                    {
+                        if (!double.IsNaN(truth[i]))
+                            tally.Add(i, Errors.OfEstimate(model, part, row, i), std[i]);
+                    }
                 }
             }
 
@@ -63,8 +65,8 @@ public sealed record Score(
             {
                 for (int j = 0; j < model.ObservedStates.Length; j++)
                 {
-                    if (model.ObservedStates[j] is >= 0 and int i && !double.IsNaN(stream.Observations(row)[j]))
-                        tally.Add(i, stream.Observations(row)[j], stream.Truth(row)[i], 0);
+                    if (model.ObservedStates[j] is >= 0 and int i && Errors.OfReading(model, stream, row, j) is var error and not double.NaN)
+                        tally.Add(i, error, 0);
                 }
             }
 
@@ -86,11 +88,8 @@ public sealed record Score(
         private long streamCount;
         private long covered;
 
-        public void Add(int state, double estimate, double truth, double std)
+        public void Add(int state, double error, double std)
         {
-            if (double.IsNaN(truth))
-                return;
-            double error = model.StateSpace.Minus(state, estimate, truth);
             squares[state] += error * error;
             streamSquares += error * error;
             counts[state]++;

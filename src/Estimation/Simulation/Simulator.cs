@@ -61,6 +61,9 @@ internal sealed class Simulator
         double[] inputs = new double[model.Inputs.Count],
             burst = new double[n];
         var history = new List<(double Time, double[] State)>();
+        SimulatedTrack? track = model.Geography is { Plane: not PlaneKind.Fixed } geography
+            ? new(geography, RowFields.Of(model, labelled: true))
+            : null;
         bool bursting = false,
             dropped = false;
         for (long k = 0; k < steps; k++)
@@ -96,10 +99,15 @@ internal sealed class Simulator
 
             if (dropped)
                 Array.Fill(readings, double.NaN);
-            yield return (
-                new Timestamp(time),
-                [.. readings, .. readings.Select(_ => double.NaN), .. inputs, .. state.Zip(model.StateSpace.Periods, Manifold.Wrap)]
-            );
+            double[] row =
+            [
+                .. readings,
+                .. readings.Select(_ => double.NaN),
+                .. inputs,
+                .. state.Zip(model.StateSpace.Periods, Manifold.Wrap),
+            ];
+            track?.Place(row);
+            yield return (new Timestamp(time), row);
         }
     }
 

@@ -62,6 +62,8 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
             foreach (SmoothingJob job in waiting)
                 Plan(job, bytesPerStep);
             SmoothPlanned(bytesPerStep);
+            foreach (SmoothingJob job in waiting)
+                job.Place();
         }
 
         Array.Clear(group);
@@ -70,8 +72,9 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
 
     private void Plan(SmoothingJob job, long bytesPerStep)
     {
+        job.Develop(setup.Model);
         (int count, int emit) = job.Next(window);
-        var block = BlockStart.Prepare(setup.Model, setup.Tuning, job.Output.Rows, job.Position, count, emit, job.State);
+        var block = BlockStart.Prepare(setup.Model, setup.Tuning, job.Rows, job.Position, count, emit, job.State);
         if (block.Steps * bytesPerStep > MaxBlockBytes)
         {
             job.Fail(

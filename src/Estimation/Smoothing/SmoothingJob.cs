@@ -13,10 +13,14 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
 {
     private int blockEnd;
     private int emitEnd;
+    private Placement? placement;
 
     public Estimates Output => output;
 
     public CarriedState State => state;
+
+    /// <summary>The rows as the smoother sees them: those of a geographic stream lie on its plane.</summary>
+    public Series Rows => placement?.Development.Rows ?? output.Rows;
 
     /// <summary>The first row with no estimate yet.</summary>
     public int Position { get; set; }
@@ -26,12 +30,16 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
 
     public bool IsDone => Position == output.Count;
 
-    /// <summary>The job of smoothing a whole series. One that was cut from the middle of a stream has an unknown start.</summary>
+    /// <summary>The job of smoothing a whole series.</summary>
     public static SmoothingJob Of(Model model, Series stream) =>
-        new(
-            new Estimates(stream.OrderedFor(model), stream.Count, model.States.Count),
-            new CarriedState(model) { Phase = stream.TimeBefore is null ? StreamPhase.New : StreamPhase.Lost }
-        );
+        new(new Estimates(stream.OrderedFor(model), stream.Count, model.States.Count), CarriedState.Before(model, stream));
+
+    /// <summary>Lays a geographic stream's rows on its plane, before the first block.</summary>
+    public void Develop(Model model) =>
+        placement ??= model.IsGeographic && !output.Rows.IsDeveloped ? new Placement(model, output, state) : null;
+
+    /// <summary>Puts the estimates of the last block back on the Earth.</summary>
+    public void Place() => placement?.PlaceUpTo(Position, blockEnd);
 
     /// <summary>The rows of the next block and how many it emits. If a long gap ended the last one early, this is the rest of it.</summary>
     public (int Count, int Emit) Next(Window window)
@@ -43,6 +51,7 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
                 Position < Warmup ? (Math.Min(rows, Warmup + window.Lag), Warmup)
                 : window.Ready(rows - Position) > 0 ? (Position + window.Hop + window.Lag, Position + window.Hop)
                 : (rows, rows);
+            placement?.Development.Reveal(blockEnd);
         }
 
         return (blockEnd - Position, emitEnd - Position);

@@ -2,6 +2,7 @@ using System.Net;
 using System.Text;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Places;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Trainer;
@@ -69,6 +70,9 @@ internal sealed class Report(string title, Model model)
                         [.. part.Mean(row)],
                         [.. part.Std(row)]
                     )
+                    {
+                        Origin = part.Origin,
+                    }
                 );
             }
         }
@@ -168,4 +172,8 @@ internal sealed record ShownRow(
     double[] Truth,
     double[] Mean,
     double[] Std
-);
+)
+{
+    /// <summary>What east and north count from, where the readings and the truth are degrees.</summary>
+    public Chart? Origin { get; init; }
+}

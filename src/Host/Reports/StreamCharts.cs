@@ -1,3 +1,4 @@
+using System.Numerics;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Scoring;
 
@@ -9,9 +10,9 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
     private const int Points = 1500,
         DetailRows = 200;
 
-    private readonly List<ShownRow> rows = model.Frame is null
+    private readonly List<ShownRow> rows = !model.IsGeographic
         ? shown
-        : [.. shown.Select((row, i) => i > 0 ? WithoutHeldFix(row, shown[i - 1]) : row)];
+        : [.. shown.Select((row, i) => InMetres(model.Geography!, i > 0 ? WithoutHeldFix(row, shown[i - 1]) : row))];
     private readonly bool dated = shown[0].Time.Seconds > 600_000_000;
 
     public IEnumerable<SvgChart> All()
@@ -74,6 +75,28 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
                 Observations = [double.NaN, double.NaN, .. row.Observations[2..]],
             }
             : row;
+
+    /// <summary>A row with its fix and its true place in the metres of its estimate.</summary>
+    private static ShownRow InMetres(Geography geography, ShownRow row)
+    {
+        double[] Projected(double[] values, int east, int north)
+        {
+            double[] copy = [.. values];
+            if (row.Origin is { } origin && values.Length > 0 && !double.IsNaN(values[east] + values[north]))
+            {
+                Complex point = origin.ToPlane(geography.PlaceOf(values[east], values[north]));
+                (copy[east], copy[north]) = (point.Real, point.Imaginary);
+            }
+
+            return copy;
+        }
+
+        return row with
+        {
+            Observations = Projected(row.Observations, 0, 1),
+            Truth = Projected(row.Truth, geography.East, geography.North),
+        };
+    }
 
     /// <summary>Few enough rows to draw. Each stretch keeps its lowest and its highest, so that a spike still shows.</summary>
     private static IEnumerable<ShownRow> Thinned(List<ShownRow> some, Func<ShownRow, double> value) =>

@@ -16,7 +16,14 @@ internal enum ColumnRole
 }
 
 /// <summary>A column that a model gives a meaning, by its heading in the log. The index is into the row's fields, or into the state.</summary>
-internal sealed record Column(string Name, ColumnRole Role, int Index = 0, bool Required = false);
+internal sealed record Column(string Name, ColumnRole Role, int Index = 0, bool Required = false)
+{
+    /// <summary>The row's other fields that the same heading feeds.</summary>
+    public int[] Further { get; init; } = [];
+
+    /// <summary>Whether it is a receiver's reported accuracy: both standard deviations of a fix. Receivers write 0 or less for unknown.</summary>
+    public bool IsAccuracy { get; init; }
+}
 
 /// <summary>The columns that a model reads from a log. All others are ignored.</summary>
 internal sealed class LogColumns
@@ -49,7 +56,7 @@ internal sealed class LogColumns
                 ? new(date, ColumnRole.Date, Required: true)
                 : new("date", ColumnRole.Date),
         ];
-        foreach (Column column in columns.Where(column => exact.TryAdd(column.Name, column)))
+        foreach (Column column in columns.Select(column => Shared(column, columns)).Where(column => exact.TryAdd(column.Name, column)))
             folded[Fold(column.Name)] = folded.ContainsKey(Fold(column.Name)) ? null : column;
     }
 
@@ -61,11 +68,11 @@ internal sealed class LogColumns
 
     public IEnumerable<Column> Required => exact.Values.Where(column => column.Required);
 
-    /// <summary>The names under which a log has the true states. With a frame, the two positions are in degrees there.</summary>
+    /// <summary>The names under which a log has the true states. In a geographic model, the two positions are in degrees there.</summary>
     public static IEnumerable<string> Truth(Model model) =>
         model.States.Select(
             (name, i) =>
-                model.Frame is not null && Array.IndexOf(model.ObservedStates, i) is (0 or 1) and int j
+                model.IsGeographic && Array.IndexOf(model.ObservedStates, i) is (0 or 1) and int j
                     ? $"true_{model.Observations[j]}"
                     : name
         );
@@ -79,4 +86,15 @@ internal sealed class LogColumns
         exact.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out Column? column)
             ? column
             : folded.GetValueOrDefault(Fold(name.ToString()));
+
+    /// <summary>One heading may feed several observations, inputs and standard deviations, but none of them and the ground truth.</summary>
+    private Column Shared(Column column, Column[] all)
+    {
+        bool Shares(Column other) =>
+            other.Role == ColumnRole.Value && other.Index < Fields.Truth.Offset && other.Name == column.Name;
+        int[] further = Shares(column) ? [.. all.Where(Shares).Select(other => other.Index).Except([column.Index])] : [];
+        int first = Fields.Deviations.Offset;
+        bool isAccuracy = Model.IsGeographic && column.Index == first && further.Contains(first + 1);
+        return column with { Further = further, IsAccuracy = isAccuracy };
+    }
 }

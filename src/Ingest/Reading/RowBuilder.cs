@@ -1,6 +1,7 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Places;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Ingest.Reading;
@@ -146,11 +147,11 @@ internal sealed class RowBuilder
     public void End(long line, RowBatch batch)
     {
         stream ??= Find(LiveStream ?? "");
-        if (Columns.Model is { Frame: { } frame, ObservedStates: var read })
+        if (Columns.Model.Geography is { Frame: var frame } geography)
         {
             Project(frame, 0, 1);
             if (Columns.Fields.Truth is { Size: > 0, Offset: int truth })
-                Project(frame, truth + read[0], truth + read[1]);
+                Project(frame, truth + geography.East, truth + geography.North);
         }
 
         long index = stream.Rows++;
@@ -166,12 +167,15 @@ internal sealed class RowBuilder
             Reject($"column '{column.Name}': {InputException.Quote(text)} {cause}");
     }
 
-    /// <summary>Turns a longitude and a latitude into metres, in place. Half of a position is none.</summary>
-    private void Project(LocalFrame frame, int east, int north)
+    /// <summary>Checks a longitude and a latitude, and turns them into metres where there is a frame. Half of a position is none.</summary>
+    private void Project(LocalFrame? frame, int east, int north)
     {
-        if (Math.Abs(values[north]) > 90 || Math.Abs(values[east]) > 360)
+        if (!Place.AreDegrees(values[north], values[east]))
             Reject($"{values[north]}, {values[east]} is not a latitude and a longitude in degrees");
-        (values[east], values[north]) = frame.ToMetres(values[north], values[east]);
+        if (double.IsNaN(values[east] + values[north]))
+            values[east] = values[north] = double.NaN;
+        else if (frame is not null)
+            (values[east], values[north]) = frame.ToMetres(values[north], values[east]);
     }
 
     private bool MeansMissing(ReadOnlySpan<char> text)
@@ -234,10 +238,21 @@ internal sealed class RowBuilder
             return MeansMissing(text) ? null : cause;
         if (missingNumbers.Length > 0 && missingNumbers.AsSpan().Contains(value))
             return null;
+        if (column.IsAccuracy && value <= 0)
+            return null;
+        foreach (int index in column.Further)
+        {
+            if (Columns.Fields.Objection(index, value) is { } further)
+                return further;
+            values[index] = value;
+        }
+
         if (Columns.Fields.Objection(column.Role == ColumnRole.Value ? column.Index : 0, value) is { } objection)
             return objection;
         if (column.Role == ColumnRole.Value)
             values[column.Index] = value;
+        else if (!double.IsNaN(value) && Columns.Model.Geography?.CanStart(column.Index) == false)
+            return Geography.NeedsOrigin;
         else if (!double.IsNaN(value))
             (initialMean ??= [.. Columns.Model.States.Select(_ => double.NaN)])[column.Index] = value;
         return null;

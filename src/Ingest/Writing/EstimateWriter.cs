@@ -73,24 +73,17 @@ internal sealed class EstimateWriter(Model model, Stream output)
             "time",
             .. model.States,
             .. model.States.Select(state => $"{state}_std"),
-            .. model.Frame is null ? [] : (string[])["latitude", "longitude"],
+            .. model.IsGeographic ? (string[])["latitude", "longitude"] : [],
         ]);
         output.Write(header.Bytes.Span);
     }
 
-    private void AddRow(CsvText text, byte[] name, Estimates stream, int row)
+    private static void AddRow(CsvText text, byte[] name, Estimates stream, int row)
     {
         text.Add(name);
         text.Add(stream.Time(row));
         foreach (double value in stream.Row(row))
             text.Add(value);
-        if (model.Frame is not null)
-        {
-            (double latitude, double longitude) = model.Degrees(stream.Mean(row));
-            text.Add(latitude);
-            text.Add(longitude);
-        }
-
         text.EndRow();
     }
 

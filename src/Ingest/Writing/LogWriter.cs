@@ -26,11 +26,11 @@ internal static class LogWriter
         ]);
         foreach ((string stream, Timestamp time, double[] row) in rows)
         {
-            if (model.Frame is not null)
+            if (model.Geography is { Frame: { } frame } geography)
             {
-                (row[1], row[0]) = model.Frame.ToDegrees(row[0], row[1]);
-                (row[fields.Truth.Offset + model.ObservedStates[1]], row[fields.Truth.Offset + model.ObservedStates[0]]) =
-                    model.Degrees(row.AsSpan(fields.Truth.Offset));
+                (int east, int north) = (fields.Truth.Offset + geography.East, fields.Truth.Offset + geography.North);
+                (row[1], row[0]) = frame.ToDegrees(row[0], row[1]);
+                (row[north], row[east]) = frame.ToDegrees(row[east], row[north]);
             }
 
             text.Add(CsvText.Escape(stream));

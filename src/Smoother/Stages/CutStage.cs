@@ -22,7 +22,7 @@ internal static class CutStage
             foreach (BlockRun cut in turn.Flushes(stream) ? stream.Rows.Flush() : stream.Rows.Cut(window))
             {
                 bool swapped = carried is not null && stream.Checkpoint.Version != version.Id.Version;
-                BlockRun blocks = cut with { State = carried is null || swapped ? new CarriedState(version.Model) : carried };
+                BlockRun blocks = cut with { State = (swapped ? carried?.Afresh(version.Model) : carried) ?? new(version.Model) };
                 turn.Blocks.Add(swapped ? await partition.Loader.WarmUpAsync(blocks, stream) : blocks);
 
                 // Only the last can be of a run that goes on.

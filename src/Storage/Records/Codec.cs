@@ -113,6 +113,7 @@ internal static class Codec
                 writer.WriteArray<double>(state.Forward);
                 writer.WriteArray<float>(state.Memory);
                 writer.WriteArray<double>(state.Noise);
+                writer.WriteArray<double>(state.Charts);
             }
 
             writer.Write7BitEncodedInt(checkpoint.Position.Run);
@@ -144,6 +145,7 @@ internal static class Codec
                         Forward = reader.ReadArray<double>(),
                         Memory = reader.ReadArray<float>(),
                         Noise = hasRuns ? reader.ReadArray<double>() : [],
+                        Charts = hasRuns ? reader.ReadArray<double>() : [],
                     }
             );
             return !hasRuns

@@ -35,7 +35,10 @@ internal static class CorrectionFit
                 .Select(k => Describe([.. values.Select(row => row[k]).Where(double.IsFinite)])),
         ];
         bool IsAngle(int k) => k < m && model.StateSpace.Periods[k] != 0;
-        int[] usable = [.. Enumerable.Range(0, features.Length).Where(k => features[k].Bound > 0 && !IsAngle(k))];
+
+        // Each stream has a plane of its own, so a position on it says nothing about another's.
+        bool IsPlace(int k) => model.Geography is { Plane: not PlaneKind.Fixed } on && (k == on.East || k == on.North);
+        int[] usable = [.. Enumerable.Range(0, features.Length).Where(k => features[k].Bound > 0 && !IsAngle(k) && !IsPlace(k))];
 
         Term[][] Fit(int[][] products, (double[] At, double[] Residuals)[] cases, int outputs, bool trims)
         {

@@ -80,7 +80,7 @@ internal sealed class NodeRoutes(NodeState node)
                 .Observations.Index()
                 .ToDictionary(
                     column => column.Item,
-                    column => model.ObservedStates[column.Index] is >= 0 and int state ? model.States[state] : null
+                    column => model.StateHeldBy(column.Index) is >= 0 and int state ? model.States[state] : null
                 ),
             window.IsFullHorizon ? null : window.Lag,
             window.IsFullHorizon ? null : window.Hop,

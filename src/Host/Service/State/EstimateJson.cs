@@ -31,7 +31,7 @@ internal static class EstimateJson
             json.WriteEndObject();
         }
 
-        if (model.Frame is not null && model.Degrees(estimate.Values) is (double latitude, double longitude))
+        if (model.IsGeographic && model.Degrees(estimate.Values) is (double latitude, double longitude))
             json.WriteValues(["latitude", "longitude"], [latitude, longitude]);
         json.WriteEndObject();
     }

@@ -1,0 +1,94 @@
+using System.Numerics;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Places;
+
+namespace RtsNet.Streams.Estimation.Smoothing;
+
+/// <summary>Puts a job's estimates back on the Earth, block by block: the inverse of its <see cref="Development"/>.</summary>
+internal sealed class Placement
+{
+    /// <summary>In metres: a fix with the next one this near is believed, and so may be a stream's origin.</summary>
+    private const double Confirming = 100_000;
+
+    /// <summary>So many different fixes are looked through for one that is believed.</summary>
+    private const int OriginFixes = 16;
+
+    private readonly Geography geography;
+    private readonly Estimates output;
+    private readonly CarriedState state;
+    private readonly int states;
+    private int placed;
+
+    /// <summary>Develops the rows that the estimates are of.</summary>
+    public Placement(Model model, Estimates output, CarriedState state)
+    {
+        (geography, this.output, this.state, states) = (model.Geography!, output, state, model.States.Count);
+        Development = new Development(model, output.Rows, state, output.Count);
+        output.MakeRoomForDegrees();
+    }
+
+    public Development Development { get; }
+
+    /// <summary>Places the estimates before <paramref name="emitted"/>, of a block that ends at <paramref name="end"/>.</summary>
+    public void PlaceUpTo(int emitted, int end)
+    {
+        if (geography.Frame is null)
+            SettleOrigin(end);
+        for (; placed < emitted; placed++)
+        {
+            Span<double> values = output.Row(placed);
+            var point = new Complex(values[geography.East], values[geography.North]);
+            if (geography.Plane == PlaneKind.Fixed && geography.Frame!.Stretch(point) > Development.MostStretch)
+            {
+                output.Failure ??=
+                    $"at time {output.Time(placed)}, the estimate is over 1,300 km from the origin; "
+                    + "the dynamics or an observation depend on the position, so the model holds only near its origin";
+                values.Fill(double.NaN);
+            }
+            else if (Complex.IsFinite(point) && Development.Nearest(placed, end, point, Distance) is { } chart)
+            {
+                Put(values, chart.RolledTo(point));
+            }
+            else
+            {
+                (values[^2], values[^1]) = geography.Frame?.ToDegrees(point.Real, point.Imaginary) ?? (double.NaN, double.NaN);
+            }
+        }
+    }
+
+    private static double Distance(Chart chart, Complex point) => (chart.Centre - point).Magnitude;
+
+    private void Put(Span<double> values, Chart at)
+    {
+        Complex turn = at.Turn;
+        (values[geography.East], values[geography.North]) = geography.Frame?.ToMetres(at.Anchor) ?? output.FromOrigin(at.Anchor);
+        geography.TurnRates(values, turn);
+        Span<double> std = values[states..];
+        foreach ((int east, int north) in geography.Vectors)
+            (std[east], std[north]) = Development.Turned((std[east], std[north]), turn);
+        (values[^2], values[^1]) = at.Anchor.Degrees;
+    }
+
+    /// <summary>The first block with a fix other than 0, 0 decides: its first fix that the next one confirms, or else its first.</summary>
+    private void SettleOrigin(int end)
+    {
+        Place origin = CarriedPlaces.OriginOf(state.Charts);
+        if (!origin.IsKnown)
+        {
+            Place[] fixes =
+            [
+                .. Enumerable
+                    .Range(placed, end - placed)
+                    .Select(Development.Fix)
+                    .Where(fix => fix.IsKnown && !fix.IsZero)
+                    .Distinct()
+                    .Take(OriginFixes),
+            ];
+            origin = fixes.SkipLast(1).Where((fix, k) => fix.ChordTo(fixes[k + 1]) < Confirming).Concat(fixes).FirstOrDefault();
+            state.Charts = CarriedPlaces.WithOrigin(state.Charts, origin);
+        }
+
+        output.Origin = Chart.NorthUp(origin.IsKnown ? origin : Place.Zero);
+    }
+}
