@@ -65,7 +65,7 @@ internal sealed class Proposal(LogSurvey log)
             log.Values.Remove(stream);
         }
 
-        (string body, RawColumn[] used) = Geographic() ?? Positions() ?? Levels(source);
+        (string body, RawColumn[] used) = TrackChoice.Choose(log) ?? Positions() ?? Levels(source);
         double[] markers = [.. Markers.Where(marker => used.Any(column => IsMarker(log.Values[column], marker)))];
         if (markers.Length > 0)
             log.Settings.Add($"missing: [{string.Join(", ", markers)}]    # far from all other values, and repeated");
@@ -88,37 +88,11 @@ internal sealed class Proposal(LogSurvey log)
         && values.Length - rest.Length > 1
         && Math.Max(rest.Min() - marker, marker - rest.Max()) > rest.InterquartileRange() / 2;
 
-    private (string, RawColumn[])? Geographic()
+    /// <summary>A column's values without those that stand for a missing one.</summary>
+    private double[] Readings(RawColumn column)
     {
-        if (
-            log.Numeric("latitude", "lat", "gpslat", "latdeg") is not { } latitude
-            || log.Numeric("longitude", "lon", "lng", "long", "gpslon", "londeg") is not { } longitude
-        )
-        {
-            return null;
-        }
-
-        log.Map("latitude", latitude);
-        log.Map("longitude", longitude);
-
-        // A median is one of the log's own places, even where the track crosses the antimeridian.
-        static double Middle(double[] degrees, double limit) =>
-            degrees.Where(value => Math.Abs(value) < limit).Order().ToArray() is [_, ..] sorted
-                ? Math.Round(sorted[sorted.Length / 2], 3)
-                : 0;
-        return (
-            $$"""
-            state: [east, north, v_east, v_north]    # metres from the origin, and metres a second
-            dynamics:
-              kinematic: constant-velocity
-            observe:
-              longitude: east
-              latitude: north
-            origin: [{{Middle(log.Values[latitude], 89.99)}}, {{Middle(log.Values[longitude], 360)}}]    # latitude and longitude
-
-            """,
-            [latitude, longitude]
-        );
+        double[] markers = Array.FindAll(Markers, marker => IsMarker(log.Values[column], marker));
+        return Array.FindAll(log.Values[column], value => !markers.Contains(value));
     }
 
     private (string, RawColumn[])? Positions()
@@ -184,8 +158,16 @@ internal sealed class Proposal(LogSurvey log)
         }
 
         string[] states = [.. names.Select(name => prefixed ? Identifier(name["obs_".Length..]) : name)];
+        string[] angles =
+        [
+            .. from pair in states.Zip(used)
+            let unit = AngleChoice.UnitOf(pair.Second.Heading, Readings(pair.Second))
+            where unit is not null
+            select $"  {pair.First}: {unit}\n",
+        ];
         return (
-            Body(states, "random-walk    # for a smooth trend, use constant-velocity and add a rate for each state", [.. names]),
+            Body(states, "random-walk    # for a smooth trend, use constant-velocity and add a rate for each state", [.. names])
+                + (angles is [] ? "" : $"angles:    # these wrap round\n{string.Concat(angles)}"),
             used
         );
     }
