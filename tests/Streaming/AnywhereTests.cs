@@ -236,6 +236,24 @@ public class AnywhereTests : ServiceWorkspace
         Assert.Equal(expected.Column("v_north"), served.Select(estimate => (double)estimate!["state"]!["v_north"]!));
     }
 
+    [Fact]
+    public async Task A_streams_own_origin_outlasts_a_change_of_weights()
+    {
+        var track = Flight.From(-33.9, 151.2, 90, 250, 1, 600);
+        using var client = await Serve($"model={Write("model.yaml", Track + Noise)}", "lag=0");
+        Task Post(Waypoint[] part) =>
+            client.PostAsync("observations", Client.Body("stream,time,latitude,longitude\n" + Flight.Rows(part, "a,")));
+        await Post(track[..500]);
+        byte[] other = Estimator.FromModel(Model.Parse(Track + Noise.Replace("9", "4"))).ToBytes();
+        await client.PostAsync("versions", Client.Body(other, "application/octet-stream"));
+        await client.ActivateAsync(2);
+        await Post(track[500..]);
+
+        var served = (await client.EstimatesAsync("a"))[500];
+        Assert.Equal(2, served.Version);
+        Assert.Equal(500 * 250, served.Values[0], 2.0);
+    }
+
     [Theory]
     [InlineData(41.5, -2, 0.01)]
     [InlineData(-33.9, 151.2, 0.05)]

@@ -28,6 +28,7 @@ public class ProposalTests : Workspace
     [InlineData("Horizontal Accuracy (m)", 4, true)]
     [InlineData("hAcc", 4, true)]
     [InlineData("eph", 4, true)]
+    [InlineData("epe", 4, true)]
     [InlineData("hAcc", 4000, false)]
     [InlineData("acc", -0.3, false)]
     [InlineData("acc (m/s2)", 4, false)]
@@ -57,6 +58,15 @@ public class ProposalTests : Workspace
         var model = Model.Parse(Propose("time,lat,lon\n" + rows));
         Assert.True(model.IsGeographic);
         Assert.Equal(shared ? -48.8 : null, model.Frame is { } frame ? Math.Round(frame.ToDegrees(0, 0).Latitude, 6) : (double?)null);
+    }
+
+    [Theory]
+    [InlineData("MMSI,Latitude_degrees,Longitude_degrees")]
+    [InlineData("icao24,lat,lon")]
+    public async Task Ships_and_aircraft_keep_their_own_tracks(string headings)
+    {
+        string log = $"time,{headings}\n0,7,48,11\n0,8,49,11\n9,7,48,11\n9,8,49,11\n";
+        AssertClose([48, 48, 49, 49], (await Smooth(Propose(log), log)).Column("latitude"), 1e-6);
     }
 
     private static string Propose(string log) => Proposal.Write(log, "log.csv", _ => { });

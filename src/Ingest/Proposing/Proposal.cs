@@ -26,6 +26,8 @@ internal sealed class Proposal(LogSurvey log)
         "tag",
         "tagid",
         "node",
+        "mmsi",
+        "icao24",
     ];
     private static readonly double[] Markers =
     [

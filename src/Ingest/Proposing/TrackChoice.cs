@@ -20,8 +20,9 @@ internal static partial class TrackChoice
     public static (string Body, RawColumn[] Used)? Choose(LogSurvey log)
     {
         if (
-            log.Numeric("latitude", "lat", "gpslat", "latdeg") is not { } latitude
-            || log.Numeric("longitude", "lon", "lng", "long", "gpslon", "londeg") is not { } longitude
+            log.Numeric("latitude", "lat", "gpslat", "latdeg", "latitudedeg", "latitudedegrees") is not { } latitude
+            || log.Numeric("longitude", "lon", "lng", "long", "gpslon", "londeg", "longitudedeg", "longitudedegrees")
+                is not { } longitude
         )
         {
             return null;
@@ -83,7 +84,7 @@ internal static partial class TrackChoice
 
     [GeneratedRegex(
         "^(gps|gnss|loc|location|pos|position)?"
-            + "((h|hor|horiz|horizontal)?(acc|accuracy)|eph|ehpe|hpe|horizontalerror)(m|meters|metres)?$"
+            + "((h|hor|horiz|horizontal)?(acc|accuracy)|eph|epe|ehpe|hpe|horizontalerror)(m|meters|metres)?$"
     )]
     private static partial Regex Accuracy();
 }
