@@ -29,16 +29,19 @@ internal static class IngestStages
             .Async();
 
     /// <summary>Admits each stream's rows and cuts them into blocks; see <see cref="OrderedStream"/>. The end of the rows closes every stream.</summary>
-    public static Flow<RowBatch, BlockRun[], NotUsed> OrderAndCut(Window window, int reorder, OrderEvents events) =>
-        Flow.Create<RowBatch>()
-            .Select(batch => (Batch: (RowBatch?)batch, Ends: false))
+    /// <remarks>Under a lag in time, a source that has caught up is watched by the clock too. A file never catches up.</remarks>
+    public static Flow<RowBatch, BlockRun[], NotUsed> OrderAndCut(Window window, int reorder, OrderEvents events)
+    {
+        var batches = Flow.Create<RowBatch>().Select(batch => (Batch: (RowBatch?)batch, Ends: false));
+        return (window.Patience is null ? batches : batches.KeepAlive(BlockCutter.SweepPause, () => ((RowBatch?)null, false)))
             .Concat(Source.Single((Batch: (RowBatch?)null, Ends: true)))
             .StatefulSelectMany<RowBatch, (RowBatch? Batch, bool Ends), BlockRun[], NotUsed>(() =>
             {
                 var cutter = new BlockCutter(window, reorder, events);
-                return next => next.Ends ? cutter.Close() : [cutter.Add(next.Batch!)];
+                return next => next.Ends ? cutter.Close() : [next.Batch is { } batch ? cutter.Add(batch) : cutter.Wait()];
             })
             .Where(runs => runs.Length > 0);
+    }
 
     /// <summary>Formats estimates on all cores and writes them in order.</summary>
     public static Sink<Estimates[], Task<Done>> Write(EstimateWriter writer) =>

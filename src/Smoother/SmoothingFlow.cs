@@ -102,6 +102,7 @@ public static class SmoothingFlow
             batch.Add(row.Stream, row.Time, series.Count, series.Row(series.Count - 1));
         }
 
+        batch.CaughtUp = batch.Count < MaxBatch;
         return batch;
     }
 }

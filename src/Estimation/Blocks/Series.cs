@@ -35,6 +35,8 @@ public sealed class Series
 
     internal RowFields Fields => fields;
 
+    internal bool IsOrdered => ordered;
+
     /// <summary>The time of the last row that was dropped from the front, if any was.</summary>
     internal decimal? TimeBefore { get; set; }
 

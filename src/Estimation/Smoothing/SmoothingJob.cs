@@ -48,9 +48,9 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
         {
             int rows = output.Rows.Count;
             (blockEnd, emitEnd) =
-                Position < Warmup ? (Math.Min(rows, Warmup + window.Lag), Warmup)
-                : window.Ready(rows - Position) > 0 ? (Position + window.Hop + window.Lag, Position + window.Hop)
-                : (rows, rows);
+                Position < Warmup
+                    ? (Math.Min(rows, window.EndOfLag(output.Rows, Warmup, rows)), Warmup)
+                    : window.Block(output.Rows, Position, rows) ?? (rows, rows);
             placement?.Development.Reveal(blockEnd);
         }
 

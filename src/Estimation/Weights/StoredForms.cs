@@ -161,7 +161,9 @@ internal sealed record StoredValidation(
     [property: JsonPropertyName("raw")] StoredScore? Raw,
     [property: JsonPropertyName("classical")] StoredScore Classical,
     [property: JsonPropertyName("learned")] StoredScore? Learned,
-    [property: JsonPropertyName("splits")] int Splits = 1
+    [property: JsonPropertyName("splits")] int Splits = 1,
+    [property: JsonPropertyName("lag_seconds"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)] decimal? LagSeconds = null,
+    [property: JsonPropertyName("hop_seconds"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)] decimal? HopSeconds = null
 )
 {
     public static StoredValidation? Of(ValidationReport? report) =>
@@ -169,13 +171,24 @@ internal sealed record StoredValidation(
             ? null
             : new(
                 report.Window.IsFullHorizon ? null : report.Window.Lag,
-                report.Window.Hop,
+                report.Window.HopTime is null ? report.Window.Hop : 1,
                 StoredScore.Of(report.Raw),
                 StoredScore.Of(report.Classical)!,
                 StoredScore.Of(report.Learned),
-                report.Splits
+                report.Splits,
+                report.Window.LagReach.Seconds,
+                report.Window.HopReach.Seconds
             );
 
     public ValidationReport Restore() =>
-        new(Lag is { } lag ? new Window(lag, Hop) : Window.FullHorizon, Raw?.Restore(), Classical.Restore(), Learned?.Restore(), Splits);
+        new(
+            Lag is { } lag ? new Window(ToReach(lag, LagSeconds), ToReach(Hop, HopSeconds)) : Window.FullHorizon,
+            Raw?.Restore(),
+            Classical.Restore(),
+            Learned?.Restore(),
+            Splits
+        );
+
+    private static Reach ToReach(int rows, decimal? seconds) =>
+        seconds is { } time ? Reach.Of(TimeSpan.FromTicks((long)Math.Round((double)time * TimeSpan.TicksPerSecond))) : rows;
 }

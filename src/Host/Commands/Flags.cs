@@ -83,18 +83,12 @@ internal static class Flags
 /// <summary><c>--lag</c> and <c>--hop</c>.</summary>
 internal sealed class WindowOptions
 {
-    private readonly Option<int?> lag = Flags.Number(
+    private readonly Option<Reach?> lag = RowsOrTime(
         "--lag",
-        "Each estimate sees at least this many later rows; 0 is filtering [default: the whole stream]",
-        0,
-        Window.MaxRows
+        "Each estimate sees at least this many later rows, or a time such as 30s; 0 is filtering [default: the whole stream]",
+        0
     );
-    private readonly Option<int?> hop = Flags.Number(
-        "--hop",
-        "The rows that each block emits [default: a quarter of the lag]",
-        1,
-        Window.MaxRows
-    );
+    private readonly Option<Reach?> hop = RowsOrTime("--hop", "The rows or the time that each block emits [default: a quarter of the lag]", 1);
 
     public WindowOptions(Command command)
     {
@@ -103,9 +97,27 @@ internal sealed class WindowOptions
     }
 
     public Window Get(ParseResult parsed) =>
-        parsed.GetValue(lag) is { } rows ? new Window(rows, parsed.GetValue(hop))
+        parsed.GetValue(lag) is { } reach ? new Window(reach, parsed.GetValue(hop))
         : parsed.GetValue(hop) is null ? Window.FullHorizon
         : throw new InputException("--hop needs --lag");
+
+    private static Option<Reach?> RowsOrTime(string name, string description, int fewest) =>
+        new(name)
+        {
+            Description = description,
+            HelpName = "ROWS|TIME",
+            Arity = ArgumentArity.ExactlyOne,
+            CustomParser = result =>
+            {
+                string text = result.Tokens[0].Value;
+                if (Reach.Parse(text) is { Rows: <= Window.MaxRows } reach && (reach.Time is not null || reach.Rows >= fewest))
+                    return reach;
+                result.AddError(
+                    $"{name} takes a number from {fewest} to {Window.MaxRows}, or {Reach.TimeForm}, not {InputException.Quote(text)}"
+                );
+                return null;
+            },
+        };
 }
 
 /// <summary><c>--weights</c> or <c>--model</c>, and the sizes of the particle methods.</summary>

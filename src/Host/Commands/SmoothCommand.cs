@@ -55,9 +55,8 @@ internal sealed class SmoothCommand : Command
         Report? report = page is null ? null : new Report($"{Path.GetFileName(log.Name)}, smoothed", model);
         if (log.IsLive && window.IsFullHorizon)
             terminal.Note("with no --lag, estimates come when the input ends");
-        Window tuned = estimator?.Validation?.Window ?? window;
-        if (!window.IsFullHorizon && (tuned.IsFullHorizon || tuned.Lag > window.Lag))
-            terminal.Note($"the weights were trained for {tuned}; training with --lag {window.Lag} may do better here");
+        if (window.Advice(estimator?.Validation?.Window) is { } advice)
+            terminal.Note(advice);
 
         var faults = new Faults(terminal, log.Name, keepGoing: log.IsLive || parsed.GetValue(keepGoing));
         var columns = new LogColumns(model, labelled: report is not null);

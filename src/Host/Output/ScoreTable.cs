@@ -67,8 +67,10 @@ internal static class ScoreTable
         {
             streams = streams.Count,
             rows = streams.Sum(stream => (long)stream.Count),
-            lag = window.IsFullHorizon ? (int?)null : window.Lag,
-            hop = window.IsFullHorizon ? (int?)null : window.Hop,
+            lag = window.IsFullHorizon || window.LagTime is not null ? (int?)null : window.Lag,
+            hop = window.IsFullHorizon || window.HopTime is not null ? (int?)null : window.Hop,
+            lag_seconds = window.LagTime?.TotalSeconds,
+            hop_seconds = window.HopTime?.TotalSeconds,
             results = scores.Select(score => new
             {
                 method = score.Name,

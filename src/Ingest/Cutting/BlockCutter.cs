@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Messages;
 
@@ -14,19 +15,26 @@ internal sealed class BlockCutter(Window window, int reorder, OrderEvents events
         ClosingRows = 1 << 20,
         FewestClosing = 128;
 
+    /// <summary>All streams are looked at for due rows, so that is done no more often than this.</summary>
+    public static readonly TimeSpan SweepPause = TimeSpan.FromMilliseconds(100);
+
     private readonly OrderedDictionary<string, Entry> streams = [];
     private readonly List<Entry> ready = [];
+    private long swept;
+    private bool caughtUp;
 
     /// <summary>Takes rows in, and gives out the blocks that they complete. At full horizon all wait for the end.</summary>
     public BlockRun[] Add(RowBatch batch)
     {
         Entry? entry = null;
+        long now = Stopwatch.GetTimestamp();
         for (int row = 0; row < batch.Count; row++)
         {
             string name = batch.Stream(row);
             if (!ReferenceEquals(name, entry?.Stream.Name) && !streams.TryGetValue(name, out entry))
                 streams.Add(name, entry = new(new(new Series(batch.Fields, name), window.IsFullHorizon ? 0 : reorder, events)));
             entry!.Stream.Add(batch, row);
+            entry.Heard = now;
             if (!entry.IsReady && !window.IsFullHorizon && entry.Stream.HasBlocks(window))
             {
                 entry.IsReady = true;
@@ -36,8 +44,12 @@ internal sealed class BlockCutter(Window window, int reorder, OrderEvents events
 
         BlockRun[] blocks = [.. ready.SelectMany(each => each.Stream.Cut(window, batch.CaughtUp))];
         ready.RemoveAll(each => !(each.IsReady = each.Stream.HasBlocks(window)));
-        return blocks;
+        caughtUp = batch.CaughtUp;
+        return [.. blocks, .. Due(now)];
     }
+
+    /// <summary>Gives out what has fallen due, where a live source has had nothing to give for a while.</summary>
+    public BlockRun[] Wait() => Due(Stopwatch.GetTimestamp());
 
     /// <summary>Closes every stream, in the order of their first rows.</summary>
     public IEnumerable<BlockRun[]> Close()
@@ -63,9 +75,26 @@ internal sealed class BlockCutter(Window window, int reorder, OrderEvents events
         }
     }
 
+    /// <summary>Flushes the streams that have been silent for their lag in time.</summary>
+    private BlockRun[] Due(long now)
+    {
+        if (!caughtUp || window.Patience is not { } patience || Stopwatch.GetElapsedTime(swept, now) < SweepPause)
+            return [];
+        swept = now;
+        return
+        [
+            .. streams
+                .Values.Where(entry => entry.Stream.CanFlush && Stopwatch.GetElapsedTime(entry.Heard, now) >= patience)
+                .SelectMany(entry => entry.Stream.Flush()),
+        ];
+    }
+
     private sealed class Entry(OrderedStream stream)
     {
         public OrderedStream Stream => stream;
+
+        /// <summary>The timestamp of its last batch.</summary>
+        public long Heard { get; set; }
 
         /// <summary>Whether it is in the list of streams that have blocks.</summary>
         public bool IsReady { get; set; }

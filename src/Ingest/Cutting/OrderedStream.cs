@@ -25,6 +25,9 @@ internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents eve
 
     public string Name => waiting.Name;
 
+    /// <summary>The time of the last row that joined the run. Only a row that came out of order, or was stamped ahead, is beyond it.</summary>
+    public decimal? Joined { get; private set; }
+
     public Series Waiting => waiting;
 
     /// <summary>The rows that are held aside, as they came. They are always the last that came.</summary>
@@ -39,10 +42,16 @@ internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents eve
     /// <summary>The number of rows in memory.</summary>
     public int Count => waiting.Count + (held?.Count ?? 0) + (ended?.Sum(blocks => blocks.Emit) ?? 0);
 
+    /// <summary>Whether <see cref="Flush"/> has anything to do.</summary>
+    public bool CanFlush => waiting.Count > 0 || ended is not null || MaySettle;
+
     public RunPosition Position => new(waiting.Run, runStart, received, held?.Count ?? 0, observed);
 
     /// <summary>The time that the run has reached.</summary>
     private decimal? Reached => waiting.Count > 0 ? waiting.Time(waiting.Count - 1).Seconds : waiting.TimeBefore;
+
+    /// <summary>A few late rows are not decided on, since a slow sensor's next may show a new run.</summary>
+    private bool MaySettle => held is not null && (held.Count >= ClockStep.FewestRows || held.Count > HeldLate);
 
     /// <summary>The runs in some rows of one stream, each in time order.</summary>
     public static IEnumerable<Series> Runs(Series rows)
@@ -57,6 +66,7 @@ internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents eve
     public void Resume(RunPosition position, Series heldRows)
     {
         (runStart, received, observed) = (position.RunStart, position.Received, position.Observed | Observed(waiting));
+        Joined = Reached;
         for (int row = 0; row < heldRows.Count; row++)
             Hold(heldRows.Time(row), heldRows.Row(row), 0, heldRows.InitialMean);
     }
@@ -64,24 +74,30 @@ internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents eve
     public void Add(RowBatch batch, int row) => Add(batch.Time(row), batch.Values(row), batch.Line(row), batch.InitialMean(row));
 
     /// <summary>Whether <see cref="Cut"/> may have something to give, now or once rows to reorder are no longer waited for.</summary>
-    public bool HasBlocks(Window window) => ended is not null || window.Ready(waiting.Count) > 0;
+    public bool HasBlocks(Window window) => ended is not null || MayHaveBlock(window, waiting.Count);
 
     /// <summary>Takes out the runs that have ended, and the whole blocks of the present one.</summary>
     /// <param name="window">The size of the blocks.</param>
     /// <param name="caughtUp">Whether no more rows are on their way for now, so that none should be waited for.</param>
     public List<BlockRun> Cut(Window window, bool caughtUp = false)
     {
-        int Ready() => window.Ready(Math.Min(waiting.Count - (caughtUp ? 0 : reorder), RowsBeforeHeld()));
-        if (window.Ready(waiting.Count) == 0 || Ready() == 0)
+        int Usable() => Math.Min(waiting.Count - (caughtUp ? 0 : reorder), RowsBeforeHeld());
+        if (!MayHaveBlock(window, waiting.Count) || !MayHaveBlock(window, Usable()))
             return Take(0, 0);
         waiting = repeated.Sort(waiting);
-        return Take(Ready(), window.Lag);
+
+        // A row that is stamped far ahead does not show that the others' lag has passed.
+        int usable = Usable();
+        while (window.IsTimed && usable > 0 && waiting.Time(usable - 1).Seconds > Joined)
+            usable--;
+        (int emit, int rows) = window.Ready(waiting, usable);
+        return Take(emit, rows - emit);
     }
 
-    /// <summary>Takes out all that waits, though the run may go on. A few late rows stay held, since a slow sensor's next may show a new run.</summary>
+    /// <summary>Takes out all that waits, though the run may go on. A few late rows stay held.</summary>
     public List<BlockRun> Flush()
     {
-        while (held is not null && (held.Count >= ClockStep.FewestRows || held.Count > HeldLate))
+        while (MaySettle)
             Settle(overtaken: false);
         waiting = repeated.Sort(waiting);
         return Take(waiting.Count, 0);
@@ -132,6 +148,10 @@ internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents eve
             || (waiting.Count >= ClockStep.FewestRows && time <= waiting.Time(waiting.Count - ClockStep.FewestRows).Seconds)
         );
 
+    /// <summary>Whether so many waiting rows may hold a whole block. By their times, that shows only once they are sorted.</summary>
+    private bool MayHaveBlock(Window window, int rows) =>
+        (window.IsTimed && !waiting.IsOrdered) || window.Block(waiting, 0, rows) is not null;
+
     /// <summary>How many waiting rows may be cut without a held row's losing its place.</summary>
     private int RowsBeforeHeld()
     {
@@ -146,6 +166,7 @@ internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents eve
     {
         waiting.InitialMean ??= initialMean;
         waiting.AddRow(time, row);
+        Joined = time.Seconds;
         observed |= Observed(row[..waiting.Fields.Observations.Size]);
     }
 

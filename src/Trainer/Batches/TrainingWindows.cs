@@ -117,9 +117,11 @@ internal sealed class TrainingWindows
 
         var block = BlockStart.Prepare(guide.Model, guide.Tuning, stream, offset, count, count, state);
         int warmup = offset == 0 ? 0 : Warmup;
+        double span = Timestamp.Between(stream.Time(offset).Seconds, stream.Time(offset + count - 1).Seconds);
+        Window rows = served.InRows(span / Math.Max(1, count - 1));
         return served.IsFullHorizon
             ? new TrainingWindow(block, warmup, int.MaxValue / 2, Margin)
-            : new TrainingWindow(block, warmup, served.Hop + served.Lag, Math.Min(served.Lag, Margin));
+            : new TrainingWindow(block, warmup, rows.Hop + rows.Lag, Math.Min(rows.Lag, Margin));
     }
 
     /// <summary>Each value's root mean square change from one row to the next; 1 where that is no use as a scale.</summary>
