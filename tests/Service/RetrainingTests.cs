@@ -64,6 +64,36 @@ public class RetrainingTests : ServiceWorkspace
     }
 
     [Fact]
+    public async Task A_second_log_whose_truth_is_3_m_off_promotes_nothing_and_is_named()
+    {
+        var client = await Serve(Rough, "lag=1s");
+        long good = await Upload(client, Runs[..8]);
+        Assert.Equal("promoted", (string?)(await Train(client, """{"steps": 0}"""))["status"]);
+        long shifted = await Upload(client, Runs[8..].Select(run => run.Map((row, _) => [.. row[..4], row[4] + 3, .. row[5..]])));
+        var training = await Train(client, """{"steps": 20}""");
+        Assert.Equal("rejected", (string?)training["status"]);
+        Assert.Matches($@"labels of log {shifted} are off by [23](\.\d+)? in x against those of log {good}", (string?)training["reason"]);
+        Assert.Equal(2, (int)(await client.GetAsync("active"))["version"]!);
+    }
+
+    [Fact]
+    public void A_winner_overall_that_loses_clearly_on_one_log_is_rejected()
+    {
+        static Model Walk(double process) =>
+            Model.Parse(
+                "state: [x]\ndt: 1\ndynamics: {kinematic: random-walk}\nobserve: {a: x}\ninitial: {mean: 0, variance: 1}\n"
+                    + $"noise: {{process: {process}, observation: 1, tails: gaussian}}"
+            );
+        static GateLog Log(double process) => new(Simulate(Walk(process), 2, 500), Simulate(Walk(process), 2, 500));
+        (TrainingReport Report, Estimator? Winner) Judge(Dictionary<long, GateLog> logs) =>
+            Gate.Judge(Estimator.FromModel(Walk(3)), Estimator.FromModel(Walk(0.05)), logs, default);
+        Assert.NotNull(Judge(new() { [1] = Log(2), [2] = Log(3) }).Winner);
+        var (report, winner) = Judge(new() { [1] = Log(0.05), [2] = Log(3) });
+        Assert.True(winner is null && report.Scores!.Candidate.MseDb < report.Scores.Active.MseDb);
+        Assert.Matches("loses on log 1,.*check the labels of log 2", report.Reason);
+    }
+
+    [Fact]
     public void The_labels_of_a_still_target_are_not_taken_for_shuffled_ones()
     {
         double[] noise = Noise(400);
@@ -71,8 +101,7 @@ public class RetrainingTests : ServiceWorkspace
         var (report, winner) = Gate.Judge(
             Training.Train(Learned.Model, still, options: new() { Steps = 0 }),
             Learned,
-            still,
-            new Dictionary<long, Series[]> { [1] = still },
+            new Dictionary<long, GateLog> { [1] = new(still, still) },
             default
         );
         Assert.True(winner is not null, report.Reason);

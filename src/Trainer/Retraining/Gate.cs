@@ -18,17 +18,16 @@ internal static class Gate
     /// <summary>The scores, and the winner if there is one. The tuned classical smoother competes too, and wins ties with the network.</summary>
     /// <param name="candidate">The result of training.</param>
     /// <param name="active">The version being served.</param>
-    /// <param name="heldOut">Streams that neither has learned from.</param>
-    /// <param name="logs">Every log's labelled streams, by the log's id.</param>
+    /// <param name="logs">Every log, by its id.</param>
     /// <param name="window">The pipeline's window.</param>
     public static (TrainingReport Report, Estimator? Winner) Judge(
         Estimator candidate,
         Estimator active,
-        Series[] heldOut,
-        IReadOnlyDictionary<long, Series[]> logs,
+        IReadOnlyDictionary<long, GateLog> logs,
         Window window
     )
     {
+        Series[] heldOut = [.. logs.Values.SelectMany(log => log.HeldOut)];
         Estimator classical = candidate.WithoutNetwork();
         Score Scored(string name, Estimator estimator) => Score.Of(name, estimator.Model, estimator.Smooth(heldOut, window));
         var scores = new GateScores(Scored("candidate", candidate), Scored("active", active), Scored("classical", classical));
@@ -37,11 +36,14 @@ internal static class Gate
             : (classical, scores.Classical);
 
         var report = new TrainingReport { Progress = 1, Scores = scores };
-        foreach (long id in logs.Keys.Where(id => !Describe(logs[id], best, active, window)))
+        foreach (long id in logs.Keys.Where(id => !Describe(logs[id].Streams, best, active, window)))
         {
             string reason = $"the labels of log {id} have no relation to its observations; delete that log";
             return (report with { Reason = reason }, null);
         }
+
+        if ((LogAgreement.Offset(logs, active, window) ?? LogAgreement.Loss(logs, best, active, window)) is { } objection)
+            return (report with { Reason = objection }, null);
 
         string figures = $"{score.MseDb:F2} dB against the active version's {scores.Active.MseDb:F2} dB";
         string kind = best == candidate ? "network" : "tuned classical smoother";

@@ -16,7 +16,7 @@ internal sealed record TrainingRequest(
 );
 
 /// <summary>What a training's process is given, beside the files of the active version and of the logs.</summary>
-internal sealed record Job(TrainingRequest Request, int? Lag, int Hop, bool ActiveIsFitted, JobLog[] Logs)
+internal sealed record Job(TrainingRequest Request, string? Lag, string Hop, bool ActiveIsFitted, JobLog[] Logs)
 {
     public const string File = "job.json",
         ActiveFile = "active",

@@ -72,8 +72,8 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
         Weights weights = (await store.Versions.WeightsAsync(training.Pipeline, active.Version))!;
         var job = new Job(
             Job.Read<TrainingRequest>(training.Request),
-            window.IsFullHorizon ? null : window.Lag,
-            window.Hop,
+            window.IsFullHorizon ? null : $"{window.LagReach}",
+            $"{window.HopReach}",
             weights.IsFitted,
             [.. logs.Select(log => new JobLog(log.Id, Job.Read<Dictionary<string, Role>>(log.Roles)))]
         );

@@ -21,23 +21,25 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
         Estimator? active = job.ActiveIsFitted ? Estimator.Load(activeFile) : null;
         Model model = active is null ? Model.Load(activeFile) : Model.Parse(active.Model.Text);
 
-        Dictionary<long, Series[]> logs = [];
-        List<(Series Training, Series HeldOut)> parts = [];
+        Dictionary<long, GateLog> logs = [];
+        List<Series> training = [];
         foreach (JobLog log in job.Logs)
         {
-            logs[log.Id] = Training.Labelled(
+            Series[] streams = Training.Labelled(
                 model,
                 await Log.LoadAsync(Path.Combine(folder, log.File), model, labelled: true),
                 "training"
             );
-            parts.AddRange(logs[log.Id].Select(stream => HoldOut.Gate.Divide(stream, log.Roles[stream.Name])));
+            (Series Training, Series HeldOut)[] parts = [.. streams.Select(stream => HoldOut.Gate.Divide(stream, log.Roles[stream.Name]))];
+            training.AddRange(parts.Select(part => part.Training));
+            logs[log.Id] = new GateLog(streams, [.. parts.Select(part => part.HeldOut).Where(part => part.LabelledRows().Length > 0)]);
         }
 
-        Series[] training = [.. parts.Select(part => part.Training)],
-            heldOut = Training.Labelled(model, parts.Select(part => part.HeldOut), "held-out");
+        // With nothing to judge it by, a training is refused before it starts.
+        Training.Labelled(model, logs.Values.SelectMany(log => log.HeldOut), "held-out");
         var options = new TrainingOptions
         {
-            Window = job.Lag is { } lag ? new Window(lag, job.Hop) : Window.FullHorizon,
+            Window = job.Lag is { } lag ? new Window(Reach.Parse(lag)!.Value, Reach.Parse(job.Hop)) : Window.FullHorizon,
             Architecture = job.Request.Architecture,
             Passes = job.Request.Passes,
             Schedule = job.Request.Schedule ?? default,
@@ -51,7 +53,6 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
         (TrainingReport verdict, Estimator? winner) = Gate.Judge(
             candidate,
             active ?? Estimator.FromModel(model, training),
-            heldOut,
             logs,
             options.Window
         );
