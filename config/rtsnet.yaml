@@ -10,8 +10,8 @@ pipelines:
   default:
     model: models/position.yaml # a model or weights, not both
     weights:
-    lag: 50                     # none is full horizon
-    hop: 10                     # none is a quarter of the lag
+    lag: 50                     # rows, or a time such as 30s (ms, s, min, h). None is full horizon
+    hop: 10                     # likewise. None is a quarter of the lag
     reorder: 0                  # further rows to wait for before cutting a block, where sources shuffle them
     partitions: 16              # the most nodes that can share the pipeline. Fixed once the store has it
     idle_seconds: 300           # a stream this silent is flushed and leaves memory
@@ -20,6 +20,17 @@ pipelines:
     retain_megabytes: 10000     # or oldest first beyond this size
     train_every_hours:          # train this long after the last training, if there are new logs
     train_after_labels:         # train once this many labelled rows have come since the last training
+    devices:                    # see docs/devices.md, and config/devices for whole examples
+      topics:                   # MQTT topic filters. None is rtsnet/PIPELINE/observations/#
+      skip:                     # filters of topics among those to leave alone
+      stream_levels:            # the topic levels, from 1, that name the stream. None is those under the wildcards
+      only:                     # KEY or KEY=VALUE: a message without it is skipped
+      arrival_time: false       # whether a row with no time gets that of its arrival
+      keys:                     # the messages' keys by the model's names, such as {time: tst, temperature: AM2301.Temperature}
+    kafka:                      # topics
+      observations:             # none is rtsnet.PIPELINE.observations, and likewise below
+      estimates:
+      errors:
 
 tokens:                         # at least 16 characters each. Setting any one turns authentication on
   read:
@@ -46,10 +57,33 @@ mqtt:
   password:
   client_id: rtsnet             # the same on every node of a cluster, and different for another service on that broker
   consumers: 1                  # more than one share a subscription
+  version: 5                    # or 3.1.1
+  qos: 1                        # of the subscription. 0 is for brokers that have no other, and can lose rows
+  publish: true                 # false for a broker that takes no estimates or errors
+  report_unknown: true          # report messages for pipelines that this service lacks
   tls:
     authority:                  # none trusts the system's authorities
     certificate:                # for brokers that ask for a client certificate
     key:
+
+kafka:
+  brokers:                      # HOST:PORT, several as a list
+  group: rtsnet                 # each pipeline's consumer group is GROUP.PIPELINE
+  consume: true
+  publish: true                 # estimates and errors
+  protocol:                     # plaintext, ssl, sasl_plaintext or sasl_ssl. None is sasl_ssl with a username, ssl with any tls file
+  mechanism: plain              # or scram-sha-256, scram-sha-512
+  username:
+  password:
+  tls:
+    authority:                  # none trusts the system's authorities
+    certificate:
+    key:
+  options:                      # further librdkafka properties, such as {session.timeout.ms: 10000}
+
+dashboard:
+  tiles:                        # a tile URL for the map, such as "https://HOST/{z}/{x}/{y}.png". None draws a grid
+  attribution:                  # the credit that the tiles' licence asks for, as text
 
 cluster:
   node:                         # HOST:PORT at which other nodes reach this one. None runs alone

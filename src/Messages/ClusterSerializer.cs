@@ -18,6 +18,7 @@ internal sealed class ClusterSerializer(ExtendedActorSystem system) : Serializer
     {
         ["rows/1"] = typeof(IngestRows),
         ["close/1"] = typeof(CloseStream),
+        ["delete/1"] = typeof(DeleteStream),
         ["await/1"] = typeof(AwaitEstimates),
         ["wake/1"] = typeof(Wake),
         ["receipt/1"] = typeof(Receipt),

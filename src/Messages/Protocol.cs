@@ -12,6 +12,9 @@ internal sealed record IngestRows(string Pipeline, int Partition, RowBatch Rows)
 /// <summary>Emits what is left of a stream. Later rows start a new segment.</summary>
 internal sealed record CloseStream(string Pipeline, int Partition, string Stream) : PartitionRequest(Pipeline, Partition);
 
+/// <summary>Removes a stream with all its rows and estimates. Later rows start a new one.</summary>
+internal sealed record DeleteStream(string Pipeline, int Partition, string Stream) : PartitionRequest(Pipeline, Partition);
+
 /// <summary>Answered when the stream has an estimate after this seq, or in a few seconds at most.</summary>
 internal sealed record AwaitEstimates(string Pipeline, int Partition, string Stream, long After)
     : PartitionRequest(Pipeline, Partition);

@@ -58,9 +58,14 @@ internal static class Schema
                 """,
 
             // Rows are numbered, since times repeat from run to run, and each sink has a cursor.
+            // Estimates can be found by time; those of schema 1 may be at any.
             // The column partitions.published stays for nodes of the release before, during a rolling upgrade.
             """
                 ALTER TABLE chunks ADD COLUMN last_row BIGINT NOT NULL DEFAULT 0;
+                ALTER TABLE chunks ADD COLUMN earliest DOUBLE PRECISION NOT NULL DEFAULT -1e300;
+                ALTER TABLE chunks ADD COLUMN latest DOUBLE PRECISION NOT NULL DEFAULT 1e300;
+                CREATE TABLE rejections (
+                  pipeline TEXT NOT NULL, stream TEXT NOT NULL, rejected BIGINT NOT NULL, cause TEXT NOT NULL, PRIMARY KEY (pipeline, stream));
                 ALTER TABLE streams ADD COLUMN first_row BIGINT NOT NULL DEFAULT 0;
                 CREATE TABLE cursors (
                   pipeline TEXT NOT NULL, part INTEGER NOT NULL, sink TEXT NOT NULL, chunk BIGINT NOT NULL, PRIMARY KEY (pipeline, part, sink));

@@ -7,6 +7,8 @@ internal sealed class Store(Engine engine) : IAsyncDisposable
 {
     public StreamStore Streams { get; } = new(engine);
 
+    public FleetStore Fleet { get; } = new(engine);
+
     public VersionStore Versions { get; } = new(engine);
 
     public TrainingStore Trainings { get; } = new(engine);

@@ -10,12 +10,16 @@ internal sealed class StreamStore(Engine engine)
     /// <summary>The most rows that a chunk of estimates holds, so that reading a few never decodes many.</summary>
     public const int ChunkRows = 1000;
 
+    /// <summary>What <see cref="ReadChunk"/> and <see cref="ReadRecord"/> read.</summary>
+    internal const string ChunkColumns = "stream, kind, low, high, data, id, last_row",
+        RecordColumns = "name, last_seq, waiting, emitted, checkpoint, first_row";
+
     /// <summary>Most readers want a few chunks, so the first page is short. Names go in groups of one size, so that one prepared statement serves.</summary>
     private const int FirstPage = 16,
         Page = 256,
         NamesAtOnce = 64;
-    private const string ChunkColumns = "stream, kind, low, high, data, id, last_row";
     private const string Held = "pipeline = @p0 AND part = @p1 AND epoch = @p2";
+    private const string Shrink = $"UPDATE partitions SET bytes = bytes - @p3 WHERE {Held}";
 
     /// <summary>Rows that still wait for their estimates are never pruned.</summary>
     private const string Prunable = """
@@ -25,7 +29,7 @@ internal sealed class StreamStore(Engine engine)
         """;
 
     private static readonly string LoadSql =
-        $"SELECT name, last_seq, waiting, emitted, checkpoint, first_row FROM streams WHERE pipeline = @p0 AND name IN ({string.Join(", ", Enumerable.Range(1, NamesAtOnce).Select(i => $"@p{i}"))})";
+        $"SELECT {RecordColumns} FROM streams WHERE pipeline = @p0 AND name IN ({string.Join(", ", Enumerable.Range(1, NamesAtOnce).Select(i => $"@p{i}"))})";
 
     /// <summary>Takes a partition. From here on no earlier owner can commit, and all that they did commit can be read.</summary>
     public Task<Lease> AcquireAsync(string pipeline, int partition, string owner) =>
@@ -53,20 +57,8 @@ internal sealed class StreamStore(Engine engine)
         List<StreamRecord> records = [];
         foreach (string[] some in names.Chunk(NamesAtOnce))
         {
-            records.AddRange(
-                await engine.QueryAsync(
-                    LoadSql,
-                    row => new StreamRecord(
-                        row.GetString(0),
-                        row.GetInt64(1),
-                        row.GetInt32(2) == 1,
-                        row.GetDouble(3),
-                        row.GetFieldValue<byte[]>(4),
-                        row.GetInt64(5)
-                    ),
-                    [pipeline, .. some, .. Enumerable.Repeat(some[0], NamesAtOnce - some.Length)]
-                )
-            );
+            object[] arguments = [pipeline, .. some, .. Enumerable.Repeat(some[0], NamesAtOnce - some.Length)];
+            records.AddRange(await engine.QueryAsync(LoadSql, row => ReadRecord(row, 0), arguments));
         }
 
         return records;
@@ -81,19 +73,24 @@ internal sealed class StreamStore(Engine engine)
             lease.Partition
         );
 
-    public Task<List<StreamSummary>> ListAsync(string pipeline, string after, int limit) =>
-        engine.QueryAsync(
-            "SELECT name, last_seq, waiting, updated FROM streams WHERE pipeline = @p0 AND name > @p1 ORDER BY name LIMIT @p2",
-            row => new StreamSummary(
-                row.GetString(0),
-                row.GetInt64(1),
-                row.GetInt32(2) == 1,
-                DateTimeOffset.FromUnixTimeMilliseconds(row.GetInt64(3))
-            ),
-            pipeline,
-            after,
-            limit
-        );
+    /// <summary>Removes a stream with all its rows and estimates. Null where the lease has lapsed, and else whether there was such a stream.</summary>
+    public Task<bool?> DeleteAsync(Lease lease, string stream) =>
+        engine.WriteAsync<bool?>(async session =>
+        {
+            const string Own = "pipeline = @p0 AND stream = @p1";
+            (string pipeline, int partition, long epoch) = lease;
+            if (await session.ExecuteAsync(Shrink, pipeline, partition, epoch, 0L) == 0)
+                return null;
+            long? bytes = await session.NumberAsync(
+                $"SELECT sum(length(data) + {Chunk.Overhead}) FROM chunks WHERE {Own}",
+                pipeline,
+                stream
+            );
+            await session.ExecuteAsync(Shrink, pipeline, partition, epoch, bytes ?? 0);
+            await session.ExecuteAsync($"DELETE FROM chunks WHERE {Own}", pipeline, stream);
+            await session.ExecuteAsync($"DELETE FROM rejections WHERE {Own}", pipeline, stream);
+            return await session.ExecuteAsync("DELETE FROM streams WHERE pipeline = @p0 AND name = @p1", pipeline, stream) == 1;
+        });
 
     public Task<List<PartitionSummary>> PartitionsAsync(string pipeline) =>
         engine.QueryAsync(
@@ -162,12 +159,12 @@ internal sealed class StreamStore(Engine engine)
         )[0];
 
     /// <summary>The partition's next chunks of estimates. Its commits follow one another, so their ids only grow.</summary>
-    public Task<List<Chunk>> EstimateChunksAsync(Lease lease, long after, int limit) =>
+    public Task<List<Chunk>> EstimateChunksAsync(string pipeline, int partition, long after, int limit) =>
         engine.QueryAsync(
             $"SELECT {ChunkColumns} FROM chunks WHERE pipeline = @p0 AND part = @p1 AND id > @p2 AND kind = 1 ORDER BY id LIMIT @p3",
             ReadChunk,
-            lease.Pipeline,
-            lease.Partition,
+            pipeline,
+            partition,
             after,
             limit
         );
@@ -220,7 +217,6 @@ internal sealed class StreamStore(Engine engine)
         return count > 0
             && await engine.WriteAsync(async session =>
             {
-                const string Shrink = $"UPDATE partitions SET bytes = bytes - @p3 WHERE {Held}";
                 if (await session.ExecuteAsync(Shrink, pipeline, partition, epoch, 0L) == 0)
                     return false;
                 List<long> sizes = await session.QueryAsync(
@@ -235,7 +231,17 @@ internal sealed class StreamStore(Engine engine)
             });
     }
 
-    private static Chunk ReadChunk(DbDataReader row) =>
+    internal static StreamRecord ReadRecord(DbDataReader row, int first) =>
+        new(
+            row.GetString(first),
+            row.GetInt64(first + 1),
+            row.GetInt32(first + 2) == 1,
+            row.GetDouble(first + 3),
+            row.GetFieldValue<byte[]>(first + 4),
+            row.GetInt64(first + 5)
+        );
+
+    internal static Chunk ReadChunk(DbDataReader row) =>
         new(
             row.GetString(0),
             (ChunkKind)row.GetInt32(1),

@@ -24,10 +24,26 @@ internal sealed class VersionStore(Engine engine)
     /// <summary>
     /// Makes sure that a pipeline exists. The weights that it is started with become active only if they differ from
     /// those of the last start, so that a restart does not undo a promotion or a rollback.
+    /// Those that differ in their bytes may still be the same to <paramref name="isSame"/>.
     /// </summary>
-    public async Task StartAsync(string pipeline, string columns, int partitions, Weights weights, string origin)
+    public async Task StartAsync(
+        string pipeline,
+        string columns,
+        int partitions,
+        Weights weights,
+        string origin,
+        Predicate<Weights>? isSame = null
+    )
     {
-        string seed = Weights.HashOf(weights.Bytes);
+        List<(string Seed, Weights Weights)> earlier = await engine.QueryAsync(
+            """
+            SELECT v.seed, weights, hash FROM versions v JOIN pipelines p ON p.name = v.pipeline
+            WHERE p.name = @p0 AND v.seed <> '' ORDER BY v.seed = p.seed DESC, version DESC
+            """,
+            row => (row.GetString(0), new Weights(row.GetFieldValue<byte[]>(1), row.GetString(2))),
+            pipeline
+        );
+        string seed = earlier.Find(start => isSame?.Invoke(start.Weights) == true).Seed ?? Weights.HashOf(weights.Bytes);
         string? conflict = await engine.WriteAsync(async session =>
         {
             await session.ExecuteAsync(engine.Dialect.Lock);

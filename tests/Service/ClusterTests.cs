@@ -163,7 +163,7 @@ public class ClusterTests : ServiceWorkspace
                 new IngestRows(
                     "default",
                     0,
-                    LogParser.ReadLive(System.Text.Encoding.UTF8.GetBytes($"time,obs_x,obs_y\n{time},0,0"), columns, "", "s")
+                    LiveRows.Read(columns.Model, $"time,obs_x,obs_y\n{time},0,0", "s")
                 ),
             ];
         Partition old = new(pipeline, 0, owner, TimeProvider.System),
@@ -201,9 +201,10 @@ public class ClusterTests : ServiceWorkspace
             new IngestRows(
                 "p",
                 1,
-                LogParser.ReadLive("time,offset,torque,init_spin\n2024-03-01,,2,3\n0.50,1,2,"u8, columns, "", "é")
+                LiveRows.Read(columns.Model, "time,offset,torque,init_spin\n2024-03-01,,2,3\n0.50,1,2,", "é")
             ),
             new CloseStream("p", 1, "s"),
+            new DeleteStream("p", 1, "s"),
             new AwaitEstimates("p", 1, "s", 5),
             new Wake("p", 1),
             new Receipt(1, 2, 3),

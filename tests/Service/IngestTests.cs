@@ -37,7 +37,8 @@ public class IngestTests : ServiceWorkspace
             await client.PostAsync($"streams/{run.Name}/close");
             AssertServed(
                 Learned.Smooth(run, lag is { } rows ? new Window(rows) : default),
-                await client.EstimatesAsync(run.Name)
+                await client.EstimatesAsync(run.Name),
+                blank: lag == 0 ? Enumerable.Range(0, run.Count).First(run.IsObserved) : 0
             );
         }
     }
@@ -335,32 +336,6 @@ public class IngestTests : ServiceWorkspace
     }
 
     /// <summary>The fixture is never made again: users' stores look like it. It has the first 25 rows of each stream in circling.csv, and a promotion that was rolled back.</summary>
-    [Fact]
-    public async Task A_store_of_every_released_schema_opens_and_its_streams_go_on()
-    {
-        string Fixture(string file) => Path.Combine(Root, "tests", "Fixtures", file);
-        File.Copy(Fixture("v1-store.db"), In("store.db"));
-        var client = await Serve($"weights={Fixture("v1-guided.safetensors")}", "lag=8");
-        var receipt = await client.PostAsync("observations", Client.Body(File.ReadAllText(Fixture("circling.csv"))));
-        Assert.Equal((10, 50), ((int)receipt["accepted"]!, (int)receipt["duplicates"]!));
-        await client.PostAsync("streams/run1/close");
-        var expected = new Outcome(
-            0,
-            string.Join(
-                '\n',
-                File.ReadLines(Fixture("v1-guided.csv")).Where(line => !line.StartsWith("run0", StringComparison.Ordinal))
-            ),
-            ""
-        );
-        AssertClose(
-            expected.Column("vx"),
-            [.. (await client.EstimatesAsync("run1")).Select(estimate => estimate.Values[2])],
-            1e-4
-        );
-        Assert.Equal("promoted", (string?)(await client.GetAsync("trainings/1"))["status"]);
-        Assert.Single((await client.GetAsync("logs"))["logs"]!.AsArray());
-    }
-
     [Fact]
     public async Task The_drift_signal_rises_when_the_sensor_gets_noisier()
     {

@@ -71,7 +71,7 @@ public class MqttTests : ServiceWorkspace
             ("a", """{"obs_x":1}""", "no time"),
             ("a", """{"stream":"b","time":0,"obs_x":1}""", "other than its topic's"),
             ("<script>", "{}", "cannot be a stream's name"),
-            ("a/b", "{}", "cannot be a stream's name"),
+            ("a%23b", "{}", "cannot be a stream's name"),
             ("a", new string(' ', 300_000), "larger than the limit"),
         ];
         foreach (var (stream, payload, _) in bad)

@@ -20,6 +20,14 @@ public class OperationTests : ServiceWorkspace
     [InlineData("tokens:admin=short", "minimum length of '16'")]
     [InlineData("lag=-1", "--lag: The field lag must be between 0 and 100000")]
     [InlineData("lag=few", "'few' is not a whole number")]
+    [InlineData("lag=3d", "a time such as 30s")]
+    [InlineData("pipelines:default:devices:topics=a/#/b", "is not a topic filter")]
+    [InlineData("pipelines:default:devices:stream_levels=0", "numbers of topic levels")]
+    [InlineData("pipelines:default:devices:arrival_time=1", "true or false")]
+    [InlineData("pipelines:default:kafka:estimates=a/b", "1 to 249 letters")]
+    [InlineData("mqtt:version=4", "5 or 3.1.1")]
+    [InlineData("kafka:username=me", "go together")]
+    [InlineData("dashboard:tiles=https://a; script-src */{z}", "dashboard.tiles")]
     [InlineData("hop=2", "a hop needs a lag")]
     [InlineData("store=mysql://x", "a file or a postgres:// URL")]
     [InlineData("mqtt:url=broker", "expected mqtt://")]
@@ -43,7 +51,7 @@ public class OperationTests : ServiceWorkspace
         var pipeline = SettingsLoader
             .Load(file, environment, new Dictionary<string, string?> { ["pipelines:default:lag"] = "3" })
             .Pipelines["default"];
-        Assert.Equal((In("m.yaml"), 1, 2, 3), (pipeline.Model, pipeline.Reorder, pipeline.Hop, pipeline.Lag));
+        Assert.Equal((In("m.yaml"), 1, 2, 3), (pipeline.Model, pipeline.Reorder, pipeline.Hop?.Rows, pipeline.Lag?.Rows));
         (await Run("serve", "--config", Write("c.yaml", "limits:\n  stream: 5\n"))).AssertRefused(
             "c.yaml:2:11",
             "unknown setting 'stream'"

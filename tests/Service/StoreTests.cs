@@ -57,8 +57,8 @@ public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
             await store.Streams.ReadAsync("p", "s", ChunkKind.Estimates, 10, 190).Select(chunk => chunk.High).ToListAsync()
         );
         Assert.Equal(names, (await store.Streams.LoadAsync("p", names)).Select(stream => stream.Name).Order());
-        Assert.Equal(["s121", "s122"], (await store.Streams.ListAsync("p", "s120", 2)).Select(stream => stream.Stream));
-        Assert.Empty(await store.Streams.ListAsync("q", "", 10));
+        Assert.Equal(["s121", "s122"], (await store.Fleet.ListAsync("p", "", "s120", 2)).Select(stream => stream.Record.Name));
+        Assert.Empty(await store.Fleet.ListAsync("q", "", "", 10));
     }
 
     [Theory, InlineData("sqlite"), Postgres]

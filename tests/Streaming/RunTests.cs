@@ -1,4 +1,3 @@
-using System.Text;
 using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Ingest.Reading;
 
@@ -126,7 +125,7 @@ public class RunTests : Workspace
         var columns = new LogColumns(Model.Parse(Level), labelled: false);
         var cutter = new BlockCutter(new Window(0), reorder: 0, new());
         double Reading(string row) =>
-            cutter.Add(LogParser.ReadLive(Encoding.UTF8.GetBytes(Csv([row])), columns, "", "s")).Single().Rows.Row(0)[0];
+            cutter.Add(LiveRows.Read(columns.Model, Csv([row]), "s")).Single().Rows.Row(0)[0];
         Assert.Equal([5, double.NaN, 6], (double[])[Reading("1,5,"), Reading("1,5,"), Reading("1,6,")]);
     }
 

@@ -19,6 +19,9 @@ public abstract class ServiceWorkspace : Workspace, IAsyncLifetime
 
     internal Node Node => nodes[^1];
 
+    /// <summary>What the nodes have logged. Read it once they have stopped.</summary>
+    internal StringWriter NodeLog { get; } = new();
+
     public Task InitializeAsync() => Task.CompletedTask;
 
     public async Task DisposeAsync() => await Task.WhenAll(nodes.Select(node => node.DisposeAsync().AsTask()));
@@ -39,13 +42,17 @@ public abstract class ServiceWorkspace : Workspace, IAsyncLifetime
         );
     }
 
-    internal static void AssertServed(Estimates expected, IReadOnlyList<Served> served, int firstSeq = 1)
+    /// <summary>The first <paramref name="blank"/> estimates come before any reading, and must have no values.</summary>
+    internal static void AssertServed(Estimates expected, IReadOnlyList<Served> served, int firstSeq = 1, int blank = 0)
     {
         Assert.Equal(
             Enumerable.Range(firstSeq, expected.Count).Select(seq => (long)seq),
             served.Select(estimate => estimate.Seq)
         );
-        AssertClose(expected.Values(), [.. served.SelectMany(estimate => estimate.Values)], 1e-9);
+        double[] values = [.. served.SelectMany(estimate => estimate.Values)];
+        int first = blank * served[0].Values.Length;
+        Assert.All(values[..first], value => Assert.Equal(double.NaN, value));
+        AssertClose([.. expected.Values().Skip(first)], values[first..], 1e-9);
     }
 
     internal static async Task<double> Metric(Client client, string name) =>
@@ -75,9 +82,11 @@ public abstract class ServiceWorkspace : Workspace, IAsyncLifetime
         return SettingsLoader.Load(null, new Dictionary<string, string>(), flags);
     }
 
-    internal async Task<Client> Serve(params string[] settings)
+    internal Task<Client> Serve(params string[] settings) => Serve(Settings(settings));
+
+    internal async Task<Client> Serve(ServiceSettings settings)
     {
-        nodes.Add(await Node.StartAsync(Settings(settings), TextWriter.Null));
+        nodes.Add(await Node.StartAsync(settings, TextWriter.Synchronized(NodeLog)));
         return new Client(Node.Urls[0]);
     }
 

@@ -30,8 +30,8 @@ internal sealed class ServeCommand : Command
             HelpName = "W.safetensors",
         },
         ["pipelines:default:model"] = new("--model") { Description = "Or its model file", HelpName = "M.yaml" },
-        ["pipelines:default:lag"] = new("--lag") { Description = "Its lag in rows [default: full horizon]" },
-        ["pipelines:default:hop"] = new("--hop") { Description = "Its hop in rows [default: a quarter of the lag]" },
+        ["pipelines:default:lag"] = new("--lag") { Description = "Its lag in rows, or a time such as 30s [default: full horizon]" },
+        ["pipelines:default:hop"] = new("--hop") { Description = "Its hop, likewise [default: a quarter of the lag]" },
         ["urls"] = new("--urls") { Description = "Where to listen [default: http://127.0.0.1:5080]", HelpName = "URL" },
         ["store"] = new("--store")
         {
@@ -43,12 +43,13 @@ internal sealed class ServeCommand : Command
             Description = "A broker to take rows from and give estimates to",
             HelpName = "mqtt://HOST:PORT",
         },
+        ["kafka:brokers"] = new("--kafka") { Description = "Kafka brokers, for the same", HelpName = "HOST:PORT,…" },
         ["cluster:node"] = new("--node") { Description = "This node's address in a cluster", HelpName = "HOST:PORT" },
         ["cluster:roles"] = new("--roles") { Description = "What this node does [default: smoother,trainer]" },
     };
 
     public ServeCommand(Terminal terminal)
-        : base("serve", "Take live sensors in over HTTP and MQTT, and give a smoothed feed out")
+        : base("serve", "Take live sensors in over HTTP, MQTT and Kafka, and give a smoothed feed out")
     {
         this.terminal = terminal;
         foreach (Option option in (Option[])[.. settings.Values, join, config])

@@ -1,13 +1,9 @@
-using System.Text;
 using Akka.Actor;
 using Microsoft.Extensions.Logging;
 using RtsNet.Streams.Estimation;
-using RtsNet.Streams.Estimation.Classical;
-using RtsNet.Streams.Estimation.Files;
-using RtsNet.Streams.Estimation.Models;
-using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Host.Processes;
 using RtsNet.Streams.Host.Service.Http;
+using RtsNet.Streams.Host.Service.Kafka;
 using RtsNet.Streams.Host.Service.Mqtt;
 using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Host.Service.State;
@@ -69,34 +65,16 @@ internal sealed class Node : NodeState, IAsyncDisposable
             await step();
         foreach (LivePipeline pipeline in Pipelines.Values)
             pipeline.Dispose();
+        Intake?.Dispose();
         logs.Dispose();
-    }
-
-    /// <summary>A model whose noise is stated is stored as a weights file like any other.</summary>
-    private static (Model Model, Weights Weights) ReadStartingVersion(PipelineSettings settings)
-    {
-        if (settings.Weights is { } path)
-        {
-            byte[] file = InputFile.ReadAll(path, WeightsFile.MaxMiB);
-            return (Estimator.Read(file, path).Model, Weights.Of(file));
-        }
-
-        var model = Model.Load(settings.Model!);
-        model.RequireFit();
-        return (
-            model,
-            Tuning.StatedBy(model) is null
-                ? new Weights(Encoding.UTF8.GetBytes(model.Text), "")
-                : Weights.Of(Estimator.FromModel(model).ToBytes())
-        );
     }
 
     private async Task OpenPipelinesAsync()
     {
-        var starting = Settings.Pipelines.ToDictionary(pipeline => pipeline.Key, pipeline => ReadStartingVersion(pipeline.Value));
+        var starting = Settings.Pipelines.ToDictionary(pipeline => pipeline.Key, pipeline => StartingVersion.Read(pipeline.Value));
         Store = await Store.OpenAsync(Settings.Store);
         teardown.Push(Store.DisposeAsync);
-        foreach ((string name, (Model model, Weights weights)) in starting)
+        foreach ((string name, StartingVersion start) in starting)
         {
             PipelineSettings settings = Settings.Pipelines[name];
             string origin = Job.Write(
@@ -104,17 +82,18 @@ internal sealed class Node : NodeState, IAsyncDisposable
                 {
                     Source = "start",
                     File = Path.GetFileName(settings.Weights ?? settings.Model),
-                    Validation = Origins.Validation(weights),
+                    Validation = Origins.Validation(start.Weights),
                 }
             );
-            await Store.Versions.StartAsync(name, LivePipeline.Columns(model), settings.Partitions, weights, origin);
             Pipelines[name] = new LivePipeline(
                 name,
-                model,
+                start.Model,
                 settings.ToRules(Settings.Limits),
                 Store,
                 logs.CreateLogger("pipeline")
             );
+            string columns = LivePipeline.Columns(start.Model);
+            await Store.Versions.StartAsync(name, columns, settings.Partitions, start.Weights, origin, start.IsSameAs);
             await Pipelines[name].RefreshAsync();
         }
     }
@@ -143,6 +122,7 @@ internal sealed class Node : NodeState, IAsyncDisposable
                     )
             )
         );
+        Intake = new Intake(Gateway, logs.CreateLogger("intake"));
         Dictionary<string, RetrainingRules> retraining = Pipelines.ToDictionary(
             pipeline => pipeline.Key,
             pipeline => new RetrainingRules(
@@ -174,6 +154,8 @@ internal sealed class Node : NodeState, IAsyncDisposable
     {
         if (Settings.Mqtt.Url is not null)
             yield return new MqttConnector(this);
+        if (Settings.Kafka.Brokers is not null)
+            yield return new KafkaConnector(this, logs.CreateLogger("kafka"));
         yield return new HttpConnector(this, logs);
     }
 

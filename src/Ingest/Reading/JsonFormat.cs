@@ -5,7 +5,7 @@ using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Ingest.Reading;
 
-/// <summary>A JSON object for each row. A key that is absent or null is missing.</summary>
+/// <summary>A JSON object for each row. A key that is absent or null is missing, and <c>a.b.0</c> is a path into nested values.</summary>
 /// <param name="builder">Takes the cells.</param>
 /// <param name="byLines">Whether each object has a line to itself, so that reading can go on after a broken one.</param>
 internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
@@ -42,13 +42,14 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
                     : end + 1
                 : rest[0] == '{'
                     ? ObjectLength(rest)
-                    : 1;
+                    : Math.Max(1, StrayLength(rest));
             Span<char> row = length > 0 ? rest[..length] : rest;
             if (!row.IsWhiteSpace() && !(byLines && Cells.IsComment(row)))
             {
+                bool isRow = byLines || row[0] == '{' || StrayLength(rest) > 0;
                 if (!byLines)
-                    Follow(row[0], line);
-                if (byLines || row[0] == '{')
+                    Follow(isRow ? '{' : row[0], line);
+                if (isRow)
                     ReadRow(row.Trim(), line, batch);
             }
 
@@ -62,15 +63,15 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         if (inArray)
             throw builder.Error(lastLine, "not valid JSON: the array is not closed");
 
-        // A request may well lack some readings, but if it has none and has other keys, its names are wrong.
-        if (
-            started
-            && unseen.Count > 0
-            && (builder.LiveStream is null || (hasOtherKeys && unseen.Count == builder.Columns.Required.Count()))
-        )
-        {
-            throw builder.Error(1, $"no row has the key '{unseen.First().Name}', which the model reads");
-        }
+        if (!started || unseen.Count == 0)
+            return;
+        if (builder.LiveStream is null)
+            throw Lacks(unseen.First());
+
+        // A request may well lack some readings. If it has none, yet has keys of the sender's own, its names are wrong.
+        Column[] values = [.. builder.Columns.Required.Where(column => column.Role == ColumnRole.Value)];
+        if (values.All(unseen.Contains) && (hasOtherKeys || builder.Columns.Settings.Headings.ContainsKey("time")))
+            throw Lacks(values[0]);
     }
 
     /// <summary>The length of the object that the text starts with, or 0 where it does not end.</summary>
@@ -128,6 +129,16 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         }
     }
 
+    private InputException Lacks(Column column) =>
+        builder.Error(1, $"no row has the key '{column.Name}', which the model reads");
+
+    /// <summary>The length of a string, a number or a word that stands for a row in a live array, and costs only that row. Else 0.</summary>
+    private int StrayLength(ReadOnlySpan<char> text) =>
+        builder.LiveStream is null || previous is not ('[' or ',') ? 0
+        : text[0] == '"' ? text[1..].IndexOf('"') + 2
+        : char.IsAsciiLetterOrDigit(text[0]) || text[0] == '-' ? text.IndexOfAny(",]{")
+        : 0;
+
     /// <summary>Checks the punctuation around the objects: they stand one after another, or in one array.</summary>
     private void Follow(char next, long line)
     {
@@ -160,9 +171,9 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
                 new JsonReaderOptions { MaxDepth = MaxDepth, AllowTrailingCommas = true }
             );
             if (reader.Read() && reader.TokenType == JsonTokenType.StartObject)
-                ReadObject(ref reader);
+                ReadMembers(ref reader, "");
             else
-                builder.Reject("expected a JSON object on each line");
+                builder.Reject(byLines ? "expected a JSON object on each line" : "not valid JSON: expected an object for each row");
             reader.Read();
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException)
@@ -181,13 +192,25 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
         builder.End(line, batch);
     }
 
-    private void ReadObject(ref Utf8JsonReader reader)
+    /// <summary>Reads an object's or an array's members, and goes into those that some heading's path leads through.</summary>
+    private void ReadMembers(ref Utf8JsonReader reader, string parent)
     {
-        while (reader.Read() && reader.TokenType == JsonTokenType.PropertyName)
+        for (int index = 0; reader.Read() && reader.TokenType is not (JsonTokenType.EndObject or JsonTokenType.EndArray); index++)
         {
-            Column? column = builder.Columns.Find(chars.AsSpan(0, reader.CopyString(chars)).Trim());
-            reader.Read();
+            bool isNamed = reader.TokenType == JsonTokenType.PropertyName;
+            ReadOnlySpan<char> key = isNamed ? chars.AsSpan(0, reader.CopyString(chars)).Trim() : $"{index}";
+            key = parent.Length == 0 ? key : $"{parent}{key}";
+            if (isNamed)
+                reader.Read();
+            Column? column = builder.Columns.Find(key);
             hasOtherKeys |= column is null;
+            if (reader.TokenType is JsonTokenType.StartObject or JsonTokenType.StartArray
+                && builder.Columns.Parents.Contains(LogColumns.Fold($"{key}.")))
+            {
+                ReadMembers(ref reader, $"{key}.");
+                continue;
+            }
+
             if (column is not null)
                 ReadValue(ref reader, column);
             reader.Skip();

@@ -31,9 +31,9 @@ internal sealed class LogColumns
     private readonly Dictionary<string, Column> exact = [];
     private readonly Dictionary<string, Column?> folded = [];
 
-    public LogColumns(Model model, bool labelled)
+    public LogColumns(Model model, bool labelled, LogSettings? settings = null)
     {
-        (Model, Fields, Settings) = (model, RowFields.Of(model, labelled), LogSettings.Of(model));
+        (Model, Fields, Settings) = (model, RowFields.Of(model, labelled), settings ?? LogSettings.Of(model));
         Dictionary<string, string[]> headings = Settings.Headings;
         Column Named(string name, ColumnRole role, int index = 0, bool required = false) =>
             headings.TryGetValue(name, out string[]? own)
@@ -67,6 +67,10 @@ internal sealed class LogColumns
     public LogSettings Settings { get; }
 
     public IEnumerable<Column> Required => exact.Values.Where(column => column.Required);
+
+    /// <summary>The folded starts of the headings that are paths into nested JSON: <c>A.</c> and <c>A.B.</c> for <c>a.b.c</c>.</summary>
+    public HashSet<string> Parents =>
+        field ??= [.. folded.Keys.SelectMany(name => name.Index().Where(c => c.Item == '.').Select(dot => name[..(dot.Index + 1)]))];
 
     /// <summary>The names under which a log has the true states. In a geographic model, the two positions are in degrees there.</summary>
     public static IEnumerable<string> Truth(Model model) =>

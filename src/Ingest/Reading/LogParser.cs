@@ -24,15 +24,12 @@ internal sealed class LogParser(RowBuilder builder)
     public static int LineBreaks(ReadOnlySpan<char> text) =>
         text.Count('\n') + (text.Contains('\r') ? text.Count('\r') - text.Count("\r\n") : 0);
 
-    /// <summary>Reads rows that were sent to the service. The first bad one refuses them all.</summary>
-    public static RowBatch ReadLive(ReadOnlySpan<byte> bytes, LogColumns columns, string source, string stream)
+    /// <summary>Reads a log that is all there.</summary>
+    public void ReadAll(ReadOnlySpan<byte> bytes, RowBatch batch)
     {
-        var batch = new RowBatch(columns.Fields, 1 + (bytes.Length / 256));
-        var parser = new LogParser(new RowBuilder(columns, source, error => throw error) { LiveStream = stream });
         for (int at = 0; at < bytes.Length; at += Piece)
-            parser.Feed(bytes[at..Math.Min(bytes.Length, at + Piece)], batch);
-        parser.Finish(batch);
-        return batch;
+            Feed(bytes[at..Math.Min(bytes.Length, at + Piece)], batch);
+        Finish(batch);
     }
 
     public void Feed(ReadOnlySpan<byte> bytes, RowBatch batch) => Feed(bytes, batch, ends: false);

@@ -56,6 +56,12 @@ internal sealed class RowBuilder
     /// <summary>Null for a log. For rows sent to the service, the stream of those that name none; they must also have times and plain names.</summary>
     public string? LiveStream { get; init; }
 
+    /// <summary>The time of a row that has none. It serves one row of each stream, since several would be taken for simultaneous.</summary>
+    public Timestamp? Arrival { get; init; }
+
+    /// <summary>The stream of the row that ended last.</summary>
+    public string? Stream => stream?.Name;
+
     /// <summary>Told of what was assumed about the log, once for each thing.</summary>
     public Action<string>? Note { get; init; }
 
@@ -155,6 +161,7 @@ internal sealed class RowBuilder
         }
 
         long index = stream.Rows++;
+        time ??= index == 0 && clock is null ? Arrival : null;
         if (!IsFaulty())
             batch.Add(stream.Name, time ?? new Timestamp(index * step.GetValueOrDefault()), line, values, initialMean);
         else

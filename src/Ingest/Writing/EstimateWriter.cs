@@ -10,6 +10,15 @@ internal sealed class EstimateWriter(Model model, Stream output)
 
     private bool started;
 
+    public static string[] Header(Model model) =>
+        [
+            "stream",
+            "time",
+            .. model.States,
+            .. model.States.Select(state => $"{state}_std"),
+            .. model.IsGeographic ? (string[])["latitude", "longitude"] : [],
+        ];
+
     /// <summary>Cuts estimates into pieces of about equal size, to be formatted side by side.</summary>
     public static IEnumerable<Slice[]> Pieces(Estimates[] streams)
     {
@@ -68,13 +77,7 @@ internal sealed class EstimateWriter(Model model, Stream output)
             return;
         started = true;
         using var header = new CsvText();
-        header.AddRow([
-            "stream",
-            "time",
-            .. model.States,
-            .. model.States.Select(state => $"{state}_std"),
-            .. model.IsGeographic ? (string[])["latitude", "longitude"] : [],
-        ]);
+        header.AddRow(Header(model));
         output.Write(header.Bytes.Span);
     }
 

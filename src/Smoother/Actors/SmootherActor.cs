@@ -2,6 +2,7 @@ using Akka.Actor;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Kernels;
+using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Messages;
 
@@ -27,6 +28,9 @@ internal sealed class SmootherActor : ReceiveActor
     public static BlockSmoother Create(Estimator estimator, Method method, Window window, bool lone, bool measuresDrift) =>
         new(estimator.Setup, method, window, Lanes.Widest with { Lone = lone }) { MeasuresInnovations = measuresDrift };
 
+    public static SmoothingJob Job(BlockRun run, Model model, CarriedState state) =>
+        new(new Estimates(run.Rows, run.Emit, model.States.Count), state) { Warmup = run.Warmup };
+
     /// <summary>A restart would forget the carried states, so the asker must hear of the failure.</summary>
     protected override void PreRestart(Exception reason, object message)
     {
@@ -39,13 +43,7 @@ internal sealed class SmootherActor : ReceiveActor
         Estimator wanted = request.Estimator ?? estimator ?? throw new InvalidOperationException("The smoother has no weights.");
         if (smoother is null || wanted != estimator)
             (estimator, smoother) = (wanted, Create(wanted, method, window, lone: false, measuresDrift));
-        SmoothingJob[] jobs = Array.ConvertAll(request.Runs, run => new SmoothingJob(
-            new Estimates(run.Rows, run.Emit, wanted.Model.States.Count),
-            run.State ?? OwnState(run, wanted)
-        )
-        {
-            Warmup = run.Warmup,
-        });
+        SmoothingJob[] jobs = Array.ConvertAll(request.Runs, run => Job(run, wanted.Model, run.State ?? OwnState(run, wanted)));
         smoother.Smooth(jobs);
         Sender.Tell(new Smoothed(Array.ConvertAll(jobs, job => job.Output)));
     }

@@ -66,7 +66,7 @@ internal abstract class Feed
         protected override async Task<Page> ReadAsync(long cursor, CancellationToken stop)
         {
             Task next = partition.Signal.Next;
-            List<Chunk> chunks = await Store.EstimateChunksAsync(Lease, cursor, PageChunks);
+            List<Chunk> chunks = await Store.EstimateChunksAsync(Lease.Pipeline, partition.Number, cursor, PageChunks);
             if (chunks.Count == 0)
                 await next.WaitAsync(CommitSignal.Patience, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             return new Page(

@@ -7,7 +7,7 @@ namespace RtsNet.Streams.Smoother.Connectors;
 internal delegate Task Companion(Partition partition, CancellationToken stop);
 
 /// <summary>
-/// A way in and out of the service. As a source it hands rows to the <see cref="Gateway"/>, and acknowledges them once
+/// A way in and out of the service. As a source it hands rows to the <see cref="Intake"/>, and acknowledges them once
 /// that has answered. As a sink it gives an <see cref="EstimateSink"/> to a <see cref="Feed"/>.
 /// </summary>
 internal interface IConnector : IAsyncDisposable

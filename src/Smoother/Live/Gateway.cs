@@ -68,6 +68,9 @@ internal sealed class Gateway(IActorRef region)
     public Task CloseAsync(LivePipeline pipeline, string stream) =>
         AskAsync(new CloseStream(pipeline.Name, pipeline.PartitionOf(stream), stream));
 
+    public Task DeleteAsync(LivePipeline pipeline, string stream) =>
+        AskAsync(new DeleteStream(pipeline.Name, pipeline.PartitionOf(stream), stream));
+
     /// <summary>Completes when the stream may have estimates after this seq. It does not fail; the caller reads the store either way.</summary>
     public async Task AwaitEstimatesAsync(LivePipeline pipeline, string stream, long after, CancellationToken stop)
     {

@@ -5,7 +5,7 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Ingest.Cutting;
-using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Actors;
 using RtsNet.Streams.Storage;
@@ -18,7 +18,6 @@ internal sealed record LoadedVersion(ActiveVersion Id, Model Model, Estimator? E
 /// <summary>A pipeline as one node sees it: its rules, its smoother actors and the weights that it serves. Thread-safe.</summary>
 internal sealed partial class LivePipeline(string name, Model model, PipelineRules rules, Store store, ILogger log) : IDisposable
 {
-    private readonly LogColumns columns = new(model, labelled: false);
     private readonly SemaphoreSlim loading = new(1);
     private volatile LoadedVersion? active;
     private ActiveVersion? refused;
@@ -34,6 +33,9 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
 
     public PipelineMeter Meter { get; } = new(name);
 
+    /// <summary>Reads the rows in a request or a message, on the node that received it.</summary>
+    public MessageDecoder Decoder { get; } = new(model, rules.Devices);
+
     public IActorRef[] Smoothers { get; set; } = [];
 
     public LoadedVersion Active => active ?? throw new InvalidOperationException("The pipeline has not been refreshed yet.");
@@ -48,11 +50,6 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
         );
 
     public int PartitionOf(string stream) => Partitions.Of(stream, rules.Partitions);
-
-    /// <summary>Reads the rows in a request or a message, on the node that received it. Those that name no stream are of the one given.</summary>
-    /// <exception cref="InputException">Some row is malformed.</exception>
-    public RowBatch Decode(ReadOnlySpan<byte> bytes, string source, string stream) =>
-        LogParser.ReadLive(bytes, columns, source, stream);
 
     /// <summary>Reads weights and makes sure that they suit this pipeline. It also compiles their kernels, so that a swap does not pause.</summary>
     /// <exception cref="InputException">They are corrupt or incompatible.</exception>
@@ -101,6 +98,8 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
             );
             active = new LoadedVersion(wanted with { Hash = weights.Hash }, read, estimator);
             Meter.Version = wanted.Version;
+            if (rules.Window.Advice(estimator?.Validation?.Window) is { } advice)
+                LogAdvice(log, name, wanted.Version, advice);
             LogServing(
                 log,
                 name,
@@ -160,6 +159,9 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
 
     [LoggerMessage(LogLevel.Information, "Pipeline {Pipeline} starts a new run of {Stream}, whose clock steps back to {Time}")]
     private static partial void LogRestarted(ILogger logger, string pipeline, string stream, Timestamp time);
+
+    [LoggerMessage(LogLevel.Warning, "Pipeline {Pipeline}, version {Version}: {Advice}")]
+    private static partial void LogAdvice(ILogger logger, string pipeline, int version, string advice);
 
     [LoggerMessage(LogLevel.Error, "Pipeline {Pipeline} keeps its weights: {Cause}")]
     private static partial void LogRefused(ILogger logger, string pipeline, string cause);

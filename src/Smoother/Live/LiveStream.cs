@@ -8,6 +8,9 @@ namespace RtsNet.Streams.Smoother.Live;
 /// <summary>An <see cref="OrderedStream"/> made durable: its checkpoint, its memory of rows for retries, and what the next commit adds.</summary>
 internal sealed class LiveStream
 {
+    /// <summary>In readings: few enough to follow one sensor, and enough to keep chance to about a tenth.</summary>
+    private const double DriftMemory = 200;
+
     /// <summary>The rows that a new one might repeat. Made only when one comes that is not beyond them all.</summary>
     private HashSet<RowIdentity>? known;
 
@@ -18,12 +21,18 @@ internal sealed class LiveStream
     private int lateToTell;
     private bool changed;
 
+    /// <summary>Its late rows are those that are no longer held.</summary>
+    private Tally tally;
+
+    /// <summary>The first rows of the runs that have started and have not been told of.</summary>
+    private List<RowPlace>? restarts;
+
     /// <param name="checkpoint">As it was last stored.</param>
     /// <param name="lastSeq">The seq of the last estimate.</param>
     /// <param name="stored">The stored rows that may still wait, in the order in which they came.</param>
     /// <param name="waiting">An empty series of the checkpoint's run.</param>
-    /// <param name="pipeline">Told of new runs.</param>
-    public LiveStream(Checkpoint checkpoint, long lastSeq, IReadOnlyList<StoredRow> stored, Series waiting, LivePipeline pipeline)
+    /// <param name="reorder">Further rows to wait for before a block is cut.</param>
+    public LiveStream(Checkpoint checkpoint, long lastSeq, IReadOnlyList<StoredRow> stored, Series waiting, int reorder)
     {
         (Checkpoint, LastSeq, Latest) = (checkpoint, lastSeq, checkpoint.Latest);
         var held = new Series(waiting.Fields, waiting.Name);
@@ -35,14 +44,9 @@ internal sealed class LiveStream
 
         // Rows that only join those waiting are stored without a new checkpoint, which is then behind in its count.
         long received = stored.Select(row => row.Number).Append(checkpoint.Position.Received).Max();
-        var events = new OrderEvents(Late: _ => lateToTell++, Restarted: row =>
-        {
-            lateToTell = 0;
-            pipeline.Restarted(row);
-        });
-        Rows = new OrderedStream(waiting, pipeline.Rules.Reorder, events);
+        Rows = new OrderedStream(waiting, reorder, new OrderEvents(Late, Restarted));
         Rows.Resume(checkpoint.Position with { Received = received }, held);
-        lateToTell = -Rows.HeldLate;
+        (lateToTell, tally) = (-Rows.HeldLate, checkpoint.Tally with { Late = checkpoint.Tally.Late - Rows.HeldLate });
     }
 
     public string Name => Rows.Name;
@@ -94,16 +98,25 @@ internal sealed class LiveStream
         return late;
     }
 
-    /// <summary>Notes the estimates of some blocks, and the state that the next ones go on from.</summary>
-    public void Advance(int estimates, int version, CarriedState? state) =>
-        (Checkpoint, LastSeq, changed) = (Checkpoint with { Version = version, State = state }, LastSeq + estimates, true);
+    /// <summary>The first row of each run that a step back of its clock has started since the last call.</summary>
+    public IReadOnlyList<RowPlace> TellRestarts() => Interlocked.Exchange(ref restarts, null) ?? (IReadOnlyList<RowPlace>)[];
 
-    /// <summary>Adds what is new to a commit. Where the stream is closing, later rows start afresh.</summary>
-    public void Save(bool closing, List<Chunk> chunks, List<StreamRecord> records)
+    /// <summary>Notes the estimates of some blocks, and the state that the next ones go on from.</summary>
+    public void Advance(BlockRun blocks, Estimates estimates, int version)
+    {
+        Checkpoint = Checkpoint with { Version = version, State = blocks.Closes ? null : blocks.State };
+        tally = tally with { Drift = tally.Drift.Add(estimates.Innovations, DriftMemory) };
+        (LastSeq, changed) = (LastSeq + blocks.Emit - blocks.Warmup, true);
+    }
+
+    /// <summary>Adds what is new to a commit. Where the stream is closing, later rows start afresh. The time is in Unix milliseconds.</summary>
+    public void Save(bool closing, long now, List<Chunk> chunks, List<StreamRecord> records)
     {
         RunPosition position = Rows.Position;
         if (arrived?.Count > 0)
         {
+            tally = tally with { Seen = now };
+
             // A chunk does not reach over the start of a run, which may have an initial mean of its own.
             int earlier = (int)Math.Clamp(position.RunStart - 1 - (position.Received - arrived.Count), 0, arrived.Count);
             foreach ((int first, int end) in ((int, int)[])[(0, earlier), (earlier, arrived.Count)])
@@ -122,6 +135,14 @@ internal sealed class LiveStream
 
     private static RowIdentity Identity(RowBatch batch, int row) => new(batch.Time(row).Seconds, [.. batch.Values(row)]);
 
+    private void Late(RowPlace row) => (lateToTell, tally) = (lateToTell + 1, tally with { Late = tally.Late + 1 });
+
+    private void Restarted(RowPlace row)
+    {
+        lateToTell = 0;
+        (restarts ??= []).Add(row);
+    }
+
     private StreamRecord ToRecord(RunPosition position, bool closing)
     {
         (Series waiting, decimal? emitted) = (Rows.Waiting, Rows.Waiting.TimeBefore);
@@ -131,6 +152,7 @@ internal sealed class LiveStream
             Position = position,
             Tied = emitted is null ? 0 : Enumerable.Range(0, waiting.Count).Count(row => waiting.Time(row).Seconds == emitted),
             Latest = Latest,
+            Tally = tally with { Late = tally.Late + Rows.HeldLate },
         };
         return new StreamRecord(
             Name,

@@ -42,11 +42,15 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
     public long WaitingRows { get; private set; }
 
     /// <summary>The streams that have been silent for long enough to be flushed, in memory or not.</summary>
-    public IEnumerable<string> Idle =>
-        streams
-            .Values.Where(stream => IsIdle(stream.LastHeard))
-            .Select(stream => stream.Name)
-            .Concat(IsIdle(takenAt) ? dormant : []);
+    public IEnumerable<string> Idle => SilentFor(pipeline.Rules.Idle, streams.Values);
+
+    /// <summary>The streams whose waiting rows have had all of their lag in time, though no later row has come to show it.</summary>
+    public IEnumerable<string> Due =>
+        pipeline.Rules.Window.Patience is { } patience
+            ? SilentFor(patience, streams.Values.Where(stream => stream.Rows.CanFlush))
+            : [];
+
+    public static IOException Taken() => new("another node has taken this partition");
 
     /// <summary>Takes the partition in the store, unless it is held already.</summary>
     public async Task TakeAsync()
@@ -99,6 +103,17 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
         Signal.Forget(stream.Name);
     }
 
+    /// <summary>Removes a stream from the store and from memory. False where there is none.</summary>
+    public async Task<bool> DeleteAsync(string name)
+    {
+        RequireMajority();
+        bool existed = await pipeline.Store.Streams.DeleteAsync(lease ?? throw Taken(), name) ?? throw Taken();
+        dormant.Remove(name);
+        if (streams.TryGetValue(name, out LiveStream? stream))
+            Release(stream);
+        return existed;
+    }
+
     public void Forget()
     {
         pipeline.Meter.Hold(-streams.Count, -WaitingRows);
@@ -106,7 +121,11 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
         (lease, WaitingRows) = (null, 0);
     }
 
-    private bool IsIdle(long since) => clock.GetElapsedTime(since) >= pipeline.Rules.Idle;
+    private IEnumerable<string> SilentFor(TimeSpan silence, IEnumerable<LiveStream> inMemory) =>
+        inMemory
+            .Where(stream => clock.GetElapsedTime(stream.LastHeard) >= silence)
+            .Select(stream => stream.Name)
+            .Concat(clock.GetElapsedTime(takenAt) >= silence ? dormant : []);
 
     private void Count(LiveStream stream, int rows)
     {

@@ -1,4 +1,5 @@
 using System.Diagnostics.Metrics;
+using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Smoother.Live;
 
@@ -8,6 +9,8 @@ internal enum Counted
     RowsAccepted,
     RowsDuplicate,
     RowsLate,
+    RowsRejected,
+    MessagesSkipped,
     ClockRestarts,
     Estimates,
     GuideBlocks,
@@ -18,6 +21,8 @@ internal enum Counted
     MqttMalformed,
     MqttDropped,
     MqttPublished,
+    KafkaMalformed,
+    KafkaPublished,
 }
 
 /// <summary>One node's measurements of a pipeline. The live counts here are also what its limits are held against.</summary>
@@ -34,7 +39,7 @@ internal sealed class PipelineMeter : IDisposable
     private readonly Counter<long>[] counters;
     private readonly Histogram<double> delays;
     private readonly Lock averaging = new();
-    private (double Distance, double Readings) innovations;
+    private Drift innovations;
     private long streams;
     private long waitingRows;
 
@@ -101,9 +106,8 @@ internal sealed class PipelineMeter : IDisposable
     {
         lock (averaging)
         {
-            double kept = Math.Exp(-readings / DriftMemory);
-            innovations = ((kept * innovations.Distance) + distance, (kept * innovations.Readings) + readings);
-            Drift = innovations.Readings > 0 ? innovations.Distance / innovations.Readings : null;
+            innovations = innovations.Add((distance, readings), DriftMemory);
+            Drift = innovations.Level;
         }
     }
 

@@ -1,4 +1,5 @@
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Ingest.Devices;
 
 namespace RtsNet.Streams.Smoother.Live;
 
@@ -12,6 +13,7 @@ namespace RtsNet.Streams.Smoother.Live;
 /// <param name="MaxWaitingRows">The most rows with no estimate yet in one node's memory.</param>
 /// <param name="MaxAge">How long observations and estimates are kept.</param>
 /// <param name="MaxBytes">How many bytes of them are kept.</param>
+/// <param name="Devices">How its messages are written.</param>
 internal sealed record PipelineRules(
     Window Window,
     int Partitions,
@@ -21,7 +23,8 @@ internal sealed record PipelineRules(
     int MaxStreams,
     long MaxWaitingRows,
     TimeSpan MaxAge,
-    long MaxBytes
+    long MaxBytes,
+    DeviceRules Devices
 )
 {
     /// <summary>The window that blocks are cut with. At full horizon an overlong stream is cut, with a tenth of the limit as overlap.</summary>

@@ -27,6 +27,31 @@ internal sealed class StreamLoader(LivePipeline pipeline)
         return streams;
     }
 
+    /// <summary>A copy of a stream to look at, which no partition holds.</summary>
+    public LiveStream Copy(StreamEnd end) =>
+        Create(
+            end.Record.Name,
+            Codec.DecodeCheckpoint(end.Record.Checkpoint, pipeline.Model),
+            end.Record.LastSeq,
+            end.Record.Waiting ? [.. end.Chunks.SelectMany(chunk => Codec.DecodeRows(chunk, fields))] : []
+        );
+
+    /// <summary>Gives each of a stream's next blocks the state that it starts from, under some weights.</summary>
+    public async ValueTask<List<BlockRun>> StartAsync(LiveStream stream, List<BlockRun> cuts, LoadedVersion version)
+    {
+        for (int index = 0; index < cuts.Count; index++)
+        {
+            // Any after the first are of later runs.
+            CarriedState? carried = index == 0 ? stream.Checkpoint.State : null;
+            cuts[index] =
+                carried is not null && stream.Checkpoint.Version != version.Id.Version
+                    ? await WarmUpAsync(cuts[index] with { State = carried.Afresh(version.Model) }, stream)
+                    : cuts[index] with { State = carried ?? new(version.Model) };
+        }
+
+        return cuts;
+    }
+
     /// <summary>Tells a stream of its stored rows at some times, in whichever run.</summary>
     public async Task RecallAsync(LiveStream stream, HashSet<decimal> times)
     {
@@ -45,7 +70,7 @@ internal sealed class StreamLoader(LivePipeline pipeline)
     /// The hidden state of other weights means nothing to new ones. This puts the segment's last emitted rows in front
     /// of some blocks, so that the new weights reach their first row as if they had been running for a while.
     /// </summary>
-    public async Task<BlockRun> WarmUpAsync(BlockRun blocks, LiveStream stream)
+    private async Task<BlockRun> WarmUpAsync(BlockRun blocks, LiveStream stream)
     {
         Checkpoint checkpoint = stream.Checkpoint;
         List<StoredEstimate> last = await pipeline.Store.Streams.EstimatesAsync(
@@ -79,7 +104,7 @@ internal sealed class StreamLoader(LivePipeline pipeline)
     private LiveStream Create(string name, Checkpoint checkpoint, long lastSeq, List<StoredRow> rows)
     {
         var waiting = new Series(fields, name) { Run = checkpoint.Position.Run, TimeBefore = checkpoint.Emitted };
-        return new LiveStream(checkpoint, lastSeq, rows, waiting, pipeline);
+        return new LiveStream(checkpoint, lastSeq, rows, waiting, pipeline.Rules.Reorder);
     }
 
     /// <summary>All rows of the chunks that reach into a range of times, in the order in which they came.</summary>

@@ -12,12 +12,23 @@ internal static class AdmitStage
     public static async Task RunAsync(Partition partition, Turn turn)
     {
         await partition.TakeAsync();
-        string[] idle = turn.Sweeps ? [.. partition.Idle.Take(MaxFlushesAtOnce)] : [];
-        HashSet<string> absent = [.. turn.Requests.SelectMany(Names), .. idle];
+
+        // Deletions go first, so that no row which this turn acknowledges is deleted by it.
+        HashSet<string> deleted = [];
+        foreach (DeleteStream request in turn.Requests.OfType<DeleteStream>())
+        {
+            if (await partition.DeleteAsync(request.Stream))
+                deleted.Add(request.Stream);
+        }
+
+        string[] idle = turn.Sweeps ? [.. partition.Idle.Take(MaxFlushesAtOnce)] : [],
+            due = turn.Sweeps ? [.. partition.Due.Take(MaxFlushesAtOnce)] : [];
+        HashSet<string> absent = [.. turn.Requests.SelectMany(Names), .. idle, .. due];
         absent.RemoveWhere(partition.Streams.ContainsKey);
         foreach (LiveStream stream in await partition.Loader.LoadAsync(absent))
             partition.Hold(stream);
         turn.Idle.UnionWith(idle.Select(name => partition.Streams[name]));
+        turn.Due.UnionWith(due.Select(name => partition.Streams[name]));
         await RecallAsync(partition, turn);
         foreach (PartitionRequest request in turn.Requests)
         {
@@ -26,6 +37,7 @@ internal static class AdmitStage
                 {
                     IngestRows ingest => OverLimit(partition, ingest) ?? (Reply)Admit(partition, turn, ingest.Rows),
                     CloseStream close => Close(partition, turn, close.Stream),
+                    DeleteStream delete when !deleted.Contains(delete.Stream) => Missing(delete.Stream),
                     _ => new Receipt(),
                 }
             );
@@ -62,10 +74,12 @@ internal static class AdmitStage
             await partition.Loader.RecallAsync(stream, times);
     }
 
+    private static Refusal Missing(string name) => new(RefusalKind.NotFound, $"there is no stream '{name}'");
+
     private static Reply Close(Partition partition, Turn turn, string name)
     {
         if (!partition.Streams.TryGetValue(name, out LiveStream? stream))
-            return new Refusal(RefusalKind.NotFound, $"there is no stream '{name}'");
+            return Missing(name);
         turn.Closing.Add(stream);
         return new Receipt();
     }
@@ -100,6 +114,7 @@ internal static class AdmitStage
         {
             turn.Heard.Add(stream);
             turn.Idle.Remove(stream);
+            turn.Due.Remove(stream);
             partition.Recount(stream);
             (stream.LastHeard, late) = (now, late + stream.TellLate());
         }

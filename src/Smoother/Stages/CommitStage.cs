@@ -9,12 +9,12 @@ internal static class CommitStage
 {
     public static async Task RunAsync(Partition partition, Turn turn)
     {
+        (Receipt total, long now) = (turn.Total, partition.Clock.GetUtcNow().ToUnixTimeMilliseconds());
         foreach (LiveStream stream in turn.Streams)
-            stream.Save(turn.Closing.Contains(stream), turn.Chunks, turn.Records);
+            stream.Save(turn.Closing.Contains(stream), now, turn.Chunks, turn.Records);
         if (turn.Chunks.Count + turn.Records.Count == 0)
             return;
         partition.RequireMajority();
-        (Receipt total, long now) = (turn.Total, partition.Clock.GetUtcNow().ToUnixTimeMilliseconds());
         if (
             partition.Lease is not { } lease
             || !await partition.Pipeline.Store.Streams.CommitAsync(
@@ -22,7 +22,7 @@ internal static class CommitStage
             )
         )
         {
-            throw new IOException("another node has taken this partition");
+            throw Partition.Taken();
         }
     }
 }

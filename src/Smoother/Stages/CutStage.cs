@@ -18,17 +18,8 @@ internal static class CutStage
         Window window = partition.Pipeline.Rules.Blocks;
         foreach (LiveStream stream in turn.Streams)
         {
-            CarriedState? carried = stream.Checkpoint.State;
-            foreach (BlockRun cut in turn.Flushes(stream) ? stream.Rows.Flush() : stream.Rows.Cut(window))
-            {
-                bool swapped = carried is not null && stream.Checkpoint.Version != version.Id.Version;
-                BlockRun blocks = cut with { State = (swapped ? carried?.Afresh(version.Model) : carried) ?? new(version.Model) };
-                turn.Blocks.Add(swapped ? await partition.Loader.WarmUpAsync(blocks, stream) : blocks);
-
-                // Only the last can be of a run that goes on.
-                carried = null;
-            }
-
+            List<BlockRun> cuts = turn.Flushes(stream) ? stream.Rows.Flush() : stream.Rows.Cut(window);
+            turn.Blocks.AddRange(await partition.Loader.StartAsync(stream, cuts, version));
             partition.Recount(stream);
         }
     }

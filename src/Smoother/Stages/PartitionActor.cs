@@ -77,13 +77,13 @@ internal sealed class PartitionActor : ReceiveActor, IWithTimers
 
     public ITimerScheduler Timers { get; set; } = null!;
 
-    /// <summary>A stream is flushed within a quarter of its idle time, and within a second, of that time being up.</summary>
-    protected override void PreStart() =>
-        Timers.StartPeriodicTimer(
-            nameof(Sweep),
-            new Sweep(),
-            TimeSpan.FromSeconds(Math.Clamp(partition.Pipeline.Rules.Idle.TotalSeconds / 4, 0.05, 1))
-        );
+    /// <summary>A stream is flushed within a quarter of its idle time or its lag in time, and within a second, of that being up.</summary>
+    protected override void PreStart()
+    {
+        PipelineRules rules = partition.Pipeline.Rules;
+        double silence = Math.Min(rules.Idle.TotalSeconds, (rules.Window.Patience ?? rules.Idle).TotalSeconds);
+        Timers.StartPeriodicTimer(nameof(Sweep), new Sweep(), TimeSpan.FromSeconds(Math.Clamp(silence / 4, 0.05, 1)));
+    }
 
     protected override void PostStop()
     {

@@ -1,3 +1,4 @@
+using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Live;
 
@@ -15,6 +16,8 @@ internal static class PublishStage
         meter.Count(Counted.RowsDuplicate, total.Duplicates);
         meter.Count(Counted.RowsLate, total.Late);
         meter.Count(Counted.Estimates, estimates);
+        foreach (RowPlace restart in turn.Streams.SelectMany(stream => stream.TellRestarts()))
+            partition.Pipeline.Restarted(restart);
         foreach (LiveStream stream in turn.Closing.Union(turn.Idle))
             partition.Release(stream);
         return Task.CompletedTask;

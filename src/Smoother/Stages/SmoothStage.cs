@@ -15,11 +15,14 @@ internal static class SmoothStage
         if (turn is not { Blocks.Count: > 0, Version: { Id.Version: int version } loaded })
             return;
         LivePipeline pipeline = partition.Pipeline;
+        int[] unfounded = [.. turn.Blocks.Select(blocks => Unfounded.Count(loaded.Model, blocks, pipeline.Rules.Blocks))];
         Smoothed smoothed = await pipeline
             .Smoothers[partition.Number % pipeline.Smoothers.Length]
             .Ask<Smoothed>(new SmoothBlocks([.. turn.Blocks], loaded.Estimator), Timeout.InfiniteTimeSpan);
-        foreach ((BlockRun blocks, Estimates estimates) in turn.Blocks.Zip(smoothed.Estimates))
+        foreach ((BlockRun blocks, Estimates estimates, int blank) in turn.Blocks.Zip(smoothed.Estimates, unfounded))
         {
+            for (int row = 0; row < blank; row++)
+                estimates.Row(row).Fill(double.NaN);
             LiveStream stream = partition.Streams[blocks.Rows.Name];
             for (int row = blocks.Warmup; row < blocks.Emit; row += StreamStore.ChunkRows)
             {
@@ -27,7 +30,7 @@ internal static class SmoothStage
                 turn.Chunks.Add(Codec.Encode(estimates, row, count, stream.LastSeq + 1 + row - blocks.Warmup, version));
             }
 
-            stream.Advance(blocks.Emit - blocks.Warmup, version, blocks.Closes ? null : blocks.State);
+            stream.Advance(blocks, estimates, version);
         }
 
         pipeline.Meter.Count(Counted.GuideBlocks, smoothed.Estimates.Sum(estimates => estimates.GuideBlocks));

@@ -26,7 +26,11 @@ internal sealed class Turn(IReadOnlyList<PartitionRequest> requests, bool sweeps
     /// <summary>These emit what they have and leave memory, but keep their state for when they are heard again.</summary>
     public HashSet<LiveStream> Idle { get; } = [];
 
-    public IEnumerable<LiveStream> Streams => Closing.Count + Idle.Count == 0 ? Heard : Heard.Union(Closing).Union(Idle);
+    /// <summary>These emit what they have, since their lag in time has passed, and stay in memory.</summary>
+    public HashSet<LiveStream> Due { get; } = [];
+
+    public IEnumerable<LiveStream> Streams =>
+        Closing.Count + Idle.Count + Due.Count == 0 ? Heard : Heard.Union(Closing).Union(Idle).Union(Due);
 
     /// <summary>The weights of this turn. They are read once, so that they change between two blocks and never within one.</summary>
     public LoadedVersion? Version { get; set; }
@@ -41,5 +45,5 @@ internal sealed class Turn(IReadOnlyList<PartitionRequest> requests, bool sweeps
 
     public Receipt Total => Replies.OfType<Receipt>().Aggregate(new Receipt(), (a, b) => a + b);
 
-    public bool Flushes(LiveStream stream) => Closing.Contains(stream) || Idle.Contains(stream);
+    public bool Flushes(LiveStream stream) => Closing.Contains(stream) || Idle.Contains(stream) || Due.Contains(stream);
 }

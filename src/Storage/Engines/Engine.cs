@@ -9,7 +9,7 @@ internal sealed class StoreException(string message, Exception inner) : IOExcept
 /// <summary>What differs between SQLite and PostgreSQL. All other SQL is shared.</summary>
 internal abstract class Engine : IAsyncDisposable
 {
-    protected const string ChunkColumns = "(pipeline, part, written, stream, kind, low, high, data, last_row)",
+    protected const string ChunkColumns = "(pipeline, part, written, stream, kind, low, high, data, last_row, earliest, latest)",
         StreamColumns = "(pipeline, part, updated, name, last_seq, waiting, emitted, checkpoint, first_row)";
 
     protected const string StreamUpdate = """

@@ -14,10 +14,10 @@ internal sealed class PostgresEngine(string url) : Engine
           UPDATE partitions SET bytes = bytes + @p3, received = received + @p4 WHERE pipeline = @p0 AND part = @p1 AND epoch = @p2 RETURNING 1),
         new_chunks AS (
           INSERT INTO chunks {ChunkColumns}
-          SELECT @p0, @p1, @p5, c.* FROM unnest(@p6, @p7, @p8, @p9, @p10, @p11) c, fence),
+          SELECT @p0, @p1, @p5, c.* FROM unnest(@p6, @p7, @p8, @p9, @p10, @p11, @p12, @p13) c, fence),
         new_streams AS (
           INSERT INTO streams {StreamColumns}
-          SELECT @p0, @p1, @p5, s.* FROM unnest(@p12, @p13, @p14, @p15, @p16, @p17) s, fence {StreamUpdate})
+          SELECT @p0, @p1, @p5, s.* FROM unnest(@p14, @p15, @p16, @p17, @p18, @p19) s, fence {StreamUpdate})
         SELECT count(*) FROM fence
         """;
 
@@ -72,6 +72,8 @@ internal sealed class PostgresEngine(string url) : Engine
                     Chunks(c => c.High),
                     Chunks(c => c.Data),
                     Chunks(c => c.LastRow),
+                    Chunks(c => c.Times.Earliest),
+                    Chunks(c => c.Times.Latest),
                     Streams(s => s.Name),
                     Streams(s => s.LastSeq),
                     Streams(s => s.Waiting ? 1 : 0),

@@ -89,7 +89,7 @@ internal sealed class SqliteEngine : Engine
             foreach (Chunk chunk in commit.Chunks)
             {
                 await session.ExecuteAsync(
-                    $"INSERT INTO chunks {ChunkColumns} VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7, @p8)",
+                    $"INSERT INTO chunks {ChunkColumns} VALUES (@p0, @p1, @p2, @p3, @p4, @p5, @p6, @p7, @p8, @p9, @p10)",
                     pipeline,
                     partition,
                     commit.Time,
@@ -98,7 +98,9 @@ internal sealed class SqliteEngine : Engine
                     chunk.Low,
                     chunk.High,
                     chunk.Data,
-                    chunk.LastRow
+                    chunk.LastRow,
+                    chunk.Times.Earliest,
+                    chunk.Times.Latest
                 );
             }
 

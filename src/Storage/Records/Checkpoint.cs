@@ -18,6 +18,8 @@ internal sealed record Checkpoint(decimal? Emitted = null, decimal? Closed = nul
     /// <summary>The greatest time in any run. A row beyond it is surely new.</summary>
     public decimal? Latest { get; init; }
 
+    public Tally Tally { get; init; }
+
     public bool IsHeld(StoredRow row) => Position.Held > 0 && row.Number >= Position.FirstHeld;
 
     /// <summary>Divides the present run's rows, given as they came, into those whose places have been emitted and those that wait or are held.</summary>

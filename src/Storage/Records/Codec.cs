@@ -80,7 +80,10 @@ internal static class Codec
                     writer.WriteValues<double>(estimates.Row(row));
                 }
             })
-        );
+        )
+        {
+            Times = (Below(estimates.Time(offset).Seconds), Above(estimates.Time(offset + count - 1).Seconds)),
+        };
 
     public static StoredEstimate[] DecodeEstimates(Chunk chunk) => Read(chunk.Data, ChunkFormat, reader =>
         {
@@ -123,6 +126,9 @@ internal static class Codec
             writer.Write(checkpoint.Position.Observed);
             writer.Write7BitEncodedInt(checkpoint.Tied);
             WriteOptional(writer, checkpoint.Latest);
+            writer.Write7BitEncodedInt64(checkpoint.Tally.Seen);
+            writer.Write7BitEncodedInt64(checkpoint.Tally.Late);
+            writer.WriteValues<double>([checkpoint.Tally.Drift.Distance, checkpoint.Tally.Drift.Readings]);
         });
 
     /// <summary>The state's arrays are those of the checkpoint's version, which need not be the model's.</summary>
@@ -161,6 +167,11 @@ internal static class Codec
                     ),
                     Tied = reader.Read7BitEncodedInt(),
                     Latest = ReadOptional(reader),
+                    Tally = new Tally(
+                        reader.Read7BitEncodedInt64(),
+                        reader.Read7BitEncodedInt64(),
+                        new Drift(reader.ReadDouble(), reader.ReadDouble())
+                    ),
                 };
         });
 

@@ -20,6 +20,9 @@ internal sealed record Chunk(string Stream, ChunkKind Kind, double Low, double H
 
     /// <summary>For observations, the number of the last in its stream. Rows that were stored under schema 1 all have the number 0.</summary>
     public long LastRow { get; init; }
+
+    /// <summary>For estimates that are being written, bounds on their times.</summary>
+    public (double Earliest, double Latest) Times { get; init; }
 }
 
 /// <summary>Where a stream stands.</summary>
@@ -37,6 +40,10 @@ internal sealed record Commit(Lease Lease, long Time, long Rows, IReadOnlyList<C
     public long Bytes => Chunks.Sum(chunk => (long)chunk.Data.Length + Chunk.Overhead);
 }
 
-internal sealed record StreamSummary(string Stream, long LastSeq, bool Waiting, DateTimeOffset Updated);
+/// <summary>A stream in a list. Its checkpoint may be some rows behind; <paramref name="Appended"/> is when its newest rows were stored.</summary>
+internal sealed record StreamSummary(StreamRecord Record, long Updated, long Appended, long Rejected, string? Rejection);
+
+/// <summary>A stream as of one commit, with the chunks that hold its waiting rows, or else its last estimate.</summary>
+internal sealed record StreamEnd(StreamRecord Record, IReadOnlyList<Chunk> Chunks);
 
 internal sealed record PartitionSummary(int Partition, string Owner, long Bytes, long Received);

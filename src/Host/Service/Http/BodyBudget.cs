@@ -1,70 +1,94 @@
 using System.Buffers;
+using System.IO.Compression;
 using Microsoft.AspNetCore.Http;
+using RtsNet.Streams.Estimation;
 
 namespace RtsNet.Streams.Host.Service.Http;
 
 /// <summary>
-/// Bounds the request bodies that a node is working on. A request that does not fit is refused before it is read, so
-/// overload costs no memory. One request always fits, whatever its size.
+/// Bounds the request bodies that a node is working on. One that does not fit is refused before it is read, so overload
+/// costs no memory. A body that is still arriving pays for what has come, out of a budget apart, so a slow sender
+/// keeps nobody out. One request always fits, whatever its size.
 /// </summary>
 internal sealed class BodyBudget(long capacity)
 {
     /// <summary>What a request costs besides its body, so that tiny ones are bounded too.</summary>
     private const int Overhead = 4096;
 
-    private long used;
+    /// <summary>A body's first buffer is free, since the limit on connections bounds those.</summary>
+    private const int FirstBuffer = 1 << 14;
 
-    /// <summary>Reads a body of at most so many MiB and hands it on, or answers 429. The bytes are valid only during the call.</summary>
+    /// <summary>So many of the largest bodies may be arriving at once.</summary>
+    private const int Arrivals = 4;
+
+    private long working;
+    private long arriving;
+
+    private static IResult Full => Problems.Of(StatusCodes.Status429TooManyRequests, "the node is working on as much as it can hold");
+
+    /// <summary>Reads a body of at most so many MiB, unpacked, and hands it on, or answers 429. The bytes are valid only during the call.</summary>
     public async Task<IResult> WithBodyAsync(HttpRequest request, int maxMegabytes, Func<ReadOnlyMemory<byte>, Task<IResult>> use)
     {
         int limit = maxMegabytes << 20;
-        if (request.Headers.ContentEncoding.Count > 0)
-            return Problems.Of(StatusCodes.Status415UnsupportedMediaType, "the body cannot have a Content-Encoding");
+        IResult TooLarge() =>
+            Problems.Of(StatusCodes.Status413PayloadTooLarge, $"the body is larger than the limit of {maxMegabytes} MiB");
+        string encoding = request.Headers.ContentEncoding.ToString().ToLowerInvariant();
+        if (encoding is not ("" or "identity" or "gzip" or "x-gzip"))
+            return Problems.Of(StatusCodes.Status415UnsupportedMediaType, "the only Content-Encoding is gzip");
+        if (request.ContentLength > limit)
+            return TooLarge();
+        if (Volatile.Read(ref working) is > 0 and long busy && busy + request.ContentLength > capacity)
+            return Full;
 
-        long held = 0;
-        byte[] buffer = [];
+        await using GZipStream? unpacked = encoding is "" or "identity" ? null : new(request.Body, CompressionMode.Decompress, true);
+        long most = 1L + (unpacked is null ? request.ContentLength ?? limit : limit);
+        (long arrived, long worked) = (0, 0);
+        byte[] buffer = ArrayPool<byte>.Shared.Rent((int)Math.Min(most, FirstBuffer));
         try
         {
-            // A body of unknown length pays for each doubling of its buffer.
-            for (
-                int length = 0, read = 1;
-                ;
-                length += read = await request.Body.ReadAsync(buffer.AsMemory(length), request.HttpContext.RequestAborted)
-            )
+            int length = 0;
+            while (await ReadAsync(unpacked ?? request.Body, buffer.AsMemory(length), request) is > 0 and int read)
             {
-                if (length > limit || request.ContentLength > limit)
-                {
-                    return Problems.Of(
-                        StatusCodes.Status413PayloadTooLarge,
-                        $"the body is larger than the limit of {maxMegabytes} MiB"
-                    );
-                }
-
-                if (read == 0)
-                    return await use(buffer.AsMemory(0, length));
+                if ((length += read) > limit)
+                    return TooLarge();
                 if (length < buffer.Length)
                     continue;
-
-                int size = (int)(request.ContentLength + 1 ?? Math.Max(1 << 14, 2L * length));
-                if (!TryGrow(ref held, size + Overhead))
-                    return Problems.Of(StatusCodes.Status429TooManyRequests, "the node is working on as much as it can hold");
+                int size = (int)Math.Min(most, 2L * length);
+                if (!TryHold(ref arriving, ref arrived, size, Arrivals * Math.Max(capacity, limit)))
+                    return Full;
                 byte[] larger = ArrayPool<byte>.Shared.Rent(size);
-                buffer.AsSpan(0, length).CopyTo(larger);
+                buffer.CopyTo(larger, 0);
                 ArrayPool<byte>.Shared.Return(buffer);
                 buffer = larger;
             }
+
+            TryHold(ref arriving, ref arrived, 0, 0);
+            return TryHold(ref working, ref worked, length + Overhead, capacity) ? await use(buffer.AsMemory(0, length)) : Full;
         }
         finally
         {
             ArrayPool<byte>.Shared.Return(buffer);
-            Interlocked.Add(ref used, -held);
+            Interlocked.Add(ref arriving, -arrived);
+            Interlocked.Add(ref working, -worked);
         }
     }
 
-    private bool TryGrow(ref long held, long wanted)
+    private static async ValueTask<int> ReadAsync(Stream body, Memory<byte> room, HttpRequest request)
+    {
+        try
+        {
+            return await body.ReadAsync(room, request.HttpContext.RequestAborted);
+        }
+        catch (InvalidDataException error)
+        {
+            throw new InputException("request: the gzip data is damaged or cut off", error);
+        }
+    }
+
+    private static bool TryHold(ref long used, ref long held, long wanted, long room)
     {
         long total = Interlocked.Add(ref used, wanted - held);
         held = wanted;
-        return total <= capacity || total == held;
+        return total <= room || total == held;
     }
 }

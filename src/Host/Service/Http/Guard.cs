@@ -18,6 +18,8 @@ internal enum Access
 /// <summary>Checks tokens, and keeps out pages from other origins.</summary>
 internal sealed class Guard(TokenSettings tokens)
 {
+    public const string TokenKey = "token";
+
     private readonly (Access Grants, byte[] Hash)[] known =
     [
         .. new[] { (Access.Read, tokens.Read), (Access.Ingest, tokens.Ingest), (Access.Admin, tokens.Admin) }
@@ -39,10 +41,30 @@ internal sealed class Guard(TokenSettings tokens)
             ? site is not ("same-origin" or "none")
             : request.Headers.Origin.Count > 0 && request.Headers.Origin.ToString().Split("://")[^1] != request.Host.Value;
 
+    /// <summary>
+    /// The token offered, and whether it came as a bearer's. A device that cannot set that header may give the ingest
+    /// token as a password or in the query. No other token counts there, where logs and browsers keep them.
+    /// </summary>
+    private static (string Token, bool IsBearer) Offer(HttpRequest request)
+    {
+        string[] header = request.Headers.Authorization.ToString().Split(' ', 2);
+        byte[] login = new byte[header[^1].Length];
+        return (header[0].ToLowerInvariant(), header) switch
+        {
+            ("bearer", [_, string token]) => (token, true),
+            ("basic", [_, string text]) when Convert.TryFromBase64String(text, login, out int length) => (
+                Encoding.UTF8.GetString(login, 0, length).Split(':', 2)[^1],
+                false
+            ),
+            _ => (request.Query[TokenKey].ToString(), false),
+        };
+    }
+
     private IResult? Objection(HttpContext context)
     {
         HttpRequest request = context.Request;
-        if (!HttpMethods.IsGet(request.Method) && IsFromAnotherOrigin(request))
+        Needed? stated = context.GetEndpoint()?.Metadata.GetMetadata<Needed>();
+        if ((!HttpMethods.IsGet(request.Method) || stated?.Access == Access.Ingest) && IsFromAnotherOrigin(request))
             return Problems.Of(StatusCodes.Status403Forbidden, "a page from another origin cannot change anything here");
 
         // With no token, only the name in the request tells a local client from a page whose own name now resolves to loopback.
@@ -54,20 +76,17 @@ internal sealed class Guard(TokenSettings tokens)
         }
 
         // A route that does not say what it needs gets the strictest rule.
-        Access needed = context.GetEndpoint() is { } route
-            ? route.Metadata.GetMetadata<Needed>()?.Access ?? Access.Admin
-            : Access.None;
+        Access needed = context.GetEndpoint() is null ? Access.None : stated?.Access ?? Access.Admin;
         if (needed == Access.None)
             return null;
-        byte[] offered = Hash(
-            request.Headers.Authorization.ToString().Split(' ', 2) is [string scheme, string token]
-            && scheme.Equals("Bearer", StringComparison.OrdinalIgnoreCase)
-                ? token
-                : ""
-        );
+        (string text, bool isBearer) = Offer(request);
+        byte[] offered = Hash(text);
         Access[] granted =
         [
-            .. known.Where(token => CryptographicOperations.FixedTimeEquals(token.Hash, offered)).Select(token => token.Grants),
+            .. known
+                .Where(token => CryptographicOperations.FixedTimeEquals(token.Hash, offered))
+                .Select(token => token.Grants)
+                .Where(grants => isBearer || grants == Access.Ingest),
         ];
         if (granted.Length > 0)
         {

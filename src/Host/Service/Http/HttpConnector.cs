@@ -103,12 +103,14 @@ internal sealed class HttpConnector(NodeState node, ILoggerFactory logs) : IConn
         web.UseRouting();
         web.Use(new Guard(settings.Tokens).CheckAsync);
 
-        var budget = new BodyBudget((long)settings.Limits.InFlightMegabytes << 20);
+        var feeds = new EventStreams(node);
         RouteGroupBuilder pipeline = web.MapGroup("/v1/pipelines/{pipeline}")
             .ProducesProblem(StatusCodes.Status400BadRequest)
             .ProducesProblem(StatusCodes.Status404NotFound);
-        new StreamRoutes(node, budget).Map(pipeline);
-        new FeedRoutes(node).Map(pipeline);
+        new IngestRoutes(node).Map(pipeline);
+        new StreamRoutes(node).Map(pipeline);
+        new HistoryRoutes(node, feeds).Map(pipeline);
+        new FleetRoutes(node, feeds).Map(pipeline);
         new ModelRoutes(node).Map(pipeline);
         new NodeRoutes(node).Map(web);
         web.MapOpenApi().Needs(Access.None);

@@ -30,7 +30,7 @@ internal sealed class ModelRoutes(NodeState node)
         routes
             .MapPost("/logs", AddLogAsync)
             .Needs(Access.Admin, "Add a labelled log")
-            .Accepts<Stream>("application/json", StreamRoutes.LogTypes)
+            .Accepts<Stream>("application/json", IngestRoutes.LogTypes)
             .Produces<LogAdded>();
         routes.MapGet("/logs", ListLogsAsync).Needs(Access.Read, "List the labelled logs, and what each stream is used for");
         routes

@@ -2,6 +2,7 @@ using System.Reflection;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.StaticFiles;
+using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Smoother.Clustering;
 using RtsNet.Streams.Smoother.Live;
@@ -33,6 +34,7 @@ internal sealed class NodeRoutes(NodeState node)
             .Needs(Access.Read, "A pipeline's model, window, partitions and recent measurements");
 
         Assembly assembly = typeof(NodeRoutes).Assembly;
+        string tiles = node.Settings.Dashboard.Tiles is { } url ? $" {SettingsCheck.TileOrigin(url)}" : "";
         var types = new FileExtensionContentTypeProvider();
         foreach (
             string resource in assembly
@@ -46,7 +48,7 @@ internal sealed class NodeRoutes(NodeState node)
                 .MapGet(file == "index.html" ? "/" : $"/{resource}", (HttpResponse response) =>
                 {
                     response.Headers.ContentSecurityPolicy =
-                        "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'";
+                        $"default-src 'self'; img-src data:{tiles}; frame-ancestors 'none'; base-uri 'none'; form-action 'none'";
                     return TypedResults.Stream(assembly.GetManifestResourceStream(resource)!, type);
                 })
                 .Needs(Access.None)
@@ -82,8 +84,12 @@ internal sealed class NodeRoutes(NodeState node)
                     column => column.Item,
                     column => model.StateHeldBy(column.Index) is >= 0 and int state ? model.States[state] : null
                 ),
-            window.IsFullHorizon ? null : window.Lag,
-            window.IsFullHorizon ? null : window.Hop,
+            window.IsFullHorizon || window.LagTime is not null ? null : window.Lag,
+            window.IsFullHorizon || window.HopTime is not null ? null : window.Hop,
+            window.LagTime?.TotalSeconds,
+            window.HopTime?.TotalSeconds,
+            $"{window}",
+            model.IsGeographic ? node.Settings.Dashboard : null,
             live.Active.Id.Version,
             partitions.Sum(partition => partition.Received),
             live.Meter.Delay,
@@ -98,13 +104,18 @@ internal sealed class NodeRoutes(NodeState node)
 
     internal sealed record PipelineList(string[] Pipelines);
 
-    /// <summary>Observations map to the states that they read directly. The rows are the cluster's; the delay and the drift are this node's.</summary>
+    /// <summary>Observations map to the states that they read directly, and only positions on the Earth have a map.</summary>
+    /// <remarks>The rows are the cluster's; the delay and the drift are this node's.</remarks>
     internal sealed record PipelineStatus(
         string Name,
         IReadOnlyList<string> States,
         Dictionary<string, string?> Observations,
         int? Lag,
         int? Hop,
+        double? LagSeconds,
+        double? HopSeconds,
+        string Window,
+        DashboardSettings? Map,
         int Version,
         long Rows,
         double? DelaySeconds,

@@ -45,10 +45,15 @@ internal static class Problems
         node.Pipelines.GetValueOrDefault(pipeline)
         ?? throw Error(StatusCodes.Status404NotFound, $"there is no pipeline {InputException.Quote(pipeline)}");
 
+    /// <summary>The name in a path. The server has unescaped all of it but its slashes.</summary>
     public static string Checked(string stream) =>
-        StreamName.IsValid(stream)
-            ? stream
-            : throw new InputException($"{InputException.Quote(stream)} cannot be a stream's name: {StreamName.Rule}");
+        StreamName.Unescape(stream) is var name && StreamName.Objection(name) is { } objection
+            ? throw new InputException(objection)
+            : name;
+
+    /// <summary>A query's text, which goes to the store.</summary>
+    public static string Plain(string name, string? text) =>
+        text?.Any(char.IsControl) == true ? throw new InputException($"{name} cannot hold control characters") : text ?? "";
 
     public static long InRange(string name, long? value, long fallback, long least, long most) =>
         (value ?? fallback) is var chosen && chosen >= least && chosen <= most

@@ -1,73 +1,88 @@
-using System.Text.Json;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
-using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Host.Service.State;
-using RtsNet.Streams.Ingest.Reading;
-using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Live;
 using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Host.Service.Http;
 
-/// <summary>Rows in, and the streams that they make.</summary>
-internal sealed class StreamRoutes(NodeState node, BodyBudget budget)
+/// <summary>Listing, closing and deleting streams.</summary>
+internal sealed class StreamRoutes(NodeState node)
 {
-    public static readonly string[] LogTypes = ["text/csv", "application/x-ndjson"];
-
     public void Map(RouteGroupBuilder routes)
     {
         routes
-            .MapPost("/observations", IngestAsync)
-            .Needs(Access.Ingest, "Take rows in. The answer comes once they are durable; one malformed row refuses them all")
-            .Accepts<Dictionary<string, JsonElement>[]>("application/json", LogTypes)
-            .Produces<Receipt>()
-            .ProducesProblem(StatusCodes.Status429TooManyRequests)
-            .ProducesProblem(StatusCodes.Status503ServiceUnavailable);
+            .MapGet("/streams", ListAsync)
+            .Needs(Access.Read, "List the streams by name, with their health. Pass 'next' as 'after' for the following page");
         routes
             .MapPost("/streams/{stream}/close", CloseAsync)
             .Needs(Access.Ingest, "Smooth and emit what is left of a stream. Later rows start a new segment");
         routes
-            .MapGet("/streams", ListAsync)
-            .Needs(Access.Read, "List the streams by name. Pass 'next' as 'after' for the following page");
+            .MapDelete("/streams/{stream}", DeleteAsync)
+            .Needs(Access.Admin, "Remove a stream with all its rows and estimates")
+            .Produces(StatusCodes.Status204NoContent);
     }
 
-    private async Task<IResult> IngestAsync(string pipeline, HttpRequest request)
+    private static StreamEntry Describe(StreamSummary summary, Model model)
+    {
+        Checkpoint checkpoint = Codec.DecodeCheckpoint(summary.Record.Checkpoint, model);
+        long seen = Math.Max(checkpoint.Tally.Seen, summary.Appended);
+        return new StreamEntry(
+            summary.Record.Name,
+            summary.Record.LastSeq,
+            summary.Record.Waiting,
+            DateTimeOffset.FromUnixTimeMilliseconds(summary.Updated),
+            DateTimeOffset.FromUnixTimeMilliseconds(seen > 0 ? seen : summary.Updated),
+            checkpoint.Tally.Late,
+            summary.Rejected,
+            summary.Rejection,
+            checkpoint.Position.Run,
+            checkpoint.Tally.Drift.Level
+        );
+    }
+
+    private async Task<StreamPage> ListAsync(string pipeline, string? search, string? after, int? limit)
     {
         LivePipeline live = node.Find(pipeline);
-        bool accepted = false;
-        try
-        {
-            return await budget.WithBodyAsync(request, node.Settings.Limits.BodyMegabytes, async body =>
-            {
-                Receipt receipt = await node.Gateway.IngestAsync(live, live.Decode(body.Span, "request", StreamName.Default));
-                accepted = true;
-                return TypedResults.Ok(receipt);
-            });
-        }
-        finally
-        {
-            live.Meter.Count(Counted.RefusedRequests, accepted ? 0 : 1);
-        }
+        int size = (int)Problems.InRange(nameof(limit), limit, 100, 1, JsonPage.MaxLimit);
+        (search, after) = (Problems.Plain(nameof(search), search), Problems.Plain(nameof(after), after));
+        List<StreamSummary> streams = await node.Store.Fleet.ListAsync(pipeline, search, after, size + 1);
+        return new StreamPage(
+            [.. streams.Take(size).Select(summary => Describe(summary, live.Model))],
+            streams.Count > size ? streams[size - 1].Record.Name : null,
+            await node.Store.Fleet.CountAsync(pipeline, search)
+        );
     }
 
     private async Task<Closed> CloseAsync(string pipeline, string stream)
     {
-        await node.Gateway.CloseAsync(node.Find(pipeline), Problems.Checked(stream));
-        return new Closed(stream, (await node.Store.Streams.LoadAsync(pipeline, [stream]))[0].LastSeq);
+        await node.Gateway.CloseAsync(node.Find(pipeline), stream = Problems.Checked(stream));
+        return new Closed(stream, (await node.Store.Streams.LoadAsync(pipeline, [stream])).FirstOrDefault()?.LastSeq ?? 0);
     }
 
-    private async Task<StreamPage> ListAsync(string pipeline, string? after, int? limit)
+    private async Task<IResult> DeleteAsync(string pipeline, string stream)
     {
-        int size = (int)Problems.InRange(nameof(limit), limit, 100, 1, 10_000);
-        if (after?.Any(char.IsControl) == true)
-            throw new InputException("after cannot hold control characters");
-        List<StreamSummary> streams = await node.Store.Streams.ListAsync(node.Find(pipeline).Name, after ?? "", size + 1);
-        return new StreamPage([.. streams.Take(size)], streams.Count > size ? streams[size - 1].Stream : null);
+        await node.Gateway.DeleteAsync(node.Find(pipeline), Problems.Checked(stream));
+        return TypedResults.NoContent();
     }
 
     internal sealed record Closed(string Stream, long LastSeq);
 
-    internal sealed record StreamPage(StreamSummary[] Streams, string? Next);
+    internal sealed record StreamEntry(
+        string Stream,
+        long LastSeq,
+        bool Waiting,
+        DateTimeOffset Updated,
+        DateTimeOffset LastSeen,
+        long Late,
+        long Rejected,
+        string? LastRejection,
+        int Restarts,
+        double? Drift
+    );
+
+    /// <summary>The total is that of all pages.</summary>
+    internal sealed record StreamPage(StreamEntry[] Streams, string? Next, long Total);
 }

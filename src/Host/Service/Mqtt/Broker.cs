@@ -1,4 +1,5 @@
 using System.Security.Cryptography.X509Certificates;
+using System.Text.Json;
 using MQTTnet;
 using MQTTnet.Formatter;
 using MQTTnet.Protocol;
@@ -15,11 +16,15 @@ internal sealed class Broker(MqttSettings settings)
     /// <summary>The broker withholds anything larger.</summary>
     private const uint MaxPacketBytes = 1 << 20;
 
+    private const int MaxReportedTopic = 512;
+
     private readonly Uri url = new(settings.Url!);
     private readonly X509Certificate2? own = settings.Tls.Own();
     private readonly X509Certificate2Collection? authorities = settings.Tls.Authority is { } path ? Certificates.All(path) : null;
 
     public static IMqttClient NewClient() => new MqttClientFactory().CreateMqttClient();
+
+    public static IOException Lost(MqttClientDisconnectedEventArgs lost) => new($"the connection to the broker was lost: {lost.Reason}");
 
     public static async Task PublishAsync(IMqttClient client, string topic, byte[] payload, CancellationToken stop)
     {
@@ -32,6 +37,15 @@ internal sealed class Broker(MqttSettings settings)
         );
         if (!result.IsSuccess)
             throw new IOException($"the broker refused a message on {topic}: {result.ReasonCode}");
+    }
+
+    /// <summary>The sender's topic stays in the payload, where it is only text. A report that the broker refuses must not hold up good rows.</summary>
+    public Task ReportAsync(IMqttClient client, string pipeline, string topic, string error, long? rejected, CancellationToken stop)
+    {
+        byte[] report = JsonSerializer.SerializeToUtf8Bytes(new { topic = topic[..Math.Min(topic.Length, MaxReportedTopic)], error, rejected });
+        return settings.Publish
+            ? client.PublishBinaryAsync(Topics.Errors(pipeline), report, MqttQualityOfServiceLevel.AtLeastOnce, retain: false, stop)
+            : Task.CompletedTask;
     }
 
     /// <summary>Connects under a name that belongs to the work and not to the node, so that a persistent session follows the work.</summary>
@@ -51,14 +65,19 @@ internal sealed class Broker(MqttSettings settings)
                     : secure ? 8883
                     : 1883
             )
-            .WithProtocolVersion(MqttProtocolVersion.V500)
+            .WithProtocolVersion(settings.Version == "5" ? MqttProtocolVersion.V500 : MqttProtocolVersion.V311)
             .WithClientId($"{settings.ClientId}-{name}")
             .WithCleanStart(!persistent)
-            .WithSessionExpiryInterval(persistent ? uint.MaxValue : 0)
-            .WithReceiveMaximum(Unacknowledged)
-            .WithMaximumPacketSize(MaxPacketBytes)
             .WithKeepAlivePeriod(TimeSpan.FromSeconds(15))
             .WithTimeout(TimeSpan.FromSeconds(10));
+        if (settings.Version == "5")
+        {
+            options
+                .WithSessionExpiryInterval(persistent ? uint.MaxValue : 0)
+                .WithReceiveMaximum(Unacknowledged)
+                .WithMaximumPacketSize(MaxPacketBytes);
+        }
+
         if ((settings.Username ?? user[0]) is [_, ..] username)
             options.WithCredentials(username, settings.Password ?? user.ElementAtOrDefault(1));
         if (secure)
@@ -78,6 +97,6 @@ internal sealed class Broker(MqttSettings settings)
         MqttClientConnectResult result = await client.ConnectAsync(options.Build(), patience.Token);
         return result.ResultCode == MqttClientConnectResultCode.Success
             ? result
-            : throw new IOException($"the broker refused the connection: {result.ResultCode}");
+            : throw new IOException($"the broker refused the connection, in MQTT {settings.Version}: {result.ResultCode}");
     }
 }

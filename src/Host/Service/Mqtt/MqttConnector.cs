@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using MQTTnet;
 using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Host.Service.State;
@@ -18,37 +19,57 @@ internal sealed class MqttConnector(NodeState node) : IConnector
 
     private readonly MqttSettings settings = node.Settings.Mqtt;
     private readonly Broker broker = new(node.Settings.Mqtt);
-    private readonly System.Collections.Concurrent.ConcurrentDictionary<Partition, bool> subscribed = [];
+    private readonly ConcurrentDictionary<(string Name, CancellationToken Owner), bool> subscribed = [];
 
     public string? Fault => subscribed.All(consumer => consumer.Value) ? null : "the MQTT broker is not connected";
 
-    public IReadOnlyList<Companion> Companions => [ConsumeAsync, PublishAsync];
+    public IReadOnlyList<Companion> Companions => settings.Publish ? [ConsumeAsync, WatchAsync, PublishAsync] : [ConsumeAsync, WatchAsync];
 
     /// <summary>All of its work follows the partitions, and starts and ends with them.</summary>
     public Task StartAsync() => Task.CompletedTask;
 
     public ValueTask DisposeAsync() => ValueTask.CompletedTask;
 
-    /// <summary>The first few partitions each host a consumer. One alone keeps every stream in order; several share a subscription.</summary>
-    private async Task ConsumeAsync(Partition partition, CancellationToken stop)
+    /// <summary>The first few partitions each host a consumer.</summary>
+    private Task ConsumeAsync(Partition partition, CancellationToken stop) =>
+        partition.Number >= settings.Consumers
+            ? Task.CompletedTask
+            : ListenAsync(
+                $"{partition.Pipeline.Name}-in{partition.Number}",
+                persistent: true,
+                client => new MqttConsumer(node, broker, client, partition.Pipeline),
+                stop
+            );
+
+    /// <summary>One partition in the cluster hosts the watch for pipelines that do not exist, where the service's own topics are in use.</summary>
+    private Task WatchAsync(Partition partition, CancellationToken stop)
     {
-        if (partition.Number >= settings.Consumers)
-            return;
-        string topic = $"rtsnet/{partition.Pipeline.Name}/observations/#";
-        subscribed[partition] = false;
+        string? host = node
+            .Settings.Pipelines.Where(each => each.Value.Devices.Topics is null)
+            .Select(each => each.Key)
+            .Min(StringComparer.Ordinal);
+        return partition.Number > 0 || partition.Pipeline.Name != host || !settings.ReportUnknown
+            ? Task.CompletedTask
+            : ListenAsync("unknown", persistent: false, client => new StrayWatch(node, broker, client), stop);
+    }
+
+    private async Task ListenAsync(string name, bool persistent, Func<IMqttClient, IListener> create, CancellationToken stop)
+    {
+        var work = (name, stop);
+        subscribed[work] = false;
         try
         {
             using IMqttClient client = Broker.NewClient();
-            var consumer = new MqttConsumer(client, partition.Pipeline, node.Gateway);
-            await broker.ConnectAsync(client, $"{partition.Pipeline.Name}-in{partition.Number}", persistent: true, stop);
-            await consumer.SubscribeAsync(settings.Consumers > 1 ? $"$share/{settings.ClientId}/{topic}" : topic, stop);
-            subscribed[partition] = true;
-            await consumer.RunAsync(stop);
+            IListener listener = create(client);
+            await broker.ConnectAsync(client, name, persistent, stop);
+            await listener.SubscribeAsync(stop);
+            subscribed[work] = true;
+            await listener.RunAsync(stop);
         }
         finally
         {
-            subscribed[partition] = false;
-            stop.Register(() => subscribed.TryRemove(partition, out _));
+            subscribed[work] = false;
+            stop.Register(() => subscribed.TryRemove(work, out _));
         }
     }
 
@@ -65,7 +86,9 @@ internal sealed class MqttConnector(NodeState node) : IConnector
             persistent: false,
             stop
         );
-        int window = Math.Clamp((int?)session.ReceiveMaximum ?? PublishWindow, 1, PublishWindow);
+
+        // A broker that states no limit has none, and MQTTnet then gives 0.
+        int window = session.ReceiveMaximum is > 0 and < PublishWindow ? (int)session.ReceiveMaximum : PublishWindow;
         await Feed.OfPartition(partition, Sink).RunAsync(WriteAsync, stop);
 
         async Task WriteAsync(IReadOnlyList<(string Stream, StoredEstimate Estimate)> estimates, CancellationToken ended)
@@ -76,7 +99,7 @@ internal sealed class MqttConnector(NodeState node) : IConnector
                     some.Select(item =>
                         Broker.PublishAsync(
                             client,
-                            $"rtsnet/{pipeline.Name}/estimates/{item.Stream}",
+                            Topics.Estimates(pipeline.Name, item.Stream),
                             EstimateJson.ToBytes(item.Estimate, pipeline.Model),
                             ended
                         )

@@ -1,40 +1,47 @@
 using System.Buffers;
-using System.Text.Json;
 using System.Threading.Channels;
 using MQTTnet;
 using MQTTnet.Protocol;
-using RtsNet.Streams.Estimation;
-using RtsNet.Streams.Ingest.Reading;
-using RtsNet.Streams.Messages;
+using RtsNet.Streams.Host.Service.State;
+using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Smoother.Live;
 
 namespace RtsNet.Streams.Host.Service.Mqtt;
 
-/// <summary>Takes rows from one connection. A message is acknowledged only once its rows are durable, or it has been reported as malformed.</summary>
-internal sealed class MqttConsumer
+/// <summary>Takes rows from one connection. A message is acknowledged only once its good rows are durable, and its bad ones reported.</summary>
+internal sealed class MqttConsumer : IListener
 {
     public const int MaxPayloadBytes = 1 << 18;
     private const int MaxGroupBytes = 4 << 20;
 
+    private readonly NodeState node;
+    private readonly Broker broker;
     private readonly IMqttClient client;
     private readonly LivePipeline pipeline;
-    private readonly Gateway gateway;
-    private readonly Channel<(MqttApplicationMessageReceivedEventArgs Delivery, byte[]? Payload)> inbox =
-        Channel.CreateUnbounded<(MqttApplicationMessageReceivedEventArgs, byte[]?)>();
+    private readonly Topics topics;
+    private readonly Channel<Received> inbox = Channel.CreateUnbounded<Received>();
 
-    public MqttConsumer(IMqttClient client, LivePipeline pipeline, Gateway gateway)
+    public MqttConsumer(NodeState node, Broker broker, IMqttClient client, LivePipeline pipeline)
     {
-        (this.client, this.pipeline, this.gateway) = (client, pipeline, gateway);
+        (this.node, this.broker, this.client, this.pipeline) = (node, broker, client, pipeline);
+        topics = new Topics(pipeline.Name, node.Settings.Pipelines[pipeline.Name].Devices);
         client.ApplicationMessageReceivedAsync += Receive;
-        client.DisconnectedAsync += lost =>
-            Task.FromResult(inbox.Writer.TryComplete(new IOException($"the connection to the broker was lost: {lost.Reason}")));
+        client.DisconnectedAsync += lost => Task.FromResult(inbox.Writer.TryComplete(Broker.Lost(lost)));
     }
 
-    public async Task SubscribeAsync(string topic, CancellationToken stop)
+    /// <summary>One consumer alone keeps every stream in order; several share a subscription.</summary>
+    public async Task SubscribeAsync(CancellationToken stop)
     {
-        MqttClientSubscribeResult result = await client.SubscribeAsync(topic, MqttQualityOfServiceLevel.AtLeastOnce, stop);
-        if (result.Items.Single().ResultCode is not MqttClientSubscribeResultCode.GrantedQoS1 and var code)
-            throw new IOException($"the broker refused QoS 1 on {topic}: {code}");
+        (int qos, string share) = (node.Settings.Mqtt.Qos, node.Settings.Mqtt.ClientId);
+        foreach (string filter in topics.Filters)
+        {
+            // Pipelines that read the same devices must not share their messages out between them.
+            string group = topics.IsOwn(filter.TrimEnd('#')) ? share : $"{share}-{pipeline.Name}",
+                topic = node.Settings.Mqtt.Consumers > 1 ? $"$share/{group}/{filter}" : filter;
+            MqttClientSubscribeResult result = await client.SubscribeAsync(topic, (MqttQualityOfServiceLevel)qos, stop);
+            if (result.Items.Single().ResultCode is var code && (int)code != qos)
+                throw new IOException($"the broker refused QoS {qos} on {topic}: {code}");
+        }
     }
 
     /// <summary>Whatever arrives during one commit goes into the next. Runs until the connection is lost.</summary>
@@ -42,28 +49,21 @@ internal sealed class MqttConsumer
     {
         while (await inbox.Reader.WaitToReadAsync(stop))
         {
-            List<MqttApplicationMessageReceivedEventArgs> deliveries = [];
-            List<RowBatch> batches = [];
-            for (
-                int bytes = 0;
-                bytes < MaxGroupBytes && inbox.Reader.TryRead(out var message);
-                bytes += message.Payload?.Length ?? 0
-            )
-            {
-                deliveries.Add(message.Delivery);
-                try
-                {
-                    batches.Add(Parse(message.Delivery.ApplicationMessage.Topic, message.Payload));
-                }
-                catch (InputException error)
-                {
-                    await ReportAsync(message.Delivery.ApplicationMessage.Topic, error.Message, stop);
-                }
-            }
+            List<(Received Message, Decoded Decoded)> group = [];
+            for (int bytes = 0; bytes < MaxGroupBytes && inbox.Reader.TryRead(out Received? next); bytes += next.Payload?.Length ?? 0)
+                group.Add((next, Decode(next)));
 
-            await IngestAsync(batches, stop);
-            foreach (MqttApplicationMessageReceivedEventArgs delivery in deliveries)
-                await delivery.AcknowledgeAsync(stop);
+            await node.Intake.InsistAsync(pipeline, [.. group.Select(each => each.Decoded)], () => client.IsConnected, stop);
+            foreach ((Received message, Decoded decoded) in group)
+            {
+                if (decoded.Error is { } error)
+                {
+                    pipeline.Meter.Count(Counted.MqttMalformed);
+                    await broker.ReportAsync(client, pipeline.Name, message.Delivery.ApplicationMessage.Topic, error, decoded.Rejected, stop);
+                }
+
+                await message.Delivery.AcknowledgeAsync(stop);
+            }
         }
     }
 
@@ -81,58 +81,29 @@ internal sealed class MqttConsumer
         }
         else
         {
-            inbox.Writer.TryWrite((delivery, payload.Length > MaxPayloadBytes ? null : payload.ToArray()));
+            inbox.Writer.TryWrite(new(delivery, payload.Length > MaxPayloadBytes ? null : payload.ToArray(), node.Intake.Arrival()));
         }
 
         return Task.CompletedTask;
     }
 
-    private RowBatch Parse(string topic, byte[]? payload)
+    private Decoded Decode(Received received)
     {
-        string stream = topic.Split('/', 4).ElementAtOrDefault(3) ?? "";
-        if (!StreamName.IsValid(stream))
-            throw new InputException($"{InputException.Quote(stream)} cannot be a stream's name: {StreamName.Rule}");
-        if (payload is null)
-            throw new InputException($"the message is larger than the limit of {MaxPayloadBytes:N0} bytes");
-        if (payload.AsSpan().TrimStart(" \t\r\n\uFEFF"u8) is not [(byte)'{' or (byte)'[', ..])
-            throw new InputException("expected a JSON object, or an array of them");
-        RowBatch rows = pipeline.Decode(payload, "message", stream);
+        (MqttApplicationMessage message, MessageDecoder decoder) = (received.Delivery.ApplicationMessage, pipeline.Decoder);
 
-        // Otherwise a sensor could write to streams that the broker's access rules keep it from.
-        return Enumerable.Range(0, rows.Count).All(row => rows.Stream(row) == stream)
-            ? rows
-            : throw new InputException("a row names a stream other than its topic's");
+        // A retained message comes again with each subscription, and stamping it would pass an old reading off as new.
+        if (topics.IsSkipped(message.Topic) || (message.Retain && pipeline.Rules.Devices.StampsArrival))
+            return decoder.Skip();
+        if (topics.StreamOf(message.Topic) is not { } stream)
+            return decoder.Refuse(null, "the topic is not among devices.topics; the broker's session has it from earlier settings");
+        if (received.Payload is null)
+            return decoder.Refuse(stream, $"the message is larger than the limit of {MaxPayloadBytes:N0} bytes");
+
+        // Unless it is bound, a sensor can write to streams that the broker's access rules keep it from.
+        bool isBound = topics.IsOwn(message.Topic) || !decoder.NamesStreams;
+        return decoder.ReadMessage(new Message(received.Payload, stream, received.Arrival) { IsBound = isBound });
     }
 
-    private async Task IngestAsync(List<RowBatch> batches, CancellationToken stop)
-    {
-        while (client.IsConnected)
-        {
-            try
-            {
-                await gateway.IngestAsync(pipeline, batches);
-                return;
-            }
-            catch (RefusedException)
-            {
-                await Task.Delay(250, stop);
-            }
-        }
-
-        throw new IOException("the connection to the broker was lost");
-    }
-
-    /// <summary>The sender's topic stays in the payload, where it is only text. A report that the broker refuses must not hold up good rows.</summary>
-    private async Task ReportAsync(string topic, string error, CancellationToken stop)
-    {
-        pipeline.Meter.Count(Counted.MqttMalformed);
-        byte[] report = JsonSerializer.SerializeToUtf8Bytes(new { topic = topic[..Math.Min(topic.Length, 512)], error });
-        await client.PublishBinaryAsync(
-            $"rtsnet/{pipeline.Name}/errors",
-            report,
-            MqttQualityOfServiceLevel.AtLeastOnce,
-            retain: false,
-            stop
-        );
-    }
+    /// <summary>A payload that is too large is not kept.</summary>
+    private sealed record Received(MqttApplicationMessageReceivedEventArgs Delivery, byte[]? Payload, DateTimeOffset Arrival);
 }

@@ -1,5 +1,6 @@
 using System.ComponentModel.DataAnnotations;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Smoother.Live;
 
 namespace RtsNet.Streams.Host.Service.Settings;
@@ -23,6 +24,10 @@ internal sealed class ServiceSettings
 
     public MqttSettings Mqtt { get; } = new();
 
+    public KafkaSettings Kafka { get; } = new();
+
+    public DashboardSettings Dashboard { get; } = new();
+
     public ClusterSettings Cluster { get; } = new();
 
     public static string[] Split(string? list) =>
@@ -36,10 +41,10 @@ internal sealed class PipelineSettings
     public string? Model { get; set; }
 
     [Range(0, 100_000)]
-    public int? Lag { get; set; }
+    public Reach? Lag { get; set; }
 
     [Range(1, 100_000)]
-    public int? Hop { get; set; }
+    public Reach? Hop { get; set; }
 
     [Range(0, 100_000)]
     public int Reorder { get; set; }
@@ -65,6 +70,10 @@ internal sealed class PipelineSettings
     [Range(1, long.MaxValue)]
     public long? TrainAfterLabels { get; set; }
 
+    public DeviceSettings Devices { get; } = new();
+
+    public TopicSettings Kafka { get; } = new();
+
     public PipelineRules ToRules(LimitSettings limits) =>
         new(
             Lag is { } lag ? new Window(lag, Hop) : Window.FullHorizon,
@@ -75,8 +84,45 @@ internal sealed class PipelineSettings
             limits.Streams,
             limits.WaitingRows,
             TimeSpan.FromDays(RetainDays),
-            (long)(RetainMegabytes * 1e6)
+            (long)(RetainMegabytes * 1e6),
+            new DeviceRules(Devices.Keys, Devices.Only, Devices.ArrivalTime)
         );
+}
+
+/// <summary>Where a pipeline's devices publish, and how they write their messages.</summary>
+internal sealed class DeviceSettings
+{
+    public string? Topics { get; set; }
+
+    public string? Skip { get; set; }
+
+    [RegularExpression(@"[1-9][0-9]?(\s*,\s*[1-9][0-9]?)*", ErrorMessage = "expected the numbers of topic levels, from 1")]
+    public string? StreamLevels { get; set; }
+
+    public string? Only { get; set; }
+
+    public bool ArrivalTime { get; set; }
+
+    public Dictionary<string, string> Keys { get; } = [];
+}
+
+/// <summary>A pipeline's Kafka topics.</summary>
+internal sealed class TopicSettings
+{
+    [KafkaName]
+    public string? Observations { get; set; }
+
+    [KafkaName]
+    public string? Estimates { get; set; }
+
+    [KafkaName]
+    public string? Errors { get; set; }
+}
+
+internal sealed class KafkaNameAttribute : RegularExpressionAttribute
+{
+    public KafkaNameAttribute()
+        : base("[A-Za-z0-9._-]{1,249}") => ErrorMessage = "{0} takes 1 to 249 letters, digits and . _ -";
 }
 
 internal sealed class TokenSettings
@@ -144,7 +190,50 @@ internal sealed class MqttSettings
     [Range(1, 1024)]
     public int Consumers { get; set; } = 1;
 
+    [AllowedValues("5", "3.1.1", ErrorMessage = "the version must be 5 or 3.1.1")]
+    public string Version { get; set; } = "5";
+
+    [Range(0, 1)]
+    public int Qos { get; set; } = 1;
+
+    public bool Publish { get; set; } = true;
+
+    public bool ReportUnknown { get; set; } = true;
+
     public CertificateSettings Tls { get; } = new();
+}
+
+internal sealed class KafkaSettings
+{
+    public string? Brokers { get; set; }
+
+    [KafkaName]
+    public string Group { get; set; } = "rtsnet";
+
+    public bool Consume { get; set; } = true;
+
+    public bool Publish { get; set; } = true;
+
+    [AllowedValues(null, "plaintext", "ssl", "sasl_plaintext", "sasl_ssl", ErrorMessage = "expected plaintext, ssl, sasl_plaintext or sasl_ssl")]
+    public string? Protocol { get; set; }
+
+    [AllowedValues("plain", "scram-sha-256", "scram-sha-512", ErrorMessage = "expected plain, scram-sha-256 or scram-sha-512")]
+    public string Mechanism { get; set; } = "plain";
+
+    public string? Username { get; set; }
+
+    public string? Password { get; set; }
+
+    public CertificateSettings Tls { get; } = new();
+
+    public Dictionary<string, string> Options { get; } = [];
+}
+
+internal sealed class DashboardSettings
+{
+    public string? Tiles { get; set; }
+
+    public string? Attribution { get; set; }
 }
 
 internal sealed class ClusterSettings

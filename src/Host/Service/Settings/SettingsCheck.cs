@@ -46,6 +46,15 @@ internal static partial class SettingsCheck
             );
             Require((pipeline.Weights is null) != (pipeline.Model is null), $"pipeline '{name}': give either weights or a model");
             Require(pipeline.Hop is null || pipeline.Lag is not null, $"pipeline '{name}': a hop needs a lag");
+            foreach (string filter in ServiceSettings.Split($"{pipeline.Devices.Topics},{pipeline.Devices.Skip}"))
+            {
+                Require(
+                    TopicFilter().IsMatch(filter) && !filter.StartsWith("$share/", StringComparison.Ordinal),
+                    $"pipeline '{name}': {InputException.Quote(filter)} is not a topic filter; + stands for a whole level, "
+                        + "# for all the last ones, and mqtt.consumers shares a subscription"
+                );
+            }
+
             Require(
                 settings.Mqtt.Consumers <= pipeline.Partitions,
                 $"mqtt.consumers cannot exceed the {pipeline.Partitions} partitions of pipeline '{name}'"
@@ -60,12 +69,24 @@ internal static partial class SettingsCheck
                 ),
             "mqtt: expected mqtt://HOST:PORT or mqtts://HOST:PORT"
         );
+        Require(
+            (settings.Kafka.Username is null) == (settings.Kafka.Password is null),
+            "kafka: a username and a password go together"
+        );
+        Require(
+            settings.Dashboard.Tiles is null || TileOrigin(settings.Dashboard.Tiles) is not null,
+            "dashboard.tiles: expected a URL such as https://HOST/{z}/{x}/{y}.png"
+        );
         Check(settings.Cluster);
     }
 
     public static bool IsLoopback(string host) =>
         host.Equals("localhost", StringComparison.OrdinalIgnoreCase)
         || (IPAddress.TryParse(host.Trim('[', ']'), out IPAddress? address) && IPAddress.IsLoopback(address));
+
+    /// <summary>Where a map's tiles come from, as a content security policy names it. Null for a bad URL.</summary>
+    public static string? TileOrigin(string url) =>
+        TileUrl().Match(url) is { Success: true } match ? match.Groups[1].Value.Replace("{s}", "*", StringComparison.Ordinal) : null;
 
     public static (string Host, int Port) HostAndPort(string text) =>
         NodeAddress().Match(text) is { Success: true } match
@@ -131,6 +152,12 @@ internal static partial class SettingsCheck
         if (!condition)
             throw new InputException(cause);
     }
+
+    [GeneratedRegex(@"^(https?://(\{s\}\.)?[A-Za-z0-9.-]+(:[0-9]{1,5})?)/([^\s{}]|\{([xyzsr]|-y)\})*\z")]
+    private static partial Regex TileUrl();
+
+    [GeneratedRegex(@"^(([^/+#\0]*|\+)/)*([^/+#\0]*|\+|#)\z")]
+    private static partial Regex TopicFilter();
 
     [GeneratedRegex(@"^[A-Za-z0-9_-]{1,64}\z")]
     private static partial Regex PipelineName();

@@ -4,6 +4,7 @@ using System.ComponentModel.DataAnnotations;
 using System.Reflection;
 using System.Text.Json;
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
 
@@ -64,7 +65,9 @@ internal static class SettingsLoader
         else if (node.Scalar is not ("" or "~" or "null"))
         {
             string text = node.Items is null ? node.Text : string.Join(',', node.Items.Select(item => item.Text));
-            bool isPath = FileKeys.Contains(path[^1]) || (path is ["store"] && !text.Contains("://", StringComparison.Ordinal));
+            bool isPath =
+                (FileKeys.Contains(path[^1]) && path is not [.., "devices", "keys", _])
+                || (path is ["store"] && !text.Contains("://", StringComparison.Ordinal));
             Set(settings, path, isPath ? Path.Combine(folder, text) : text, node.Error);
         }
     }
@@ -75,6 +78,12 @@ internal static class SettingsLoader
         {
             pipelines.TryAdd(name, new PipelineSettings());
             Set(pipelines[name], path[1..], text, error);
+            return;
+        }
+
+        if (section is Dictionary<string, string> entries)
+        {
+            entries[path is [string key] ? key : throw error($"'{path[0]}' takes a single value")] = text;
             return;
         }
 
@@ -94,21 +103,31 @@ internal static class SettingsLoader
 
     private static object? Convert(PropertyInfo property, string text, Func<string, InputException> error)
     {
+        Type type = Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType;
         object? value;
         try
         {
-            value = TypeDescriptor.GetConverter(property.PropertyType).ConvertFromInvariantString(text);
+            value =
+                type == typeof(Reach)
+                    ? Reach.Parse(text) ?? throw new FormatException()
+                    : TypeDescriptor.GetConverter(property.PropertyType).ConvertFromInvariantString(text);
         }
         catch (Exception cause) when (cause is ArgumentException or FormatException)
         {
-            Type type = Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType;
-            throw error(
-                $"{InputException.Quote(text)} is not {(type.IsEnum ? $"one of {string.Join(", ", Enum.GetNames(type)).ToLowerInvariant()}" : type == typeof(double) ? "a number" : "a whole number")}"
-            );
+            throw error($"{InputException.Quote(text)} is not {Expected(type)}");
         }
 
-        return property.GetCustomAttributes<ValidationAttribute>().FirstOrDefault(rule => !rule.IsValid(value)) is { } broken
+        // The range of a lag or a hop is in rows.
+        object? limited = value is Reach reach ? (reach.Time is null ? reach.Rows : null) : value;
+        return property.GetCustomAttributes<ValidationAttribute>().FirstOrDefault(rule => !rule.IsValid(limited)) is { } broken
             ? throw error(broken.FormatErrorMessage(Key(property)))
             : value;
     }
+
+    private static string Expected(Type type) =>
+        type.IsEnum ? $"one of {string.Join(", ", Enum.GetNames(type)).ToLowerInvariant()}"
+        : type == typeof(double) ? "a number"
+        : type == typeof(bool) ? "true or false"
+        : type == typeof(Reach) ? $"a whole number of rows, or {Reach.TimeForm}"
+        : "a whole number";
 }

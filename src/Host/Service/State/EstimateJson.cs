@@ -7,20 +7,28 @@ using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Host.Service.State;
 
-/// <summary>An estimate as HTTP, the live feed and MQTT all give it.</summary>
+/// <summary>An estimate as HTTP, the live feeds, MQTT and Kafka all give it. It names its stream where nothing else does.</summary>
 internal static class EstimateJson
 {
-    public static byte[] ToBytes(StoredEstimate estimate, Model model)
+    public static byte[] ToBytes(StoredEstimate estimate, Model model, string? stream = null)
     {
         var buffer = new ArrayBufferWriter<byte>();
         using (var json = new Utf8JsonWriter(buffer))
-            json.WriteEstimate(estimate, model);
+            json.WriteEstimate(estimate, model, stream);
         return buffer.WrittenSpan.ToArray();
     }
 
-    public static void WriteEstimate(this Utf8JsonWriter json, StoredEstimate estimate, Model model)
+    public static void WriteEstimate(this Utf8JsonWriter json, StoredEstimate estimate, Model model, string? stream = null)
     {
         json.WriteStartObject();
+        json.WriteMembers(estimate, model, stream);
+        json.WriteEndObject();
+    }
+
+    public static void WriteMembers(this Utf8JsonWriter json, StoredEstimate estimate, Model model, string? stream)
+    {
+        if (stream is not null)
+            json.WriteString("stream", stream);
         json.WriteNumber("seq", estimate.Seq);
         json.WriteTime(estimate.Time);
         json.WriteNumber("version", estimate.Version);
@@ -33,7 +41,6 @@ internal static class EstimateJson
 
         if (model.IsGeographic && model.Degrees(estimate.Values) is (double latitude, double longitude))
             json.WriteValues(["latitude", "longitude"], [latitude, longitude]);
-        json.WriteEndObject();
     }
 
     /// <summary>A number or a date, as it was written.</summary>

@@ -21,6 +21,8 @@ internal abstract class NodeState(ServiceSettings settings)
 
     public Gateway Gateway { get; protected set; } = null!;
 
+    public Intake Intake { get; protected set; } = null!;
+
     /// <summary>Cancelled when the node begins to stop.</summary>
     public abstract CancellationToken Draining { get; }
 

@@ -1,0 +1,64 @@
+using System.Text;
+using Microsoft.AspNetCore.Http;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Ingest.Writing;
+using RtsNet.Streams.Storage.Records;
+
+namespace RtsNet.Streams.Host.Service.Http;
+
+/// <summary>A stream's stored estimates with the columns of <c>rtsnet smooth</c>, and then their seq and version.</summary>
+internal static class EstimateCsv
+{
+    public const string ContentType = "text/csv";
+
+    private const int FlushBytes = 1 << 15;
+
+    public static async Task WriteAsync(HttpContext context, Model model, string stream, IAsyncEnumerable<StoredEstimate> estimates)
+    {
+        using var text = new CsvText();
+        byte[] name = CsvText.Escape(stream);
+        text.AddRow([.. EstimateWriter.Header(model), "seq", "version"]);
+        try
+        {
+            await foreach (StoredEstimate estimate in estimates)
+            {
+                AddRow(text, model, name, estimate);
+                if (text.Bytes.Length > FlushBytes)
+                    await FlushAsync();
+            }
+
+            await FlushAsync();
+        }
+        catch when (context.Response.HasStarted)
+        {
+            // CSV that merely ends would pass for the whole of it.
+            context.Abort();
+            throw;
+        }
+
+        async Task FlushAsync()
+        {
+            if (!context.Response.HasStarted)
+                context.Response.ContentType = $"{ContentType}; charset=utf-8";
+            await context.Response.Body.WriteAsync(text.Bytes, context.RequestAborted);
+            text.Clear();
+        }
+    }
+
+    private static void AddRow(CsvText text, Model model, byte[] name, StoredEstimate estimate)
+    {
+        text.Add(name);
+        text.Add(estimate.Time);
+        foreach (double value in estimate.Values.AsSpan(0, 2 * model.States.Count))
+            text.Add(value);
+        if (model.IsGeographic)
+        {
+            (double latitude, double longitude) = model.Degrees(estimate.Values);
+            text.Add(latitude);
+            text.Add(longitude);
+        }
+
+        text.Add(Encoding.UTF8.GetBytes($"{estimate.Seq},{estimate.Version}"));
+        text.EndRow();
+    }
+}

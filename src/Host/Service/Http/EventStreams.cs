@@ -1,0 +1,66 @@
+using System.Buffers;
+using System.Text;
+using Microsoft.AspNetCore.Http;
+using RtsNet.Streams.Host.Service.State;
+
+namespace RtsNet.Streams.Host.Service.Http;
+
+/// <summary>Sends some events, each with the id to resume from. With none, it shows a sign of life.</summary>
+internal delegate Task EventSink(IEnumerable<(string Id, byte[] Data)> events);
+
+/// <summary>A node's server-sent event streams, up to their limit.</summary>
+internal sealed class EventStreams(NodeState node)
+{
+    public const string ContentType = "text/event-stream";
+
+    private int open;
+
+    public static bool IsWanted(HttpRequest request) =>
+        request.Headers.Accept.ToString().Contains(ContentType, StringComparison.OrdinalIgnoreCase);
+
+    public static string? LastId(HttpRequest request) => request.Headers["Last-Event-ID"] is [{ Length: > 0 } id] ? id : null;
+
+    /// <summary>Runs a feed until the client goes or the node stops.</summary>
+    public async Task RunAsync(HttpContext context, Func<EventSink, CancellationToken, Task> feed)
+    {
+        using var stop = CancellationTokenSource.CreateLinkedTokenSource(context.RequestAborted, node.Draining);
+        HttpResponse response = context.Response;
+        try
+        {
+            if (Interlocked.Increment(ref open) > node.Settings.Limits.Feeds)
+            {
+                throw Problems.Error(
+                    StatusCodes.Status429TooManyRequests,
+                    $"this node has its limit of {node.Settings.Limits.Feeds} live feeds"
+                );
+            }
+
+            (response.ContentType, response.Headers.CacheControl) = (ContentType, "no-store");
+            await response.StartAsync(stop.Token);
+            await response.BodyWriter.FlushAsync(stop.Token);
+            await feed(SendAsync, stop.Token);
+        }
+        finally
+        {
+            Interlocked.Decrement(ref open);
+        }
+
+        async Task SendAsync(IEnumerable<(string Id, byte[] Data)> events)
+        {
+            bool isQuiet = true;
+            foreach ((string id, byte[] data) in events)
+            {
+                Encoding.UTF8.GetBytes($"id: {id}\ndata: ", response.BodyWriter);
+                response.BodyWriter.Write(data);
+                response.BodyWriter.Write("\n\n"u8);
+                isQuiet = false;
+            }
+
+            // A comment after each wait keeps proxies from closing a quiet feed, and shows when the client has gone.
+            if (isQuiet)
+                response.BodyWriter.Write(":\n"u8);
+            if ((await response.BodyWriter.FlushAsync(stop.Token)).IsCompleted)
+                await stop.CancelAsync();
+        }
+    }
+}

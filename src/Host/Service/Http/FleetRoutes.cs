@@ -1,0 +1,121 @@
+using System.Text.Json;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Routing;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Host.Service.State;
+using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Smoother.Queries;
+
+namespace RtsNet.Streams.Host.Service.Http;
+
+/// <summary>Where streams are now, and the estimates of them all.</summary>
+internal sealed class FleetRoutes(NodeState node, EventStreams feeds)
+{
+    private readonly Dictionary<string, Present> presents = node.Pipelines.ToDictionary(
+        pipeline => pipeline.Key,
+        pipeline => new Present(pipeline.Value)
+    );
+
+    public void Map(RouteGroupBuilder routes)
+    {
+        routes
+            .MapGet("/streams/{stream}/latest", LatestAsync)
+            .Needs(Access.Read, "The estimate for a stream's newest row, or a forecast to the time 'at'")
+            .Produces<JsonPage.Estimate>();
+        routes
+            .MapGet("/latest", SnapshotAsync)
+            .Needs(Access.Read, "The same for all streams, by name. Pass 'next' as 'after' for the following page")
+            .Produces<JsonPage.EstimatePage>();
+        routes
+            .MapGet("/estimates", EstimatesAsync)
+            .Needs(Access.Read, $"The estimates of all streams after a cursor. With Accept: {EventStreams.ContentType}, a live feed")
+            .Produces<JsonPage.EstimatePage>(StatusCodes.Status200OK, "application/json", EventStreams.ContentType);
+    }
+
+    private static void Write(Utf8JsonWriter json, Latest latest, Model model, TimeQuery times)
+    {
+        json.WriteStartObject();
+        json.WriteMembers(times.Show(latest.Estimate), model, latest.Stream);
+        json.WriteBoolean("provisional", latest.Provisional);
+        if (latest.Forecast)
+            json.WriteBoolean("forecast", true);
+        json.WriteEndObject();
+    }
+
+    private async Task LatestAsync(string pipeline, string stream, string? at, string? times, HttpContext context)
+    {
+        Model model = node.Find(pipeline).Model;
+        var query = new TimeQuery(model, times);
+        Latest latest =
+            await presents[pipeline].OfAsync(stream = Problems.Checked(stream), query.Read(nameof(at), at), context.RequestAborted)
+            ?? throw Problems.Error(StatusCodes.Status404NotFound, $"there is no estimate of stream '{stream}'");
+        context.Response.ContentType = JsonPage.ContentType;
+        await using var json = new Utf8JsonWriter(context.Response.Body);
+        Write(json, latest, model, query);
+    }
+
+    private async Task SnapshotAsync(
+        string pipeline,
+        string? search,
+        string? after,
+        int? limit,
+        string? at,
+        string? times,
+        HttpContext context
+    )
+    {
+        Model model = node.Find(pipeline).Model;
+        var query = new TimeQuery(model, times);
+        (List<Latest> page, string? next) = await presents[pipeline]
+            .PageAsync(
+                Problems.Plain(nameof(search), search),
+                Problems.Plain(nameof(after), after),
+                JsonPage.Size(limit),
+                query.Read(nameof(at), at),
+                context.RequestAborted
+            );
+        await JsonPage.WriteAsync(
+            context.Response,
+            "estimates",
+            page,
+            (json, latest) => Write(json, latest, model, query),
+            json => json.WriteString(nameof(next), next)
+        );
+    }
+
+    private async Task EstimatesAsync(string pipeline, string? after, int? limit, string? times, HttpContext context)
+    {
+        LivePipeline live = node.Find(pipeline);
+        (var feed, var query, int size) = (new FleetFeed(live), new TimeQuery(live.Model, times), JsonPage.Size(limit));
+        if (context.Request.Query.Keys.Intersect(["from", "to"]).Any())
+            throw new InputException("from and to are for the estimates of one stream");
+        FleetCursor cursor = await feed.StartAsync(EventStreams.LastId(context.Request) ?? after);
+        if (EventStreams.IsWanted(context.Request))
+        {
+            await feeds.RunAsync(context, async (send, stop) =>
+            {
+                for (; ; stop.ThrowIfCancellationRequested())
+                    await send((await feed.AwaitAsync(cursor, size, stop)).Select(Pass));
+            });
+            return;
+        }
+
+        List<FleetEntry> entries = await feed.ReadAsync(cursor, size);
+        entries.ForEach(cursor.Pass);
+        await JsonPage.WriteAsync(
+            context.Response,
+            "estimates",
+            entries,
+            (json, entry) => json.WriteEstimate(query.Show(entry.Estimate), live.Model, entry.Stream),
+            json => json.WriteString("next", $"{cursor}")
+        );
+
+        (string Id, byte[] Data) Pass(FleetEntry entry)
+        {
+            cursor.Pass(entry);
+            return ($"{cursor}", EstimateJson.ToBytes(query.Show(entry.Estimate), live.Model, entry.Stream));
+        }
+    }
+}

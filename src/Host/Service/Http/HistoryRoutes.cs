@@ -1,0 +1,126 @@
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Mvc;
+using Microsoft.AspNetCore.Routing;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Host.Service.State;
+using RtsNet.Streams.Smoother.Connectors;
+using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Storage.Records;
+
+namespace RtsNet.Streams.Host.Service.Http;
+
+/// <summary>One stream's estimates and observations. All of it is read from the store, so a slow reader holds up nobody.</summary>
+internal sealed class HistoryRoutes(NodeState node, EventStreams feeds)
+{
+    public void Map(RouteGroupBuilder routes)
+    {
+        routes
+            .MapGet("/streams/{stream}/estimates", EstimatesAsync)
+            .Needs(
+                Access.Read,
+                $"The estimates after a seq, or in a range of times. With Accept: {EstimateCsv.ContentType}, as CSV; "
+                    + $"with {EventStreams.ContentType}, a live feed that resumes from Last-Event-ID"
+            )
+            .Produces<JsonPage.EstimatePage>(StatusCodes.Status200OK, "application/json", EstimateCsv.ContentType, EventStreams.ContentType);
+        routes
+            .MapGet("/streams/{stream}/observations", ObservationsAsync)
+            .Needs(Access.Read, "The stored rows in a range of times, in time order, late ones too")
+            .Produces<JsonPage.ObservationPage>();
+    }
+
+    private static bool WantsCsv(string? format, HttpRequest request) =>
+        format switch
+        {
+            null => request.Headers.Accept.ToString().Contains(EstimateCsv.ContentType, StringComparison.OrdinalIgnoreCase),
+            "csv" or "json" => format == "csv",
+            _ => throw new InputException("format must be json or csv"),
+        };
+
+    private Task EstimatesAsync([AsParameters] Query query, long? after, string? format, HttpContext context)
+    {
+        (LivePipeline live, string stream, TimeQuery times, decimal? from, decimal? to, int size) = query.Check(node);
+        if (EventStreams.LastId(context.Request) is { } resumed)
+            after = long.TryParse(resumed, null, out long seq) ? seq : throw new InputException("Last-Event-ID must be a seq");
+        long first = Problems.InRange(nameof(after), after, 0, 0, 1L << 53);
+        if (EventStreams.IsWanted(context.Request))
+        {
+            if ((from ?? to) is not null)
+                throw new InputException("a live feed starts after a seq, and takes no from or to");
+            return feeds.RunAsync(context, (send, stop) => Feed.OfStream(node.Gateway, live, stream, first).RunAsync(Sink(send), stop));
+        }
+
+        IAsyncEnumerable<StoredEstimate> found = node.Store.Fleet.HistoryAsync(live.Name, stream, first, from, to).Select(times.Show);
+        return WantsCsv(format, context.Request)
+            ? EstimateCsv.WriteAsync(context, live.Model, stream, query.Limit is null ? found : found.Take(size))
+            : WritePageAsync();
+
+        EstimateSink Sink(EventSink send) =>
+            (estimates, _) =>
+                send(estimates.Select(each => ($"{each.Estimate.Seq}", EstimateJson.ToBytes(times.Show(each.Estimate), live.Model))));
+
+        async Task WritePageAsync() =>
+            await JsonPage.WriteAsync(context.Response, "estimates", await found.Take(size).ToListAsync(), (json, estimate) =>
+                json.WriteEstimate(estimate, live.Model)
+            );
+    }
+
+    private async Task ObservationsAsync([AsParameters] Query query, HttpResponse response)
+    {
+        (LivePipeline live, string stream, TimeQuery times, decimal? from, decimal? to, int size) = query.Check(node);
+        async Task<Series> ReadAsync(decimal? end, int enough)
+        {
+            var read = new Series(live.Model);
+            await foreach (
+                Chunk chunk in node
+                    .Store.Streams.ReadAsync(live.Name, stream, ChunkKind.Observations, Codec.Below(from), Codec.Above(end))
+                    .TakeWhile(_ => read.Count < enough)
+            )
+            {
+                foreach (StoredRow row in Codec.DecodeRows(chunk, read.Fields))
+                {
+                    if (!(row.Time.Seconds < from || row.Time.Seconds > end))
+                        row.AddTo(read);
+                }
+            }
+
+            read.Order();
+            return read;
+        }
+
+        // Chunks overlap where rows came out of order. The first reading finds how far the page reaches, the second all that is in it.
+        Series rows = await ReadAsync(to, size);
+        if (rows.Count >= size)
+            rows = await ReadAsync(rows.Time(size - 1).Seconds, int.MaxValue);
+        await JsonPage.WriteAsync(response, "observations", Enumerable.Range(0, Math.Min(size, rows.Count)), (json, row) =>
+        {
+            json.WriteStartObject();
+            json.WriteTime(times.Show(rows.Time(row)));
+            json.WriteValues(live.Model.Observations, rows.Observations(row));
+            json.WriteValues(live.Model.Inputs, rows.Inputs(row));
+            json.WriteEndObject();
+        });
+    }
+
+    /// <summary>What both routes take.</summary>
+    internal sealed record Query(
+        [FromRoute(Name = "pipeline")] string Pipeline,
+        [FromRoute(Name = "stream")] string Stream,
+        [FromQuery(Name = "from")] string? From,
+        [FromQuery(Name = "to")] string? To,
+        [FromQuery(Name = "times")] string? Times,
+        [FromQuery(Name = "limit")] int? Limit
+    )
+    {
+        public (LivePipeline, string Stream, TimeQuery, decimal? From, decimal? To, int Size) Check(NodeState node)
+        {
+            LivePipeline live = node.Find(Pipeline);
+            var times = new TimeQuery(live.Model, Times);
+            (decimal? from, decimal? to) = (times.Read("from", From)?.Seconds, times.Read("to", To)?.Seconds);
+            return from > to
+                ? throw new InputException("from must not be after to")
+                : (live, Problems.Checked(Stream), times, from, to, JsonPage.Size(Limit));
+        }
+    }
+}

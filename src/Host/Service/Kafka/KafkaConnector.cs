@@ -1,0 +1,62 @@
+using Microsoft.Extensions.Logging;
+using RtsNet.Streams.Host.Service.Settings;
+using RtsNet.Streams.Host.Service.State;
+using RtsNet.Streams.Smoother.Connectors;
+using RtsNet.Streams.Smoother.Live;
+
+namespace RtsNet.Streams.Host.Service.Kafka;
+
+/// <summary>Kafka in and out. Every node consumes, as the brokers deal; each partition's owner publishes its estimates.</summary>
+internal sealed class KafkaConnector(NodeState node, ILogger log) : IConnector
+{
+    /// <summary>The name of its cursors in the store.</summary>
+    private const string SinkName = "kafka";
+
+    private readonly KafkaSettings settings = node.Settings.Kafka;
+    private readonly KafkaClients clients = new(node.Settings.Kafka, log);
+    private readonly TaskCompletionSource<KafkaSink> started = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly CancellationTokenSource stopping = new();
+    private readonly List<(KafkaSource Source, Task Running)> sources = [];
+    private KafkaSink? sink;
+
+    public string? Fault =>
+        sources.Select(each => each.Source.Fault).Append(sink?.Fault).Any(fault => fault is not null)
+            ? "Kafka has failed; see the node's log"
+            : null;
+
+    public IReadOnlyList<Companion> Companions => settings.Publish ? [PublishAsync] : [];
+
+    public Task StartAsync()
+    {
+        if (settings.Publish)
+            started.SetResult(sink = new KafkaSink(clients));
+        foreach (LivePipeline pipeline in node.Pipelines.Values.Where(_ => settings.Consume))
+        {
+            string errors = Topic(pipeline, topics => topics.Errors, "errors");
+            var source = new KafkaSource(node, pipeline, clients, (place, bad) => sink?.Report(errors, place, bad.Error!, bad.Rejected));
+            sources.Add((source, source.Start(Topic(pipeline, topics => topics.Observations, "observations"), stopping.Token)));
+        }
+
+        return Task.CompletedTask;
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await stopping.CancelAsync();
+        await Task.WhenAll(sources.Select(each => each.Running));
+        sink?.Dispose();
+        stopping.Dispose();
+    }
+
+    private string Topic(LivePipeline pipeline, Func<TopicSettings, string?> stated, string kind) =>
+        stated(node.Settings.Pipelines[pipeline.Name].Kafka) ?? $"rtsnet.{pipeline.Name}.{kind}";
+
+    /// <summary>After a failure it repeats the last few estimates; their seq shows that.</summary>
+    private async Task PublishAsync(Partition partition, CancellationToken stop)
+    {
+        KafkaSink producer = await started.Task.WaitAsync(stop);
+        string topic = Topic(partition.Pipeline, topics => topics.Estimates, "estimates");
+        await Feed.OfPartition(partition, SinkName)
+            .RunAsync((estimates, ended) => producer.PublishAsync(topic, partition.Pipeline, estimates, ended), stop);
+    }
+}

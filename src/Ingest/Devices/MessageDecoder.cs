@@ -1,0 +1,161 @@
+using System.Globalization;
+using System.Text;
+using System.Text.Json;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Messages;
+
+namespace RtsNet.Streams.Ingest.Devices;
+
+/// <summary>Turns what is sent to a pipeline into rows, whichever way it came. Thread-safe.</summary>
+internal sealed class MessageDecoder
+{
+    /// <summary>The streams of one message whose bad rows are counted by name. The rest are counted together.</summary>
+    private const int MaxRejectedStreams = 256;
+
+    private readonly LogColumns columns;
+    private readonly DeviceRules rules;
+
+    /// <exception cref="InputException">The rules have a key for something that the model lacks.</exception>
+    public MessageDecoder(Model model, DeviceRules rules)
+    {
+        string[] names = ["time", "stream", .. model.Observations, .. model.Inputs, .. model.Observations.Select(name => $"{name}_std")];
+        if (rules.Keys.Keys.Except(names).FirstOrDefault() is { } unknown)
+        {
+            throw new InputException(
+                $"devices.keys: the model has no {InputException.Quote(unknown)}; its names are {string.Join(", ", names)}"
+            );
+        }
+
+        var settings = LogSettings.Of(model);
+        foreach ((string name, string key) in rules.Keys)
+            settings.Headings[name] = [key];
+        (columns, this.rules) = (new LogColumns(model, labelled: false, settings), rules);
+    }
+
+    /// <summary>Whether a key is set to name a row's stream.</summary>
+    public bool NamesStreams => columns.Settings.Headings.ContainsKey("stream");
+
+    /// <summary>Reads a log whose sender can mend it and send it again. It stops at the first bad row, which refuses them all.</summary>
+    public Decoded ReadRequest(Message message) => Read(message, "request", isStrict: true);
+
+    /// <summary>Reads a message that will not be sent again, so a bad row costs only itself: JSON rows, or a bare number.</summary>
+    public Decoded ReadMessage(Message message)
+    {
+        ReadOnlyMemory<byte> payload = message.Payload.TrimStart(" \t\r\n\uFEFF"u8);
+        bool isJson = payload.Span is [(byte)'{' or (byte)'[', ..];
+        if (payload.IsEmpty || (rules.Only is { } only && !(isJson && MayHave(payload, only))))
+            return Skip();
+        if (isJson)
+            return Read(message, "message", isStrict: false);
+        string text = Encoding.UTF8.GetString(payload.Span).Trim();
+        if (columns.Model.Observations.Count > 1 || !double.TryParse(text, CultureInfo.InvariantCulture, out _))
+        {
+            string bare = columns.Model.Observations.Count > 1 ? "" : ", or a number";
+            return Refuse(message.Stream, $"expected a JSON object, or an array of them{bare}, not {InputException.Quote(text)}");
+        }
+
+        string key = columns.Required.First(column => column.Role == ColumnRole.Value).Name;
+        byte[] row = JsonSerializer.SerializeToUtf8Bytes(new Dictionary<string, string> { [key] = text });
+        return Read(message with { Payload = row }, "message", isStrict: false);
+    }
+
+    /// <summary>A message that is not meant for the pipeline.</summary>
+    public Decoded Skip() => new(new RowBatch(columns.Fields, 1), []);
+
+    /// <summary>A message that is of no use as a whole.</summary>
+    public Decoded Refuse(string? stream, string cause) =>
+        Skip() with { Rejections = [new(StreamName.IsValid(stream) ? stream : null, 1, cause)] };
+
+    /// <summary>Whether some row meets a condition. What cannot be parsed here may, so that its fault is reported.</summary>
+    private static bool MayHave(ReadOnlyMemory<byte> json, string condition)
+    {
+        string[] sides = condition.Split('=', 2, StringSplitOptions.TrimEntries);
+        bool Meets(JsonElement value) =>
+            sides[0].Split('.').All(key => value.ValueKind == JsonValueKind.Object && value.TryGetProperty(key, out value))
+            && (sides is [_, string wanted] ? value.ToString() == wanted : value.ValueKind != JsonValueKind.Null);
+        try
+        {
+            using var document = JsonDocument.Parse(json);
+            JsonElement root = document.RootElement;
+            return root.ValueKind == JsonValueKind.Array ? root.EnumerateArray().Any(Meets) : Meets(root);
+        }
+        catch (Exception error) when (error is JsonException or InvalidOperationException)
+        {
+            return true;
+        }
+    }
+
+    private Decoded Read(Message message, string source, bool isStrict)
+    {
+        // Where a key is set to name the stream, rows without it would be blended into one.
+        string fallback = message.Stream ?? (rules.Keys.ContainsKey("stream") ? "" : StreamName.Default);
+        string? unnamed =
+            message.Stream is null && fallback is ""
+                ? $"a row lacks the key '{rules.Keys["stream"]}', which names its stream"
+                : StreamName.Objection(fallback);
+        if (unnamed is not null && message.IsBound)
+            return Refuse(null, unnamed);
+        var rows = new RowBatch(columns.Fields, 1 + (message.Payload.Length / 256));
+        OrderedDictionary<string, Rejection> rejections = [];
+        void Reject(string stream, string cause)
+        {
+            stream = message.IsBound ? fallback : stream;
+            stream = StreamName.IsValid(stream) && (rejections.Count < MaxRejectedStreams || rejections.ContainsKey(stream)) ? stream : "";
+            Rejection earlier = rejections.GetValueOrDefault(stream) ?? new(stream is "" ? null : stream, 0, cause);
+            rejections[stream] = earlier with { Rows = earlier.Rows + 1 };
+        }
+
+        RowBuilder? builder = null;
+        builder = new RowBuilder(columns, source, error =>
+        {
+            Reject(builder!.Stream!, error.Message);
+            if (isStrict)
+                throw error;
+        })
+        {
+            LiveStream = fallback,
+            Arrival = rules.StampsArrival ? DeviceRules.Stamp(message.Arrival) : null,
+        };
+        try
+        {
+            new LogParser(builder).ReadAll(message.Payload.Span, rows);
+        }
+        catch (InputException error)
+        {
+            if (rejections.Count == 0 || (!isStrict && rows.Count > 0))
+                Reject(builder.Stream ?? fallback, error.Message);
+
+            // The readings before the place where a message breaks off are good. Rows with none mean that its keys are wrong.
+            RowBatch read = rows;
+            rows = Where(read, row => !isStrict && read.Values(row)[..columns.Fields.Observations.Size].ContainsAnyExcept(double.NaN));
+        }
+
+        if (unnamed is null && !message.IsBound)
+            return new Decoded(rows, [.. rejections.Values]);
+        RowBatch named = Where(rows, row =>
+        {
+            string? cause =
+                rows.Stream(row) == fallback ? unnamed
+                : message.IsBound ? "a row names a stream other than its topic's or its path's"
+                : null;
+            if (cause is not null)
+                Reject(fallback, cause);
+            return cause is null;
+        });
+        return new Decoded(named, [.. rejections.Values]);
+    }
+
+    private static RowBatch Where(RowBatch rows, Predicate<int> keeps)
+    {
+        var kept = new RowBatch(rows.Fields, Math.Max(1, rows.Count));
+        for (int row = 0; row < rows.Count; row++)
+        {
+            if (keeps(row))
+                kept.Add(rows.Stream(row), rows.Time(row), rows.Line(row), rows.Values(row), rows.InitialMean(row));
+        }
+
+        return kept;
+    }
+}

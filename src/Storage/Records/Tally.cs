@@ -1,0 +1,21 @@
+namespace RtsNet.Streams.Storage.Records;
+
+/// <summary>What is shown of a stream's health.</summary>
+/// <param name="Seen">When its last new row came, in Unix milliseconds; 0 where that is not known.</param>
+/// <param name="Late">Its rows that have no estimate because their places had been emitted.</param>
+/// <param name="Drift">How its recent readings compare with what the guide expected.</param>
+internal readonly record struct Tally(long Seen, long Late, Drift Drift);
+
+/// <summary>Fading sums of the guide's squared, normalised innovations, and of the readings that they are of.</summary>
+internal readonly record struct Drift(double Distance, double Readings)
+{
+    /// <summary>About 1 while the readings are as the guide expects them, and more when they are not.</summary>
+    public double? Level => Readings > 0 ? Distance / Readings : null;
+
+    /// <summary>With some more readings, forgetting over about so many. A block that failed counts for nothing.</summary>
+    public Drift Add((double Distance, double Readings) more, double memory)
+    {
+        double kept = Math.Exp(-more.Readings / memory);
+        return double.IsFinite(more.Distance) ? new((kept * Distance) + more.Distance, (kept * Readings) + more.Readings) : this;
+    }
+}

@@ -1,0 +1,93 @@
+using System.Data.Common;
+using RtsNet.Streams.Storage;
+using RtsNet.Streams.Storage.Engines;
+
+namespace RtsNet.Streams.Tests.Service;
+
+/// <summary>What a restart and an upgrade keep.</summary>
+public class VersionTests(StoreTests.Server server) : ServiceWorkspace, IClassFixture<StoreTests.Server>
+{
+    /// <summary>Every table of schema 1.</summary>
+    private static readonly string[] Tables = ["pipelines", "versions", "partitions", "streams", "chunks", "logs", "trainings", "beacon"];
+
+    [Theory]
+    [InlineData("")]
+    [InlineData("noise: {process: 1, observation: 0.25}\n")]
+    public async Task A_model_file_that_says_the_same_leaves_the_trained_version_active(string noise)
+    {
+        string text = Load("position").Text + "dt: 0.1\n" + noise;
+        async Task<int> ActiveAfterStartWith(string model)
+        {
+            await Stop();
+            return (int)(await (await Serve($"model={Write("m.yaml", model)}", "partitions=1")).GetAsync("active"))["version"]!;
+        }
+
+        await ActiveAfterStartWith(text);
+        using var client = new Client(Node.Urls[0]);
+        await client.PostAsync("observations", Csv(Simulate(Learned.Model, 1, 120), 0, 120));
+        await client.PostAsync("versions", Client.Body(Learned.ToBytes(), "application/octet-stream"));
+        await client.ActivateAsync(2);
+        Assert.Equal(2, await ActiveAfterStartWith($"# A remark.\ndt: 1e-1\n{text.Replace("dt: 0.1\n", "").Replace(", ", ",  ")}"));
+        Assert.Equal(3, await ActiveAfterStartWith(text.Replace("dt: 0.1", "dt: 0.2")));
+        Assert.Equal(1, await ActiveAfterStartWith(text + "# back again\n"));
+    }
+
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task A_store_of_schema_1_migrates_whole_and_its_streams_go_on(string engine)
+    {
+        File.Copy(Fixture("v1-store.db"), In("store.db"));
+        string location = engine == "sqlite" ? In("store.db") : server.Postgres.Value.NewDatabase();
+        Dictionary<string, List<object[]>> before = [];
+        await using (var released = new SqliteEngine(In("store.db")))
+        {
+            foreach (string table in Tables)
+                before[table] = await released.QueryAsync($"SELECT * FROM {table}", Cells);
+        }
+
+        if (engine != "sqlite")
+            await FillAsync(location, before);
+        await using (var store = await Store.OpenAsync(location))
+        {
+            foreach ((string table, List<object[]> rows) in before)
+            {
+                var after = await store.Engine.QueryAsync($"SELECT * FROM {table}", Cells);
+                Assert.Equal(rows.Select(Text).Order(), after.Select(row => Text(row[..rows[0].Length])).Order());
+            }
+        }
+
+        var client = await Serve($"weights={Fixture("v1-guided.safetensors")}", "lag=8", $"store={location}");
+        Assert.Equal(25, (int)(await client.GetAsync("streams/run1/latest"))["seq"]!);
+        var receipt = await client.PostAsync("observations", Client.Body(File.ReadAllText(Fixture("circling.csv"))));
+        Assert.Equal((10, 50), ((int)receipt["accepted"]!, (int)receipt["duplicates"]!));
+        await client.PostAsync("streams/run1/close");
+        var lines = File.ReadLines(Fixture("v1-guided.csv")).Where(line => !line.StartsWith("run0", StringComparison.Ordinal));
+        var served = await client.EstimatesAsync("run1");
+        AssertClose(new Outcome(0, string.Join('\n', lines), "").Column("vx"), [.. served.Select(estimate => estimate.Values[2])], 1e-4);
+        var range = await client.GetAsync($"streams/run1/estimates?from={served[3].Time}&to={served[25].Time}");
+        Assert.Equal(23, range["estimates"]!.AsArray().Count);
+        Assert.Equal(30 + (await client.EstimatesAsync("run0")).Count, (await client.GetAsync("estimates"))["estimates"]!.AsArray().Count);
+        Assert.Equal("promoted", (string?)(await client.GetAsync("trainings/1"))["status"]);
+        Assert.Single((await client.GetAsync("logs"))["logs"]!.AsArray());
+    }
+
+    private static string Fixture(string file) => Path.Combine(Root, "tests", "Fixtures", file);
+
+    private static object[] Cells(DbDataReader row) => [.. Enumerable.Range(0, row.FieldCount).Select(row.GetValue)];
+
+    private static string Text(object[] row) => string.Join('|', row.Select(cell => cell is byte[] bytes ? Convert.ToHexString(bytes) : $"{cell}"));
+
+    /// <summary>Makes a PostgreSQL store of schema 1 with the rows that the release wrote to SQLite.</summary>
+    private static async Task FillAsync(string url, Dictionary<string, List<object[]>> tables)
+    {
+        await using var engine = new PostgresEngine(url);
+        await Schema.MigrateAsync(engine, last: 1);
+        foreach ((string table, object[] row) in tables.SelectMany(table => table.Value.Select(row => (table.Key, row))))
+        {
+            string values = string.Join(", ", row.Select((_, index) => $"@p{index}"));
+            await engine.ExecuteAsync($"INSERT INTO {table} OVERRIDING SYSTEM VALUE VALUES ({values})", row);
+        }
+
+        foreach (string table in (string[])["chunks", "logs", "trainings"])
+            await engine.ExecuteAsync($"SELECT setval(pg_get_serial_sequence('{table}', 'id'), max(id)) FROM {table}");
+    }
+}
