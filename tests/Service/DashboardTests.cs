@@ -1,3 +1,6 @@
+using System.Net;
+using System.Net.Sockets;
+using System.Text.RegularExpressions;
 using Microsoft.Playwright;
 using static Microsoft.Playwright.Assertions;
 
@@ -45,6 +48,45 @@ public class DashboardTests : ServiceWorkspace
         });
     }
 
+    [NeedsFact("chromium")]
+    public async Task A_worldwide_fleet_is_listed_searched_paged_and_mapped_with_or_without_tiles()
+    {
+        string[] settings = [$"model={Path.Combine(Root, "config", "devices", "track.yaml")}", "lag=1min"];
+        var client = await Serve(settings);
+        await client.PostAsync("observations", Fleet(0, 200));
+        await client.PostAsync("messages?stream=ship/007", Client.Body("""{"time":1,"latitude":"<b>","longitude":0}""", "application/json"));
+        await Browser.WithPage(Node.Urls[0], async page =>
+        {
+            await Expect(page.Locator("#streams tr")).ToHaveCountAsync(200);
+            await Expect(page.Locator("#placed")).ToHaveTextAsync("200");
+            await Expect(page.Locator("#map .degrees").First).ToBeAttachedAsync();
+            await Expect(page.Locator("#over-time")).ToHaveAttributeAsync("aria-label", new Regex("^From 2023-11-14T22:13:20"));
+            await AssertDrawn(page, "#over-time", "#map");
+            if (Environment.GetEnvironmentVariable("RTSNET_FLEET_SCREENSHOT") is { } path)
+                await page.ScreenshotAsync(new() { Path = path, FullPage = true });
+
+            await client.PostAsync("observations", Fleet(200, 60));
+            await Expect(page.Locator("#total")).ToHaveTextAsync("1–250 of 260");
+            await page.GetByRole(AriaRole.Button, new() { Name = "Next" }).ClickAsync();
+            await Expect(page.Locator("#streams tr")).ToHaveCountAsync(10);
+            await page.GetByRole(AriaRole.Searchbox).FillAsync("P/007");
+            await Expect(page.Locator("#placed")).ToHaveTextAsync("1");
+            await Expect(page.Locator("#streams .odd")).ToHaveAttributeAsync("title", new Regex("'<b>' is not a number"));
+            await Expect(page.Locator("#stream")).ToHaveTextAsync("ship/007");
+        });
+
+        await Stop();
+        using var tiles = new TcpListener(IPAddress.Loopback, 0);
+        tiles.Start();
+        await Serve([.. settings, $"dashboard:tiles=http://{tiles.LocalEndpoint}/{{z}}/{{x}}/{{y}}.png", "dashboard:attribution=<i>Us"]);
+        await Browser.WithPage(Node.Urls[0], async page =>
+        {
+            await Expect(page.Locator("#map")).ToContainTextAsync("<i>Us");
+            using var request = await tiles.AcceptTcpClientAsync().WaitAsync(Patience);
+            Assert.Matches(@"^GET /\d+/\d+/\d+\.png ", await new StreamReader(request.GetStream()).ReadLineAsync());
+        });
+    }
+
     /// <summary>With RTSNET_SCREENSHOT set, this also makes the README's picture.</summary>
     [NeedsFact("chromium")]
     [Trait("Category", "Slow")]
@@ -61,13 +103,26 @@ public class DashboardTests : ServiceWorkspace
             if (Environment.GetEnvironmentVariable("RTSNET_SCREENSHOT") is { } path)
             {
                 await Expect(page.Locator("#over-time"))
-                    .ToHaveAttributeAsync("data-last-seq", new System.Text.RegularExpressions.Regex(@"^\d{4}$"));
+                    .ToHaveAttributeAsync("data-last-seq", new Regex(@"^\d{4}$"));
                 await page.ScreenshotAsync(new() { Path = path, FullPage = true });
             }
         });
         Signal(demo, "TERM");
         await demo.WaitForExitAsync().WaitAsync(Patience);
         Assert.Equal(0, demo.ExitCode);
+    }
+
+    /// <summary>Ships all over the world, with their times in epoch milliseconds.</summary>
+    private static HttpContent Fleet(int first, int count)
+    {
+        double[] noise = Noise(2000);
+        IEnumerable<string> rows =
+            from ship in Enumerable.Range(first, count)
+            from fix in Enumerable.Range(0, 30)
+            let latitude = (60 * Math.Sin(ship * 2.4)) + (2e-4 * fix) + (1e-4 * noise[ship + fix])
+            let longitude = ((ship * 47.3) % 358) - 179 + (1e-3 * Math.Sin(fix / 6.0)) + (1e-4 * noise[ship + fix + 999])
+            select $"ship/{ship:000},{1_700_000_000_000 + (10_000 * fix)},{latitude:F7},{longitude:F7}\n";
+        return Client.Body($"stream,time,latitude,longitude\n{string.Concat(rows)}");
     }
 
     /// <summary>Each chart has pixels in the smoothed line's colour.</summary>
