@@ -24,6 +24,7 @@ Add("speed", "Smoothing and training, beside their baselines and the processor's
 Add("scaling", "How cost grows with the state, the streams, the lag, the hop and the vector width", ScalingBench.RunAsync);
 Add("memory", "The command's peak memory at one and at ten million rows", MemoryBench.RunAsync);
 Add("service", "One node's durable throughput, delay and memory", ServiceBench.RunAsync);
+Add("fleet", "How soon a node with 100,000 live streams says where one is, and its memory", FleetBench.RunAsync);
 
 var brief = new Option<bool>("--short") { Description = "Only the quick faults" };
 var isolated = new Option<bool>("--isolated") { Hidden = true };

@@ -1,11 +1,12 @@
 using System.Diagnostics;
+using System.Text.Json.Nodes;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 
 namespace RtsNet.Streams.Bench.Rig;
 
 /// <summary>
-/// Sensors that post rows and retry until each is acknowledged, and a reader that notes estimates as they appear.
+/// Sensors that post rows and retry until each is acknowledged, and readers, of a few streams and of all, that note estimates as they appear.
 /// Afterwards it checks the service's promises against what it sent and saw.
 /// </summary>
 internal sealed class Traffic(
@@ -21,10 +22,12 @@ internal sealed class Traffic(
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(3);
 
     private readonly Dictionary<string, List<Served>> seen = streams.ToDictionary(stream => stream.Name, _ => new List<Served>());
+    private readonly Dictionary<string, List<Served>> fed = streams.ToDictionary(stream => stream.Name, _ => new List<Served>());
     private readonly List<long> acknowledged = [];
     private readonly CancellationTokenSource abandoned = new();
     private volatile bool stopping;
     private Task running = Task.CompletedTask;
+    private string cursor = "";
     private int sent;
 
     /// <summary>The number of requests that have been acknowledged.</summary>
@@ -79,23 +82,31 @@ internal sealed class Traffic(
             );
         }
 
+        await Shell.UntilAsync(async () => await ReadFeedAsync(nodes()[0], abandoned.Token) == 0);
+        foreach ((string name, List<Served> served) in all)
+        {
+            Require(
+                fed[name].Count == served.Count && fed[name].Zip(served).All(pair => pair.First.Is(pair.Second)),
+                $"the feed of all streams skips, repeats or changes an estimate of {name}"
+            );
+        }
+
         return all;
     }
 
-    /// <summary>Finishes, and checks too that the estimates are those of smoothing each whole stream. Gives the number of rows.</summary>
+    /// <summary>Finishes, and checks too that the estimates are those of smoothing each run whole. Gives the number of rows.</summary>
     public async Task<long> VerifyAsync()
     {
         Dictionary<string, List<Served>> all = await FinishAsync();
-        foreach (Estimates expected in estimator.Smooth([.. streams.Select(stream => stream.Slice(0, sent))], window))
+        foreach (IGrouping<string, Estimates> runs in estimator.Smooth([.. streams.SelectMany(Runs)], window).GroupBy(run => run.Name))
         {
+            IEnumerable<double> expected = runs.SelectMany(run => Enumerable.Range(0, run.Count).SelectMany(row => run.Row(row).ToArray()));
             Require(
-                all[expected.Name]
-                    .Index()
-                    .All(row =>
-                        row.Item.Values.Zip(expected.Row(row.Index).ToArray())
-                            .All(pair => Math.Abs(pair.First - pair.Second) <= 1e-5 * Math.Abs(pair.Second))
-                    ),
-                $"the estimates of {expected.Name} differ from those of smoothing it whole"
+                all[runs.Key]
+                    .SelectMany(estimate => estimate.Values)
+                    .Zip(expected)
+                    .All(pair => Math.Abs(pair.First - pair.Second) <= 1e-5 * Math.Abs(pair.Second)),
+                $"the estimates of {runs.Key} differ from those of smoothing it whole"
             );
         }
 
@@ -115,6 +126,36 @@ internal sealed class Traffic(
             throw new InvalidOperationException(fault);
     }
 
+    /// <summary>The rows that were sent, cut wherever the clock steps back.</summary>
+    private IEnumerable<Series> Runs(Series stream)
+    {
+        Series? run = null;
+        for (int row = 0; row < sent; row++)
+        {
+            if (run is null || stream.Interval(row) < 0)
+            {
+                if (run is not null)
+                    yield return run;
+                run = new Series(stream.Fields, stream.Name);
+            }
+
+            run.AddRow(stream.Time(row), stream.Row(row));
+        }
+
+        if (run is not null)
+            yield return run;
+    }
+
+    /// <summary>Reads a page of the feed of all streams, and gives its size.</summary>
+    private async Task<int> ReadFeedAsync(Client node, CancellationToken stop)
+    {
+        JsonNode page = await node.GetAsync($"estimates?after={cursor}&limit=3001").WaitAsync(stop);
+        foreach (JsonNode? estimate in page["estimates"]!.AsArray())
+            fed.GetValueOrDefault((string)estimate!["stream"]!)?.Add(Served.From(estimate));
+        cursor = (string)page["next"]!;
+        return page["estimates"]!.AsArray().Count;
+    }
+
     private async Task SendAsync()
     {
         for (int turn = 0; !stopping && sent + rowsAtOnce <= streams[0].Count; await Task.Delay(pause, abandoned.Token))
@@ -131,6 +172,7 @@ internal sealed class Traffic(
                 seen[watched]
                     .AddRange(await node.EstimatesAsync(watched, seen[watched].LastOrDefault()?.Seq ?? 0).WaitAsync(stop))
             );
+            await TryAsync(turn - 1, ReadFeedAsync);
         }
     }
 

@@ -16,6 +16,9 @@ internal sealed class ChaosBench : IDisposable
 {
     private const int Count = 3;
 
+    /// <summary>Longer than any stall, or the estimates would rightly fall due before their rows had come.</summary>
+    private static readonly Window Window = Window.InTime(TimeSpan.FromSeconds(100), TimeSpan.FromSeconds(25));
+
     private readonly Scratch scratch = new();
     private readonly TestHosts? hosts;
     private readonly PostgresServer postgres;
@@ -46,9 +49,9 @@ internal sealed class ChaosBench : IDisposable
                     "--weights",
                     scratch["weights"],
                     "--lag",
-                    "20",
+                    $"{Window.LagReach}",
                     "--hop",
-                    "5",
+                    $"{Window.HopReach}",
                     "--store",
                     store,
                     "--node",
@@ -102,14 +105,27 @@ internal sealed class ChaosBench : IDisposable
         scratch.Dispose();
     }
 
+    /// <summary>A row every 5 s, of which every seventh has the time of the one before, from a device that reboots between two requests.</summary>
+    private static Series Wayward(Series stream, int device)
+    {
+        var rows = new Series(stream.Fields, stream.Name);
+        for (int row = 0; row < stream.Count; row++)
+        {
+            int sinceBoot = row % (100 + (5 * device));
+            rows.AddRow(new Timestamp(5 * (sinceBoot - (sinceBoot / 7))), stream.Row(row));
+        }
+
+        return rows;
+    }
+
     private async Task RunAsync(Figures figures, bool brief)
     {
         await nodes[0].StartAsync();
         await nodes[1].StartAsync();
         await using var traffic = new Traffic(
             estimator,
-            new Window(20, 5),
-            Workloads.Streams(estimator.Model, 64, 30_000),
+            Window,
+            [.. Workloads.Streams(estimator.Model, 64, 30_000).Select(Wayward)],
             5,
             TimeSpan.FromMilliseconds(100),
             () => [.. nodes.Select(node => node.Client)]
@@ -173,7 +189,7 @@ internal sealed class ChaosBench : IDisposable
         figures.Add(
             "rows_verified",
             await traffic.VerifyAsync(),
-            "none lost, each seq once and unchanged, equal to smoothing each stream whole"
+            "none lost, each seq once and unchanged, also in the feed of all streams, and equal to smoothing each run whole"
         );
         figures.Add("requests_retried", traffic.Retries);
     }

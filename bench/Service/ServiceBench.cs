@@ -40,7 +40,6 @@ internal sealed class ServiceBench(Figures figures, Scratch scratch)
         }
 
         await bench.OverloadAsync(capacity);
-        await bench.CrowdAsync();
     }
 
     /// <summary>Each sender owns a share of the streams, and sends so many rows of each of them in one request.</summary>
@@ -220,40 +219,5 @@ internal sealed class ServiceBench(Figures figures, Scratch scratch)
             figures.Add("overload_last_15_s_mb", thirds[2]) / figures.Add("overload_middle_15_s_mb", thirds[1]),
             1.2
         );
-    }
-
-    /// <summary>Each stream gets enough rows to have a carried state and the fullest buffer that its window allows.</summary>
-    private async Task CrowdAsync()
-    {
-        const int Crowd = 100_000,
-            Rows = 69;
-        using NodeProcess node = await StartAsync("guided", scratch["crowd.db"]);
-        Series source = Workloads.Streams(Guided.Model, 1, Rows)[0];
-        foreach ((int first, int rows) in ((int, int)[])[(0, 30), (30, 30), (60, 9)])
-        {
-            await Parallel.ForEachAsync(
-                Enumerable.Range(0, Crowd).Chunk(1000),
-                new ParallelOptions { MaxDegreeOfParallelism = Senders },
-                async (some, stop) =>
-                    await node.Client.PostAsync(
-                        "observations",
-                        Client.Body(
-                            Workloads.Csv(Guided.Model, [.. some.Select(i => source.Slice(0, Rows, $"sensor-{i}"))], first, rows)
-                        ),
-                        stop
-                    )
-            );
-        }
-
-        string metrics = await node.Client.Http.GetStringAsync("/metrics");
-        figures.Add(
-            "live_streams",
-            double.Parse(
-                metrics.Split('\n').Single(line => line.StartsWith("rtsnet_streams{", StringComparison.Ordinal)).Split(' ')[1],
-                null
-            )
-        );
-        node.Process.Refresh();
-        figures.AtMost("live_streams_peak_mb", node.Process.PeakWorkingSet64 / 1e6, 2000);
     }
 }
