@@ -95,6 +95,14 @@ public class OperationTests : ServiceWorkspace
     }
 
     [Fact]
+    public async Task Nodes_in_one_process_keep_their_metrics_apart()
+    {
+        var (busy, quiet) = (await Serve("lag=0"), await Serve("lag=0", $"store={In("other.db")}"));
+        await busy.PostAsync("observations", Client.Body("time,obs_x,obs_y\n0,1,1\n"));
+        Assert.Equal((1, 0), (await Metric(busy, "rtsnet_estimates_total"), await Metric(quiet, "rtsnet_estimates_total")));
+    }
+
+    [Fact]
     public async Task Each_token_opens_only_its_own_routes()
     {
         using var open = await Serve("lag=0", $"tokens:read={Read}", $"tokens:ingest={Ingest}", $"tokens:admin={Admin}");

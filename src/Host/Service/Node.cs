@@ -122,7 +122,7 @@ internal sealed class Node : NodeState, IAsyncDisposable
                     )
             )
         );
-        Intake = new Intake(Gateway, logs.CreateLogger("intake"));
+        Intake = new Intake(Gateway, Store, logs.CreateLogger("intake"));
         Dictionary<string, RetrainingRules> retraining = Pipelines.ToDictionary(
             pipeline => pipeline.Key,
             pipeline => new RetrainingRules(

@@ -5,6 +5,7 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Live;
+using RtsNet.Streams.Storage;
 using RtsNet.Streams.Storage.Engines;
 
 namespace RtsNet.Streams.Smoother.Connectors;
@@ -18,14 +19,17 @@ internal sealed partial class Intake : IDisposable
 
     private readonly Gateway gateway;
     private readonly ILogger log;
-    private readonly Meter meter = new(PipelineMeter.Name);
+    private readonly Meter meter;
     private readonly Counter<long> strays;
     private long lastRejection;
     private long lastStray;
     private long lastArrival;
 
-    public Intake(Gateway gateway, ILogger log) =>
-        (this.gateway, this.log, strays) = (gateway, log, meter.CreateCounter<long>("rtsnet.unknown_pipeline"));
+    public Intake(Gateway gateway, Store store, ILogger log)
+    {
+        (this.gateway, this.log, meter) = (gateway, log, PipelineMeter.Create(store));
+        strays = meter.CreateCounter<long>("rtsnet.unknown_pipeline");
+    }
 
     /// <summary>The time now, and later than at any earlier call, so that no two messages are taken for one.</summary>
     public DateTimeOffset Arrival()
@@ -50,7 +54,12 @@ internal sealed partial class Intake : IDisposable
     }
 
     /// <summary>Tries until the good rows are durable. A source reads no more meanwhile, which is the back-pressure on its broker.</summary>
-    public async Task InsistAsync(LivePipeline pipeline, IReadOnlyList<Decoded> messages, Func<bool> isConnected, CancellationToken stop)
+    public async Task InsistAsync(
+        LivePipeline pipeline,
+        IReadOnlyList<Decoded> messages,
+        Func<bool> isConnected,
+        CancellationToken stop
+    )
     {
         for (; isConnected(); await Task.Delay(RetryPause, stop))
         {

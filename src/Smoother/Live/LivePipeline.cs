@@ -31,7 +31,7 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
 
     public Store Store => store;
 
-    public PipelineMeter Meter { get; } = new(name);
+    public PipelineMeter Meter { get; } = new(name, store);
 
     /// <summary>Reads the rows in a request or a message, on the node that received it.</summary>
     public MessageDecoder Decoder { get; } = new(model, rules.Devices);

@@ -1,4 +1,5 @@
 using System.Diagnostics.Metrics;
+using RtsNet.Streams.Storage;
 using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Smoother.Live;
@@ -34,7 +35,7 @@ internal sealed class PipelineMeter : IDisposable
     private const double DriftMemory = 2000,
         DelayMemory = 20;
 
-    private readonly Meter meter = new(Name);
+    private readonly Meter meter;
     private readonly KeyValuePair<string, object?> tag;
     private readonly Counter<long>[] counters;
     private readonly Histogram<double> delays;
@@ -43,8 +44,9 @@ internal sealed class PipelineMeter : IDisposable
     private long streams;
     private long waitingRows;
 
-    public PipelineMeter(string pipeline)
+    public PipelineMeter(string pipeline, Store store)
     {
+        meter = Create(store);
         tag = new("pipeline", pipeline);
         counters =
         [
@@ -86,6 +88,9 @@ internal sealed class PipelineMeter : IDisposable
 
     /// <summary>About 1 while the readings are as the guide expects them, and more when they are not.</summary>
     public double? Drift { get; private set; }
+
+    /// <summary>A meter of the node that opened a store. That is its scope, so that nodes in one process keep their metrics apart.</summary>
+    public static Meter Create(Store store) => new(new MeterOptions(Name) { Scope = store });
 
     public void Count(Counted what, long amount = 1) => counters[(int)what].Add(amount, tag);
 

@@ -95,6 +95,11 @@ internal sealed class HttpConnector(NodeState node, ILoggerFactory logs) : IConn
             .WithMetrics(metrics =>
                 metrics
                     .AddMeter(PipelineMeter.Name, "System.Runtime")
+                    .AddView(instrument =>
+                        instrument.Meter is { Name: PipelineMeter.Name, Scope: var scope } && scope != node.Store
+                            ? MetricStreamConfiguration.Drop
+                            : null
+                    )
                     .AddPrometheusExporter(prometheus => prometheus.ScrapeResponseCacheDurationMilliseconds = 0)
             );
 
