@@ -98,9 +98,11 @@ internal sealed class Traffic(
     public async Task<long> VerifyAsync()
     {
         Dictionary<string, List<Served>> all = await FinishAsync();
-        foreach (IGrouping<string, Estimates> runs in estimator.Smooth([.. streams.SelectMany(Runs)], window).GroupBy(run => run.Name))
+        IReadOnlyList<Estimates> smoothed = estimator.Smooth([.. streams.SelectMany(Runs)], window);
+        foreach (IGrouping<string, Estimates> runs in smoothed.GroupBy(run => run.Name))
         {
-            IEnumerable<double> expected = runs.SelectMany(run => Enumerable.Range(0, run.Count).SelectMany(row => run.Row(row).ToArray()));
+            IEnumerable<double> expected =
+                runs.SelectMany(run => Enumerable.Range(0, run.Count).SelectMany(row => run.Row(row).ToArray()));
             Require(
                 all[runs.Key]
                     .SelectMany(estimate => estimate.Values)

@@ -71,12 +71,17 @@ internal static class FleetBench
         try
         {
             Series source = Workloads.Streams(Guided.Model, 1, Rows)[0];
+            var senders = new ParallelOptions { MaxDegreeOfParallelism = 4 };
             foreach ((int first, int rows) in ((int, int)[])[(0, 30), (30, 30), (60, 9)])
             {
-                await Parallel.ForEachAsync(Enumerable.Range(0, streams).Chunk(Few), new ParallelOptions { MaxDegreeOfParallelism = 4 }, async (some, stop) =>
+                await Parallel.ForEachAsync(Enumerable.Range(0, streams).Chunk(Few), senders, async (some, stop) =>
                 {
                     Series[] sensors = [.. some.Select(i => source.Slice(0, Rows, $"sensor-{i}"))];
-                    await node.Client.PostAsync("observations", Client.Body(Workloads.Csv(Guided.Model, sensors, first, rows)), stop);
+                    await node.Client.PostAsync(
+                        "observations",
+                        Client.Body(Workloads.Csv(Guided.Model, sensors, first, rows)),
+                        stop
+                    );
                 });
             }
 

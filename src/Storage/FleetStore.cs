@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.RegularExpressions;
 using RtsNet.Streams.Storage.Engines;
 using RtsNet.Streams.Storage.Records;
@@ -10,6 +11,8 @@ internal sealed partial class FleetStore(Engine engine)
 {
     /// <summary>A few megabytes at most.</summary>
     private const int HistoryChunks = 64;
+
+    private static readonly int ChunkColumnCount = ChunkColumns.Split(',').Length;
 
     private const string Matching = @"pipeline = @p0 AND lower(name) LIKE lower(@p1) ESCAPE '\'",
         Page = $"SELECT * FROM streams WHERE {Matching} AND name > @p2 ORDER BY name LIMIT @p3";
@@ -50,7 +53,13 @@ internal sealed partial class FleetStore(Engine engine)
         (await EndsOfAsync("SELECT * FROM streams WHERE pipeline = @p0 AND name = @p1", pipeline, stream)).FirstOrDefault();
 
     /// <summary>A stream's estimates after a seq whose times are in a range, ends included, by seq. They are fetched as they are wanted.</summary>
-    public async IAsyncEnumerable<StoredEstimate> HistoryAsync(string pipeline, string stream, long after, decimal? from, decimal? to)
+    public async IAsyncEnumerable<StoredEstimate> HistoryAsync(
+        string pipeline,
+        string stream,
+        long after,
+        decimal? from,
+        decimal? to
+    )
     {
         for (double last = after; ;)
         {
@@ -98,12 +107,15 @@ internal sealed partial class FleetStore(Engine engine)
                     pipeline,
                     stream,
                     rows,
-                    cause.Replace('\0', '?')
+                    Storable(cause)
                 );
             }
 
             return true;
         });
+
+    /// <summary>PostgreSQL refuses a NUL, and half of a character such as shortening a quotation may leave.</summary>
+    private static string Storable(string text) => Encoding.UTF8.GetString(Encoding.UTF8.GetBytes(text)).Replace('\0', '?');
 
     private static string Pattern(string search) => $"%{Wildcard().Replace(search, @"\$0")}%";
 
@@ -121,7 +133,11 @@ internal sealed partial class FleetStore(Engine engine)
               AND c.high >= CASE s.waiting WHEN 1 THEN s.emitted ELSE s.last_seq END AND c.last_row >= s.waiting * s.first_row
             ORDER BY name
             """,
-            row => (record = record?.Name == row.GetString(7) ? record : ReadRecord(row, 7), row.IsDBNull(0) ? null : ReadChunk(row)),
+            row =>
+            {
+                record = record?.Name == row.GetString(ChunkColumnCount) ? record : ReadRecord(row, ChunkColumnCount);
+                return (record, row.IsDBNull(0) ? null : ReadChunk(row));
+            },
             arguments
         );
         return

@@ -78,7 +78,9 @@ public class DashboardTests : ServiceWorkspace
         await Stop();
         using var tiles = new TcpListener(IPAddress.Loopback, 0);
         tiles.Start();
-        await Serve([.. settings, $"dashboard:tiles=http://{tiles.LocalEndpoint}/{{z}}/{{x}}/{{y}}.png", "dashboard:attribution=<i>Us"]);
+        await Serve(
+            [.. settings, $"dashboard:tiles=http://{tiles.LocalEndpoint}/{{z}}/{{x}}/{{y}}.png", "dashboard:attribution=<i>Us"]
+        );
         await Browser.WithPage(Node.Urls[0], async page =>
         {
             await Expect(page.Locator("#map")).ToContainTextAsync("<i>Us");

@@ -7,6 +7,9 @@ using System.Text.Json.Nodes;
 using MQTTnet;
 using MQTTnet.Protocol;
 using RtsNet.Streams.Host.Service.Settings;
+using RtsNet.Streams.Ingest.Devices;
+using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Tests.Service;
 
@@ -14,7 +17,8 @@ namespace RtsNet.Streams.Tests.Service;
 public class DeviceTests : ServiceWorkspace
 {
     private const string Json = "application/json",
-        Thermometer = "state: [t]\ndynamics: {kinematic: random-walk}\nobserve: {temp: t}\nnoise: {process: 0.001, observation: 0.01, tails: gaussian}\n";
+        Thermometer = "state: [t]\ndynamics: {kinematic: random-walk}\nobserve: {temp: t}\n"
+            + "noise: {process: 0.001, observation: 0.01, tails: gaussian}\n";
 
     private readonly ConcurrentQueue<(string Topic, JsonNode Payload)> received = [];
 
@@ -110,11 +114,18 @@ public class DeviceTests : ServiceWorkspace
         var phone = await Serve(Example("osmand", ("tokens:ingest", Token), ("tokens:read", Read)));
         await phone.GetAsync($"{Route}&id=1&lat=48.8&lon=2.35&timestamp=1609459200000&speed=3");
         await phone.PostAsync($"{Route}&id=2&lat=10.1&lon=2.35&timestamp=1609459200&accuracy=10.0");
-        await phone.PostAsync(Route, Client.Body("id=3&lat=-5.5&lon=2&timestamp=2021-01-01+00%3A00%3A00", "application/x-www-form-urlencoded"));
+        await phone.PostAsync(
+            Route,
+            Client.Body("id=3&lat=-5.5&lon=2&timestamp=2021-01-01+00%3A00%3A00", "application/x-www-form-urlencoded")
+        );
         Assert.Contains("lacks the key 'id'", (string?)(await phone.GetAsync($"{Route}&lat=1&lon=2&timestamp=1"))["error"]);
         Assert.Equal(1, (int)(await phone.GetAsync($"{Route}&id=1&lat=north&lon=2&timestamp=1609459201"))["rejected"]!);
         phone.Http.DefaultRequestHeaders.Add("Sec-Fetch-Site", "cross-site");
-        await AssertProblem(phone.Http.GetAsync($"{Route}&id=4&lat=1&lon=2&timestamp=1"), HttpStatusCode.Forbidden, "another origin");
+        await AssertProblem(
+            phone.Http.GetAsync($"{Route}&id=4&lat=1&lon=2&timestamp=1"),
+            HttpStatusCode.Forbidden,
+            "another origin"
+        );
         using var reader = new Client(Node.Urls[0], Read);
         await AssertPresent(reader, "1 48.8", "2 10.1", "3 -5.5");
     }
@@ -154,7 +165,7 @@ public class DeviceTests : ServiceWorkspace
         using var broker = await new Mosquitto(Folder).StartAsync();
         var client = await Open(broker);
         using var device = await Listen(broker);
-        string[] faults = ["""{"time":40,"temp":"unavailable"}""", """{"time":40,"temp":[1]}""", "\"unavailable\"", "null"];
+        string[] faults = ["""{"time":40,"temp":"unavailable"}""", """{"time":40,"temp":[1]}""", "\"unavailable\"", "null", "[1,2]"];
         foreach ((int index, string fault) in faults.Index())
         {
             var rows = Enumerable.Range(0, 100).Select(time => time == 40 ? fault : $$"""{"time":{{time}},"temp":20}""");
@@ -172,12 +183,38 @@ public class DeviceTests : ServiceWorkspace
         Assert.Equal(2, await Metric(client, "rtsnet_unknown_pipeline_total"));
     }
 
+    /// <summary>A message that threw would never be acknowledged, and would come again for ever.</summary>
+    [Fact]
+    public void No_damage_to_a_message_makes_the_decoder_throw()
+    {
+        var keys = new Dictionary<string, string> { ["temp"] = "a.0.b", ["stream"] = "id" };
+        var decoder = new MessageDecoder(Model.Parse(Thermometer), new DeviceRules(keys, "id", StampsArrival: true));
+        byte[] whole = [.. """[{"id":"x","time":"2024-03-01T12:00:00Z","a":[{"b":1.5}]},"no",{"id":7,"a":[{"b":"\ud83d\ude00"}]}]"""u8];
+        Assert.Equal(1, decoder.ReadMessage(new Message(whole, null, DateTimeOffset.UnixEpoch)).Rows.Count);
+        var random = new Random(1);
+        for (int trial = 0; trial < 5000; trial++)
+        {
+            byte[] damaged = whole[(trial % 2)..random.Next(whole.Length / 2, whole.Length + 1)];
+            for (int hits = random.Next(3); hits > 0; hits--)
+                damaged[random.Next(damaged.Length)] = trial % 3 == 0 ? (byte)random.Next(256) : whole[random.Next(whole.Length)];
+            RowBatch rows = decoder.ReadMessage(new Message(damaged, null, DateTimeOffset.UnixEpoch)).Rows;
+            Assert.All(Enumerable.Range(0, rows.Count), row => Assert.True(StreamName.IsValid(rows.Stream(row))));
+        }
+    }
+
     [Fact]
     public async Task An_absent_key_is_refused_by_name_and_there_is_no_estimate_before_a_first_reading()
     {
         var client = await Serve($"model={Write("m.yaml", Thermometer + "columns: {time: ts}")}", "lag=1", "hop=1");
         foreach (string row in (string[])["""{"ts":0,"temperature":20}""", """{"ts":0}"""])
-            await AssertProblem(client.Http.PostAsync("observations", Client.Body(row, Json)), HttpStatusCode.BadRequest, "key 'temp'");
+        {
+            await AssertProblem(
+                client.Http.PostAsync("observations", Client.Body(row, Json)),
+                HttpStatusCode.BadRequest,
+                "key 'temp'"
+            );
+        }
+
         await client.PostAsync("observations", Client.Body("ts,temp\n0,\n1,\n"));
         Assert.Null((await client.GetAsync("streams/default/latest"))["state"]!["t"]);
         await client.PostAsync("observations", Client.Body("ts,temp\n2,\n3,5000\n4,\n5,\n"));
@@ -190,7 +227,9 @@ public class DeviceTests : ServiceWorkspace
     [Fact]
     public async Task One_key_feeds_both_standard_deviations()
     {
-        string model = Load("position").Text + "noise: {process: 1, observation: 1, tails: gaussian}\ncolumns: {obs_x_std: acc, obs_y_std: acc}";
+        string model = Load(
+            "position"
+        ).Text + "noise: {process: 1, observation: 1, tails: gaussian}\ncolumns: {obs_x_std: acc, obs_y_std: acc}";
         var client = await Serve($"model={Write("m.yaml", model)}", "lag=0");
         await client.PostAsync("observations", Client.Body("""{"time":0,"obs_x":1,"obs_y":2,"acc":30}""", Json));
         AssertClose([30, 30], (await client.EstimatesAsync("default"))[0].Values[4..6], 0.01);
@@ -228,7 +267,9 @@ public class DeviceTests : ServiceWorkspace
         using var answers = new StreamReader(slow.GetStream());
         byte[] log = Encoding.UTF8.GetBytes("time,obs_x,obs_y,x\n0,1,1,1\n1,1,1,1".PadRight(1 << 20, '\n'));
         string head = $"POST /v1/pipelines/default/{route} HTTP/1.1\r\nHost: localhost\r\nContent-Type: text/csv\r\n";
-        await slow.GetStream().WriteAsync(Encoding.UTF8.GetBytes($"{head}Content-Length: {log.Length}\r\nExpect: 100-continue\r\n\r\n"));
+        await slow.GetStream().WriteAsync(
+            Encoding.UTF8.GetBytes($"{head}Content-Length: {log.Length}\r\nExpect: 100-continue\r\n\r\n")
+        );
         Assert.Contains("100 Continue", await answers.ReadLineAsync() + await answers.ReadLineAsync());
         await slow.GetStream().WriteAsync(log.AsMemory(..^1));
 

@@ -19,7 +19,8 @@ public class KafkaTests : ServiceWorkspace
     private static readonly Series[] Runs = Simulate(Learned.Model, 8, 120);
 
     /// <summary>The mock waits for as long as a session lasts before it rebalances.</summary>
-    private static readonly Dictionary<string, string> Brisk = new() { ["session_timeout_ms"] = "3000", ["heartbeat_interval_ms"] = "300" };
+    private static readonly Dictionary<string, string> Brisk =
+        new() { ["session_timeout_ms"] = "3000", ["heartbeat_interval_ms"] = "300" };
 
     [Fact]
     [Trait("Category", "Slow")]
@@ -80,7 +81,8 @@ public class KafkaTests : ServiceWorkspace
     {
         using var kafka = new MockKafka("in", Estimates, Errors);
         await kafka.SendAsync("in", [("a", "hello"), ("a", """{"obs_x":1}"""), (null, """{"stream":"b","time":0,"obs_x":1}""")]);
-        var client = await Open(kafka, "lag=0", "pipelines:default:kafka:observations=in", "pipelines:default:devices:arrival_time=true");
+        var client =
+            await Open(kafka, "lag=0", "pipelines:default:kafka:observations=in", "pipelines:default:devices:arrival_time=true");
         await UntilAsync(() => kafka.ReadAll(Estimates).Count == 2 && kafka.ReadAll(Errors).Count == 1);
         Assert.Contains("expected a JSON object", kafka.ReadAll(Errors)[0].Message.Value);
         Assert.Equal(
@@ -143,7 +145,12 @@ public class KafkaTests : ServiceWorkspace
         await UntilAsync(() => kafka.ReadAll(Estimates).DistinctBy(record => record.Message.Value).Count() >= rows);
         var streams = kafka.ReadAll(Estimates).ToLookup(record => record.Message.Key, record => record.Message.Value);
         foreach (var run in Runs)
-            AssertServed(Learned.Smooth(run, new Window(10)), [.. streams[run.Name].Distinct().Select(text => Served.From(JsonNode.Parse(text)!))]);
+        {
+            AssertServed(
+                Learned.Smooth(run, new Window(10)),
+                [.. streams[run.Name].Distinct().Select(text => Served.From(JsonNode.Parse(text)!))]
+            );
+        }
     }
 
     private Task<NodeProcess> StartNode(MockKafka kafka, params string[] flags) =>
@@ -152,9 +159,14 @@ public class KafkaTests : ServiceWorkspace
             ["--weights", Weights(), "--lag", "10", "--store", In("s.db"), "--kafka", kafka.Brokers, .. flags]
         )
         {
-            Settings = Brisk.ToDictionary(option => $"RTSNET_KAFKA__OPTIONS__{option.Key.ToUpperInvariant()}", option => option.Value),
+            Settings =
+                Brisk.ToDictionary(option => $"RTSNET_KAFKA__OPTIONS__{option.Key.ToUpperInvariant()}", option => option.Value),
         }.StartAsync();
 
     private Task<Client> Open(MockKafka kafka, params string[] settings) =>
-        Serve([$"kafka:brokers={kafka.Brokers}", .. Brisk.Select(option => $"kafka:options:{option.Key}={option.Value}"), .. settings]);
+        Serve(
+            [$"kafka:brokers={kafka.Brokers}", .. Brisk.Select(
+                option => $"kafka:options:{option.Key}={option.Value}"
+            ), .. settings]
+        );
 }

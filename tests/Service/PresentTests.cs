@@ -69,7 +69,10 @@ public class PresentTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
         await After([.. RunTests.Rows(1000, 50, _ => 20), "2100000000,99,"]);
         var ahead = await After(RunTests.Rows(1050, 10, _ => 20));
         var rebooted = await After(RunTests.Rows(0, 5, _ => 30));
-        Assert.Equal(("1059", 20, "4", 30), (ahead.Time, Math.Round(ahead.Values[0]), rebooted.Time, Math.Round(rebooted.Values[0])));
+        Assert.Equal(
+            ("1059", 20, "4", 30),
+            (ahead.Time, Math.Round(ahead.Values[0]), rebooted.Time, Math.Round(rebooted.Values[0]))
+        );
     }
 
     [Theory, InlineData("sqlite"), Postgres]
@@ -114,7 +117,11 @@ public class PresentTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
         // The event stream takes over in the middle of a chunk, is broken off, and resumes while more rows come.
         foreach (int events in (int[])[13, 111])
         {
-            using var request = new HttpRequestMessage(HttpMethod.Get, "estimates") { Headers = { { "Accept", "text/event-stream" } } };
+            using var request = new HttpRequestMessage(
+                HttpMethod.Get,
+                "estimates"
+            )
+            { Headers = { { "Accept", "text/event-stream" } } };
             request.Headers.Add("Last-Event-ID", cursor);
             using var live = await client.Http.SendAsync(request, HttpCompletionOption.ResponseHeadersRead);
             var reading = SseParser.Create(await live.Content.ReadAsStreamAsync()).EnumerateAsync().Take(events).ToListAsync();
@@ -137,13 +144,18 @@ public class PresentTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
     public async Task History_comes_by_time_and_as_the_commands_csv(string engine)
     {
         var client = await Open(engine, "lag=3");
-        string log = "stream,time,obs_x,obs_y\n" + string.Concat(Enumerable.Range(10, 50).Select(k => $"+49 1/a,2024-03-01T12:00:{k}Z,{k},1\n"));
+        string log = "stream,time,obs_x,obs_y\n" + string.Concat(
+            Enumerable.Range(10, 50).Select(k => $"+49 1/a,2024-03-01T12:00:{k}Z,{k},1\n")
+        );
         await client.PostAsync("observations", Client.Body(log));
         const string Route = "streams/%2B49%201%2Fa",
             Range = "from=2024-03-01T12:00:20Z&to=2024-03-01T13:00:24%2B01:00";
         await client.PostAsync($"{Route}/close");
         async Task<string> Seqs(string more) =>
-            string.Join(' ', (await client.GetAsync($"{Route}/estimates?{Range}{more}"))["estimates"]!.AsArray().Select(each => each!["seq"]));
+            string.Join(
+                ' ',
+                (await client.GetAsync($"{Route}/estimates?{Range}{more}"))["estimates"]!.AsArray().Select(each => each!["seq"])
+            );
         Assert.Equal(("11 12 13 14 15", "13 14"), (await Seqs(""), await Seqs("&after=12&limit=2")));
         var rows = (await client.GetAsync($"{Route}/observations?from=1709294420&to=1709294424&times=seconds"))["observations"]!;
         Assert.Equal((5, 1709294420), (rows.AsArray().Count, (int)rows[0]!["time"]!));
@@ -167,7 +179,10 @@ public class PresentTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
         await AssertProblem(client.Http.DeleteAsync("streams/s1"), HttpStatusCode.NotFound, "no stream 's1'");
         Assert.Equal((before, 1), (await Bytes(), (int)(await client.GetAsync("streams"))["total"]!));
         Assert.Empty((await client.GetAsync("streams/s1/observations"))["observations"]!.AsArray());
-        Assert.All((await client.GetAsync("estimates"))["estimates"]!.AsArray(), each => Assert.Equal("s0", (string?)each!["stream"]));
+        Assert.All(
+            (await client.GetAsync("estimates"))["estimates"]!.AsArray(),
+            each => Assert.Equal("s0", (string?)each!["stream"])
+        );
 
         Assert.Equal(20, (int)(await client.PostAsync("observations", Csv(Runs[1..2], 0, 20)))["accepted"]!);
         await client.PostAsync("streams/s1/close");
@@ -185,7 +200,11 @@ public class PresentTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
         await Post("calm", RunTests.Rows(0, 200, _ => 20));
         await Post("wild", [.. RunTests.Rows(0, 60, _ => 20), .. RunTests.Rows(0, 200, _ => 30, noise: 0.5)]);
         await Post("wild", "5.5,1,", "200,30,", "6.5,1,");
-        await Assert.ThrowsAsync<HttpRequestException>(() => Post("wild", "201,warm,"));
+        string cutInHalf = $"warm{new string('!', 55)}\U0001F525";
+        await AssertProblem(
+            client.Http.PostAsync("streams/wild/observations", Client.Body(RunTests.Csv([$"201,{cutInHalf},"]))),
+            HttpStatusCode.BadRequest
+        );
         await Assert.ThrowsAsync<HttpRequestException>(() => Post("never", "201,warm,"));
         await Stop();
         client = await Serve(settings);
@@ -196,7 +215,7 @@ public class PresentTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
             ["calm 0 0 0", "wild 2 1 1"],
             streams.Select(each => $"{each!["stream"]} {each["late"]} {each["rejected"]} {each["restarts"]}")
         );
-        Assert.Contains("'warm' is not a number", (string?)streams[1]!["last_rejection"]);
+        Assert.Contains("'warm!!!", (string?)streams[1]!["last_rejection"]);
         Assert.InRange((double)streams[0]!["drift"]!, 0.5, 1.5);
         Assert.InRange((double)streams[1]!["drift"]!, 4, 25);
         Assert.InRange((DateTimeOffset)streams[0]!["last_seen"]!, start, (DateTimeOffset)streams[1]!["last_seen"]!);

@@ -72,7 +72,10 @@ public class RetrainingTests : ServiceWorkspace
         long shifted = await Upload(client, Runs[8..].Select(run => run.Map((row, _) => [.. row[..4], row[4] + 3, .. row[5..]])));
         var training = await Train(client, """{"steps": 20}""");
         Assert.Equal("rejected", (string?)training["status"]);
-        Assert.Matches($@"labels of log {shifted} are off by [23](\.\d+)? in x against those of log {good}", (string?)training["reason"]);
+        Assert.Matches(
+            $@"labels of log {shifted} are off by [23](\.\d+)? in x against those of log {good}",
+            (string?)training["reason"]
+        );
         Assert.Equal(2, (int)(await client.GetAsync("active"))["version"]!);
     }
 

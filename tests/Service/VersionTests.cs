@@ -8,7 +8,8 @@ namespace RtsNet.Streams.Tests.Service;
 public class VersionTests(StoreTests.Server server) : ServiceWorkspace, IClassFixture<StoreTests.Server>
 {
     /// <summary>Every table of schema 1.</summary>
-    private static readonly string[] Tables = ["pipelines", "versions", "partitions", "streams", "chunks", "logs", "trainings", "beacon"];
+    private static readonly string[] Tables =
+        ["pipelines", "versions", "partitions", "streams", "chunks", "logs", "trainings", "beacon"];
 
     [Theory]
     [InlineData("")]
@@ -62,10 +63,17 @@ public class VersionTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
         await client.PostAsync("streams/run1/close");
         var lines = File.ReadLines(Fixture("v1-guided.csv")).Where(line => !line.StartsWith("run0", StringComparison.Ordinal));
         var served = await client.EstimatesAsync("run1");
-        AssertClose(new Outcome(0, string.Join('\n', lines), "").Column("vx"), [.. served.Select(estimate => estimate.Values[2])], 1e-4);
+        AssertClose(
+            new Outcome(0, string.Join('\n', lines), "").Column("vx"),
+            [.. served.Select(estimate => estimate.Values[2])],
+            1e-4
+        );
         var range = await client.GetAsync($"streams/run1/estimates?from={served[3].Time}&to={served[25].Time}");
         Assert.Equal(23, range["estimates"]!.AsArray().Count);
-        Assert.Equal(30 + (await client.EstimatesAsync("run0")).Count, (await client.GetAsync("estimates"))["estimates"]!.AsArray().Count);
+        Assert.Equal(
+            30 + (await client.EstimatesAsync("run0")).Count,
+            (await client.GetAsync("estimates"))["estimates"]!.AsArray().Count
+        );
         Assert.Equal("promoted", (string?)(await client.GetAsync("trainings/1"))["status"]);
         Assert.Single((await client.GetAsync("logs"))["logs"]!.AsArray());
     }
@@ -74,7 +82,8 @@ public class VersionTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
 
     private static object[] Cells(DbDataReader row) => [.. Enumerable.Range(0, row.FieldCount).Select(row.GetValue)];
 
-    private static string Text(object[] row) => string.Join('|', row.Select(cell => cell is byte[] bytes ? Convert.ToHexString(bytes) : $"{cell}"));
+    private static string Text(object[] row) =>
+        string.Join('|', row.Select(cell => cell is byte[] bytes ? Convert.ToHexString(bytes) : $"{cell}"));
 
     /// <summary>Makes a PostgreSQL store of schema 1 with the rows that the release wrote to SQLite.</summary>
     private static async Task FillAsync(string url, Dictionary<string, List<object[]>> tables)

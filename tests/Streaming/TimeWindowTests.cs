@@ -31,11 +31,14 @@ public class TimeWindowTests : ServiceWorkspace
     [Fact]
     public void An_estimate_has_seen_just_the_rows_within_its_lag()
     {
-        var plain = Estimator.FromModel(Model.Parse(RunTests.Level.Replace("{next: {x: x}}", "{kinematic: random-walk}") + RunTests.LevelNoise));
+        var plain = Estimator.FromModel(
+            Model.Parse(RunTests.Level.Replace("{next: {x: x}}", "{kinematic: random-walk}") + RunTests.LevelNoise)
+        );
         var lagged = plain.Smooth(Uneven, new Window(Reach.Parse("5min")!.Value, 1));
         for (int row = 0; row < Uneven.Count; row++)
         {
-            int seen = Enumerable.Range(0, Uneven.Count).Count(later => Uneven.Time(later).Seconds <= Uneven.Time(row).Seconds + 300);
+            int seen =
+                Enumerable.Range(0, Uneven.Count).Count(later => Uneven.Time(later).Seconds <= Uneven.Time(row).Seconds + 300);
             Assert.Equal(plain.Smooth(Uneven.Slice(0, seen)).Std(row)[0], lagged.Std(row)[0], 1e-6);
         }
     }

@@ -162,8 +162,10 @@ internal sealed record StoredValidation(
     [property: JsonPropertyName("classical")] StoredScore Classical,
     [property: JsonPropertyName("learned")] StoredScore? Learned,
     [property: JsonPropertyName("splits")] int Splits = 1,
-    [property: JsonPropertyName("lag_seconds"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)] decimal? LagSeconds = null,
-    [property: JsonPropertyName("hop_seconds"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)] decimal? HopSeconds = null
+    [property: JsonPropertyName("lag_seconds"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+        decimal? LagSeconds = null,
+    [property: JsonPropertyName("hop_seconds"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+        decimal? HopSeconds = null
 )
 {
     public static StoredValidation? Of(ValidationReport? report) =>

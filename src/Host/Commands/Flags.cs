@@ -88,7 +88,8 @@ internal sealed class WindowOptions
         "Each estimate sees at least this many later rows, or a time such as 30s; 0 is filtering [default: the whole stream]",
         0
     );
-    private readonly Option<Reach?> hop = RowsOrTime("--hop", "The rows or the time that each block emits [default: a quarter of the lag]", 1);
+    private readonly Option<Reach?> hop =
+        RowsOrTime("--hop", "The rows or the time that each block emits [default: a quarter of the lag]", 1);
 
     public WindowOptions(Command command)
     {
@@ -113,7 +114,8 @@ internal sealed class WindowOptions
                 if (Reach.Parse(text) is { Rows: <= Window.MaxRows } reach && (reach.Time is not null || reach.Rows >= fewest))
                     return reach;
                 result.AddError(
-                    $"{name} takes a number from {fewest} to {Window.MaxRows}, or {Reach.TimeForm}, not {InputException.Quote(text)}"
+                    $"{name} takes a number from {fewest} to {Window.MaxRows}, or {Reach.TimeForm}, "
+                        + $"not {InputException.Quote(text)}"
                 );
                 return null;
             },

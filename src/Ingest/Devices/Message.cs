@@ -13,9 +13,6 @@ internal sealed record Message(ReadOnlyMemory<byte> Payload, string? Stream, Dat
     public bool IsBound { get; init; }
 }
 
-/// <summary>So many rows of a stream were of no use, the first for this cause. The stream is null where it is not known.</summary>
-internal sealed record Rejection(string? Stream, long Rows, string Cause);
-
 /// <summary>A message's good rows and its bad ones. With neither, it was not meant for the pipeline.</summary>
 internal sealed record Decoded(RowBatch Rows, IReadOnlyList<Rejection> Rejections)
 {

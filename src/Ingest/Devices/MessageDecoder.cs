@@ -11,16 +11,14 @@ namespace RtsNet.Streams.Ingest.Devices;
 /// <summary>Turns what is sent to a pipeline into rows, whichever way it came. Thread-safe.</summary>
 internal sealed class MessageDecoder
 {
-    /// <summary>The streams of one message whose bad rows are counted by name. The rest are counted together.</summary>
-    private const int MaxRejectedStreams = 256;
-
     private readonly LogColumns columns;
     private readonly DeviceRules rules;
 
     /// <exception cref="InputException">The rules have a key for something that the model lacks.</exception>
     public MessageDecoder(Model model, DeviceRules rules)
     {
-        string[] names = ["time", "stream", .. model.Observations, .. model.Inputs, .. model.Observations.Select(name => $"{name}_std")];
+        string[] names =
+            ["time", "stream", .. model.Observations, .. model.Inputs, .. model.Observations.Select(name => $"{name}_std")];
         if (rules.Keys.Keys.Except(names).FirstOrDefault() is { } unknown)
         {
             throw new InputException(
@@ -87,66 +85,6 @@ internal sealed class MessageDecoder
         }
     }
 
-    private Decoded Read(Message message, string source, bool isStrict)
-    {
-        // Where a key is set to name the stream, rows without it would be blended into one.
-        string fallback = message.Stream ?? (rules.Keys.ContainsKey("stream") ? "" : StreamName.Default);
-        string? unnamed =
-            message.Stream is null && fallback is ""
-                ? $"a row lacks the key '{rules.Keys["stream"]}', which names its stream"
-                : StreamName.Objection(fallback);
-        if (unnamed is not null && message.IsBound)
-            return Refuse(null, unnamed);
-        var rows = new RowBatch(columns.Fields, 1 + (message.Payload.Length / 256));
-        OrderedDictionary<string, Rejection> rejections = [];
-        void Reject(string stream, string cause)
-        {
-            stream = message.IsBound ? fallback : stream;
-            stream = StreamName.IsValid(stream) && (rejections.Count < MaxRejectedStreams || rejections.ContainsKey(stream)) ? stream : "";
-            Rejection earlier = rejections.GetValueOrDefault(stream) ?? new(stream is "" ? null : stream, 0, cause);
-            rejections[stream] = earlier with { Rows = earlier.Rows + 1 };
-        }
-
-        RowBuilder? builder = null;
-        builder = new RowBuilder(columns, source, error =>
-        {
-            Reject(builder!.Stream!, error.Message);
-            if (isStrict)
-                throw error;
-        })
-        {
-            LiveStream = fallback,
-            Arrival = rules.StampsArrival ? DeviceRules.Stamp(message.Arrival) : null,
-        };
-        try
-        {
-            new LogParser(builder).ReadAll(message.Payload.Span, rows);
-        }
-        catch (InputException error)
-        {
-            if (rejections.Count == 0 || (!isStrict && rows.Count > 0))
-                Reject(builder.Stream ?? fallback, error.Message);
-
-            // The readings before the place where a message breaks off are good. Rows with none mean that its keys are wrong.
-            RowBatch read = rows;
-            rows = Where(read, row => !isStrict && read.Values(row)[..columns.Fields.Observations.Size].ContainsAnyExcept(double.NaN));
-        }
-
-        if (unnamed is null && !message.IsBound)
-            return new Decoded(rows, [.. rejections.Values]);
-        RowBatch named = Where(rows, row =>
-        {
-            string? cause =
-                rows.Stream(row) == fallback ? unnamed
-                : message.IsBound ? "a row names a stream other than its topic's or its path's"
-                : null;
-            if (cause is not null)
-                Reject(fallback, cause);
-            return cause is null;
-        });
-        return new Decoded(named, [.. rejections.Values]);
-    }
-
     private static RowBatch Where(RowBatch rows, Predicate<int> keeps)
     {
         var kept = new RowBatch(rows.Fields, Math.Max(1, rows.Count));
@@ -157,5 +95,59 @@ internal sealed class MessageDecoder
         }
 
         return kept;
+    }
+
+    /// <summary>Parses the rows, and keeps those whose stream has a name that they may use.</summary>
+    private Decoded Read(Message message, string source, bool isStrict)
+    {
+        // Where a key is set to name the stream, rows without it would be blended into one.
+        (string fallback, string? unnamed) =
+            message.Stream is { } given ? (given, StreamName.Objection(given))
+            : rules.Keys.TryGetValue("stream", out string? key) ? ("", $"a row lacks the key '{key}', which names its stream")
+            : (StreamName.Default, null);
+        if (unnamed is not null && message.IsBound)
+            return Refuse(null, unnamed);
+
+        var rejected = new RejectedRows();
+        RowBatch rows = Parse(message with { Stream = fallback }, source, isStrict, rejected);
+        bool MayUse(int row)
+        {
+            string? cause =
+                rows.Stream(row) == fallback ? unnamed
+                : message.IsBound ? "a row names a stream other than its topic's or its path's"
+                : null;
+            if (cause is not null)
+                rejected.Add(fallback, cause);
+            return cause is null;
+        }
+
+        return new Decoded(unnamed is null && !message.IsBound ? rows : Where(rows, MayUse), rejected.ToArray());
+    }
+
+    private RowBatch Parse(Message message, string source, bool isStrict, RejectedRows rejected)
+    {
+        var rows = new RowBatch(columns.Fields, 1 + (message.Payload.Length / 256));
+        RowBuilder builder = null!;
+        void Reject(InputException error) =>
+            rejected.Add(message.IsBound ? message.Stream : builder.Stream ?? message.Stream, error.Message);
+        builder = new RowBuilder(columns, source, isStrict ? error => throw error : Reject)
+        {
+            LiveStream = message.Stream,
+            Arrival = rules.StampsArrival ? DeviceRules.Stamp(message.Arrival) : null,
+        };
+        try
+        {
+            new LogParser(builder).ReadAll(message.Payload.Span, rows);
+            return rows;
+        }
+        catch (InputException error)
+        {
+            if (rejected.IsEmpty || rows.Count > 0)
+                Reject(error);
+
+            // The readings before the place where a message breaks off are good. Rows with none mean that its keys are wrong.
+            int readings = columns.Fields.Observations.Size;
+            return Where(rows, row => !isStrict && rows.Values(row)[..readings].ContainsAnyExcept(double.NaN));
+        }
     }
 }

@@ -132,10 +132,11 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     private InputException Lacks(Column column) =>
         builder.Error(1, $"no row has the key '{column.Name}', which the model reads");
 
-    /// <summary>The length of a string, a number or a word that stands for a row in a live array, and costs only that row. Else 0.</summary>
+    /// <summary>The length of a string, a list, a number or a word that stands for a row in a live array, and costs only that row. Else 0.</summary>
     private int StrayLength(ReadOnlySpan<char> text) =>
         builder.LiveStream is null || previous is not ('[' or ',') ? 0
         : text[0] == '"' ? text[1..].IndexOf('"') + 2
+        : text[0] == '[' ? text.IndexOf(']') + 1
         : char.IsAsciiLetterOrDigit(text[0]) || text[0] == '-' ? text.IndexOfAny(",]{")
         : 0;
 

@@ -70,7 +70,8 @@ internal sealed class LogColumns
 
     /// <summary>The folded starts of the headings that are paths into nested JSON: <c>A.</c> and <c>A.B.</c> for <c>a.b.c</c>.</summary>
     public HashSet<string> Parents =>
-        field ??= [.. folded.Keys.SelectMany(name => name.Index().Where(c => c.Item == '.').Select(dot => name[..(dot.Index + 1)]))];
+        field ??=
+            [.. folded.Keys.SelectMany(name => name.Index().Where(c => c.Item == '.').Select(dot => name[..(dot.Index + 1)]))];
 
     /// <summary>The names under which a log has the true states. In a geographic model, the two positions are in degrees there.</summary>
     public static IEnumerable<string> Truth(Model model) =>

@@ -126,8 +126,8 @@ internal sealed class Present(LivePipeline pipeline)
     }
 
     private async Task<StoredEstimate?> LastStoredAsync(StreamEnd end) =>
-        end.Record.Waiting
-            ? (await pipeline.Store.Streams.EstimatesAsync(pipeline.Name, end.Record.Name, end.Record.LastSeq - 1, 1)).FirstOrDefault()
+        end.Record is { Waiting: true, Name: string name, LastSeq: long seq }
+            ? (await pipeline.Store.Streams.EstimatesAsync(pipeline.Name, name, seq - 1, 1)).FirstOrDefault()
             : end.Chunks.SelectMany(Codec.DecodeEstimates).LastOrDefault();
 
     private async Task SmoothAsync(Estimator estimator, SmoothingJob[] jobs, CancellationToken stop)

@@ -30,9 +30,11 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
                 await Log.LoadAsync(Path.Combine(folder, log.File), model, labelled: true),
                 "training"
             );
-            (Series Training, Series HeldOut)[] parts = [.. streams.Select(stream => HoldOut.Gate.Divide(stream, log.Roles[stream.Name]))];
+            (Series Training, Series HeldOut)[] parts =
+                [.. streams.Select(stream => HoldOut.Gate.Divide(stream, log.Roles[stream.Name]))];
             training.AddRange(parts.Select(part => part.Training));
-            logs[log.Id] = new GateLog(streams, [.. parts.Select(part => part.HeldOut).Where(part => part.LabelledRows().Length > 0)]);
+            logs[log.Id] =
+                new GateLog(streams, [.. parts.Select(part => part.HeldOut).Where(part => part.LabelledRows().Length > 0)]);
         }
 
         // With nothing to judge it by, a training is refused before it starts.

@@ -72,8 +72,9 @@ internal static class LogAgreement
             select (log.Key, own, served),
         ];
         return scores is [var worst, .., var favoured] && worst.Best > worst.Active + ClearLoss
-            ? $"it loses on log {worst.Id}, with {worst.Best:F2} dB against the active version's {worst.Active:F2} dB, and does best on "
-                + $"log {favoured.Id}, with {favoured.Best:F2} dB against {favoured.Active:F2} dB; check the labels of log {favoured.Id}"
+            ? $"it loses on log {worst.Id}, with {worst.Best:F2} dB against the active version's {worst.Active:F2} dB, "
+                + $"and does best on log {favoured.Id}, with {favoured.Best:F2} dB against {favoured.Active:F2} dB; "
+                + $"check the labels of log {favoured.Id}"
             : null;
     }
 }

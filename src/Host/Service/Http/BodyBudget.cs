@@ -24,7 +24,8 @@ internal sealed class BodyBudget(long capacity)
     private long working;
     private long arriving;
 
-    private static IResult Full => Problems.Of(StatusCodes.Status429TooManyRequests, "the node is working on as much as it can hold");
+    private static IResult Full =>
+        Problems.Of(StatusCodes.Status429TooManyRequests, "the node is working on as much as it can hold");
 
     /// <summary>Reads a body of at most so many MiB, unpacked, and hands it on, or answers 429. The bytes are valid only during the call.</summary>
     public async Task<IResult> WithBodyAsync(HttpRequest request, int maxMegabytes, Func<ReadOnlyMemory<byte>, Task<IResult>> use)
@@ -40,7 +41,9 @@ internal sealed class BodyBudget(long capacity)
         if (Volatile.Read(ref working) is > 0 and long busy && busy + request.ContentLength > capacity)
             return Full;
 
-        await using GZipStream? unpacked = encoding is "" or "identity" ? null : new(request.Body, CompressionMode.Decompress, true);
+        await using GZipStream? unpacked = encoding is "" or "identity"
+            ? null
+            : new(request.Body, CompressionMode.Decompress, leaveOpen: true);
         long most = 1L + (unpacked is null ? request.ContentLength ?? limit : limit);
         (long arrived, long worked) = (0, 0);
         byte[] buffer = ArrayPool<byte>.Shared.Rent((int)Math.Min(most, FirstBuffer));

@@ -30,7 +30,10 @@ internal sealed class FleetRoutes(NodeState node, EventStreams feeds)
             .Produces<JsonPage.EstimatePage>();
         routes
             .MapGet("/estimates", EstimatesAsync)
-            .Needs(Access.Read, $"The estimates of all streams after a cursor. With Accept: {EventStreams.ContentType}, a live feed")
+            .Needs(
+                Access.Read,
+                $"The estimates of all streams after a cursor. With Accept: {EventStreams.ContentType}, a live feed"
+            )
             .Produces<JsonPage.EstimatePage>(StatusCodes.Status200OK, "application/json", EventStreams.ContentType);
     }
 

@@ -23,7 +23,12 @@ internal sealed class HistoryRoutes(NodeState node, EventStreams feeds)
                 $"The estimates after a seq, or in a range of times. With Accept: {EstimateCsv.ContentType}, as CSV; "
                     + $"with {EventStreams.ContentType}, a live feed that resumes from Last-Event-ID"
             )
-            .Produces<JsonPage.EstimatePage>(StatusCodes.Status200OK, "application/json", EstimateCsv.ContentType, EventStreams.ContentType);
+            .Produces<JsonPage.EstimatePage>(
+                StatusCodes.Status200OK,
+                "application/json",
+                EstimateCsv.ContentType,
+                EventStreams.ContentType
+            );
         routes
             .MapGet("/streams/{stream}/observations", ObservationsAsync)
             .Needs(Access.Read, "The stored rows in a range of times, in time order, late ones too")
@@ -48,17 +53,23 @@ internal sealed class HistoryRoutes(NodeState node, EventStreams feeds)
         {
             if ((from ?? to) is not null)
                 throw new InputException("a live feed starts after a seq, and takes no from or to");
-            return feeds.RunAsync(context, (send, stop) => Feed.OfStream(node.Gateway, live, stream, first).RunAsync(Sink(send), stop));
+            return feeds.RunAsync(
+                context,
+                (send, stop) => Feed.OfStream(node.Gateway, live, stream, first).RunAsync(Sink(send), stop)
+            );
         }
 
-        IAsyncEnumerable<StoredEstimate> found = node.Store.Fleet.HistoryAsync(live.Name, stream, first, from, to).Select(times.Show);
+        IAsyncEnumerable<StoredEstimate> found =
+            node.Store.Fleet.HistoryAsync(live.Name, stream, first, from, to).Select(times.Show);
         return WantsCsv(format, context.Request)
             ? EstimateCsv.WriteAsync(context, live.Model, stream, query.Limit is null ? found : found.Take(size))
             : WritePageAsync();
 
         EstimateSink Sink(EventSink send) =>
             (estimates, _) =>
-                send(estimates.Select(each => ($"{each.Estimate.Seq}", EstimateJson.ToBytes(times.Show(each.Estimate), live.Model))));
+                send(
+                    estimates.Select(each => ($"{each.Estimate.Seq}", EstimateJson.ToBytes(times.Show(each.Estimate), live.Model)))
+                );
 
         async Task WritePageAsync() =>
             await JsonPage.WriteAsync(context.Response, "estimates", await found.Take(size).ToListAsync(), (json, estimate) =>

@@ -28,13 +28,17 @@ internal sealed class IngestRoutes(NodeState node)
             .MapGroup("")
             .ProducesProblem(StatusCodes.Status429TooManyRequests)
             .ProducesProblem(StatusCodes.Status503ServiceUnavailable);
-        rows.MapPost("/observations", (string pipeline, string? stream, HttpRequest request) => RequestAsync(pipeline, stream, request))
+        rows.MapPost(
+                "/observations",
+                (string pipeline, string? stream, HttpRequest request) => RequestAsync(pipeline, stream, request)
+            )
             .Needs(Access.Ingest, "Take rows in. The answer comes once they are durable; one malformed row refuses them all")
             .Accepts<Dictionary<string, JsonElement>[]>("application/json", LogTypes)
             .Produces<Receipt>();
         rows.MapPost(
                 "/streams/{stream}/observations",
-                (string pipeline, string stream, HttpRequest request) => RequestAsync(pipeline, Problems.Checked(stream), request, true)
+                (string pipeline, string stream, HttpRequest request) =>
+                    RequestAsync(pipeline, Problems.Checked(stream), request, isBound: true)
             )
             .Needs(Access.Ingest, "The same, for the rows of one stream")
             .Accepts<Dictionary<string, JsonElement>[]>("application/json", LogTypes)
@@ -75,7 +79,9 @@ internal sealed class IngestRoutes(NodeState node)
             var message = new Message(body, stream ?? OwnTracksName(request), node.Intake.Arrival()) { IsBound = isBound };
             Decoded decoded = live.Decoder.ReadRequest(message);
             await node.Intake.RejectAsync(live, decoded.Rejections);
-            return decoded.Error is { } error ? throw new InputException(error) : TypedResults.Ok(await node.Intake.TakeAsync(live, decoded));
+            return decoded.Error is { } error
+                ? throw new InputException(error)
+                : TypedResults.Ok(await node.Intake.TakeAsync(live, decoded));
         });
 
     /// <summary>A phone sends a refused message again for ever, and nothing after it, so bad rows are answered with 200 too.</summary>
@@ -84,13 +90,13 @@ internal sealed class IngestRoutes(NodeState node)
         {
             string? ownTracks = OwnTracksName(request);
             Decoded decoded = live.Decoder.ReadMessage(new(Payload(request, body), stream ?? ownTracks, node.Intake.Arrival()));
-            Receipt receipt = await node.Intake.TakeAsync(live, decoded);
+            (int accepted, int duplicates, int late) = await node.Intake.TakeAsync(live, decoded);
             request.HttpContext.Response.Headers.CacheControl = "no-store";
 
             // OwnTracks reads the answer as a list of commands.
             return ownTracks is not null
                 ? TypedResults.Text("[]", "application/json")
-                : TypedResults.Ok(new MessageReceipt(receipt.Accepted, receipt.Duplicates, receipt.Late, decoded.Rejected, decoded.Error));
+                : TypedResults.Ok(new MessageReceipt(accepted, duplicates, late, decoded.Rejected, decoded.Error));
         });
 
     private async Task<IResult> WithBodyAsync(
@@ -101,7 +107,8 @@ internal sealed class IngestRoutes(NodeState node)
     )
     {
         LivePipeline live =
-            node.Pipelines.GetValueOrDefault(pipeline) ?? throw Problems.Error(StatusCodes.Status404NotFound, node.Intake.Stray(pipeline));
+            node.Pipelines.GetValueOrDefault(pipeline)
+            ?? throw Problems.Error(StatusCodes.Status404NotFound, node.Intake.Stray(pipeline));
         bool accepted = false;
         try
         {

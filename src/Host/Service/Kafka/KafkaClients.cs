@@ -110,15 +110,13 @@ internal sealed partial class KafkaClients
 
     private Dictionary<string, string> Properties(Dictionary<string, string> defaults, Dictionary<string, string> promises)
     {
-        bool signsIn = settings.Username is not null;
+        bool signsIn = settings.Username is not null,
+            hasTls = (settings.Tls.Authority ?? settings.Tls.Certificate) is not null;
         (string Key, string? Value)[] connection =
         [
             ("bootstrap.servers", string.Join(',', ServiceSettings.Split(settings.Brokers))),
             ("client.id", settings.Group),
-            (
-                "security.protocol",
-                settings.Protocol ?? (signsIn ? "sasl_ssl" : (settings.Tls.Authority ?? settings.Tls.Certificate) is null ? "plaintext" : "ssl")
-            ),
+            ("security.protocol", settings.Protocol ?? (signsIn ? "sasl_ssl" : hasTls ? "ssl" : "plaintext")),
             ("sasl.mechanism", signsIn ? settings.Mechanism.ToUpperInvariant() : null),
             ("sasl.username", settings.Username),
             ("sasl.password", settings.Password),

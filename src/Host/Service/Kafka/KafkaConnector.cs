@@ -33,7 +33,8 @@ internal sealed class KafkaConnector(NodeState node, ILogger log) : IConnector
         foreach (LivePipeline pipeline in node.Pipelines.Values.Where(_ => settings.Consume))
         {
             string errors = Topic(pipeline, topics => topics.Errors, "errors");
-            var source = new KafkaSource(node, pipeline, clients, (place, bad) => sink?.Report(errors, place, bad.Error!, bad.Rejected));
+            var source =
+                new KafkaSource(node, pipeline, clients, (place, bad) => sink?.Report(errors, place, bad.Error!, bad.Rejected));
             sources.Add((source, source.Start(Topic(pipeline, topics => topics.Observations, "observations"), stopping.Token)));
         }
 

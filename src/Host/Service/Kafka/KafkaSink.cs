@@ -73,7 +73,8 @@ internal sealed class KafkaSink : IDisposable
         byte[] report = JsonSerializer.SerializeToUtf8Bytes(
             new { topic = place.Topic, partition = place.Partition.Value, offset = place.Offset.Value, error, rejected }
         );
-        Task sent = Interlocked.Increment(ref waitingReports) > MaxWaitingReports ? Task.CompletedTask : SendAsync(topic, null, report);
+        Task sent =
+            Interlocked.Increment(ref waitingReports) > MaxWaitingReports ? Task.CompletedTask : SendAsync(topic, null, report);
         _ = sent.ContinueWith(_ => Interlocked.Decrement(ref waitingReports), TaskScheduler.Default);
     }
 
@@ -104,7 +105,8 @@ internal sealed class KafkaSink : IDisposable
             }
 
             producer ??= clients.Producer(Fail);
-            delivery = producer.ProduceAsync(topic, new() { Key = key is null ? null : Encoding.UTF8.GetBytes(key), Value = value });
+            delivery =
+                producer.ProduceAsync(topic, new() { Key = key is null ? null : Encoding.UTF8.GetBytes(key), Value = value });
         }
 
         await delivery;

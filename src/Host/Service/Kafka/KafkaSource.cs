@@ -84,13 +84,12 @@ internal sealed class KafkaSource(
         List<Record> records = [];
         try
         {
-            for (
-                int bytes = 0;
-                bytes < MaxGroupBytes && records.Count < MaxGroupRecords && consumer.Consume(records is [] ? Poll : default) is { } record;
-                bytes += record.Message.Value?.Length ?? 0
-            )
+            for (int bytes = 0; bytes < MaxGroupBytes && records.Count < MaxGroupRecords;)
             {
+                if (consumer.Consume(records is [] ? Poll : default) is not { } record)
+                    break;
                 records.Add(record);
+                bytes += record.Message.Value?.Length ?? 0;
             }
         }
         catch (ConsumeException error) when (!error.Error.IsFatal)
@@ -115,7 +114,10 @@ internal sealed class KafkaSource(
         // This fails during a rebalance. The records then come again, to whichever node has their partition.
         Try(() =>
             consumer.Commit(
-                records.GroupBy(record => record.TopicPartition, (part, own) => new TopicPartitionOffset(part, own.Last().Offset + 1))
+                records.GroupBy(
+                    record => record.TopicPartition,
+                    (part, own) => new TopicPartitionOffset(part, own.Last().Offset + 1)
+                )
             )
         );
     }

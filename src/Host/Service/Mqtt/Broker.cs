@@ -24,7 +24,8 @@ internal sealed class Broker(MqttSettings settings)
 
     public static IMqttClient NewClient() => new MqttClientFactory().CreateMqttClient();
 
-    public static IOException Lost(MqttClientDisconnectedEventArgs lost) => new($"the connection to the broker was lost: {lost.Reason}");
+    public static IOException Lost(MqttClientDisconnectedEventArgs lost) =>
+        new($"the connection to the broker was lost: {lost.Reason}");
 
     public static async Task PublishAsync(IMqttClient client, string topic, byte[] payload, CancellationToken stop)
     {
@@ -42,7 +43,9 @@ internal sealed class Broker(MqttSettings settings)
     /// <summary>The sender's topic stays in the payload, where it is only text. A report that the broker refuses must not hold up good rows.</summary>
     public Task ReportAsync(IMqttClient client, string pipeline, string topic, string error, long? rejected, CancellationToken stop)
     {
-        byte[] report = JsonSerializer.SerializeToUtf8Bytes(new { topic = topic[..Math.Min(topic.Length, MaxReportedTopic)], error, rejected });
+        byte[] report = JsonSerializer.SerializeToUtf8Bytes(
+            new { topic = topic[..Math.Min(topic.Length, MaxReportedTopic)], error, rejected }
+        );
         return settings.Publish
             ? client.PublishBinaryAsync(Topics.Errors(pipeline), report, MqttQualityOfServiceLevel.AtLeastOnce, retain: false, stop)
             : Task.CompletedTask;

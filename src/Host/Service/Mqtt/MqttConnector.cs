@@ -23,7 +23,8 @@ internal sealed class MqttConnector(NodeState node) : IConnector
 
     public string? Fault => subscribed.All(consumer => consumer.Value) ? null : "the MQTT broker is not connected";
 
-    public IReadOnlyList<Companion> Companions => settings.Publish ? [ConsumeAsync, WatchAsync, PublishAsync] : [ConsumeAsync, WatchAsync];
+    public IReadOnlyList<Companion> Companions =>
+        settings.Publish ? [ConsumeAsync, WatchAsync, PublishAsync] : [ConsumeAsync, WatchAsync];
 
     /// <summary>All of its work follows the partitions, and starts and ends with them.</summary>
     public Task StartAsync() => Task.CompletedTask;

@@ -50,8 +50,11 @@ internal sealed class MqttConsumer : IListener
         while (await inbox.Reader.WaitToReadAsync(stop))
         {
             List<(Received Message, Decoded Decoded)> group = [];
-            for (int bytes = 0; bytes < MaxGroupBytes && inbox.Reader.TryRead(out Received? next); bytes += next.Payload?.Length ?? 0)
+            for (int bytes = 0; bytes < MaxGroupBytes && inbox.Reader.TryRead(out Received? next);)
+            {
                 group.Add((next, Decode(next)));
+                bytes += next.Payload?.Length ?? 0;
+            }
 
             await node.Intake.InsistAsync(pipeline, [.. group.Select(each => each.Decoded)], () => client.IsConnected, stop);
             foreach ((Received message, Decoded decoded) in group)
@@ -59,7 +62,14 @@ internal sealed class MqttConsumer : IListener
                 if (decoded.Error is { } error)
                 {
                     pipeline.Meter.Count(Counted.MqttMalformed);
-                    await broker.ReportAsync(client, pipeline.Name, message.Delivery.ApplicationMessage.Topic, error, decoded.Rejected, stop);
+                    await broker.ReportAsync(
+                        client,
+                        pipeline.Name,
+                        message.Delivery.ApplicationMessage.Topic,
+                        error,
+                        decoded.Rejected,
+                        stop
+                    );
                 }
 
                 await message.Delivery.AcknowledgeAsync(stop);
@@ -81,7 +91,9 @@ internal sealed class MqttConsumer : IListener
         }
         else
         {
-            inbox.Writer.TryWrite(new(delivery, payload.Length > MaxPayloadBytes ? null : payload.ToArray(), node.Intake.Arrival()));
+            inbox.Writer.TryWrite(
+                new(delivery, payload.Length > MaxPayloadBytes ? null : payload.ToArray(), node.Intake.Arrival())
+            );
         }
 
         return Task.CompletedTask;

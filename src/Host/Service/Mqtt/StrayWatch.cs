@@ -16,9 +16,8 @@ internal sealed class StrayWatch : IListener
 
     private readonly Broker broker;
     private readonly IMqttClient client;
-    private readonly Channel<(string Pipeline, string Topic, string Error)> reports = Channel.CreateBounded<(string, string, string)>(
-        MaxWaitingReports
-    );
+    private readonly Channel<(string Pipeline, string Topic, string Error)> reports =
+        Channel.CreateBounded<(string, string, string)>(MaxWaitingReports);
 
     public StrayWatch(NodeState node, Broker broker, IMqttClient client)
     {

@@ -12,7 +12,8 @@ internal sealed class Topics(string pipeline, DeviceSettings devices)
 
     /// <summary>A wide filter would otherwise bring the service's own output back in.</summary>
     private readonly string[] skipped = ["rtsnet/+/estimates/#", "rtsnet/+/errors", .. ServiceSettings.Split(devices.Skip)];
-    private readonly int[] levels = Array.ConvertAll(ServiceSettings.Split(devices.StreamLevels), level => int.Parse(level, null) - 1);
+    private readonly int[] levels =
+        Array.ConvertAll(ServiceSettings.Split(devices.StreamLevels), level => int.Parse(level, null) - 1);
 
     /// <summary>What to subscribe to.</summary>
     public IReadOnlyList<string> Filters { get; } =

@@ -214,7 +214,14 @@ internal sealed class KafkaSettings
 
     public bool Publish { get; set; } = true;
 
-    [AllowedValues(null, "plaintext", "ssl", "sasl_plaintext", "sasl_ssl", ErrorMessage = "expected plaintext, ssl, sasl_plaintext or sasl_ssl")]
+    [AllowedValues(
+        null,
+        "plaintext",
+        "ssl",
+        "sasl_plaintext",
+        "sasl_ssl",
+        ErrorMessage = "expected plaintext, ssl, sasl_plaintext or sasl_ssl"
+    )]
     public string? Protocol { get; set; }
 
     [AllowedValues("plain", "scram-sha-256", "scram-sha-512", ErrorMessage = "expected plain, scram-sha-256 or scram-sha-512")]

@@ -86,7 +86,9 @@ internal static partial class SettingsCheck
 
     /// <summary>Where a map's tiles come from, as a content security policy names it. Null for a bad URL.</summary>
     public static string? TileOrigin(string url) =>
-        TileUrl().Match(url) is { Success: true } match ? match.Groups[1].Value.Replace("{s}", "*", StringComparison.Ordinal) : null;
+        TileUrl().Match(url) is { Success: true } match
+            ? match.Groups[1].Value.Replace("{s}", "*", StringComparison.Ordinal)
+            : null;
 
     public static (string Host, int Port) HostAndPort(string text) =>
         NodeAddress().Match(text) is { Success: true } match
