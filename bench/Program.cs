@@ -5,6 +5,7 @@ using RtsNet.Streams.Bench.Paper;
 using RtsNet.Streams.Bench.Rig;
 using RtsNet.Streams.Bench.Service;
 using RtsNet.Streams.Bench.Speed;
+using RtsNet.Streams.Bench.Unlabelled;
 
 var json = new Option<bool>("--json") { Description = "Print the figures as one JSON object", Recursive = true };
 var root = new RootCommand("Benchmarks. Run them in Release, while nothing else runs.") { json };
@@ -50,4 +51,14 @@ chaos.SetAction(async parsed =>
 });
 root.Add(chaos);
 root.Add(PaperBench.Command());
+
+var wild = new Option<string>("--wild") { Description = "A folder with aircraft.csv.gz and ships.csv.gz" };
+var unlabelled = new Command("unlabelled", "Error and coverage with no labels, on random logs and on real tracks") { wild };
+unlabelled.SetAction(async parsed =>
+{
+    var figures = new Figures();
+    await UnlabelledBench.RunAsync(figures, parsed.GetValue(wild));
+    figures.Print(parsed.GetValue(json));
+});
+root.Add(unlabelled);
 return await root.Parse(args).InvokeAsync();

@@ -72,7 +72,7 @@ internal sealed class HybridSmoother : Baseline
             (stream, row) =>
             {
                 double[] mean = new double[m];
-                StreamStart.Explain(model, [.. stream.Observations(row)], [], dt, mean, [.. mean.Select(_ => true)]);
+                StartSearch.Explain(model, [.. stream.Observations(row)], [], dt, mean, [.. mean.Select(_ => true)]);
                 return mean;
             }
         );

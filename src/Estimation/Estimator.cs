@@ -22,7 +22,7 @@ public sealed class Estimator
         Calibration? calibration = null,
         ValidationReport? validation = null
     )
-        : this(new SmootherSetup(model.RequireFit(), tuning, network, calibration ?? Calibration.None(model)), validation) { }
+        : this(new SmootherSetup(model.RequireFit(), network is null ? tuning : tuning.Fixed, network, calibration ?? Calibration.None(model)), validation) { }
 
     private Estimator(SmootherSetup setup, ValidationReport? validation) => (Setup, Validation) = (setup, validation);
 
@@ -47,14 +47,17 @@ public sealed class Estimator
     /// <exception cref="InputException">The file is missing, damaged, or of a later format.</exception>
     public static Estimator Load(string path) => Read(InputFile.ReadAll(path, WeightsFile.MaxMiB), path);
 
-    /// <summary>The classical smoother of a model. Noise that the model leaves out is fitted to the sample's observations by likelihood.</summary>
+    /// <summary>
+    /// The classical smoother of a model. Noise that the model leaves out adapts to each stream. Its prior is fitted to the
+    /// sample's observations by likelihood; with no sample there is none.
+    /// </summary>
     /// <exception cref="InputException">The model leaves f or h to be fitted, which takes labels.</exception>
     public static Estimator FromModel(Model model, params IReadOnlyList<Series> sample)
     {
         model.RequireFit();
         return new Estimator(
             model,
-            Tuning.StatedBy(model) ?? LikelihoodFit.Fit(model, [.. sample.Select(series => Development.Of(model, series))])
+            Tuning.StatedBy(model) ?? NoisePrior.Fit(model, [.. sample.Select(series => Development.Of(model, series))])
         );
     }
 
@@ -66,6 +69,9 @@ public sealed class Estimator
                 nameof(particles),
                 $"The particles and the trajectories must each be from 1 to {MaxParticles}."
             );
+
+    /// <summary>The same estimator, whose estimates come with a <see cref="Diagnosis"/>.</summary>
+    public Estimator WithDiagnosis() => new(Setup with { Diagnoses = true }, Validation);
 
     /// <summary>Writes a weights file. It appears whole or not at all.</summary>
     public void Save(string path)

@@ -1,16 +1,20 @@
 using System.Security.Cryptography;
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Storage.Engines;
 
 namespace RtsNet.Streams.Storage;
 
-/// <summary>A version's weights file and its SHA-256. While a model's noise is still to be fitted, the bytes are its text and the hash is empty.</summary>
+/// <summary>A version's weights file and its SHA-256. For a bare model that leaves noise out, the bytes are its text and the hash is empty.</summary>
 internal sealed record Weights(byte[] Bytes, string Hash)
 {
     public bool IsFitted => Hash.Length > 0;
 
     public static Weights Of(byte[] file) => new(file, HashOf(file));
+
+    public Estimator ToEstimator(string source) =>
+        IsFitted ? Estimator.Read(Bytes, source) : Estimator.FromModel(Model.Parse(System.Text.Encoding.UTF8.GetString(Bytes), source));
 
     public static string HashOf(byte[] bytes) => Convert.ToHexStringLower(SHA256.HashData(bytes));
 }
@@ -92,16 +96,6 @@ internal sealed class VersionStore(Engine engine)
 
     public Task<int> AddAsync(string pipeline, Weights weights, string origin) =>
         engine.WriteAsync(session => AddAsync(session, pipeline, weights, origin));
-
-    /// <summary>Completes a version whose noise was still to be fitted. Only the first call counts.</summary>
-    public Task FitAsync(string pipeline, int version, Weights weights) =>
-        engine.ExecuteAsync(
-            "UPDATE versions SET weights = @p2, hash = @p3 WHERE pipeline = @p0 AND version = @p1 AND hash = ''",
-            pipeline,
-            version,
-            weights.Bytes,
-            weights.Hash
-        );
 
     public Task ActivateAsync(string pipeline, int version) =>
         engine.WriteAsync(session => ActivateAsync(session, pipeline, version));

@@ -1,5 +1,6 @@
 using System.IO.Compression;
 using System.Text.Json;
+using RtsNet.Streams.Bench.Unlabelled;
 
 namespace RtsNet.Streams.Tests.Commands;
 
@@ -101,6 +102,16 @@ public class PublicDataTests : Workspace
 
         // It gives −25.84 dB.
         Assert.InRange((await Evaluate(Lorenz, "--weights", In("w")))["rtsnet"], double.MinValue, -25.7);
+    }
+
+    [DataTheory]
+    [InlineData("aircraft")]
+    [InlineData("ships")]
+    public async Task Hidden_fixes_of_real_tracks_are_found_as_well_as_by_a_straight_line(string name)
+    {
+        var model = name == "ships" ? HiddenFixes.Ships : HiddenFixes.Aircraft;
+        var (ours, line) = await HiddenFixes.MeasureAsync(PublicData.File("wild", $"{name}.csv.gz"), model, skipsRepeats: name == "aircraft");
+        Assert.All(ours.Zip(line), pair => Assert.InRange(pair.First, 0, (1.05 * pair.Second) + 1));
     }
 
     private static async Task<Dictionary<string, double>> Evaluate(string set, params string[] options)

@@ -17,8 +17,18 @@ public class ReleasedProgramTests : Workspace
             double[] then = [.. line[1..].Select(cell => double.Parse(cell, null))];
             if (name.EndsWith("_db", StringComparison.Ordinal))
                 Assert.All(then.Zip(values), error => Assert.InRange(error.Second, double.MinValue, error.First + 0.1));
+            else if (name == "built")
+                AssertCloseInStandardDeviations(then, values);
             else
                 AssertClose(then, values, 1e-4);
         }
+    }
+
+    /// <summary>The built model has heavy tails, which no longer take any weight from readings that fit. It has a count, two means and two deviations.</summary>
+    private static void AssertCloseInStandardDeviations(double[] then, double[] now)
+    {
+        Assert.Equal(then[0], now[0]);
+        for (int k = 1; k < then.Length; k++)
+            Assert.Equal(then[k], now[k], 0.01 * then[3 + ((k - 1) % 2)]);
     }
 }

@@ -137,7 +137,7 @@ public class SensorCasesTests : Workspace
             [0, 0],
             M([1, 0], [0, 1]),
             [
-                .. rows.Select(row => new Step(
+                .. rows.Select(row => new TextbookStep(
                     M([1, 1], [0, 1]),
                     M([0.5, 0], [0, 0.5]),
                     M([1, 0]),

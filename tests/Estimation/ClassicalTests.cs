@@ -39,7 +39,7 @@ public class ClassicalTests
             var expected = Run(
                 [.. Enumerable.Repeat(1.0, m)],
                 p,
-                [.. Enumerable.Range(0, 30).Select(t => new Step(f, q, h, r, series.Observations(t).ToArray()))]
+                [.. Enumerable.Range(0, 30).Select(t => new TextbookStep(f, q, h, r, series.Observations(t).ToArray()))]
             );
             var estimator = Estimator.FromModel(model);
             AssertClose(expected.Filtered.Flatten(), estimator.Smooth(series, method: Method.Kalman).Values(), 1e-9);

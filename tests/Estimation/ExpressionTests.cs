@@ -101,7 +101,7 @@ public class ExpressionTests
     private static void AssertCompiles(Expr value)
     {
         var output = new Port();
-        var program = new LaneProgram([Input, output], () => [new(output, 0, [value])]);
+        var program = new LaneProgram<Arguments>([Input, output], () => [new(output, 0, [value])]);
         foreach (var lanes in (Lanes[])[new(128), new(256), new(512), new(128, Lone: true)])
         {
             LaneTable<double> inputs = new(2, lanes.Count),
@@ -112,8 +112,10 @@ public class ExpressionTests
             ];
             foreach (var (lane, point) in points.Index())
                 inputs.Write(0, 0, lane, point);
-            program.For(lanes).Run(inputs[0], outputs[0]);
+            program.For(lanes).Run(new(inputs[0], outputs[0]));
             AssertClose([.. points.Select(point => Evaluate(value, point))], outputs.Span(0).ToArray(), 1e-12);
         }
     }
+
+    private readonly record struct Arguments(Frame Input, Frame Output);
 }

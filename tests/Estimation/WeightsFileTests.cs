@@ -13,7 +13,7 @@ public class WeightsFileTests : Workspace
     {
         Example.Save(In("w.safetensors"));
         var stream = Simulate(Example.Model, 1, 50)[0];
-        Assert.Equal(Example.Smooth(stream).Values(), Estimator.Load(In("w.safetensors")).Smooth(stream).Values());
+        AssertClose(Example.Smooth(stream).Values(), Estimator.Load(In("w.safetensors")).Smooth(stream).Values(), 0);
     }
 
     /// <summary>The fixtures come from simulated data and are never made again: users' files look like them.</summary>

@@ -296,24 +296,6 @@ public class IngestTests : ServiceWorkspace
     }
 
     [Fact]
-    public async Task Noise_that_the_model_leaves_out_is_fitted_once_to_the_first_rows()
-    {
-        string[] settings = [$"model={PathOf("position")}", "lag=10"];
-        var client = await Serve(settings);
-        await client.PostAsync("observations", Csv(One, 0, 50));
-        Assert.Empty(await client.EstimatesAsync("s0"));
-        await client.PostAsync("observations", Csv(One, 50, 100));
-        await Stop();
-        client = await Serve(settings);
-        await client.PostAsync("observations", Csv(One, 150, 50));
-        await client.PostAsync("streams/s0/close");
-        AssertServed(
-            Estimator.FromModel(Load("position"), One[0].Slice(0, 150)).Smooth(One[0], new Window(10)),
-            await client.EstimatesAsync("s0")
-        );
-    }
-
-    [Fact]
     public async Task Pipelines_keep_their_streams_apart_and_streams_are_paged()
     {
         var client = await Serve("lag=0", $"pipelines:second:model={PathOf("radar")}", "pipelines:second:lag=0");

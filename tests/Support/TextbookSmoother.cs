@@ -8,14 +8,14 @@ internal static class TextbookSmoother
     public static Matrix<double> M(params double[][] rows) => Matrix<double>.Build.DenseOfRowArrays(rows);
 
     /// <summary>One step of constant velocity on a line, whose position is read with some variance.</summary>
-    public static Step ConstantVelocity(double dt, double q, double reading, double r = 1) =>
+    public static TextbookStep ConstantVelocity(double dt, double q, double reading, double r = 1) =>
         new(M([1, dt], [0, 1]), q * M([dt * dt * dt / 3, dt * dt / 2], [dt * dt / 2, dt]), M([1, 0]), M([r]), [reading]);
 
     /// <summary>Each step's means, then standard deviations. Missing readings are struck from H and R.</summary>
     public static (double[][] Filtered, double[][] Smoothed) Run(
         double[] mean,
         Matrix<double> covariance,
-        IReadOnlyList<Step> steps
+        IReadOnlyList<TextbookStep> steps
     )
     {
         var (x, p) = (Vector<double>.Build.Dense(mean), covariance);
@@ -62,7 +62,7 @@ internal static class TextbookSmoother
 
     public static double[] Flatten(this IEnumerable<double[]> rows) => [.. rows.SelectMany(row => row)];
 
-    internal sealed record Step(
+    internal sealed record TextbookStep(
         Matrix<double> F,
         Matrix<double> Q,
         Matrix<double> H,

@@ -20,9 +20,8 @@ internal sealed class CarriedState(Model model)
     /// <summary>The guide's filtered belief, once the stream has started.</summary>
     public double[] Belief { get; set; } = [];
 
-    /// <summary>The latest value of each input; then, in a geographic model, the latest fix.</summary>
-    public double[] Inputs { get; set; } =
-    [.. new double[model.Inputs.Count], .. model.IsGeographic ? (double[])[double.NaN, double.NaN] : []];
+    /// <summary>The latest value of each input; then what the rule for repeated readings remembers.</summary>
+    public double[] Inputs { get; set; } = new double[model.Inputs.Count];
 
     /// <summary>What the stream has shown of its own noise so far. Empty until it has shown anything.</summary>
     public double[] Noise { get; set; } = [];
@@ -39,7 +38,7 @@ internal sealed class CarriedState(Model model)
     /// <summary>Whether the two arrays below are in use. If not, the network starts from the guide's mean.</summary>
     public bool NetworkRunning { get; set; }
 
-    /// <summary>The forward state of every pass; for a particle method, its particles.</summary>
+    /// <summary>The forward state of every pass; for a particle method, its particles; with adaptive noise, its hypotheses.</summary>
     public double[] Forward { get; set; } = [];
 
     /// <summary>The forward network's hidden state in every pass.</summary>

@@ -30,6 +30,9 @@ public sealed class Estimates
     /// <summary>Why some rows are NaN, or null where all have estimates.</summary>
     public string? Failure { get; internal set; }
 
+    /// <summary>The weights of the readings and the jumps, where the estimator was asked for them and has smoothed any rows.</summary>
+    public Diagnosis? Diagnosis { get; internal set; }
+
     /// <summary>The furthest that the network was from its guide, in the guide's standard deviations.</summary>
     internal double Stray { get; set; }
 

@@ -49,7 +49,7 @@ public sealed class Series
     /// <summary>Whether the rows of a geographic stream have been laid on its plane. Its estimates then stay there too.</summary>
     internal bool IsDeveloped { get; set; }
 
-    /// <summary>In developed rows, the metres in the last decimal place of the stream's degrees so far; 0 where that is finer than 1e-6 or unknown.</summary>
+    /// <summary>In developed rows, the metres in a step of the grid that the stream's fixes have lain on so far; 0 where that is finer than 1e-6 degrees or unknown.</summary>
     internal (double East, double North) Resolution { get; set; }
 
     /// <summary>Adds a row. NaN is missing, and so is all of a span that is left empty.</summary>

@@ -10,15 +10,15 @@ namespace RtsNet.Streams.Estimation.Classical;
 /// Blocks laid side by side, one in each lane, as steps 1 to <see cref="Length"/>. A shorter block is followed by steps
 /// that take no time, observe nothing and are cut, so they leave its result alone.
 /// </summary>
-internal sealed class BlockLanes(Model model, Lanes lanes)
+internal sealed class BlockLanes(Model model, Lanes lanes, bool adaptive = false)
 {
     /// <summary>Stands for a standard deviation of 0, which in a step means that the reading has none.</summary>
-    private const double Exact = 1e-100;
+    public const double Exact = 1e-100;
 
     /// <summary>Lanes are filled in turns of this many steps, so that the frames being written stay in the cache.</summary>
     private const int Turn = 16;
 
-    private readonly StepFields fields = GuidePrograms.Of(model).Step;
+    private readonly StepFields fields = GuidePrograms.Of(model, adaptive).Step;
     private readonly Block[] blocks = new Block[lanes.Count];
     private readonly Cursor[] cursors = new Cursor[lanes.Count];
     private readonly LaneTable<int> rows = new(1, lanes.Count);
@@ -26,8 +26,14 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
 
     public Lanes Lanes => lanes;
 
+    /// <summary>Whether the steps have room for noise of their own.</summary>
+    public bool IsAdaptive => adaptive;
+
+    /// <summary>The programs that read these steps.</summary>
+    public GuidePrograms Programs { get; } = GuidePrograms.Of(model, adaptive);
+
     /// <summary>The <see cref="StepFields"/> of each step, and of one more after the last.</summary>
-    public LaneTable<double> Steps { get; } = new(GuidePrograms.Of(model).Step.Width, lanes.Count);
+    public LaneTable<double> Steps { get; } = new(GuidePrograms.Of(model, adaptive).Step.Width, lanes.Count);
 
     /// <summary>The number of lanes in use.</summary>
     public int Count { get; private set; }
@@ -49,13 +55,17 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
     /// <summary>The step of a lane's last emitted row.</summary>
     public int CarryStep(int lane) => cursors[lane].CarryStep;
 
-    /// <summary>Copies what a stream holds over from its rows up to a step: see <see cref="CarriedState.Inputs"/>. The fix is that of the last emitted row.</summary>
-    public void ReadHeld(int step, int lane, double[] held)
+    public int LastCarryStep()
     {
-        Steps.Read(step, fields.Inputs.Offset, lane, held.AsSpan(0, fields.Inputs.Size));
-        if (model.IsGeographic)
-            (held[^2], held[^1]) = cursors[lane].CarriedFix;
+        int last = 0;
+        for (int lane = 0; lane < Count; lane++)
+            last = Math.Max(last, CarryStep(lane));
+        return last;
     }
+
+    /// <summary>Copies the inputs that are in force at a step: see <see cref="CarriedState.Inputs"/>.</summary>
+    public void ReadHeld(int step, int lane, double[] held) =>
+        Steps.Read(step, fields.Inputs.Offset, lane, held.AsSpan(0, fields.Inputs.Size));
 
     public void Load(ReadOnlySpan<Block> source, double nominalStep)
     {
@@ -64,11 +74,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
         for (int lane = 0; lane < Count; lane++)
         {
             Length = Math.Max(Length, blocks[lane].Steps);
-            cursors[lane] = new Cursor
-            {
-                Row = blocks[lane].Offset,
-                Fix = !model.IsGeographic ? default : (blocks[lane].State.Inputs[^2], blocks[lane].State.Inputs[^1]),
-            };
+            cursors[lane] = new Cursor { Row = blocks[lane].Offset };
         }
 
         Steps.Reserve(Length + 2);
@@ -108,7 +114,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
         for (int t = first; t < first + count; t++)
         {
             Span<double> step = Steps.Span(t)[lane..];
-            step[fields.Inflation.Offset * width] = 1;
+            step[fields.ObservationInflation.Offset * width] = 1;
             rows[t, 0, lane] = -1;
             if (t >= block.Steps)
                 Cut(t, lane);
@@ -130,12 +136,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
                 continue;
 
             ReadOnlySpan<double> row = block.Rows.Row(cursor.Row);
-            int skipped = 0;
-
-            // A logger that runs faster than its receiver repeats the last fix, which is no new evidence.
-            if (model.IsGeographic && !double.IsNaN(row[0]))
-                (skipped, cursor.Fix) = (cursor.Fix == (row[0], row[1]) ? 2 : 0, (row[0], row[1]));
-            for (int j = skipped, at = skipped * width; j < n; j++, at += width)
+            for (int j = 0, at = 0; j < n; j++, at += width)
             {
                 if (double.IsNaN(row[j]))
                     continue;
@@ -148,7 +149,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
             rows[t, 0, lane] = cursor.Row;
             if (++cursor.Row == block.Offset + block.Emit)
             {
-                (cursor.CarryStep, cursor.CarriedFix) = (t, cursor.Fix);
+                cursor.CarryStep = t;
                 marks[t, 1, 0] |= 1u << lane;
             }
         }
@@ -171,7 +172,5 @@ internal sealed class BlockLanes(Model model, Lanes lanes)
         public int StepsLeft;
         public int CarryStep;
         public double Dt;
-        public (double East, double North) Fix;
-        public (double East, double North) CarriedFix;
     }
 }

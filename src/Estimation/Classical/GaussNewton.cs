@@ -15,16 +15,17 @@ internal interface IRefinement
 /// </summary>
 internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guide) : IRefinement
 {
+    /// <summary>Bounds on the work. A step that ten halvings do not rescue points the wrong way.</summary>
     private const int MaxIterations = 30,
         MaxHalvings = 10;
 
     private readonly int m = model.States.Count;
-    private readonly LaneKernel filter = GuidePrograms.Of(model).FilterAround.For(blocks.Lanes);
-    private readonly LaneKernel smooth = GuidePrograms.Of(model).SmoothAround.For(blocks.Lanes);
-    private readonly LaneKernel stepCost = GuidePrograms.Of(model).StepCost.For(blocks.Lanes);
-    private readonly LaneKernel startCost = GuidePrograms.Of(model).StartCost.For(blocks.Lanes);
-    private readonly LaneKernel smoothStart = GuidePrograms.Of(model).Smooth.For(blocks.Lanes);
-    private readonly LaneTable<double> smoothed = new(GuidePrograms.Of(model).Belief.Width, 1, 2);
+    private readonly LaneKernel<GuideFrames> filter = blocks.Programs.FilterAround.For(blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> smooth = blocks.Programs.SmoothAround.For(blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> stepCost = blocks.Programs.StepCost.For(blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> startCost = blocks.Programs.StartCost.For(blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> smoothStart = blocks.Programs.Smooth.For(blocks.Lanes);
+    private readonly LaneTable<double> smoothed = new(blocks.Programs.Belief.Width, 1, 2);
     private readonly LaneTable<double> term = new(1, 1);
     private LaneTable<double> current = new(model.States.Count, 1);
     private LaneTable<double> trial = new(model.States.Count, 1);
@@ -37,7 +38,7 @@ internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guid
 
         // The trajectory includes the state before the first row, which the extended smoother stops short of.
         estimates.Span(1)[..m].CopyTo(smoothed.Span(1));
-        smoothStart.Run(guide.Settings, steps[0], steps[1], guide.Filtered[0], smoothed[1], smoothed[0], estimates[0], default);
+        smoothStart.Run(Backward(0));
         for (int t = 0; t <= last; t++)
             estimates.Span(t)[..m].CopyTo(current.Span(t));
 
@@ -49,27 +50,32 @@ internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guid
         )
         {
             for (int t = 1; t <= last; t++)
-                filter.Run(guide.Settings, steps[t], guide.Filtered[t - 1], guide.Filtered[t], current[t - 1], current[t]);
-            for (int t = last; t >= 0; t--)
             {
-                smooth.Run(
-                    guide.Settings,
-                    steps[t],
-                    steps[t + 1],
-                    guide.Filtered[t],
-                    smoothed[~t & 1],
-                    smoothed[t & 1],
-                    estimates[t],
-                    current[t]
+                filter.Run(
+                    new(guide.Settings, steps[t], Filtered: guide.Filtered[t - 1], Result: guide.Filtered[t], Before: current[t - 1], Now: current[t])
                 );
             }
 
+            for (int t = last; t >= 0; t--)
+                smooth.Run(Backward(t));
             (before, cost) = (cost, Search(cost));
         }
 
         for (int t = 1; t <= last; t++)
             current.Span(t).CopyTo(estimates.Span(t));
     }
+
+    private GuideFrames Backward(int t) =>
+        new(
+            Settings: guide.Settings,
+            Step: blocks.Steps[t],
+            NextStep: blocks.Steps[t + 1],
+            Filtered: guide.Filtered[t],
+            Later: smoothed[~t & 1],
+            Result: smoothed[t & 1],
+            Estimate: guide.Estimates[t],
+            Now: current[t]
+        );
 
     /// <summary>Moves the trajectory towards the linearised smoother's as far as lowers the cost, and gives the new cost.</summary>
     private double Search(double cost)
@@ -98,11 +104,11 @@ internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guid
 
     private double Cost(LaneTable<double> trajectory)
     {
-        startCost.Run(guide.Filtered[0], trajectory[0], term[0]);
+        startCost.Run(new(Filtered: guide.Filtered[0], Now: trajectory[0], Result: term[0]));
         double sum = term[0, 0, 0];
         for (int t = 1; t <= blocks.Length; t++)
         {
-            stepCost.Run(guide.Settings, blocks.Steps[t], trajectory[t - 1], trajectory[t], term[0]);
+            stepCost.Run(new(guide.Settings, blocks.Steps[t], Before: trajectory[t - 1], Now: trajectory[t], Result: term[0]));
             sum += term[0, 0, 0];
         }
 

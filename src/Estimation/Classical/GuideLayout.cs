@@ -3,43 +3,6 @@ using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Classical;
 
-/// <summary>One step of a block. A gap is bridged by steps with nothing present.</summary>
-internal sealed class StepFields
-{
-    public StepFields(Model model)
-    {
-        int n = model.Observations.Count;
-        Observed = Slack.Then(n);
-        Present = Observed.Then(n);
-        Deviation = Present.Then(n);
-        Inputs = Deviation.Then(model.Inputs.Count);
-    }
-
-    /// <summary>The time since the step before.</summary>
-    public Field Dt { get; } = new(0, 1);
-
-    /// <summary>1 where the backward pass starts, so that nothing later reaches this step.</summary>
-    public Field Cut { get; } = new(1, 1);
-
-    /// <summary>The factor on the observation noise that reweighting gives this step.</summary>
-    public Field Inflation { get; } = new(2, 1);
-
-    /// <summary>What a jump adds to this step's process noise, as a multiple of it.</summary>
-    public Field Slack { get; } = new(3, 1);
-
-    public Field Observed { get; }
-
-    /// <summary>1 for each observation that is there.</summary>
-    public Field Present { get; }
-
-    /// <summary>Each reading's own standard deviation, or 0 where it has none.</summary>
-    public Field Deviation { get; }
-
-    public Field Inputs { get; }
-
-    public int Width => Inputs.End;
-}
-
 /// <summary>What the guide offers a network at one step t.</summary>
 internal sealed class GainFields
 {
@@ -73,6 +36,9 @@ internal sealed class GainFields
     public int Width => NextPredictedStd.End;
 }
 
+/// <summary>States and observations that nothing links to the others, such as one axis of a track.</summary>
+internal sealed record Subsystem(int[] States, int[] Observations);
+
 /// <summary>
 /// A belief in memory: the mean, then those entries of the covariance's lower triangle that can differ from zero.
 /// States that nothing couples, such as the axes of a kinematic model, then cost only what separate filters would.
@@ -85,7 +51,13 @@ internal sealed class BeliefFields
     public BeliefFields(Model model)
     {
         size = model.States.Count;
-        int[] labels = CoupledGroups(model);
+        int[] labels = CouplingLabels(model);
+        Subsystems =
+        [
+            .. from label in labels[..size].Distinct()
+            let members = Enumerable.Range(0, labels.Length).Where(k => labels[k] == label).ToArray()
+            select new Subsystem([.. members.Where(k => k < size)], [.. members.Where(k => k >= size).Select(k => k - size)]),
+        ];
         Entries =
         [
             .. from i in Enumerable.Range(0, size)
@@ -100,21 +72,29 @@ internal sealed class BeliefFields
 
     public (int Row, int Column)[] Entries { get; }
 
+    public Subsystem[] Subsystems { get; }
+
     public int Width => size + Entries.Length;
 
     public int VarianceOf(int state) => places[state, state];
 
-    public Belief Read(Port port) =>
+    /// <summary>Where a subsystem's means and covariances lie.</summary>
+    public int[] PlacesOf(Subsystem subsystem) =>
+        [.. subsystem.States, .. Enumerable.Range(size, Entries.Length).Where(k => subsystem.States.Contains(Entries[k - size].Row))];
+
+    public Belief Read(Port port) => Read(port[new Field(0, Width)]);
+
+    public Belief Read(Expr[] values) =>
         new(
-            ExprMatrix.Column(port[new Field(0, size)]),
-            new ExprMatrix(size, size, (i, j) => places[i, j] == 0 ? 0 : port[places[i, j]])
+            ExprMatrix.Column(values[..size]),
+            new ExprMatrix(size, size, (i, j) => places[i, j] == 0 ? 0 : values[places[i, j]])
         );
 
     public Expr[] Flatten(Belief belief) =>
         [.. belief.Mean.Entries, .. Entries.Select(entry => belief.Covariance[entry.Row, entry.Column])];
 
-    /// <summary>A label for each state, equal for those that F, H or a covariance can link.</summary>
-    private static int[] CoupledGroups(Model model)
+    /// <summary>A label for each state and then each observation, equal for those that F, H or a covariance can link.</summary>
+    private static int[] CouplingLabels(Model model)
     {
         int m = model.States.Count,
             n = model.Observations.Count;

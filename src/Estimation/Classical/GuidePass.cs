@@ -6,93 +6,58 @@ using static System.Runtime.CompilerServices.MethodImplOptions;
 namespace RtsNet.Streams.Estimation.Classical;
 
 /// <summary>Runs the classical filter or smoother over the blocks in a set of lanes. For one thread.</summary>
-internal sealed class GuidePass
+internal sealed class GuidePass(Model model, BlockLanes blocks)
 {
-    private readonly BlockLanes blocks;
-    private readonly LaneTable<double> settings;
-    private readonly LaneTable<double> smoothed;
-    private readonly LaneTable<double> innovations;
-    private readonly LaneKernel filter;
-    private readonly LaneKernel filterWithGains;
-    private readonly LaneKernel smooth;
-    private readonly LaneKernel smoothWithGains;
-    private readonly LaneKernel smoothAndReweight;
-    private readonly LaneKernel reweight;
-    private readonly LaneKernel slacken;
-    private readonly LaneKernel report;
-    private readonly LaneKernel measure;
+    private readonly LaneTable<double> settings = new(KalmanEquations.SettingsWidth(model), 1);
+    private readonly LaneTable<double> smoothed = new(blocks.Programs.Belief.Width, blocks.Lanes.Count, 2);
+    private readonly LaneTable<double> measured = new(Math.Max(3, model.Observations.Count), blocks.Lanes.Count);
+    private readonly LaneKernel<GuideFrames> filter = blocks.Programs.Filter.For(blocks.Lanes),
+        filterWithGains = blocks.Programs.FilterWithGains.For(blocks.Lanes),
+        smooth = blocks.Programs.Smooth.For(blocks.Lanes),
+        smoothWithGains = blocks.Programs.SmoothWithGains.For(blocks.Lanes),
+        smoothAndReweight = blocks.Programs.SmoothAndReweight.For(blocks.Lanes),
+        reweightReadings = blocks.Programs.ReweightReadings.For(blocks.Lanes),
+        reweightProcess = blocks.Programs.ReweightProcess.For(blocks.Lanes),
+        report = blocks.Programs.Report.For(blocks.Lanes),
+        likelihood = blocks.Programs.Likelihood.For(blocks.Lanes),
+        standardise = blocks.Programs.Standardise.For(blocks.Lanes);
+
     private int rounds;
     private int jumpRounds;
 
-    public GuidePass(Model model, BlockLanes blocks)
-    {
-        this.blocks = blocks;
-        (GuidePrograms programs, Lanes lanes) = (GuidePrograms.Of(model), blocks.Lanes);
-        int m = model.States.Count,
-            n = model.Observations.Count;
-        settings = new(KalmanEquations.Scalars + (m * m) + n + (n * n), 1);
-        Filtered = new(programs.Belief.Width, lanes.Count);
-        smoothed = new(programs.Belief.Width, lanes.Count, 2);
-        Estimates = new(2 * m, lanes.Count);
-        Gains = new(programs.Gains.Width, lanes.Count);
-        innovations = new(3, lanes.Count);
-        (filter, filterWithGains) = (programs.Filter.For(lanes), programs.FilterWithGains.For(lanes));
-        (smooth, smoothWithGains) = (programs.Smooth.For(lanes), programs.SmoothWithGains.For(lanes));
-        (smoothAndReweight, reweight) = (programs.SmoothAndReweight.For(lanes), programs.Reweight.For(lanes));
-        (slacken, report, measure) = (programs.Slacken.For(lanes), programs.Report.For(lanes), programs.Innovations.For(lanes));
-    }
-
     /// <summary>The filtered belief after each step; step 0 is the start.</summary>
-    public LaneTable<double> Filtered { get; }
+    public LaneTable<double> Filtered { get; } = new(blocks.Programs.Belief.Width, blocks.Lanes.Count);
 
     /// <summary>The means, then the standard deviations, at each step.</summary>
-    public LaneTable<double> Estimates { get; }
+    public LaneTable<double> Estimates { get; } = new(2 * model.States.Count, blocks.Lanes.Count);
 
     /// <summary>The <see cref="GainFields"/> of each step, where they were asked for.</summary>
-    public LaneTable<double> Gains { get; }
+    public LaneTable<double> Gains { get; } = new(blocks.Programs.Gains.Width, blocks.Lanes.Count);
 
     public Frame Settings => settings[0];
 
+    /// <summary>Adaptive steps come with their weights, and get no rounds of reweighting here.</summary>
     public void Use(Tuning tuning)
     {
         KalmanEquations.Flatten(tuning).CopyTo(settings.Span(0));
-        (rounds, jumpRounds) = (tuning.Rounds, tuning.Jump > 0 ? Tuning.JumpRounds : 0);
+        (rounds, jumpRounds) = blocks.IsAdaptive ? (0, 0) : (tuning.Rounds, tuning.Jump > 0 ? Tuning.JumpRounds : 0);
     }
 
     /// <summary>The RTS smoother. Rounds of reweighting by its own residuals come first: against outliers, and then for jumps, so that an outlier is not taken for one.</summary>
-    [MethodImpl(AggressiveOptimization)]
     public void Smooth(bool withGains)
     {
         Start();
-        (LaneTable<double> steps, Frame tuning, int last) = (blocks.Steps, settings[0], blocks.Length);
-        Gains.Reserve(withGains ? last + 1 : 1);
+        Gains.Reserve(withGains ? blocks.Length + 1 : 1);
         for (int round = 0; round < rounds; round++)
         {
-            for (int t = 1; t <= last; t++)
-                filter.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], default);
-            for (int t = last; t >= 1; t--)
-                smoothAndReweight.Run(tuning, steps[t], steps[t + 1], Filtered[t], smoothed[~t & 1], smoothed[t & 1]);
+            Forward(filter, 1, blocks.Length);
+            Backward(smoothAndReweight, blocks.Length, 1);
         }
 
         for (int round = 0; round < jumpRounds; round++)
             FindJumps();
-
-        (LaneKernel forward, LaneKernel backward) = withGains ? (filterWithGains, smoothWithGains) : (filter, smooth);
-        for (int t = 1; t <= last; t++)
-            forward.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], Gains[withGains ? t : 0]);
-        for (int t = last; t >= 1; t--)
-        {
-            backward.Run(
-                tuning,
-                steps[t],
-                steps[t + 1],
-                Filtered[t],
-                smoothed[~t & 1],
-                smoothed[t & 1],
-                Estimates[t],
-                Gains[withGains ? t : 0]
-            );
-        }
+        Forward(withGains ? filterWithGains : filter, 1, blocks.Length, withGains);
+        Backward(withGains ? smoothWithGains : smooth, blocks.Length, 1, withGains);
     }
 
     /// <summary>The Kalman filter. Each step is reweighted on its own, so nothing later reaches it.</summary>
@@ -100,34 +65,25 @@ internal sealed class GuidePass
     public void Filter()
     {
         Start();
-        (LaneTable<double> steps, Frame tuning) = (blocks.Steps, settings[0]);
         for (int t = 1; t <= blocks.Length; t++)
         {
-            filter.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], default);
-            for (int round = 0; round < rounds; round++)
+            GuideFrames frames = new(Settings, blocks.Steps[t], Filtered: Filtered[t - 1], Result: Filtered[t], Now: Filtered[t]);
+            filter.Run(frames);
+            for (int round = 0; round < rounds + jumpRounds; round++)
             {
-                reweight.Run(tuning, steps[t], Filtered[t]);
-                filter.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], default);
+                (round < rounds ? reweightReadings : reweightProcess).Run(frames);
+                filter.Run(frames);
             }
 
-            for (int round = 0; round < jumpRounds; round++)
-            {
-                slacken.Run(tuning, steps[t], Filtered[t - 1], Filtered[t]);
-                filter.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], default);
-            }
-
-            report.Run(Filtered[t], Estimates[t]);
+            report.Run(new(Filtered: Filtered[t], Estimate: Estimates[t]));
         }
     }
 
-    /// <summary>After a pass: each step's squared Mahalanobis distance, log det S and number of readings, at the nominal noise.</summary>
-    public LaneTable<double> Innovations(int steps)
-    {
-        innovations.Reserve(steps + 1);
-        for (int t = 1; t <= steps; t++)
-            measure.Run(settings[0], blocks.Steps[t], Filtered[t - 1], innovations[t]);
-        return innovations;
-    }
+    /// <summary>After a pass: see <see cref="GuidePrograms.Likelihood"/>. The table is valid until the next measurement.</summary>
+    public LaneTable<double> Likelihood(int steps) => Measure(likelihood, steps);
+
+    /// <summary>After a pass: see <see cref="GuidePrograms.Standardise"/>. The table is valid until the next measurement.</summary>
+    public LaneTable<double> StandardisedInnovations(int steps) => Measure(standardise, steps);
 
     /// <summary>Puts the starting beliefs at step 0.</summary>
     public void Start()
@@ -138,19 +94,55 @@ internal sealed class GuidePass
             Filtered.Write(0, 0, lane, blocks[lane].State.Belief);
     }
 
-    /// <summary>A step's slack changes only after the backward pass has gone through it with the old one.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    private void Forward(LaneKernel<GuideFrames> kernel, int first, int last, bool withGains = false)
+    {
+        (LaneTable<double> steps, Frame tuning) = (blocks.Steps, Settings);
+        for (int t = first; t <= last; t++)
+            kernel.Run(new(Settings: tuning, Step: steps[t], Filtered: Filtered[t - 1], Result: Filtered[t], Gains: withGains ? Gains[t] : default));
+    }
+
+    /// <summary>Only the latest two smoothed beliefs are kept, at the even and the odd step's place.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    private void Backward(LaneKernel<GuideFrames> kernel, int last, int first, bool withGains = false)
+    {
+        (LaneTable<double> steps, Frame tuning) = (blocks.Steps, Settings);
+        for (int t = last; t >= first; t--)
+        {
+            kernel.Run(
+                new(
+                    Settings: tuning,
+                    Step: steps[t],
+                    NextStep: steps[t + 1],
+                    Filtered: Filtered[t],
+                    Later: smoothed[~t & 1],
+                    Result: smoothed[t & 1],
+                    Estimate: Estimates[t],
+                    Gains: withGains ? Gains[t] : default
+                )
+            );
+        }
+    }
+
+    /// <summary>A step's process inflation changes only after the backward pass has gone through it with the old one.</summary>
     [MethodImpl(AggressiveOptimization)]
     private void FindJumps()
     {
-        (LaneTable<double> steps, Frame tuning, int last) = (blocks.Steps, settings[0], blocks.Length);
-        for (int t = 1; t <= last; t++)
-            filter.Run(tuning, steps[t], Filtered[t - 1], Filtered[t], default);
-        for (int t = last; t >= 0; t--)
+        Forward(filter, 1, blocks.Length);
+        for (int t = blocks.Length; t >= 0; t--)
         {
             if (t > 0)
-                smooth.Run(tuning, steps[t], steps[t + 1], Filtered[t], smoothed[~t & 1], smoothed[t & 1], Estimates[t], default);
-            if (t < last)
-                slacken.Run(tuning, steps[t + 1], Filtered[t], smoothed[~t & 1]);
+                Backward(smooth, t, t);
+            if (t < blocks.Length)
+                reweightProcess.Run(new(Settings, blocks.Steps[t + 1], Filtered: Filtered[t], Now: smoothed[~t & 1]));
         }
+    }
+
+    private LaneTable<double> Measure(LaneKernel<GuideFrames> kernel, int steps)
+    {
+        measured.Reserve(steps + 1);
+        for (int t = 1; t <= steps; t++)
+            kernel.Run(new(Settings, blocks.Steps[t], Filtered: Filtered[t - 1], Result: measured[t]));
+        return measured;
     }
 }

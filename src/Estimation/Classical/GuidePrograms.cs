@@ -5,119 +5,109 @@ using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Classical;
 
+/// <summary>The arguments of the classical smoother's programs.</summary>
+/// <param name="Settings">The tuning.</param>
+/// <param name="Step">This step.</param>
+/// <param name="NextStep">The step after it.</param>
+/// <param name="Filtered">The filtered belief that a program starts from: the step before's going forward, this step's going back.</param>
+/// <param name="Later">The smoothed belief of the step after that one.</param>
+/// <param name="Result">What the program gives.</param>
+/// <param name="Estimate">The means and standard deviations that it gives.</param>
+/// <param name="Gains">The <see cref="GainFields"/> that it gives.</param>
+/// <param name="Before">A state at the step before.</param>
+/// <param name="Now">A state at this step.</param>
+internal readonly record struct GuideFrames(
+    Frame Settings = default,
+    Frame Step = default,
+    Frame NextStep = default,
+    Frame Filtered = default,
+    Frame Later = default,
+    Frame Result = default,
+    Frame Estimate = default,
+    Frame Gains = default,
+    Frame Before = default,
+    Frame Now = default
+);
+
 /// <summary>The programs of a model's classical smoother. Each takes from <see cref="KalmanEquations"/> only what it stores.</summary>
 internal sealed class GuidePrograms
 {
-    private static readonly ConditionalWeakTable<Model, GuidePrograms> Known = [];
+    private static readonly ConditionalWeakTable<Model, GuidePrograms> WithFixedNoise = [],
+        WithAdaptiveNoise = [];
 
-    private GuidePrograms(Model model)
+    private GuidePrograms(Model model, bool adaptive)
     {
-        (Step, Belief, Gains) = (new StepFields(model), new BeliefFields(model), new GainFields(model));
-        int m = model.States.Count;
-        var equations = new KalmanEquations(model, Step);
-        Port settings = equations.Settings,
-            step = new(),
-            nextStep = new(),
-            filtered = new(),
-            later = new(),
-            result = new(),
-            estimate = new(),
-            gains = new();
-        Expr inflation = step[Step.Inflation.Offset];
+        (Step, Belief, Gains) = (new StepFields(model, adaptive), new BeliefFields(model), new GainFields(model));
+        var mean = new Field(0, model.States.Count);
+        var arguments = new Signature<GuideFrames>();
+        var equations = new KalmanEquations(model, arguments.Port(frames => frames.Settings, PortKind.Shared));
+        Port stepPort = arguments.Port(frames => frames.Step),
+            result = arguments.Port(frames => frames.Result),
+            estimate = arguments.Port(frames => frames.Estimate),
+            gains = arguments.Port(frames => frames.Gains);
+        Step step = Step.Read(stepPort),
+            nextStep = Step.Read(arguments.Port(frames => frames.NextStep));
+        Belief filtered = Belief.Read(arguments.Port(frames => frames.Filtered)),
+            later = Belief.Read(arguments.Port(frames => frames.Later));
+        Expr[] before = arguments.Port(frames => frames.Before)[mean],
+            now = arguments.Port(frames => frames.Now)[mean];
 
-        Belief Predicted() => equations.Predict(Belief.Read(filtered), step).Predicted;
-        KalmanEquations.BackwardStep Smoothing() => equations.Smooth(Belief.Read(filtered), Belief.Read(later), step, nextStep);
-
-        Assignment[] Forward(bool withGains)
+        Assignment[] Forward(bool withGains, Linearisation ofDynamics = default, Linearisation ofSensor = default)
         {
-            Belief predicted = Predicted();
-            KalmanEquations.Update update = equations.Correct(predicted, step, inflation);
-            Assignment belief = new(result, 0, Belief.Flatten(update.Filtered));
-            return !withGains
-                ? [belief]
-                :
-                [
-                    belief,
-                    new(
-                        gains,
-                        Gains.ForwardGain.Offset,
-                        [.. update.ForwardGain.Entries, .. Std(predicted.Covariance), .. Std(update.InnovationCovariance)]
-                    ),
-                ];
+            Belief predicted = equations.Predict(filtered, step, ofDynamics).Predicted;
+            KalmanEquations.Innovation innovation = equations.Innovate(predicted, step, ofSensor);
+            (Belief updated, ExprMatrix gain) = equations.Update(predicted, innovation);
+            Assignment belief = new(result, 0, Belief.Flatten(updated));
+            Expr[] offered = [.. gain.Entries, .. Std(predicted.Covariance), .. Std(innovation.Covariance)];
+            return withGains ? [belief, new(gains, Gains.ForwardGain.Offset, offered)] : [belief];
         }
 
-        Assignment[] Backward(bool withGains)
+        Assignment[] Backward(bool withGains, Linearisation linearisation = default)
         {
-            (Belief smoothed, ExprMatrix gain, Belief nextPredicted) = Smoothing();
+            (Belief smoothed, ExprMatrix gain, Belief nextPredicted) = equations.Smooth(filtered, later, step, nextStep, linearisation);
             Assignment[] belief = [new(result, 0, Belief.Flatten(smoothed)), Estimate(smoothed)];
-            return !withGains
-                ? belief
-                :
-                [
-                    .. belief,
-                    new(
-                        gains,
-                        Gains.BackwardGain.Offset,
-                        [.. gain.Entries, .. Std(Belief.Read(filtered).Covariance), .. Std(nextPredicted.Covariance)]
-                    ),
-                ];
+            Expr[] offered = [.. gain.Entries, .. Std(filtered.Covariance), .. Std(nextPredicted.Covariance)];
+            return withGains ? [.. belief, new(gains, Gains.BackwardGain.Offset, offered)] : belief;
         }
 
         Assignment Estimate(Belief belief) => new(estimate, 0, [.. belief.Mean.Entries, .. Std(belief.Covariance)]);
-        Assignment Reweighted(Expr[] mean) => new(step, Step.Inflation.Offset, [equations.Inflation(mean, step)]);
+        Assignment Reweighted(Expr[] state) =>
+            new(stepPort, Step.ObservationInflation.Offset, [equations.ObservationInflation(state, step)]);
+        LaneProgram<GuideFrames> Giving(Func<Expr[]> values) => arguments.Program(() => [new(result, 0, values())]);
+        KalmanEquations.Innovation Unweighted() =>
+            equations.Innovate(equations.Predict(filtered, step).Predicted, equations.Unweighted(step));
+        Belief Moved() => equations.Predict(new Belief(ExprMatrix.Column(before), 0 * ExprMatrix.Identity(mean.Size)), step).Predicted;
 
-        Port[] forwardPorts = [settings, step, filtered, result, gains],
-            backwardPorts = [settings, step, nextStep, filtered, later, result, estimate, gains];
-        Filter = new(forwardPorts, () => Forward(withGains: false));
-        FilterWithGains = new(forwardPorts, () => Forward(withGains: true));
-        Smooth = new(backwardPorts, () => Backward(withGains: false));
-        SmoothWithGains = new(backwardPorts, () => Backward(withGains: true));
-        SmoothAndReweight = new([settings, step, nextStep, filtered, later, result], () =>
+        Filter = arguments.Program(() => Forward(withGains: false));
+        FilterWithGains = arguments.Program(() => Forward(withGains: true));
+        FilterAround = arguments.Program(() => Forward(withGains: false, new(before), new(now)));
+        Smooth = arguments.Program(() => Backward(withGains: false));
+        SmoothWithGains = arguments.Program(() => Backward(withGains: true));
+        SmoothAround = arguments.Program(() => Backward(withGains: false, new(now)));
+        SmoothAndReweight = arguments.Program(() =>
         {
-            Expr[] mean = Smoothing().Smoothed.Mean.Entries;
-            return [new(result, 0, mean), Reweighted(mean)];
+            Expr[] smoothed = equations.Smooth(filtered, later, step, nextStep).Smoothed.Mean.Entries;
+            return [new(result, 0, smoothed), Reweighted(smoothed)];
         });
-        Reweight = new([settings, step, filtered], () => [Reweighted(filtered[new Field(0, m)])]);
-        Slacken = new([settings, step, filtered, later], () =>
-            [new(step, Step.Slack.Offset, [equations.Slack(Belief.Read(filtered), later[new Field(0, m)], step)])]
+        ReweightReadings = arguments.Program(() => [Reweighted(now)]);
+        ReweightProcess = arguments.Program(() =>
+            [new(stepPort, Step.ProcessInflation.Offset, [equations.ProcessInflation(filtered, now, step)])]
         );
-        Report = new([filtered, estimate], () => [Estimate(Belief.Read(filtered))]);
-        Innovations = new([settings, step, filtered, result], () =>
-            [new(result, 0, equations.Innovations(equations.Correct(Predicted(), step, 1), step))]
+        Report = arguments.Program(() => [Estimate(filtered)]);
+        Likelihood = Giving(() =>
+            Unweighted() is var innovation
+                ? [innovation.Distance, innovation.Covariance.Factor().LogDeterminant(step.Present), Expr.Sum(step.Present)]
+                : []
         );
-
-        Port before = new(),
-            now = new();
-        Expr[] xBefore = before[new Field(0, m)],
-            xNow = now[new Field(0, m)];
-        KalmanEquations.Prediction Moved() =>
-            equations.Predict(new Belief(ExprMatrix.Column(xBefore), 0 * ExprMatrix.Identity(m)), step);
-        FilterAround = new([settings, step, filtered, result, before, now], () =>
-            [
-                new(
-                    result,
-                    0,
-                    Belief.Flatten(
-                        equations
-                            .Correct(equations.Predict(Belief.Read(filtered), step, xBefore).Predicted, step, inflation, xNow)
-                            .Filtered
-                    )
-                ),
-            ]
+        Standardise = Giving(() =>
+            Unweighted() is var innovation
+                ? [.. innovation.Value.Zip(Std(innovation.Covariance), (value, std) => value * Expr.InverseOrZero(std))]
+                : []
         );
-        SmoothAround = new([settings, step, nextStep, filtered, later, result, estimate, now], () =>
-        {
-            Belief smoothed = equations.Smooth(Belief.Read(filtered), Belief.Read(later), step, nextStep, xNow).Smoothed;
-            return [new(result, 0, Belief.Flatten(smoothed)), Estimate(smoothed)];
-        });
-        StartCost = new([filtered, now, result], () => [new(result, 0, [equations.Distance(Belief.Read(filtered), xNow)])]);
-        StepCost = new([settings, step, before, now, result], () =>
-            [new(result, 0, [equations.Distance(Moved().Predicted, xNow) + equations.Misfit(xNow, step, inflation)])]
-        );
-        Move = new([step, before, result], () => [new(result, 0, Moved().Predicted.Mean.Entries)]);
-        Misfit = new([settings, step, now, result], () =>
-            [new(result, 0, [equations.Misfit(xNow, step, 1), Expr.Sum(step[Step.Present])])]
-        );
+        StartCost = Giving(() => [equations.Distance(filtered, now)]);
+        StepCost = Giving(() => [equations.Distance(Moved(), now) + equations.Misfit(now, step)]);
+        Move = Giving(() => Moved().Mean.Entries);
+        Misfit = Giving(() => [equations.Misfit(now, equations.Unweighted(step)), Expr.Sum(step.Present)]);
     }
 
     public StepFields Step { get; }
@@ -126,51 +116,57 @@ internal sealed class GuidePrograms
 
     public GainFields Gains { get; }
 
-    /// <summary>(settings, step, filtered before, → filtered, → gains).</summary>
-    public LaneProgram Filter { get; }
+    /// <summary>Predicts and updates, and gives the filtered belief.</summary>
+    public LaneProgram<GuideFrames> Filter { get; }
 
-    public LaneProgram FilterWithGains { get; }
+    public LaneProgram<GuideFrames> FilterWithGains { get; }
 
-    /// <summary>(settings, step, next step, filtered, smoothed after, → smoothed, → estimate, → gains).</summary>
-    public LaneProgram Smooth { get; }
+    /// <summary>As <see cref="Filter"/>, linearised around the states before and now.</summary>
+    public LaneProgram<GuideFrames> FilterAround { get; }
 
-    public LaneProgram SmoothWithGains { get; }
+    /// <summary>Takes a step back, and gives the smoothed belief and the estimate.</summary>
+    public LaneProgram<GuideFrames> Smooth { get; }
 
-    /// <summary>(settings, step → its inflation, next step, filtered, smoothed after, → smoothed mean).</summary>
-    public LaneProgram SmoothAndReweight { get; }
+    public LaneProgram<GuideFrames> SmoothWithGains { get; }
 
-    /// <summary>(settings, step → its inflation, filtered).</summary>
-    public LaneProgram Reweight { get; }
+    /// <summary>As <see cref="Smooth"/>, linearised around the state now.</summary>
+    public LaneProgram<GuideFrames> SmoothAround { get; }
 
-    /// <summary>(settings, step → its slack, filtered before, estimate).</summary>
-    public LaneProgram Slacken { get; }
+    /// <summary>Gives the smoothed mean, and sets the step's observation inflation by it.</summary>
+    public LaneProgram<GuideFrames> SmoothAndReweight { get; }
 
-    /// <summary>(filtered, → estimate).</summary>
-    public LaneProgram Report { get; }
+    /// <summary>Sets the step's observation inflation by the state now.</summary>
+    public LaneProgram<GuideFrames> ReweightReadings { get; }
 
-    /// <summary>(settings, step, filtered before, → distance, log determinant, count).</summary>
-    public LaneProgram Innovations { get; }
+    /// <summary>Sets the step's process inflation, by the filtered belief before it and the state now.</summary>
+    public LaneProgram<GuideFrames> ReweightProcess { get; }
 
-    /// <summary>(settings, step, filtered before, → filtered, and the states before and now to linearise around).</summary>
-    public LaneProgram FilterAround { get; }
+    /// <summary>Gives the filtered belief as the estimate.</summary>
+    public LaneProgram<GuideFrames> Report { get; }
 
-    /// <summary>As <see cref="Smooth"/>, with the state to linearise around in place of the gains.</summary>
-    public LaneProgram SmoothAround { get; }
+    /// <summary>Gives the normalised innovation squared, log det S and the number of readings, with all readings at full weight.</summary>
+    public LaneProgram<GuideFrames> Likelihood { get; }
 
-    /// <summary>(starting belief, state, → twice its negative log density, but for a constant).</summary>
-    public LaneProgram StartCost { get; }
+    /// <summary>Gives each reading's innovation over its standard deviation, likewise.</summary>
+    public LaneProgram<GuideFrames> Standardise { get; }
 
-    /// <summary>(settings, step, state before, state now, → the same for the move and the readings).</summary>
-    public LaneProgram StepCost { get; }
+    /// <summary>Gives twice the negative log density of the state now under the filtered belief, but for a constant.</summary>
+    public LaneProgram<GuideFrames> StartCost { get; }
 
-    /// <summary>(step, state before, → f of it).</summary>
-    public LaneProgram Move { get; }
+    /// <summary>Gives the same for the move from the state before to the state now, and for the readings.</summary>
+    public LaneProgram<GuideFrames> StepCost { get; }
 
-    /// <summary>(settings, step, state, → the readings' squared distance from h of it, and their number).</summary>
-    public LaneProgram Misfit { get; }
+    /// <summary>Gives f of the state before.</summary>
+    public LaneProgram<GuideFrames> Move { get; }
+
+    /// <summary>Gives the readings' squared distance from h of the state now, and their number.</summary>
+    public LaneProgram<GuideFrames> Misfit { get; }
 
     /// <summary>A model's programs are compiled once, and live as long as it does.</summary>
-    public static GuidePrograms Of(Model model) => Known.GetValue(model, key => new GuidePrograms(key));
+    public static GuidePrograms Of(Model model, bool adaptive = false) =>
+        adaptive
+            ? WithAdaptiveNoise.GetValue(model, key => new GuidePrograms(key, adaptive: true))
+            : WithFixedNoise.GetValue(model, key => new GuidePrograms(key, adaptive: false));
 
     private static IEnumerable<Expr> Std(ExprMatrix covariance) =>
         covariance.Diagonal.Select(variance => Expr.Sqrt(Expr.Apply(Op.Abs, variance)));

@@ -24,8 +24,8 @@ internal sealed class ParticleSmoother(
 
     private readonly int m = model.States.Count;
     private readonly int count = sizes.Count;
-    private readonly LaneKernel move = GuidePrograms.Of(model).Move.For(blocks.Lanes);
-    private readonly LaneKernel misfit = GuidePrograms.Of(model).Misfit.For(blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> move = blocks.Programs.Move.For(blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> misfit = blocks.Programs.Misfit.For(blocks.Lanes);
 
     /// <summary>For each step and particle: its state, then its weight.</summary>
     private readonly LaneTable<double> particles = new(model.States.Count + 1, 1);
@@ -109,8 +109,8 @@ internal sealed class ParticleSmoother(
     private void Move(int t)
     {
         for (int i = 0; i < count; i++)
-            move.Run(blocks.Steps[t], particles[((t - 1) * count) + i], moved[i]);
-        double dt = blocks.Steps[t, GuidePrograms.Of(model).Step.Dt.Offset, 0];
+            move.Run(new(Step: blocks.Steps[t], Before: particles[((t - 1) * count) + i], Result: moved[i]));
+        double dt = blocks.Steps[t, blocks.Programs.Step.Dt.Offset, 0];
         if (noise.Dt == dt && ReferenceEquals(noise.Tuning, tuning))
             return;
 
@@ -146,7 +146,7 @@ internal sealed class ParticleSmoother(
             while (resamples && reached < pointer && parent < count - 1)
                 reached += Particle(t - 1, ++parent)[m];
             Draw(moved.Span(resamples ? parent : i), noise.Root, Particle(t, i));
-            misfit.Run(guide.Settings, blocks.Steps[t], particles[(t * count) + i], fit[0]);
+            misfit.Run(new(guide.Settings, blocks.Steps[t], Now: particles[(t * count) + i], Result: fit[0]));
             (double distance, double readings) = (fit[0, 0, 0], fit[0, 1, 0]);
             weights[i] =
                 (resamples ? 0 : Math.Log(Particle(t - 1, i)[m]))

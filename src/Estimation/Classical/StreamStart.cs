@@ -1,4 +1,3 @@
-using MathNet.Numerics.LinearAlgebra;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 
@@ -51,62 +50,6 @@ internal static class StreamStart
             ];
     }
 
-    /// <summary>Moves the free states until h explains the readings that are not NaN, by Gauss-Newton steps of least norm.</summary>
-    public static void Explain(Model model, double[] readings, double[] inputs, double dt, double[] mean, bool[] free)
-    {
-        int m = mean.Length;
-        int[] rows = [.. Enumerable.Range(0, readings.Length).Where(j => !double.IsNaN(readings[j]))];
-        foreach (int j in rows.Reverse().Where(j => model.ObservedStates[j] >= 0 && free[model.ObservedStates[j]]))
-            mean[model.ObservedStates[j]] = readings[j];
-        if (rows.All(j => model.ObservedStates[j] >= 0))
-            return;
-
-        Vector<double> Residual(double[] at)
-        {
-            double[] expected = model.Observe.Evaluate(at, inputs, dt);
-            return Vector<double>.Build.Dense([
-                .. rows.Select(j => model.ObservationSpace.Minus(j, readings[j], expected[j])),
-            ]);
-        }
-
-        // Ranges and bearings have no slope at the origin.
-        if (model.ObserveJacobian.Graph.Reads(ModelFunction.State))
-        {
-            foreach (
-                int i in Enumerable
-                    .Range(0, m)
-                    .Where(i => free[i] && mean[i] == 0 && rows.Any(j => !model.ObserveJacobian.Outputs[(j * m) + i].IsZero))
-            )
-            {
-                mean[i] = 1;
-            }
-        }
-
-        for (int iteration = 0; iteration < 50; iteration++)
-        {
-            double[] slopes = model.ObserveJacobian.Evaluate(mean, inputs, dt);
-            Matrix<double> jacobian = Matrix<double>.Build.Dense(rows.Length, m, (k, i) =>
-                free[i] ? slopes[(rows[k] * m) + i] : 0
-            );
-            Vector<double> residual = Residual(mean);
-            if (!double.IsFinite(jacobian.FrobeniusNorm() + residual.L2Norm()))
-                return;
-
-            // Each residual counts as the distance that would remove it, so that metres do not drown radians.
-            Vector<double> weights = jacobian.RowNorms(2).Map(norm => norm > 0 ? 1 / norm : 0, Zeros.Include);
-            Vector<double> step =
-                jacobian.MapIndexed((k, _, slope) => slope * weights[k]).PseudoInverse() * residual.PointwiseMultiply(weights);
-            double misfit = residual.PointwiseMultiply(weights).L2Norm();
-            double[]? better = Enumerable
-                .Range(0, 12)
-                .Select(halvings => mean.Select((value, i) => value + Math.ScaleB(step[i], -halvings)).ToArray())
-                .FirstOrDefault(candidate => Residual(candidate).PointwiseMultiply(weights).L2Norm() < 0.9999 * misfit);
-            if (better is null)
-                return;
-            better.CopyTo(mean, 0);
-        }
-    }
-
     private static void Place(Model model, Tuning tuning, in Block block, bool isNew)
     {
         (CarriedState state, BeliefFields fields) = (block.State, GuidePrograms.Of(model).Belief);
@@ -117,7 +60,8 @@ internal static class StreamStart
             (state.Unseen, state.Belief) = (ulong.MaxValue >> (64 - n), new double[fields.Width]);
 
         double[] variances = Covariances.Diagonal(tuning.Observation);
-        double[] readings = TakeFirstReadings(block, variances);
+        Opening[] openings = TakeOpenings(model, block, variances, robust: tuning.Adaptation is not null && model.Noise.HeavyTails != false);
+        double[] readings = Array.ConvertAll(openings, opening => opening.Value);
         if (!isNew && readings.All(double.IsNaN))
             return;
 
@@ -135,14 +79,20 @@ internal static class StreamStart
         {
             free =
             [
-                .. WideVariances(model, tuning, variances, mean, inputs, dt)
+                .. WideVariances(model, tuning, Covariances.Diagonal(tuning.Observation), mean, inputs, dt)
                     .Select((wide, i) => state.Belief[fields.VarianceOf(i)] > 0.01 * wide),
             ];
         }
 
         if (free.Contains(true))
         {
-            Explain(model, readings, inputs, dt, mean, free);
+            StartSearch.Explain(model, block.Rows, readings, inputs, dt, mean, free);
+            foreach ((int j, int i) in model.ObservedStates.Index().Where(read => read.Item >= 0 && openings[read.Index].Rate != 0))
+            {
+                if (model.Dynamics.Order > 1 && i + model.Dynamics.Axes is var rate && rate < m && free[rate] && !model.ObservedStates.Contains(rate))
+                    mean[rate] = openings[j].Rate;
+            }
+
             mean.CopyTo(state.Belief, 0);
             state.NetworkRunning = false;
         }
@@ -156,24 +106,25 @@ internal static class StreamStart
         state.Begin(free.Contains(false) ? FirstStep(model) : 0, free.Contains(true));
     }
 
-    /// <summary>The first reading in the block of each observation not seen before, else NaN. Widens the variances to the readings' own.</summary>
-    private static double[] TakeFirstReadings(in Block block, double[] variances)
+    /// <summary>For each observation not seen before, how it opens. Widens the variances to the readings' own, or narrows them to a robust opening's.</summary>
+    private static Opening[] TakeOpenings(Model model, in Block block, double[] variances, bool robust)
     {
-        double[] readings = [.. variances.Select(_ => double.NaN)];
-        for (int row = block.Offset; row < block.Offset + block.Count && block.State.Unseen != 0; row++)
+        var openings = new Opening[variances.Length];
+        for (int j = 0; j < openings.Length; j++)
         {
-            for (int j = 0; j < readings.Length; j++)
-            {
-                if ((block.State.Unseen >> j & 1) == 0 || double.IsNaN(block.Rows.Observations(row)[j]))
-                    continue;
-                readings[j] = block.Rows.Observations(row)[j];
-                variances[j] = double.MaxNumber(variances[j], Math.Pow(block.Rows.Deviations(row)[j], 2));
-                block.State.Unseen &= ~(1UL << j);
-            }
+            openings[j] = (block.State.Unseen >> j & 1) == 0 ? Opening.None : Opening.Of(model, block, j, robust);
+            if (double.IsNaN(openings[j].Value))
+                continue;
+            block.State.Unseen &= ~(1UL << j);
+            variances[j] = openings[j].Width > 0
+                ? openings[j].Width * openings[j].Width / WideFactor(model)
+                : double.MaxNumber(variances[j], openings[j].Deviation * openings[j].Deviation);
         }
 
-        return readings;
+        return openings;
     }
+
+    private static double WideFactor(Model model) => model.Dynamics.IsLinear ? WideLinear : WideNonlinear;
 
     private static double[] WideVariances(
         Model model,
@@ -184,9 +135,8 @@ internal static class StreamStart
         double dt
     )
     {
-        double[] added = Covariances.Diagonal(model.Dynamics.StepNoise(tuning.Process, dt));
-        double factor = model.Dynamics.IsLinear ? WideLinear : WideNonlinear;
-        return [.. StateScales(model, variances, mean, inputs, dt).Select((scale, i) => factor * (scale + added[i]))];
+        double[] added = Covariances.Diagonal(model.Dynamics.StepNoise(tuning.Process, tuning.Adaptation is null ? dt : 0));
+        return [.. StateScales(model, variances, mean, inputs, dt).Select((scale, i) => WideFactor(model) * (scale + added[i]))];
     }
 
     private static double MeanInterval(in Block block)

@@ -9,8 +9,10 @@ internal sealed record Tuning(double[] Process, double[] Observation)
 {
     /// <summary>The Cauchy scale at which one clean reading keeps 95 % efficiency.</summary>
     public const double DefaultTailScale = 2.385;
+    /// <summary>Enough for reweighting to let go of a burst of outliers.</summary>
     public const int DefaultRounds = 15;
     public const int MaxRounds = 100;
+    /// <summary>Gaussian process noise passes this once in 370 steps.</summary>
     public const double DefaultJump = 3;
 
     /// <summary>More rounds would squeeze a jump that takes several rows into one.</summary>
@@ -31,10 +33,37 @@ internal sealed record Tuning(double[] Process, double[] Observation)
     /// <summary>The nominal step in seconds, or 0 where there is none.</summary>
     public double Step { get; init; }
 
+    /// <summary>Where set, each stream finds its own noise, outliers and jumps, and the rounds and the jump above are not used.</summary>
+    public Adaptation? Adaptation { get; init; }
+
+    /// <summary>The same levels for every stream and row, as a network's guide and the particle methods need.</summary>
+    public Tuning Fixed => this with { Adaptation = null };
+
     /// <summary>The model's own noise, where it leaves nothing to be fitted.</summary>
     public static Tuning? StatedBy(Model model) =>
-        model.Noise is { Process: { } process, Observation: { } observation, HeavyTails: { } heavy }
+        model.Noise is { Process: not null, Observation: not null, HeavyTails: not null }
         && (model.Dt is not null || model.Dynamics.Kind != DynamicsKind.Rate)
-            ? new Tuning(process, observation) { Rounds = heavy ? DefaultRounds : 0, Step = model.Dt ?? 0 }
+            ? Unfitted(model)
             : null;
+
+    /// <summary>What the model states. Each stream finds the rest from its own rows, so the levels that stand in for it are all 1.</summary>
+    public static Tuning Unfitted(Model model) =>
+        new(
+            model.Noise.Process ?? Covariances.FromDiagonal([.. model.States.Select((_, i) => model.Dynamics.IsDriven(i) ? 1.0 : 0)]),
+            model.Noise.Observation ?? Covariances.FromDiagonal([.. model.Observations.Select(_ => 1.0)])
+        )
+        {
+            Rounds = model.Noise.HeavyTails == false ? 0 : DefaultRounds,
+            Step = model.Dt ?? 0,
+            Adaptation = model.Noise is { Process: not null, Observation: not null, HeavyTails: false } ? null : new(Prior: null),
+        };
 }
+
+/// <summary>Says that noise adapts.</summary>
+/// <param name="Prior">Null where the tuning's levels were not fitted, and so are no prior.</param>
+internal sealed record Adaptation(SensorPrior? Prior);
+
+/// <summary>What a sample showed of each observation.</summary>
+/// <param name="Roughness">Its variance, as the differences of neighbouring readings show it.</param>
+/// <param name="Shares">Its noise over its roughness: below 1 where fast motion adds to the differences, and above where its errors last for several readings.</param>
+internal sealed record SensorPrior(double[] Roughness, double[] Shares);

@@ -46,6 +46,12 @@ internal sealed class Expr
 
     public static Expr Sqrt(Expr a) => Apply(Op.Sqrt, a);
 
+    public static Expr Log(Expr a) => Apply(Op.Log, a);
+
+    public static Expr Min(Expr a, Expr b) => Apply(Op.Min, a, b);
+
+    public static Expr Max(Expr a, Expr b) => Apply(Op.Max, a, b);
+
     /// <summary>1/a where a is positive, else 0.</summary>
     public static Expr InverseOrZero(Expr a) => IfPositive(a, 1 / a, 0);
 

@@ -38,8 +38,8 @@ internal sealed class ExprMatrix
     public static ExprMatrix FromRows(Expr[] entries, int columns) =>
         new(entries.Length / columns, columns, (i, j) => entries[(i * columns) + j]);
 
-    /// <summary>A·C·Aᵀ for a symmetric C: the covariance C carried through this matrix. The result is exactly symmetric.</summary>
-    public ExprMatrix Carry(ExprMatrix covariance)
+    /// <summary>A·C·Aᵀ for a symmetric C: the covariance of A·x. The result is exactly symmetric.</summary>
+    public ExprMatrix Congruence(ExprMatrix covariance)
     {
         ExprMatrix product = this * covariance * Transposed;
         return new(Rows, Rows, (i, j) => product[Math.Max(i, j), Math.Min(i, j)]);
@@ -51,6 +51,7 @@ internal sealed class ExprMatrix
     /// </summary>
     public Factors Factor()
     {
+        // What rounding leaves of a pivot that is really zero, as a share of its diagonal entry.
         const double Vanishing = 1e-14;
         var lower = new Expr[Rows, Rows];
         var scaled = new Expr[Rows, Rows];
@@ -74,6 +75,10 @@ internal sealed class ExprMatrix
         public Expr Distance(Expr[] vector) =>
             Expr.Sum(Decorrelate(vector).Zip(InversePivots, (value, inverse) => value * value * inverse));
 
+        /// <summary>log det, over the pivots that count and do not vanish.</summary>
+        public Expr LogDeterminant(Expr[] counts) =>
+            Expr.Sum(InversePivots.Zip(counts, (inverse, count) => Expr.IfPositive(count * inverse, -Expr.Log(inverse), 0)));
+
         /// <summary>L⁻¹·v: the parts of v that the earlier parts do not explain.</summary>
         private Expr[] Decorrelate(Expr[] vector)
         {
@@ -88,7 +93,7 @@ internal sealed class ExprMatrix
         }
 
         /// <summary>B·(L·D·Lᵀ)⁻¹, without forming an inverse.</summary>
-        public ExprMatrix DivideInto(ExprMatrix b) => FromRows([.. b.Entries.Chunk(b.Columns).SelectMany(Solve)], b.Columns);
+        public ExprMatrix SolveRight(ExprMatrix b) => FromRows([.. b.Entries.Chunk(b.Columns).SelectMany(Solve)], b.Columns);
 
         private Expr[] Solve(Expr[] vector)
         {

@@ -8,6 +8,9 @@ namespace RtsNet.Streams.Estimation.Fitting;
 /// <summary>A first guess at the noise, for a search to start from. It follows the data's units, state by state.</summary>
 internal sealed class NoiseGuess
 {
+    /// <summary>Noise below this share of the readings' roughness makes no difference to the estimates.</summary>
+    private const double LeastNoiseShare = 1e-3;
+
     private readonly Model model;
     private readonly double[] mean;
     private readonly double[] inputs;
@@ -31,13 +34,10 @@ internal sealed class NoiseGuess
         (Variances, Floors) = (new double[n], new double[n]);
         for (int j = 0; j < n; j++)
         {
-            double[][] steps = [.. readings[j].Select(values => Differences(values, model.ObservationSpace.Periods[j]))];
-            double[] moves = [.. steps.SelectMany(values => values).Where(step => step != 0).Select(Math.Abs)];
-
-            // Readings cannot be better than their rounding. Without this floor, repeated values make the likelihood unbounded.
-            Floors[j] = moves.Length >= 10 ? moves.Min() * moves.Min() / 12 : 0;
-            double roughness = RobustVariance(steps.SelectMany(values => Differences(values, 0))) / 6;
-            Variances[j] = moves.Length == 0 ? 1 : Math.Max(Math.Max(roughness, Floors[j]), 1e-6 * Math.Pow(moves.Median(), 2));
+            (double Variance, double Grid, int Count)[] pieces = [.. sample.Select(piece => Variogram.Measure(model, piece, j, stride: 1)).Where(piece => piece.Variance > 0)];
+            double count = pieces.Sum(piece => piece.Count);
+            Variances[j] = count > 0 ? pieces.Sum(piece => piece.Variance * piece.Count) / count : 1;
+            Floors[j] = Math.Max(LeastNoiseShare * Variances[j], pieces.Select(piece => piece.Grid * piece.Grid / 12).DefaultIfEmpty().Min());
         }
 
         inputs =
@@ -48,16 +48,19 @@ internal sealed class NoiseGuess
         ];
         mean = new double[model.States.Count];
         double[] typical = [.. readings.Select(streams => streams.SelectMany(values => values).Median())];
-        StreamStart.Explain(model, typical, inputs, TypicalStep, mean, [.. mean.Select(_ => true)]);
+        StartSearch.Explain(model, typical, inputs, TypicalStep, mean, [.. mean.Select(_ => true)]);
     }
 
     /// <summary>The nominal step, or the median one.</summary>
     public double TypicalStep { get; }
 
-    /// <summary>Each observation's variance, from its second differences.</summary>
+    /// <summary>See <see cref="Tuning.Step"/>. A rate is integrated in steps of the usual length.</summary>
+    public double NominalStep => model.Dt ?? (model.Dynamics.Kind == DynamicsKind.Rate ? TypicalStep : 0);
+
+    /// <summary>Each observation's variance, from its <see cref="Adaptive.Roughness"/>.</summary>
     public double[] Variances { get; }
 
-    /// <summary>The least variance that each observation's rounding allows.</summary>
+    /// <summary>The least variance that a fit may give each observation.</summary>
     public double[] Floors { get; }
 
     /// <summary>A variance from the median size of deviations from zero; from their mean square where most are zero.</summary>
@@ -87,13 +90,10 @@ internal sealed class NoiseGuess
             observation
         )
         {
-            Step = model.Dt ?? (model.Dynamics.Kind == DynamicsKind.Rate ? TypicalStep : 0),
+            Step = NominalStep,
         };
     }
 
     private static double[] Present(Series stream, Func<int, double> value) =>
         [.. Enumerable.Range(0, stream.Count).Select(value).Where(double.IsFinite)];
-
-    private static double[] Differences(double[] values, double period) =>
-        [.. values.Zip(values.Skip(1), (a, b) => Manifold.Wrap(b - a, period))];
 }

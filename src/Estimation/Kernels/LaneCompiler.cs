@@ -23,7 +23,7 @@ internal sealed class LaneCompiler
     /// <summary>Runs on one vector of lanes, from <paramref name="firstLane"/> on.</summary>
     public delegate void Part(nint frames, nint spills, nint firstLane);
 
-    public static Code Compile(ProgramPlan plan, Port[] ports, Lanes lanes) =>
+    public static Code Compile(ProgramPlan plan, Port?[] ports, Lanes lanes) =>
         new(
             [
                 .. plan.Parts.Select(nodes =>
@@ -54,15 +54,17 @@ internal sealed class LaneCompiler
             _ => 0,
         };
 
-    private void Emit(Port[] ports, int[] nodes)
+    private void Emit(Port?[] ports, int[] nodes)
     {
         for (int i = 0; i < ports.Length; i++)
         {
+            if (ports[i] is not { } port || !plan.Ports.Contains(port))
+                continue;
             il.Emit(OpCodes.Ldarg_1);
             il.Emit(OpCodes.Ldc_I4, i * nint.Size);
             il.Emit(OpCodes.Add);
             il.Emit(OpCodes.Ldind_I);
-            KeepAddress(ports[i]);
+            KeepAddress(port);
         }
 
         il.Emit(OpCodes.Ldarg_2);

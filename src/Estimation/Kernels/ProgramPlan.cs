@@ -8,6 +8,7 @@ namespace RtsNet.Streams.Estimation.Kernels;
 /// </summary>
 internal sealed class ProgramPlan
 {
+    /// <summary>Operations in one method. The JIT stops keeping values in registers when a method has too many locals.</summary>
     private const int PartSize = 384;
 
     public ProgramPlan(Assignment[] assignments)
@@ -18,6 +19,8 @@ internal sealed class ProgramPlan
             .SelectMany(assignment => assignment.Values.Select((_, i) => (assignment.Port, Index: assignment.Offset + i)))
             .Zip(graph.Outputs)
             .ToLookup(pair => pair.Second, pair => pair.First);
+
+        Ports = [.. Nodes.Select(node => node.Port).OfType<Port>(), .. assignments.Select(assignment => assignment.Port)];
 
         int[] uses = new int[Nodes.Length];
         foreach (int used in Nodes.SelectMany(node => node.Operands).Concat(graph.Outputs))
@@ -41,6 +44,9 @@ internal sealed class ProgramPlan
     }
 
     public Graph.Node[] Nodes { get; }
+
+    /// <summary>The ports that are read or written.</summary>
+    public HashSet<Port> Ports { get; }
 
     /// <summary>Where each node's value is to be stored.</summary>
     public ILookup<int, (Port Port, int Index)> Stores { get; }

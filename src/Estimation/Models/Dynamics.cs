@@ -56,6 +56,9 @@ internal sealed class Dynamics
     /// <summary>Whether a sensor's latency can be undone, by looking back along the velocity.</summary>
     public bool CanLookBack => Kind == DynamicsKind.Kinematic && Axes < Size;
 
+    /// <summary>The states for each axis of a kinematic model, from 1 for a random walk; else 0.</summary>
+    public int Order => Kind == DynamicsKind.Kinematic ? Size / Axes : 0;
+
     private int Size => Next.Outputs.Length;
 
     public static Dynamics Kinematic(int size, int axes) =>

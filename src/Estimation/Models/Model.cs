@@ -56,6 +56,8 @@ public sealed class Model
 
     internal StatedNoise Noise { get; init; } = new(null, null, null);
 
+    internal RepeatRule Repeats { get; init; }
+
     internal double[]? InitialMean { get; init; }
 
     /// <summary>m × m, row by row.</summary>
@@ -125,6 +127,19 @@ public sealed class Model
 
     internal bool HasObservationNoise(int i, int j) =>
         i == j || (Noise.Observation is { } stated && stated[(i * Observations.Count) + j] != 0);
+}
+
+/// <summary>What a reading that equals the one before it means.</summary>
+internal enum RepeatRule
+{
+    /// <summary>The motion decides.</summary>
+    Auto,
+
+    /// <summary>Nothing new has come, so it counts as missing.</summary>
+    Stale,
+
+    /// <summary>The state has not moved, so it counts as a reading.</summary>
+    Stop,
 }
 
 /// <summary>The noise that a model file states, as full matrices row by row. Null is left to be fitted.</summary>

@@ -33,7 +33,7 @@ internal sealed class ModelReader
             throw new InputException($"{source}: the model is larger than the limit of {MaxMiB} MiB");
         YamlNode root = YamlNode
             .Parse(text, source)
-            .Allow("state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial", "columns", "origin");
+            .Allow("state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial", "columns", "origin", "repeats");
         Model model = new ModelReader(root, fit).Build(text, source, correction);
         model.Geography = Geography.Read(root, model);
         return model;
@@ -95,6 +95,7 @@ internal sealed class ModelReader
             InitialVariance = initial?.Find("variance") is { } variance ? NoiseReader.Covariance(variance, states.Length) : null,
             FitsDynamics = SaysFit(dynamicsNode),
             FitsObservations = fitted,
+            Repeats = (RepeatRule)(root.Find("repeats")?.Choice("auto", "stale", "stop") ?? 0),
             Fit = fit,
             Correction = correction,
         };

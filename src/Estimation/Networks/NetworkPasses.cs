@@ -73,7 +73,7 @@ internal sealed class NetworkPasses
     {
         Pass pass = passes[k];
         pass.Forward.Begin();
-        pass.Start.Run(guide.Filtered[0], blocks.Steps[1], pass.Forward.States[0]);
+        pass.Start.Run(new(Guide: guide.Filtered[0], Step: blocks.Steps[1], Next: pass.Forward.States[0]));
         for (int lane = 0; lane < blocks.Count; lane++)
         {
             if (blocks[lane].State.NetworkRunning)
@@ -98,5 +98,5 @@ internal sealed class NetworkPasses
     private Span<double> Carried(Pass pass, int lane) =>
         blocks[lane].State.Forward.AsSpan(pass.CarriedAt, pass.Forward.States.Width);
 
-    private sealed record Pass(LaneKernel Start, Sweep Forward, Sweep Backward, int CarriedAt);
+    private sealed record Pass(LaneKernel<SweepFrames> Start, Sweep Forward, Sweep Backward, int CarriedAt);
 }

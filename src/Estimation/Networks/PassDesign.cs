@@ -25,11 +25,12 @@ internal sealed class PassDesign
             (state, source, view, network) => Equations.Backward(ReadBackward(state), ReadForward(source), view, network).Parts
         );
 
-        Port mean = new(),
-            step = new(),
-            start = new();
+        var arguments = new Signature<SweepFrames>();
+        Port mean = arguments.Port(frames => frames.Guide),
+            step = arguments.Port(frames => frames.Step),
+            start = arguments.Port(frames => frames.Next);
         Vec Read(Field field) => new SymbolicVec(step[field]);
-        Start = new LaneProgram([mean, step, start], () =>
+        Start = arguments.Program(() =>
             [
                 new(
                     start,
@@ -42,8 +43,8 @@ internal sealed class PassDesign
 
     public RtsNetEquations Equations { get; }
 
-    /// <summary>(the guide's starting belief, the first step, → the forward state).</summary>
-    public LaneProgram Start { get; }
+    /// <summary>Writes the first forward state, from the guide's starting belief and the first step.</summary>
+    public LaneProgram<SweepFrames> Start { get; }
 
     public SweepPrograms Forward { get; }
 

@@ -39,6 +39,7 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
     /// <summary>The state before the first step, from the guide's mean: no differences yet, and y₀ = h(x₀).</summary>
     public ForwardState Start(Vec mean, StepView view) => new(mean, 0 * mean, 0 * mean, Observe(mean, view));
 
+    /// <summary>x(t|t−1) = f(x(t−1|t−1)) and x(t|t) = x(t|t−1) + K·(y − h(x(t|t−1))): the paper's (14) and (15).</summary>
     /// <param name="state">The state after the step before.</param>
     /// <param name="earlier">The pass before's estimate at this step; unused in the first pass.</param>
     /// <param name="view">This step.</param>
@@ -84,6 +85,7 @@ internal sealed class RtsNetEquations(NetworkDesign design, int pass)
         return new ForwardState(filtered, (filtered - state.Filtered).Wrap(model.StateSpace.Periods), update, observed);
     }
 
+    /// <summary>x(t|T) = x(t|t) + G·(x(t+1|T) − x(t+1|t)): the paper's (16).</summary>
     /// <param name="later">The state after the step that follows in time.</param>
     /// <param name="forward">The forward state after this step.</param>
     /// <param name="view">This step.</param>

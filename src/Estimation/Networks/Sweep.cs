@@ -20,10 +20,10 @@ internal sealed class Sweep
     private readonly bool reversible;
     private readonly bool guided;
     private readonly LayerKernel layers;
-    private readonly LaneKernel features;
-    private readonly LaneKernel advance;
-    private readonly LaneKernel featuresAdjoint;
-    private readonly LaneKernel advanceAdjoint;
+    private readonly LaneKernel<SweepFrames> features;
+    private readonly LaneKernel<SweepFrames> advance;
+    private readonly LaneKernel<SweepFrames> featuresAdjoint;
+    private readonly LaneKernel<SweepFrames> advanceAdjoint;
     private readonly LaneTable<float> signals;
     private readonly LaneTable<float> signalAdjoints;
     private readonly float[] noMemory;
@@ -89,16 +89,7 @@ internal sealed class Sweep
         for (int t = First; t != Last + direction; t += direction)
         {
             Frame own = signals[Slot(t)];
-            ReadOnlySpan<Frame> frames =
-            [
-                States[t - direction],
-                source?.States[t] ?? default,
-                blocks.Steps[t],
-                guided ? guide.Gains[t] : default,
-                guide.Estimates[t],
-                own,
-                States[t],
-            ];
+            SweepFrames frames = FramesAt(t, source) with { Signals = own, Next = States[t] };
             uint cuts = direction < 0 ? blocks.CutsAt(t) : 0;
             if (reversible || cuts != everyLane)
             {
@@ -130,19 +121,14 @@ internal sealed class Sweep
         {
             signalAdjoints.Span(t).Clear();
             SetMemory(signalAdjoints, t + direction, direction < 0 ? blocks.CutsAt(t) : 0, noMemory);
-            ReadOnlySpan<Frame> frames =
-            [
-                States[t - direction],
-                source?.States[t] ?? default,
-                blocks.Steps[t],
-                guided ? guide.Gains[t] : default,
-                guide.Estimates[t],
-                signals[t],
-                Adjoints[t - direction],
-                source?.Adjoints[t] ?? default,
-                signalAdjoints[t],
-                Adjoints[t],
-            ];
+            SweepFrames frames = FramesAt(t, source) with
+            {
+                Signals = signals[t],
+                StateAdjoint = Adjoints[t - direction],
+                SourceAdjoint = source?.Adjoints[t] ?? default,
+                SignalsAdjoint = signalAdjoints[t],
+                NextAdjoint = Adjoints[t],
+            };
             advanceAdjoint.Run(frames);
             layers.Adjoint(signals[t], signalAdjoints[t], signalAdjoints[t + direction]);
             featuresAdjoint.Run(frames);
@@ -150,6 +136,16 @@ internal sealed class Sweep
 
         layers.AddGradient(signals[1], signalAdjoints[1], blocks.Length, gradient);
     }
+
+    [MethodImpl(AggressiveInlining)]
+    private SweepFrames FramesAt(int t, Sweep? source) =>
+        new(
+            State: States[t - direction],
+            Source: source?.States[t] ?? default,
+            Step: blocks.Steps[t],
+            Gains: guided ? guide.Gains[t] : default,
+            Guide: guide.Estimates[t]
+        );
 
     private int Slot(int step) => reversible ? step : 0;
 

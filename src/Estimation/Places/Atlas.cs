@@ -88,7 +88,7 @@ internal sealed class Atlas(bool northUp)
     {
         (Chart chart, Trail trail) = branches[^1];
         double length = trail.Last.ChordTo(fix);
-        bool possible = length <= Reach || (!trail.Last.IsZero && length <= FastestSpeed * Math.Abs(time - trail.Time));
+        bool possible = length <= Reach || length <= FastestSpeed * Math.Abs(time - trail.Time);
 
         // From the last fix, so that no step has a seam in it. Where nothing can have moved so, there is no velocity to keep.
         Chart from = chart.RolledTo(trail.Last),

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using RtsNet.Streams.Estimation.Adaptive;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
@@ -20,9 +21,10 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
     /// <summary>A step of a whole vector costs about as much as this many steps of a lone stream.</summary>
     private const double VectorCost = 3.5;
 
-    // The forward pass alone is the network with no lag. The iterating and sampling methods take one stream at a time.
+    // The forward pass alone is the network, or the adaptive smoother, with no lag. The iterating and sampling methods take one stream at a time.
     private readonly Method method = method == Method.KalmanNet ? Method.RtsNet : method;
-    private readonly Window window = method == Method.KalmanNet ? new Window(0) : window;
+    private readonly Window window =
+        method == Method.KalmanNet || (method == Method.Kalman && setup.Adapts(method)) ? new Window(0) : window;
     private readonly bool shares = !lanes.Lone && method is not (Method.GaussNewton or Method.ParticleFilter or Method.Particle);
 
     private readonly List<SmoothingJob> waiting = [];
@@ -74,7 +76,8 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
     {
         job.Develop(setup.Model);
         (int count, int emit) = job.Next(window);
-        var block = BlockStart.Prepare(setup.Model, setup.Tuning, job.Rows, job.Position, count, emit, job.State);
+        Tuning tuning = setup.Tuning.Adaptation is null || setup.Adapts(method) ? setup.Tuning : setup.Tuning.Fixed;
+        var block = BlockStart.Prepare(setup.Model, tuning, job.Rows, job.Position, count, emit, job.State);
         if (block.Steps * bytesPerStep > MaxBlockBytes)
         {
             job.Fail(
@@ -128,6 +131,7 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
             ? setup.Particles.Count * (setup.Model.States.Count + 1L)
             : 0;
         return sizeof(double)
-            * (particles + guide.Step.Width + guide.Belief.Width + (2L * setup.Model.States.Count) + learned);
+            * (particles + guide.Step.Width + guide.Belief.Width + (2L * setup.Model.States.Count) + learned)
+            + (setup.Adapts(method) ? AdaptivePass.BytesPerStep(setup.Model, setup.Tuning) : 0);
     }
 }

@@ -22,7 +22,7 @@ internal sealed class Development
 
     private readonly Geography geography;
     private readonly Series source;
-    private readonly DecimalGrid[] grids;
+    private readonly DegreeGrid[] grids;
 
     /// <summary>The atlas's charts, from each row at which they changed. The first are those from before the rows.</summary>
     private readonly List<Chart[]> pages = [];
@@ -34,7 +34,7 @@ internal sealed class Development
     /// <param name="emitted">The number of rows that the state is to have passed.</param>
     public Development(Model model, Series source, CarriedState state, int emitted)
     {
-        (geography, this.source, grids) = (model.Geography!, source, new DecimalGrid[source.Count]);
+        (geography, this.source, grids) = (model.Geography!, source, new DegreeGrid[source.Count]);
         Rows = source.Slice(0, source.Count);
         Rows.IsDeveloped = true;
 
@@ -73,8 +73,9 @@ internal sealed class Development
         return development.Rows;
     }
 
-    /// <summary>A row's fix, where it has one.</summary>
-    public Place Fix(int row) => geography.PlaceOf(source.Observations(row)[0], source.Observations(row)[1]);
+    /// <summary>A row's fix, where it has one. Exactly 0, 0 is what receivers give while they have none.</summary>
+    public Place Fix(int row) =>
+        geography.PlaceOf(source.Observations(row)[0], source.Observations(row)[1]) is { IsZero: false } fix ? fix : default;
 
     /// <summary>Sets the rows' resolution to what those before <paramref name="end"/> have shown.</summary>
     public void Reveal(int end)

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using RtsNet.Streams.Estimation.Adaptive;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
@@ -15,17 +16,19 @@ internal sealed class LaneSmoother
     private readonly Method method;
     private readonly BlockLanes blocks;
     private readonly GuidePass guide;
+    private readonly StaleFixes stale;
     private readonly IRefinement? refinement;
     private readonly double[] strays;
     private readonly double[] checks;
     private SmootherSetup setup;
     private NetworkPasses? network;
+    private AdaptivePass? adaptive;
 
     public LaneSmoother(SmootherSetup setup, Method method, Lanes lanes)
     {
         (model, this.method, this.setup) = (setup.Model, method, setup);
-        blocks = new BlockLanes(model, lanes);
-        guide = new GuidePass(model, blocks);
+        blocks = new BlockLanes(model, lanes, setup.Adapts(method));
+        (guide, stale) = (new GuidePass(model, blocks), new StaleFixes(model, blocks));
         refinement = method switch
         {
             Method.GaussNewton => new GaussNewton(model, blocks, guide),
@@ -47,9 +50,11 @@ internal sealed class LaneSmoother
 
     public bool MeasuresInnovations { get; init; }
 
-    /// <summary>Takes up other settings and weights for the same model.</summary>
+    /// <summary>Takes up other settings and weights for the same model. Noise that was fixed stays fixed, and adaptive noise adaptive.</summary>
     public void Use(SmootherSetup next)
     {
+        if (blocks.IsAdaptive && (adaptive is null || next.Tuning != setup.Tuning))
+            adaptive = new AdaptivePass(model, next.Tuning, blocks, guide, stale);
         setup = next;
         guide.Use(next.Tuning);
         if (method != Method.RtsNet || next.Network is not { } weights)
@@ -66,7 +71,11 @@ internal sealed class LaneSmoother
     public void Smooth(ReadOnlySpan<Block> source, ReadOnlySpan<SmoothingJob> jobs)
     {
         blocks.Load(source, setup.Tuning.Step);
-        if (method == Method.Kalman)
+        for (int lane = 0; lane < blocks.Count && adaptive is null; lane++)
+            stale.Remove(lane);
+        if (adaptive is not null)
+            adaptive.Smooth();
+        else if (method == Method.Kalman)
             guide.Filter();
         else
             guide.Smooth(withGains: network?.Design.Shape.Architecture == Architecture.Guided);
@@ -78,19 +87,13 @@ internal sealed class LaneSmoother
             HoldInBand(learned);
         Emit(jobs, learned, rejected);
         if (MeasuresInnovations)
-            AddInnovations(jobs);
+            BlockDiagnosis.AddInnovations(blocks, guide, jobs);
+        if (setup.Diagnoses)
+            BlockDiagnosis.Diagnose(blocks, guide, adaptive, jobs);
         Inspect?.Invoke(blocks, guide);
         for (int lane = 0; lane < source.Length; lane++)
             Carry(lane, jobs[lane], learned is not null, (rejected >> lane & 1) != 0);
         blocks.Clear();
-    }
-
-    private int LastCarryStep()
-    {
-        int last = 0;
-        for (int lane = 0; lane < blocks.Count; lane++)
-            last = Math.Max(last, blocks.CarryStep(lane));
-        return last;
     }
 
     /// <summary>A bit for each lane where the network is not finite, or is further from its guide than the fallback distance.</summary>
@@ -100,7 +103,7 @@ internal sealed class LaneSmoother
         int m = model.States.Count,
             width = blocks.Lanes.Count;
         Array.Clear(strays);
-        for (int t = 1, last = LastCarryStep(); t <= last; t++)
+        for (int t = 1, last = blocks.LastCarryStep(); t <= last; t++)
         {
             ReadOnlySpan<double> own = learned.Span(t),
                 classical = guide.Estimates.Span(t);
@@ -128,7 +131,7 @@ internal sealed class LaneSmoother
     {
         int m = model.States.Count,
             width = blocks.Lanes.Count;
-        for (int t = 1, last = LastCarryStep(); t <= last; t++)
+        for (int t = 1, last = blocks.LastCarryStep(); t <= last; t++)
         {
             Span<double> own = learned.Span(t),
                 classical = guide.Estimates.Span(t);
@@ -150,7 +153,7 @@ internal sealed class LaneSmoother
             width = blocks.Lanes.Count;
         double[] periods = model.StateSpace.Periods;
         Array.Clear(checks);
-        for (int first = 1, last = LastCarryStep(); first <= last; first += Turn)
+        for (int first = 1, last = blocks.LastCarryStep(); first <= last; first += Turn)
         {
             for (int lane = 0; lane < jobs.Length; lane++)
             {
@@ -175,25 +178,6 @@ internal sealed class LaneSmoother
         }
     }
 
-    /// <summary>A reading counts for at most five standard deviations, so that one outlier does not look like drift.</summary>
-    private void AddInnovations(ReadOnlySpan<SmoothingJob> jobs)
-    {
-        LaneTable<double> innovations = guide.Innovations(LastCarryStep());
-        for (int lane = 0; lane < jobs.Length; lane++)
-        {
-            (double distance, double readings) = jobs[lane].Output.Innovations;
-            for (int t = 1; t <= blocks.CarryStep(lane); t++)
-            {
-                (distance, readings) = (
-                    distance + double.MinNumber(innovations[t, 0, lane], 25 * innovations[t, 2, lane]),
-                    readings + innovations[t, 2, lane]
-                );
-            }
-
-            jobs[lane].Output.Innovations = (distance, readings);
-        }
-    }
-
     private void Carry(int lane, SmoothingJob job, bool learned, bool rejected)
     {
         ref readonly Block block = ref blocks[lane];
@@ -202,7 +186,7 @@ internal sealed class LaneSmoother
         guide.Filtered.Read(step, 0, lane, state.Belief);
         blocks.ReadHeld(step, lane, state.Inputs);
         state.FirstStep = double.NaN;
-        state.NetworkRunning = (learned && !rejected) || refinement is ParticleSmoother;
+        state.NetworkRunning = (learned && !rejected) || refinement is ParticleSmoother || adaptive is not null;
         if (rejected)
             job.Output.GuideBlocks++;
         else if (learned)

@@ -70,7 +70,7 @@ internal sealed class Placement
         (values[^2], values[^1]) = at.Anchor.Degrees;
     }
 
-    /// <summary>The first block with a fix other than 0, 0 decides: its first fix that the next one confirms, or else its first.</summary>
+    /// <summary>The first block with a fix decides: its first fix that the next one confirms, or else its first.</summary>
     private void SettleOrigin(int end)
     {
         Place origin = CarriedPlaces.OriginOf(state.Charts);
@@ -81,7 +81,7 @@ internal sealed class Placement
                 .. Enumerable
                     .Range(placed, end - placed)
                     .Select(Development.Fix)
-                    .Where(fix => fix.IsKnown && !fix.IsZero)
+                    .Where(fix => fix.IsKnown)
                     .Distinct()
                     .Take(OriginFixes),
             ];

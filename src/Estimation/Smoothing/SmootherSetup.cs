@@ -13,4 +13,11 @@ internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Networ
 
     /// <summary>The number of particles, and of trajectories simulated backwards, in the particle methods. The defaults are the paper's.</summary>
     public (int Count, int Trajectories) Particles { get; init; } = (100, 10);
+
+    /// <summary>Whether estimates come with a <see cref="Blocks.Diagnosis"/>.</summary>
+    public bool Diagnoses { get; init; }
+
+    /// <summary>Particles are drawn from fixed noise.</summary>
+    public bool Adapts(Method method) =>
+        Tuning.Adaptation is not null && method is not (Method.ParticleFilter or Method.Particle);
 }

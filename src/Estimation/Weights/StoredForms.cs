@@ -87,6 +87,17 @@ internal sealed record StoredGuide(
         };
 }
 
+internal sealed record StoredAdaptation(
+    [property: JsonPropertyName("roughness")] double[]? Roughness,
+    [property: JsonPropertyName("shares")] double[]? Shares
+)
+{
+    public static StoredAdaptation? Of(Adaptation? adaptation) =>
+        adaptation is null ? null : new(adaptation.Prior?.Roughness, adaptation.Prior?.Shares);
+
+    public Adaptation Restore() => new(Roughness is null ? null : new SensorPrior(Roughness, Shares ?? []));
+}
+
 internal sealed record StoredCalibration(
     [property: JsonPropertyName("guide")] double[] Guide,
     [property: JsonPropertyName("network")] double[] Network,

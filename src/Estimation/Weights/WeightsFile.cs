@@ -17,7 +17,11 @@ internal static class WeightsFile
 {
     public const int MaxMiB = 256;
     private const string Format = "rtsnet-streams";
-    private const string Version = "1";
+
+    /// <summary>Version 2 adds adaptive noise. A file that has none is written as version 1, which earlier releases read.</summary>
+    private const string FixedVersion = "1",
+        AdaptiveVersion = "2";
+
     private const string ChecksumKey = "sha256";
 
     private static readonly JsonSerializerOptions Json = new()
@@ -34,7 +38,7 @@ internal static class WeightsFile
             Metadata =
             {
                 ["format"] = Format,
-                ["format_version"] = Version,
+                ["format_version"] = setup.Tuning.Adaptation is null ? FixedVersion : AdaptiveVersion,
                 ["model"] = setup.Model.Text,
             },
         };
@@ -47,6 +51,7 @@ internal static class WeightsFile
         Put("fit", StoredFit.Of(setup.Model.Fit));
         Put("correction", StoredCorrection.Of(setup.Model.Correction));
         Put("guide", StoredGuide.Of(setup.Tuning));
+        Put("adaptation", StoredAdaptation.Of(setup.Tuning.Adaptation));
         Put("calibration", StoredCalibration.Of(setup.Calibration));
         Put("architecture", StoredShape.Of(setup.Network?.Design.Shape));
         Put("feature_scales", StoredScales.Of(setup.Network?.Design.Scales));
@@ -95,8 +100,8 @@ internal static class WeightsFile
         );
         string? version = file.Metadata.GetValueOrDefault("format_version");
         Require(
-            version == Version,
-            $"the file has format version {InputException.Quote(version)}, and this release reads version {Version}"
+            version is FixedVersion or AdaptiveVersion,
+            $"the file has format version {InputException.Quote(version)}, and this release reads up to version {AdaptiveVersion}"
         );
         Require(
             file.Metadata.GetValueOrDefault(ChecksumKey) == Checksum(file),
@@ -111,12 +116,14 @@ internal static class WeightsFile
         ).RequireFit();
         int m = model.States.Count,
             n = model.Observations.Count;
-        Tuning tuning = Get<StoredGuide>("guide").Restore();
+        Tuning tuning = Get<StoredGuide>("guide").Restore() with { Adaptation = Find<StoredAdaptation>("adaptation")?.Restore() };
         Calibration calibration = Get<StoredCalibration>("calibration").Restore();
         Require(
             IsCovariance(tuning.Process, m)
                 && IsCovariance(tuning.Observation, n)
                 && ArePositive([tuning.TailScale], 1)
+                && (tuning.Adaptation?.Prior is not { } prior || (ArePositive(prior.Roughness, n) && ArePositive(prior.Shares, n)))
+                && (tuning.Adaptation is null || !file.Metadata.ContainsKey("architecture"))
                 && tuning is { Rounds: >= 0 and <= Tuning.MaxRounds, Jump: >= 0, Step: >= 0 }
                 && double.IsFinite(tuning.Jump + tuning.Latency + tuning.Step),
             "the guide's settings do not suit the model"

@@ -57,7 +57,7 @@ internal sealed class EvaluateCommand : Command
                 Score.Of(
                     Flags.Name(method),
                     model,
-                    last = faults.Inspect([.. source.Sized(estimator, parsed).Smooth(streams, window, method)])
+                    last = faults.Inspect([.. source.Sized(page is null ? estimator : estimator.WithDiagnosis(), parsed).Smooth(streams, window, method)])
                 )
             );
         }

@@ -179,7 +179,7 @@ internal sealed class EstimatorOptions
     public static Estimator Fit(Model model, Series[] sample, Terminal terminal)
     {
         var estimator = Estimator.FromModel(model, sample);
-        if (sample.Length > 0)
+        if (estimator.Tuning.Adaptation?.Prior is not null)
             terminal.Say($"fitted to the observations: {Describe.Noise(estimator)}");
         return estimator;
     }

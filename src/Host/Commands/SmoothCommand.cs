@@ -32,6 +32,10 @@ internal sealed class SmoothCommand : Command
     {
         Description = "Name each bad row, smooth the rest, and exit with 2. A pipe always does",
     };
+    private readonly Option<bool> readingWeights = new("--reading-weights")
+    {
+        Description = "Add a column NAME_weight for each observation: 1 for a reading that counts in full, near 0 for one that does not",
+    };
     private readonly Option<string> output = Flags.Output("Where to write the estimates [default: standard output]");
     private readonly Option<string> reportFile = Flags.ReportFile();
 
@@ -40,7 +44,7 @@ internal sealed class SmoothCommand : Command
     {
         (this.terminal, source, windows) = (terminal, new EstimatorOptions(this), new WindowOptions(this));
         Add(path);
-        foreach (Option option in (Option[])[method, reorder, keepGoing, output, reportFile])
+        foreach (Option option in (Option[])[method, reorder, keepGoing, readingWeights, output, reportFile])
             Add(option);
         SetAction(RunAsync);
     }
@@ -59,6 +63,7 @@ internal sealed class SmoothCommand : Command
             terminal.Note(advice);
 
         var faults = new Faults(terminal, log.Name, keepGoing: log.IsLive || parsed.GetValue(keepGoing));
+        var verdict = new Verdict(model);
         var columns = new LogColumns(model, labelled: report is not null);
         await terminal.WriteAsync(parsed.GetValue(output), async target =>
         {
@@ -72,20 +77,27 @@ internal sealed class SmoothCommand : Command
                 estimator = EstimatorOptions.Fit(model, sample, terminal);
             }
 
-            var writer = new EstimateWriter(model, target);
-            var pipeline = new Pipeline(source.Sized(estimator, parsed), chosen ?? Method.RtsNet, window)
+            var writer = new EstimateWriter(model, target) { WritesWeights = parsed.GetValue(readingWeights) };
+            var pipeline = new Pipeline(source.Sized(estimator, parsed).WithDiagnosis(), chosen ?? Method.RtsNet, window)
             {
                 Reorder = parsed.GetValue(reorder) ?? Pipeline.DefaultReorder,
                 Restarted = log.Restarts.Add,
-                Report = report,
+                Watch = parts =>
+                {
+                    verdict.Add(parts);
+                    report?.Add(parts);
+                },
             };
 
             // An interrupt ends a pipe as its closing would. A file that was only partly read has failed.
             await pipeline.RunAsync(batches, faults, IngestStages.Write(writer), log.IsLive ? default : interrupt);
             writer.Start();
         });
+        string[] lines = [.. verdict.Lines(estimator!, log.Restarts.Count)];
+        Array.ForEach(lines, terminal.Say);
         if (report is not null)
         {
+            report.Notes.AddRange(lines);
             page!.Commit(
                 Complete(
                     report,

@@ -19,7 +19,12 @@ internal static class Describe
 
     public static string Guide(Estimator estimator) =>
         Noise(estimator)
-        + (estimator.Tuning.Rounds > 0 ? $", tail scale {estimator.Tuning.TailScale:G3} in {estimator.Tuning.Rounds} rounds" : "")
+        + (
+            estimator.Tuning.Adaptation?.Prior is not null ? ", adapted to each stream"
+            : estimator.Tuning is { Adaptation: null, Rounds: > 0 }
+                ? $", tail scale {estimator.Tuning.TailScale:G3} in {estimator.Tuning.Rounds} rounds"
+            : ""
+        )
         + (estimator.Tuning.Jump > 0 ? $", jumps beyond {estimator.Tuning.Jump:G3} standard deviations" : "")
         + (estimator.Tuning.Latency != 0 ? $", latency {estimator.Tuning.Latency:G3} s" : "")
         + (estimator.Model.Correction is { } correction ? $", {correction.TermCount()} term(s) added to f and h" : "");

@@ -28,8 +28,8 @@ internal sealed class Report(string title, Model model)
         </style>
         """;
 
-    private readonly OrderedDictionary<string, List<ShownRow>> streams = [];
-    private readonly Dictionary<string, IReadOnlyList<double>?> initialMeans = [];
+    private readonly OrderedDictionary<(string Name, int Run), List<ShownRow>> streams = [];
+    private readonly Dictionary<(string Name, int Run), IReadOnlyList<double>?> initialMeans = [];
 
     public List<string> Notes { get; } = [];
 
@@ -41,23 +41,20 @@ internal sealed class Report(string title, Model model)
     public IEnumerable<Series> Sample =>
         streams.Select(stream =>
         {
-            var series = new Series(model, stream.Key, labelled: true) { InitialMean = initialMeans[stream.Key] };
+            var series = new Series(model, stream.Key.Name, labelled: true) { InitialMean = initialMeans[stream.Key] };
             stream.Value.ForEach(row => series.Add(row.Time, row.Observations, row.Inputs, row.Deviations, row.Truth));
             return series;
         });
 
-    /// <summary>Keeps the first rows of the first streams.</summary>
-    public Estimates[] Add(Estimates[] parts)
+    /// <summary>Keeps the first rows of the first runs.</summary>
+    public void Add(Estimates[] parts)
     {
-        foreach (
-            Estimates part in parts.Where(part =>
-                part.Count > 0
-                && (streams.ContainsKey(part.Name) || (streams.Count < MaxStreams && streams.TryAdd(part.Name, [])))
-            )
-        )
+        foreach (Estimates part in parts.Where(part => part.Count > 0))
         {
-            List<ShownRow> rows = streams[part.Name];
-            initialMeans[part.Name] = part.Rows.InitialMean;
+            (string, int) key = (part.Name, part.Rows.Run);
+            if (!streams.TryGetValue(key, out List<ShownRow>? rows) && !(streams.Count < MaxStreams && streams.TryAdd(key, rows = [])))
+                continue;
+            initialMeans[key] = part.Rows.InitialMean;
             for (int row = 0; row < part.Count && rows.Count < MaxRows; row++)
             {
                 rows.Add(
@@ -72,12 +69,11 @@ internal sealed class Report(string title, Model model)
                     )
                     {
                         Origin = part.Origin,
+                        Weights = part.Diagnosis is { } diagnosis ? [.. diagnosis.Weights(row)] : null,
                     }
                 );
             }
         }
-
-        return parts;
     }
 
     public byte[] ToBytes()
@@ -148,10 +144,10 @@ internal sealed class Report(string title, Model model)
             );
         }
 
-        foreach ((string name, List<ShownRow> rows) in streams)
+        foreach (((string name, int run), List<ShownRow> rows) in streams)
         {
             Section(
-                $"{(name.Length == 0 ? "The stream" : $"Stream {name}")}: {(rows.Count == MaxRows ? "the first " : "")}{rows.Count:N0} rows",
+                $"{(name.Length == 0 ? "The stream" : $"Stream {name}")}{(run > 0 ? $", run {run + 1}" : "")}: {(rows.Count == MaxRows ? "the first " : "")}{rows.Count:N0} rows",
                 new StreamCharts(model, rows).All()
             );
         }
@@ -176,4 +172,7 @@ internal sealed record ShownRow(
 {
     /// <summary>What east and north count from, where the readings and the truth are degrees.</summary>
     public Chart? Origin { get; init; }
+
+    /// <summary>See <see cref="Diagnosis.Weights"/>.</summary>
+    public float[]? Weights { get; init; }
 }

@@ -1,4 +1,5 @@
 using System.Numerics;
+using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Scoring;
 
@@ -10,9 +11,10 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
     private const int Points = 1500,
         DetailRows = 200;
 
-    private readonly List<ShownRow> rows = !model.IsGeographic
-        ? shown
-        : [.. shown.Select((row, i) => InMetres(model.Geography!, i > 0 ? WithoutHeldFix(row, shown[i - 1]) : row))];
+    private readonly List<ShownRow> rows =
+    [
+        .. shown.Select(WithoutStaleReadings).Select(row => model.Geography is { } geography ? InMetres(geography, row) : row),
+    ];
     private readonly bool dated = shown[0].Time.Seconds > 600_000_000;
 
     public IEnumerable<SvgChart> All()
@@ -25,9 +27,12 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
                 "path",
                 model.States[0],
                 model.States[1],
-                Path("raw", Mark.Dots, SvgChart.Orange, Reading),
-                Path("truth", Mark.Dashes, SvgChart.Green, Truth),
-                Path("smoothed", Mark.Line, SvgChart.Blue, (row, i) => row.Mean[i])
+                [
+                    Path("raw", Mark.Dots, SvgChart.Orange, Reading),
+                    .. Rejected(rows, row => IsRejected(row, Reader(0)) || IsRejected(row, Reader(1)), row => (Reading(row, 0), Reading(row, 1))),
+                    Path("truth", Mark.Dashes, SvgChart.Green, Truth),
+                    Path("smoothed", Mark.Line, SvgChart.Blue, (row, i) => row.Mean[i]),
+                ]
             );
         }
 
@@ -50,12 +55,10 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
                 model.ObservationSpace.Minus(j, row.Observations[j], model.Observe.Evaluate(row.Mean, row.Inputs, model.Dt ?? 0)[j]);
             yield return OverTime(
                 $"residual of {name}",
-                new Trace(
-                    "reading less estimate",
-                    Mark.Dots,
-                    SvgChart.Orange,
-                    Thinned(rows, Residual).Select(row => (At(row), Residual(row)))
-                )
+                [
+                    new Trace("reading less estimate", Mark.Dots, SvgChart.Orange, Thinned(rows, Residual).Select(row => (At(row), Residual(row)))),
+                    .. Rejected(rows, row => IsRejected(row, j), row => (At(row), Residual(row))),
+                ]
             );
         }
     }
@@ -67,14 +70,20 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
 
     private static double Truth(ShownRow row, int state) => state < row.Truth.Length ? row.Truth[state] : double.NaN;
 
-    /// <summary>The smoother takes a repeated fix as missing, so it is not drawn as a reading.</summary>
-    private static ShownRow WithoutHeldFix(ShownRow row, ShownRow before) =>
-        row.Observations.AsSpan(0, 2).SequenceEqual(before.Observations.AsSpan(0, 2))
-            ? row with
-            {
-                Observations = [double.NaN, double.NaN, .. row.Observations[2..]],
-            }
-            : row;
+    /// <summary>The smoother takes a stale reading as missing, so it is not drawn.</summary>
+    private static ShownRow WithoutStaleReadings(ShownRow row) =>
+        row with
+        {
+            Observations = [.. row.Observations.Select((reading, j) => row.Weights?[j] == 0 ? double.NaN : reading)],
+        };
+
+    private static bool IsRejected(ShownRow row, int observation) => observation >= 0 && row.Weights?[observation] < Diagnosis.RejectedBelow;
+
+    /// <summary>No trace where no reading was rejected. Otherwise they are crosses, of which the first so many are drawn.</summary>
+    private static Trace[] Rejected(List<ShownRow> some, Func<ShownRow, bool> isRejected, Func<ShownRow, (double X, double Y)> point) =>
+        some.Where(isRejected).Select(point).Where(at => !double.IsNaN(at.X + at.Y)).Take(Points).ToArray() is [_, ..] points
+            ? [new Trace("rejected", Mark.Crosses, SvgChart.Red, points)]
+            : [];
 
     /// <summary>A row with its fix and its true place in the metres of its estimate.</summary>
     private static ShownRow InMetres(Geography geography, ShownRow row)
@@ -110,8 +119,11 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
                         : null!
                 );
 
+    /// <summary>The observation that reads a state directly, or -1.</summary>
+    private int Reader(int state) => Array.IndexOf(model.ObservedStates, state);
+
     private double Reading(ShownRow row, int state) =>
-        Array.IndexOf(model.ObservedStates, state) is >= 0 and int j
+        Reader(state) is >= 0 and int j
             ? model.StateSpace.Canonical(state, row.Observations[j])
             : double.NaN;
 
@@ -124,15 +136,13 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
             line.Select(row => (At(row), row.Mean[i] + (sign * Score.Interval * row.Std[i])));
         return OverTime(
             title,
-            new Trace("95 % interval", Mark.Area, SvgChart.Blue, Edge(1).Concat(Edge(-1).Reverse())),
-            new Trace(
-                "raw",
-                Mark.Dots,
-                SvgChart.Orange,
-                Thinned(some, row => Reading(row, i)).Select(row => (At(row), Reading(row, i)))
-            ),
-            new Trace("truth", Mark.Dashes, SvgChart.Green, line.Select(row => (At(row), Truth(row, i)))),
-            new Trace("smoothed", Mark.Line, SvgChart.Blue, line.Select(row => (At(row), row.Mean[i])))
+            [
+                new Trace("95 % interval", Mark.Area, SvgChart.Blue, Edge(1).Concat(Edge(-1).Reverse())),
+                new Trace("raw", Mark.Dots, SvgChart.Orange, Thinned(some, row => Reading(row, i)).Select(row => (At(row), Reading(row, i)))),
+                .. Rejected(some, row => IsRejected(row, Reader(i)), row => (At(row), Reading(row, i))),
+                new Trace("truth", Mark.Dashes, SvgChart.Green, line.Select(row => (At(row), Truth(row, i)))),
+                new Trace("smoothed", Mark.Line, SvgChart.Blue, line.Select(row => (At(row), row.Mean[i]))),
+            ]
         );
     }
 

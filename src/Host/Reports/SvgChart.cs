@@ -8,6 +8,7 @@ internal enum Mark
     Line,
     Dashes,
     Dots,
+    Crosses,
 
     /// <summary>A filled outline.</summary>
     Area,
@@ -21,6 +22,7 @@ internal sealed record SvgChart(string Title, string XLabel, string YLabel, para
 {
     public const string Blue = "#0b66c3",
         Orange = "#d9730d",
+        Red = "#c1121f",
         Green = "#1a8754",
         Grey = "#5d6b7a",
         Purple = "#8e44ad";
@@ -91,10 +93,10 @@ internal sealed record SvgChart(string Title, string XLabel, string YLabel, para
                     $"""fill="none" stroke="{colour}" stroke-width="1.5" stroke-linejoin="round" stroke-dasharray="{(mark == Mark.Dashes ? "5 3" : "none")}" """,
             };
             Add(
-                $"""<path d="M{(mark == Mark.Dots ? string.Join("h0M", places.Distinct()) + "h0" : string.Join('L', places))}" {style}/>"""
+                $"""<path d="M{(Glyph(mark) is { } glyph ? string.Join($"{glyph}M", places.Distinct()) + glyph : string.Join('L', places))}" {style}/>"""
             );
             Add(
-                $"""<path d="M{legend} {(mark == Mark.Area ? "27h16v10h-16" : mark == Mark.Dots ? "32m8 0h0" : "32h16")}" {style}/>"""
+                $"""<path d="M{legend} {(mark == Mark.Area ? "27h16v10h-16" : Glyph(mark) is { } sample ? $"32m8 0{sample}" : "32h16")}" {style}/>"""
             );
             Text(legend + 20, 36, label, Quiet);
             legend += 36 + (7 * label.Length);
@@ -137,4 +139,13 @@ internal sealed record SvgChart(string Title, string XLabel, string YLabel, para
                 .Select(value => (value, $"{value:G10}"));
         }
     }
+
+    /// <summary>The path of a mark that stands alone at each point, or null for one that joins them.</summary>
+    private static string? Glyph(Mark mark) =>
+        mark switch
+        {
+            Mark.Dots => "h0",
+            Mark.Crosses => "m-3 -3l6 6m0 -6l-6 6",
+            _ => null,
+        };
 }

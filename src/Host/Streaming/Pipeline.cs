@@ -4,7 +4,6 @@ using Akka.Streams;
 using Akka.Streams.Dsl;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Ingest;
 using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
@@ -33,7 +32,7 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
     public Action<RowPlace>? Restarted { get; init; }
 
     /// <summary>Is shown the estimates as they pass.</summary>
-    public Report? Report { get; init; }
+    public Action<Estimates[]>? Watch { get; init; }
 
     public async Task<T> RunAsync<T>(
         IAsyncEnumerable<RowBatch> batches,
@@ -50,7 +49,11 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
                 .Via(IngestStages.OrderAndCut(Window, Reorder, new OrderEvents(faults.Late, Restarted)))
                 .Via(SmootherStage.Through(SmootherStage.Start(system, Estimator, Method, Window, Environment.ProcessorCount)))
                 .Select(faults.Inspect)
-                .Select(parts => Report?.Add(parts) ?? parts)
+                .Select(parts =>
+                {
+                    Watch?.Invoke(parts);
+                    return parts;
+                })
                 .RunWith(sink, system.Materializer())
                 .WaitAsync(abort);
             abort.ThrowIfCancellationRequested();

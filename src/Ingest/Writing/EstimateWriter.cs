@@ -8,7 +8,13 @@ internal sealed class EstimateWriter(Model model, Stream output)
 {
     private const int PieceRows = 8192;
 
+    /// <summary>Finer weights say nothing more, and a float would show its rounding.</summary>
+    private const int WeightDecimals = 4;
+
     private bool started;
+
+    /// <summary>Whether each reading's weight follows the estimate. The estimates must then come with a diagnosis.</summary>
+    public bool WritesWeights { get; init; }
 
     public static string[] Header(Model model) =>
         [
@@ -77,16 +83,18 @@ internal sealed class EstimateWriter(Model model, Stream output)
             return;
         started = true;
         using var header = new CsvText();
-        header.AddRow(Header(model));
+        header.AddRow([.. Header(model), .. WritesWeights ? model.Observations.Select(name => $"{name}_weight") : []]);
         output.Write(header.Bytes.Span);
     }
 
-    private static void AddRow(CsvText text, byte[] name, Estimates stream, int row)
+    private void AddRow(CsvText text, byte[] name, Estimates stream, int row)
     {
         text.Add(name);
         text.Add(stream.Time(row));
         foreach (double value in stream.Row(row))
             text.Add(value);
+        for (int j = 0; WritesWeights && j < model.Observations.Count; j++)
+            text.Add(stream.Diagnosis?.Weights(row)[j] is { } weight ? Math.Round(weight, WeightDecimals) : double.NaN);
         text.EndRow();
     }
 

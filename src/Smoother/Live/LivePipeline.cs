@@ -1,4 +1,3 @@
-using System.Text;
 using Akka.Actor;
 using Microsoft.Extensions.Logging;
 using RtsNet.Streams.Estimation;
@@ -12,8 +11,11 @@ using RtsNet.Streams.Storage;
 
 namespace RtsNet.Streams.Smoother.Live;
 
-/// <summary>A version that this node has loaded and checked. It has no estimator while its model's noise is still to be fitted.</summary>
-internal sealed record LoadedVersion(ActiveVersion Id, Model Model, Estimator? Estimator);
+/// <summary>A version that this node has loaded and checked.</summary>
+internal sealed record LoadedVersion(ActiveVersion Id, Estimator Estimator)
+{
+    public Model Model => Estimator.Model;
+}
 
 /// <summary>A pipeline as one node sees it: its rules, its smoother actors and the weights that it serves. Thread-safe.</summary>
 internal sealed partial class LivePipeline(string name, Model model, PipelineRules rules, Store store, ILogger log) : IDisposable
@@ -53,12 +55,12 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
 
     /// <summary>Reads weights and makes sure that they suit this pipeline. It also compiles their kernels, so that a swap does not pause.</summary>
     /// <exception cref="InputException">They are corrupt or incompatible.</exception>
-    public (Model Model, Estimator? Estimator) Check(Weights weights, string source)
+    public Estimator Check(Weights weights, string source)
     {
         if (weights.IsFitted && Weights.HashOf(weights.Bytes) != weights.Hash)
             throw new InputException($"{source}: the weights do not match their hash");
-        Estimator? estimator = weights.IsFitted ? Estimator.Read(weights.Bytes, source) : null;
-        Model read = estimator?.Model ?? Model.Parse(Encoding.UTF8.GetString(weights.Bytes), source);
+        Estimator estimator = weights.ToEstimator(source);
+        Model read = estimator.Model;
         if (Columns(read) != Columns(model))
             throw new InputException($"{source}: the model has {Columns(read)}, and the pipeline has {Columns(model)}");
 
@@ -66,15 +68,12 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
         trial.Add(0, [.. read.Observations.Select(_ => 1.0)]);
         foreach (bool lone in (bool[])[false, true])
         {
-            if (estimator is not null)
-            {
-                SmootherActor
-                    .Create(estimator, Method.RtsNet, default, lone, measuresDrift: true)
-                    .Smooth([.. Enumerable.Range(0, 4).Select(_ => estimator.Job(trial))]);
-            }
+            SmootherActor
+                .Create(estimator, Method.RtsNet, default, lone, measuresDrift: true)
+                .Smooth([.. Enumerable.Range(0, 4).Select(_ => estimator.Job(trial))]);
         }
 
-        return (read, estimator);
+        return estimator;
     }
 
     /// <summary>Takes up the version that the store says is active.</summary>
@@ -93,10 +92,10 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
             if (!isNews || wanted == refused || await store.Versions.WeightsAsync(name, wanted.Version) is not { } weights)
                 return;
             weights = wanted.Hash.Length > 0 ? weights with { Hash = wanted.Hash } : weights;
-            (Model read, Estimator? estimator) = await Task.Run(() =>
+            Estimator estimator = await Task.Run(() =>
                 Check(weights, $"version {wanted.Version} of pipeline '{name}'")
             );
-            active = new LoadedVersion(wanted with { Hash = weights.Hash }, read, estimator);
+            active = new LoadedVersion(wanted with { Hash = weights.Hash }, estimator);
             Meter.Version = wanted.Version;
             if (rules.Window.Advice(estimator?.Validation?.Window) is { } advice)
                 LogAdvice(log, name, wanted.Version, advice);
@@ -104,7 +103,7 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
                 log,
                 name,
                 wanted.Version,
-                weights.IsFitted ? weights.Hash : "whose noise will be fitted to the first rows"
+                weights.IsFitted ? weights.Hash : "a model whose noise each stream finds for itself"
             );
         }
         catch (InputException error) when (active is not null)
@@ -117,32 +116,6 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
         {
             loading.Release();
         }
-    }
-
-    /// <summary>Fits the noise of a version that lacks it. Whichever node gets there first, all then use the same fit.</summary>
-    public async Task FitAsync(IEnumerable<Series> runs)
-    {
-        await loading.WaitAsync();
-        try
-        {
-            if (
-                Active is { Estimator: null } unfitted
-                && !(await store.Versions.WeightsAsync(name, unfitted.Id.Version))!.IsFitted
-            )
-            {
-                await store.Versions.FitAsync(
-                    name,
-                    unfitted.Id.Version,
-                    Weights.Of(await Task.Run(() => Estimator.FromModel(unfitted.Model, FitSample.Of(runs)).ToBytes()))
-                );
-            }
-        }
-        finally
-        {
-            loading.Release();
-        }
-
-        await RefreshAsync();
     }
 
     /// <summary>Records that a stream's clock has stepped back.</summary>

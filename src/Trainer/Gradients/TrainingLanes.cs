@@ -11,6 +11,7 @@ internal sealed class TrainingLanes
 {
     private readonly Objective objective;
     private readonly Block[] blocks;
+    private readonly StaleFixes stale;
 
     public TrainingLanes(Objective objective, Lanes lanes)
     {
@@ -18,7 +19,7 @@ internal sealed class TrainingLanes
         Model model = objective.Design.Model;
         blocks = new Block[lanes.Count];
         Blocks = new BlockLanes(model, lanes);
-        Guide = new GuidePass(model, Blocks);
+        (Guide, stale) = (new GuidePass(model, Blocks), new StaleFixes(model, Blocks));
         Guide.Use(objective.Tuning);
         Targets = new LaneTable<double>(2 * model.States.Count, lanes.Count);
     }
@@ -36,6 +37,8 @@ internal sealed class TrainingLanes
         for (int lane = 0; lane < blocks.Length; lane++)
             blocks[lane] = windows[lane].Block;
         Blocks.Load(blocks, objective.Tuning.Step);
+        for (int lane = 0; lane < blocks.Length; lane++)
+            stale.Remove(lane);
         Targets.Reserve(Blocks.Length + 1);
         Targets.Span(0, Blocks.Length + 1).Clear();
         for (int t = 1; t <= Blocks.Length; t++)

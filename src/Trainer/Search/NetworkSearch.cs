@@ -37,7 +37,7 @@ internal sealed class NetworkSearch(
         Model? corrected = options.Without.HasFlag(Parts.Corrections) ? null : CorrectionFit.Find(model, training);
 
         // The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.
-        Estimator guide = new GuideTuner(options, cancellation).Best(
+        Estimator guide = new GuideChoice(options, cancellation).Best(
             model,
             options.Architecture == Architecture.Paper ? null : corrected,
             training,

@@ -188,8 +188,8 @@ internal sealed class ModelRoutes(NodeState node)
         });
 
     private async Task<IResult> DownloadAsync(string pipeline, int version) =>
-        await node.Store.Versions.WeightsAsync(node.Find(pipeline).Name, version) is { IsFitted: true } weights
-            ? TypedResults.File(weights.Bytes, Bytes, $"{pipeline}-{version}.safetensors")
+        await node.Store.Versions.WeightsAsync(node.Find(pipeline).Name, version) is { } weights
+            ? TypedResults.File(weights.IsFitted ? weights.Bytes : weights.ToEstimator("the model").ToBytes(), Bytes, $"{pipeline}-{version}.safetensors")
             : throw Missing($"weights file of version {version}");
 
     private Task<IResult> ActivateAsync(string pipeline, HttpRequest request) => WithJson<VersionNumber>(request, async wanted =>

@@ -1,0 +1,105 @@
+namespace RtsNet.Streams.Estimation.Adaptive;
+
+/// <summary>
+/// The variance of a sensor's noise from its readings alone, by differences (Gasser, Sroka and Jennen-Steinmetz). A divided
+/// difference of order k removes any polynomial of lower degree and is scaled to pass white noise unchanged. Motion can only
+/// add to it, so the order that shows least is nearest to the noise. It needs no model, and so survives a wrong one.
+/// </summary>
+internal sealed class Roughness
+{
+    public const int MaxOrder = 4;
+
+    /// <summary>Each higher order must show this much less, since its estimate scatters more.</summary>
+    private const double OrderPenalty = 1.15;
+
+    /// <summary>An outlier spoils k + 1 differences, so trimming starts from below the median: this quantile, which for a Gaussian's square is the next number.</summary>
+    private const double StartQuantile = 0.35,
+        StartSquare = 0.2059;
+
+    /// <summary>Squares beyond three standard deviations are left out, which keeps this share of a Gaussian's variance.</summary>
+    private const double Trim = 9,
+        TrimmedShare = 0.9733;
+
+    private const int TrimRounds = 4;
+
+    /// <summary>Moves that come in a fifth of the rows are no rare events, and the process noise must be able to reach them.</summary>
+    private const double MotionQuantile = 0.8;
+
+    private readonly double[][] squares = new double[MaxOrder][];
+    private double[] sorted = [];
+
+    /// <summary>Takes the differences of readings in time order.</summary>
+    public void Load(ReadOnlySpan<double> times, ReadOnlySpan<double> values)
+    {
+        if (sorted.Length < values.Length)
+        {
+            sorted = new double[2 * values.Length];
+            for (int k = 0; k < MaxOrder; k++)
+                squares[k] = new double[sorted.Length];
+        }
+
+        // The coefficient of reading a is 1/Π(t(a) − t(b)). Each order's products extend those of the order before.
+        Span<double> at = stackalloc double[MaxOrder + 1],
+            products = stackalloc double[MaxOrder + 1];
+        for (int i = 1; i < values.Length; i++)
+        {
+            double span = times[i] - times[Math.Max(0, i - MaxOrder)] is > 0 and double positive ? positive : 1;
+            (at[0], products[0]) = (0, 1);
+            for (int k = 1; k <= Math.Min(i, MaxOrder); k++)
+            {
+                // Two readings at one time are moved a little apart, which leaves their plain difference.
+                (at[k], products[k]) = (Math.Max((times[i] - times[i - k]) / span, at[k - 1] + 1e-9), 1);
+                for (int a = 0; a < k; a++)
+                    (products[a], products[k]) = (products[a] * (at[a] - at[k]), products[k] * (at[k] - at[a]));
+                double sum = 0,
+                    norm = 0;
+                for (int a = 0; a <= k; a++)
+                {
+                    double coefficient = 1 / products[a];
+                    (sum, norm) = (sum + (coefficient * (values[i - a] - values[i])), norm + (coefficient * coefficient));
+                }
+
+                squares[k - 1][i] = sum * sum / norm;
+            }
+        }
+    }
+
+    /// <summary>Of the readings from one index up to another: the noise variance, and the square of a large difference of a given order. NaN for fewer than two.</summary>
+    /// <param name="from">The first reading.</param>
+    /// <param name="to">The end.</param>
+    /// <param name="grid">Their grid step or 0. A difference of that size is never an outlier, however rare.</param>
+    /// <param name="order">The order that the model leaves to its process noise.</param>
+    public (double Noise, double Motion) Of(int from, int to, double grid, int order)
+    {
+        (double noise, double motion, double least) = (double.NaN, double.NaN, double.PositiveInfinity);
+        double penalty = 1;
+        for (int k = 1; k <= MaxOrder && to - from - k >= (k == 1 ? 1 : k + 1); k++, penalty *= OrderPenalty)
+        {
+            // Few differences more often fall short than exceed, and a variance that is too small does more harm.
+            int count = to - from - k;
+            double variance = Trimmed(squares[k - 1].AsSpan(from + k, count), grid * grid) * (1 + (2.0 / count));
+            motion = k <= order ? sorted[(int)(MotionQuantile * count)] : motion;
+            if (variance * penalty < least)
+                (noise, least) = (variance, variance * penalty);
+        }
+
+        return (noise, motion);
+    }
+
+    private double Trimmed(ReadOnlySpan<double> source, double neverTrimmed)
+    {
+        Span<double> values = sorted.AsSpan(0, source.Length);
+        source.CopyTo(values);
+        values.Sort();
+        double variance = values[(int)(StartQuantile * values.Length)] / StartSquare;
+        for (int round = 0; round < TrimRounds; round++)
+        {
+            (double limit, double sum, int count) = (Math.Max(Trim * variance, neverTrimmed), 0, 0);
+            for (; count < values.Length && values[count] <= limit; count++)
+                sum += values[count];
+            variance = sum / (count * TrimmedShare);
+        }
+
+        return variance;
+    }
+}

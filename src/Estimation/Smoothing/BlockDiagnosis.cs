@@ -1,0 +1,62 @@
+using RtsNet.Streams.Estimation.Adaptive;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Kernels;
+
+namespace RtsNet.Streams.Estimation.Smoothing;
+
+/// <summary>Reads off the guide, after it has run, how well the readings suited the model.</summary>
+internal static class BlockDiagnosis
+{
+    /// <summary>A reading counts for at most five standard deviations, so that one outlier does not look like drift.</summary>
+    private const double LargestSquare = 25;
+
+    /// <summary>Adds the emitted rows to <see cref="Estimates.Innovations"/>.</summary>
+    public static void AddInnovations(BlockLanes blocks, GuidePass guide, ReadOnlySpan<SmoothingJob> jobs)
+    {
+        LaneTable<double> terms = guide.Likelihood(blocks.LastCarryStep());
+        for (int lane = 0; lane < jobs.Length; lane++)
+        {
+            (double distance, double readings) = jobs[lane].Output.Innovations;
+            for (int t = 1; t <= blocks.CarryStep(lane); t++)
+            {
+                distance += double.MinNumber(terms[t, 0, lane], LargestSquare * terms[t, 2, lane]);
+                readings += terms[t, 2, lane];
+            }
+
+            jobs[lane].Output.Innovations = (distance, readings);
+        }
+    }
+
+    /// <summary>Fills in the emitted rows' <see cref="Diagnosis"/>.</summary>
+    public static void Diagnose(BlockLanes blocks, GuidePass guide, AdaptivePass? adaptive, ReadOnlySpan<SmoothingJob> jobs)
+    {
+        (StepFields fields, LaneTable<double> steps) = (blocks.Programs.Step, blocks.Steps);
+        LaneTable<double> innovations = guide.StandardisedInnovations(blocks.LastCarryStep());
+        for (int lane = 0; lane < jobs.Length; lane++)
+        {
+            Estimates output = jobs[lane].Output;
+            Diagnosis diagnosis = output.Diagnosis ??= new Diagnosis(output.Count, fields.Observed.Size);
+            bool jumped = false;
+            for (int t = 1; t <= blocks.CarryStep(lane); t++)
+            {
+                jumped |= adaptive?.Jumps[t, 0, lane] ?? steps[t, fields.ProcessInflation.Offset, lane] > 0;
+                if (blocks.RowsAt(t)[lane] is not (>= 0 and int row))
+                    continue;
+                diagnosis.SetJump(row, jumped);
+                jumped = false;
+                Span<float> found = diagnosis.Row(row);
+                ReadOnlySpan<double> readings = output.Rows.Observations(row);
+                for (int j = 0; j < readings.Length; j++)
+                {
+                    bool used = steps[t, fields.Present.Offset + j, lane] > 0;
+                    found[readings.Length + j] = used ? (float)innovations[t, j, lane] : float.NaN;
+                    found[j] =
+                        used ? Math.Max(float.Epsilon, (float)(1 / steps[t, fields.InflationOf(j), lane]))
+                        : double.IsNaN(readings[j]) ? float.NaN
+                        : 0;
+                }
+            }
+        }
+    }
+}

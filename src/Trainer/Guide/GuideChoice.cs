@@ -1,0 +1,82 @@
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Fitting;
+using RtsNet.Streams.Estimation.Models;
+
+namespace RtsNet.Streams.Trainer.Guide;
+
+/// <summary>Chooses the guide by ground truth: the model as stated, tuned, or corrected and tuned.</summary>
+internal sealed class GuideChoice(TrainingOptions options, CancellationToken cancellation)
+{
+    /// <summary>In dB times labelled rows: a gain measured on the rows that were tuned on is the less certain the fewer they are.</summary>
+    private const double Optimism = 300;
+
+    private bool AllowsJumps => !options.Without.HasFlag(Parts.Jumps);
+
+    /// <summary>The best of the noise as stated, tuned noise, and the corrected model tuned. Each must clearly beat the simpler one before it.</summary>
+    public Estimator Best(Model model, Model? corrected, IReadOnlyList<Series> training, IReadOnlyList<Series> validation)
+    {
+        Series[] sample = SampleOf(model, training);
+        List<(Estimator Guide, double Cost)> rivals = [];
+        foreach (Model form in corrected is null ? [model] : (Model[])[model, corrected])
+        {
+            (LabelledError error, var guess) = (ErrorOn(form, sample), new NoiseGuess(form, sample));
+            Tuning tuned = new Tuner(error, guess.TypicalStep, cancellation).Tune(guess.Start(ObservationVariances(form, sample, guess))).Best;
+            foreach (Tuning tuning in new[] { Tuning.StatedBy(form)?.Fixed, tuned }.OfType<Tuning>())
+                rivals.Add((new Estimator(form, tuning), error.Cost(tuning)));
+        }
+
+        double margin = LabelledError.LeastComponentGain + (Optimism / sample.Sum(piece => piece.LabelledRows().Length));
+        (Estimator guide, double least) = rivals.Aggregate(
+            (held, rival) => rival.Cost < held.Cost - margin || double.IsNaN(held.Cost) ? rival : held
+        );
+        if (!AllowsJumps || guide.Tuning.Jump > 0 || validation.Count == 0)
+            return guide;
+
+        // Jumps are rare, and the training streams may have none. Allowing them then costs nothing there, and validation decides.
+        Tuning lenient = guide.Tuning with { Jump = Tuning.DefaultJump };
+        LabelledError heldOut = ErrorOn(guide.Model, SampleOf(model, validation));
+        return
+            new TuningSearch(heldOut.Cost, guide.Tuning, cancellation).Try(lenient, LabelledError.TailsGain)
+            && ErrorOn(guide.Model, sample).Cost(lenient) < least + LabelledError.LeastComponentGain
+            ? new Estimator(guide.Model, lenient)
+            : guide;
+    }
+
+    private static Series[] SampleOf(Model model, IReadOnlyList<Series> streams) =>
+        [.. Sample.Take(streams, Sample.Budget(model, 24_000), 600, Sample.Labelled).Select(WithoutLooseEnds)];
+
+    /// <summary>A cut inside a gap turns interpolation into extrapolation, whose large error would decide the tuning.</summary>
+    private static Series WithoutLooseEnds(Series piece)
+    {
+        int[] observed = [.. Enumerable.Range(0, piece.Count).Where(row => piece.IsObserved(row))];
+        Series inner =
+            observed is [int first, .., int last] && last - first + 1 < piece.Count
+                ? piece.Slice(first, last - first + 1)
+                : piece;
+        return inner.LabelledRows().Length > 0 ? inner : piece;
+    }
+
+    private LabelledError ErrorOn(Model model, Series[] sample) => new LabelledError(model, sample, options.Window, AllowsJumps);
+
+    /// <summary>From y − h(x) where the labels allow it, else from the observations alone.</summary>
+    private static double[] ObservationVariances(Model model, Series[] sample, NoiseGuess guess)
+    {
+        double[][] residuals =
+        [
+            .. sample.SelectMany(stream =>
+                Enumerable.Range(0, stream.Count).Select(row => CorrectionFit.Residuals(model, stream, row))
+            ),
+        ];
+        return
+        [
+            .. guess.Variances.Select(
+                (unlabelled, j) =>
+                    NoiseGuess.RobustVariance(residuals.Select(row => row[j]).Where(double.IsFinite)) is > 0 and double variance
+                        ? variance
+                        : unlabelled
+            ),
+        ];
+    }
+}
