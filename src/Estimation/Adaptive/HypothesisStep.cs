@@ -103,7 +103,7 @@ internal sealed class HypothesisStep
 
     /// <summary>One for each subsystem that is observed.</summary>
     public static HypothesisStep[] Of(Model model) =>
-        Known.GetValue(model, key =>
+        Known.GetValue(model.Form, key =>
             [
                 .. from subsystem in GuidePrograms.Of(key, adaptive: true).Belief.Subsystems
                 where subsystem.Observations.Length > 0

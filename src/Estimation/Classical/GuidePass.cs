@@ -39,7 +39,7 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     /// <summary>Adaptive steps come with their weights, and get no rounds of reweighting here.</summary>
     public void Use(Tuning tuning)
     {
-        KalmanEquations.Flatten(tuning).CopyTo(settings.Span(0));
+        KalmanEquations.Flatten(model, tuning).CopyTo(settings.Span(0));
         (rounds, jumpRounds) = blocks.IsAdaptive ? (0, 0) : (tuning.Rounds, tuning.Jump > 0 ? Tuning.JumpRounds : 0);
     }
 

@@ -165,8 +165,8 @@ internal sealed class GuidePrograms
     /// <summary>A model's programs are compiled once, and live as long as it does.</summary>
     public static GuidePrograms Of(Model model, bool adaptive = false) =>
         adaptive
-            ? WithAdaptiveNoise.GetValue(model, key => new GuidePrograms(key, adaptive: true))
-            : WithFixedNoise.GetValue(model, key => new GuidePrograms(key, adaptive: false));
+            ? WithAdaptiveNoise.GetValue(model.Form, key => new GuidePrograms(key, adaptive: true))
+            : WithFixedNoise.GetValue(model.Form, key => new GuidePrograms(key, adaptive: false));
 
     private static IEnumerable<Expr> Std(ExprMatrix covariance) =>
         covariance.Diagonal.Select(variance => Expr.Sqrt(Expr.Apply(Op.Abs, variance)));

@@ -11,15 +11,16 @@ internal sealed record Belief(ExprMatrix Mean, ExprMatrix Covariance);
 /// RTSNet paper. Covariances take the Joseph form, a sum of positive semi-definite terms; the paper's short form loses
 /// definiteness when the process noise is small.
 /// </summary>
-/// <param name="model">f and h.</param>
+/// <param name="form">f and h. The values of their parameters come from the settings.</param>
 /// <param name="settings">The <see cref="Tuning"/>, as <see cref="Flatten"/> lays it out.</param>
-internal sealed class KalmanEquations(Model model, Port settings)
+internal sealed class KalmanEquations(Model form, Port settings)
 {
     /// <summary>The settings that come before the covariances.</summary>
     private const int Scalars = 3;
 
-    private readonly int m = model.States.Count;
-    private readonly int n = model.Observations.Count;
+    private readonly Model model = form.Bind(settings[ParameterField(form)]);
+    private readonly int m = form.States.Count;
+    private readonly int n = form.Observations.Count;
 
     private RobustLoss OutlierLoss => RobustLoss.Cauchy(settings[0]);
 
@@ -27,15 +28,25 @@ internal sealed class KalmanEquations(Model model, Port settings)
 
     private RobustLoss JumpLoss => RobustLoss.LogTailed(settings[2]);
 
-    public static int SettingsWidth(Model model) =>
-        Scalars + (model.States.Count * model.States.Count) + (model.Observations.Count * (1 + model.Observations.Count));
+    public static int SettingsWidth(Model model) => ParameterField(model).End;
 
-    /// <summary>The tail scale, the latency, the jump, the process noise, and the observation noise as variances and correlations.</summary>
-    public static double[] Flatten(Tuning tuning)
+    /// <summary>Where the settings hold the values of the model's parameters.</summary>
+    public static Field ParameterField(Model model) =>
+        new(
+            Scalars + (model.States.Count * model.States.Count) + (model.Observations.Count * (1 + model.Observations.Count)),
+            model.Parameters.Count
+        );
+
+    /// <summary>
+    /// The tail scale, the latency, the jump, the process noise, the observation noise as variances and correlations, and
+    /// the parameters.
+    /// </summary>
+    public static double[] Flatten(Model model, Tuning tuning)
     {
         double[] variances = Covariances.Diagonal(tuning.Observation);
         double[] correlations = Covariances.Scale(tuning.Observation, j => variances[j] > 0 ? 1 / variances[j] : 0);
-        return [tuning.TailScale, tuning.Latency, tuning.Jump, .. tuning.Process, .. variances, .. correlations];
+        double[] parameters = tuning.Parameters ?? model.Values();
+        return [tuning.TailScale, tuning.Latency, tuning.Jump, .. tuning.Process, .. variances, .. correlations, .. parameters];
     }
 
     /// <summary>x(t|t−1) = f(x(t−1|t−1)) and P(t|t−1) = F·P(t−1|t−1)·Fᵀ + Q. (5), (11a)</summary>

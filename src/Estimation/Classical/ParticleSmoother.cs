@@ -109,7 +109,7 @@ internal sealed class ParticleSmoother(
     private void Move(int t)
     {
         for (int i = 0; i < count; i++)
-            move.Run(new(Step: blocks.Steps[t], Before: particles[((t - 1) * count) + i], Result: moved[i]));
+            move.Run(new(guide.Settings, blocks.Steps[t], Before: particles[((t - 1) * count) + i], Result: moved[i]));
         double dt = blocks.Steps[t, blocks.Programs.Step.Dt.Offset, 0];
         if (noise.Dt == dt && ReferenceEquals(noise.Tuning, tuning))
             return;

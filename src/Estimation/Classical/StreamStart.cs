@@ -19,7 +19,7 @@ internal static class StreamStart
         CarriedState state = block.State;
         bool isNew = state.Phase != StreamPhase.Running;
         if (isNew || state.Unseen != 0)
-            Place(model, tuning, block, isNew);
+            Place(model.WithValues(tuning.Parameters), tuning, block, isNew);
     }
 
     /// <summary>The length of the step from <c>initial</c> to the first row.</summary>

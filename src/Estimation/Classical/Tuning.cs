@@ -33,6 +33,9 @@ internal sealed record Tuning(double[] Process, double[] Observation)
     /// <summary>The nominal step in seconds, or 0 where there is none.</summary>
     public double Step { get; init; }
 
+    /// <summary>Values for the model's parameters, or null for its own.</summary>
+    public double[]? Parameters { get; init; }
+
     /// <summary>Where set, each stream finds its own noise, outliers and jumps, and the rounds and the jump above are not used.</summary>
     public Adaptation? Adaptation { get; init; }
 

@@ -45,9 +45,9 @@ internal sealed class Dynamics
     /// <summary>The number of positions in a kinematic model.</summary>
     public int Axes { get; }
 
-    public ModelFunction Next { get; }
+    public ModelFunction Next { get; private set; }
 
-    public ModelFunction Jacobian { get; }
+    public ModelFunction Jacobian { get; private set; }
 
     public bool UsesDt { get; }
 
@@ -115,6 +115,14 @@ internal sealed class Dynamics
                 Kind,
                 [.. next.Zip(added, (stated, extra) => stated + (Kind == DynamicsKind.Rate ? ModelFunction.Dt * extra : extra))]
             );
+
+    /// <summary>These dynamics with something in their parameters' places.</summary>
+    public Dynamics Bind(Expr[] arguments)
+    {
+        var bound = (Dynamics)MemberwiseClone();
+        (bound.Next, bound.Jacobian) = (Next with { Arguments = arguments }, Jacobian with { Arguments = arguments });
+        return bound;
+    }
 
     /// <summary>Whether a plain process variance applies to this state. In a kinematic model it drives the highest derivatives.</summary>
     public bool IsDriven(int state) => Kind != DynamicsKind.Kinematic || state >= Size - Axes;

@@ -7,8 +7,11 @@ namespace RtsNet.Streams.Estimation.Models;
 public sealed class Model
 {
     private readonly Lazy<ModelFunction> observeJacobian;
+    private IReadOnlyList<ModelParameter> parameters = [];
+    private Dynamics dynamics = null!;
+    private Expr[]? arguments;
 
-    internal Model() => observeJacobian = new(() => Observe.Jacobian(States.Count));
+    internal Model() => (Form, observeJacobian) = (this, new(() => Observe.Jacobian(States.Count)));
 
     /// <summary>The states' names, in order.</summary>
     public IReadOnlyList<string> States { get; internal init; } = [];
@@ -40,12 +43,32 @@ public sealed class Model
     /// <summary>What messages call this model.</summary>
     internal string Source { get; init; } = "";
 
-    internal Dynamics Dynamics { get; init; } = null!;
+    /// <summary>What this model shares with those that differ only in their parameters' values. Programs belong to it.</summary>
+    internal Model Form { get; }
+
+    internal IReadOnlyList<ModelParameter> Parameters
+    {
+        get => parameters;
+        init => parameters = value;
+    }
+
+    /// <summary>The names in the model file, for further expressions. <see cref="Bound"/> gives those the parameters.</summary>
+    internal Scope Names { get; init; } = new();
+
+    internal Dynamics Dynamics
+    {
+        get => dynamics;
+        init => dynamics = value;
+    }
 
     /// <summary>h.</summary>
-    internal ModelFunction Observe { get; init; } = null!;
+    internal ModelFunction Observe
+    {
+        get => Bound(field);
+        init;
+    } = null!;
 
-    internal ModelFunction ObserveJacobian => observeJacobian.Value;
+    internal ModelFunction ObserveJacobian => Bound(observeJacobian.Value);
 
     internal Manifold StateSpace { get; init; } = new([]);
 
@@ -106,9 +129,35 @@ public sealed class Model
             ? throw new InputException($"{Source}: 'fit' takes a labelled log: train with this model, then use the weights file")
             : this;
 
-    internal Model With(LinearFit fit) => ModelReader.Read(Text, Source, fit, Correction);
+    internal Model With(LinearFit fit) => ModelReader.Read(Text, Source, fit, Correction).WithValues(Values());
 
-    internal Model With(Correction correction) => ModelReader.Read(Text, Source, Fit, correction);
+    internal Model With(Correction correction) => ModelReader.Read(Text, Source, Fit, correction).WithValues(Values());
+
+    internal double[] Values() => [.. Parameters.Select(parameter => parameter.Value)];
+
+    /// <summary>This model with other values of its parameters, or its own for null. Nothing is compiled again.</summary>
+    internal Model WithValues(double[]? values)
+    {
+        if (values is null or [] || (arguments is not null && values.SequenceEqual(Values())))
+            return this;
+        Model other = Bind([.. values.Select(value => (Expr)value)]);
+        other.parameters = [.. Parameters.Zip(values, (parameter, value) => parameter with { Value = value })];
+        return other;
+    }
+
+    /// <summary>This model with expressions in its parameters' places, such as a program's settings.</summary>
+    internal Model Bind(Expr[] values)
+    {
+        if (values is [])
+            return this;
+        var other = (Model)MemberwiseClone();
+        (other.arguments, other.dynamics) = (values, dynamics.Bind(values));
+        return other;
+    }
+
+    /// <summary>A function with this model's values for the parameters.</summary>
+    internal ModelFunction Bound(ModelFunction function) =>
+        arguments is null ? function : function with { Arguments = arguments };
 
     /// <summary>h of the state as it was <paramref name="latency"/> seconds earlier, and its Jacobian by the present state.</summary>
     internal (Expr[] Value, ExprMatrix Jacobian) ObserveLate(Expr[] state, Expr[] inputs, Expr dt, Expr latency)

@@ -54,6 +54,13 @@ public sealed class ModelBuilder(string[] states, string[]? inputs = null)
         return this;
     }
 
+    /// <summary>Declares a constant that is fitted, and gives it for use in formulas.</summary>
+    public Formula Parameter(string name, double value, double? min = null, double? max = null)
+    {
+        (model["parameters"] ??= new JsonObject())[name] = new JsonObject { ["value"] = value, ["min"] = min, ["max"] = max };
+        return new Formula(name);
+    }
+
     /// <summary>Checks the model as a model file is checked.</summary>
     /// <exception cref="InputException">A part is missing or wrong.</exception>
     public Model Build() =>

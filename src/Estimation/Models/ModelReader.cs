@@ -10,21 +10,26 @@ internal sealed class ModelReader
     public const int MaxOperations = 50_000;
     private const int MaxTaylorOrder = 12;
 
-    private static readonly string[] Reserved = ["pi", "dt", "fit", "time", "stream"];
+    private static readonly string[] Keys =
+    [
+        "state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial", "columns", "origin", "repeats",
+        "parameters", "define",
+    ];
 
     private readonly YamlNode root;
     private readonly LinearFit? fit;
     private readonly string[] states;
     private readonly string[] inputs;
-    private readonly Dictionary<string, Expr> names = [];
+    private readonly ModelParameter[] parameters;
+    private readonly Scope names = new();
 
     private ModelReader(YamlNode root, LinearFit? fit)
     {
         (this.root, this.fit) = (root, fit);
-        states = Declare(root.Require("state"), ModelFunction.State);
-        inputs = root.Find("inputs") is { Items: not [] } declared ? Declare(declared, ModelFunction.Input) : [];
-        names["dt"] = ModelFunction.Dt;
-        names["pi"] = Math.PI;
+        states = names.Declare(root.Require("state"), ModelFunction.State);
+        inputs = root.Find("inputs") is { Items: not [] } declared ? names.Declare(declared, ModelFunction.Input) : [];
+        parameters = names.DeclareParameters(root.Find("parameters"));
+        names.Define(root.Find("define"));
     }
 
     public static Model Read(string text, string source, LinearFit? fit, Correction? correction)
@@ -33,10 +38,10 @@ internal sealed class ModelReader
             throw new InputException($"{source}: the model is larger than the limit of {MaxMiB} MiB");
         YamlNode root = YamlNode
             .Parse(text, source)
-            .Allow("state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial", "columns", "origin", "repeats");
+            .Allow(Keys);
         Model model = new ModelReader(root, fit).Build(text, source, correction);
         model.Geography = Geography.Read(root, model);
-        return model;
+        return model.WithValues([.. model.Parameters.Select(parameter => parameter.Value)]);
     }
 
     private static bool SaysFit(YamlNode node) => node.Scalar?.Trim() == "fit";
@@ -80,6 +85,8 @@ internal sealed class ModelReader
             Source = source,
             States = states,
             Inputs = inputs,
+            Parameters = parameters,
+            Names = names,
             Observations = observations,
             Dt =
                 root.Find("dt") is not { } dt ? null
@@ -99,27 +106,6 @@ internal sealed class ModelReader
             Fit = fit,
             Correction = correction,
         };
-    }
-
-    private string[] Declare(YamlNode node, Port port)
-    {
-        List<YamlNode> items = node.Items ?? [node];
-        if (items.Count is 0 or > MaxNames)
-            throw node.Error($"expected 1 to {MaxNames} names, found {items.Count}");
-        foreach ((int index, YamlNode item) in items.Index())
-        {
-            if (!ExpressionParser.IsName(item.Text) || Reserved.Contains(item.Text))
-            {
-                throw item.Error(
-                    $"{InputException.Quote(item.Text)} cannot be a name: use letters, digits and _, and none of {string.Join(", ", Reserved)}"
-                );
-            }
-
-            if (!names.TryAdd(item.Text, port[index]))
-                throw item.Error($"the name '{item.Text}' is used twice");
-        }
-
-        return [.. items.Select(item => item.Text)];
     }
 
     private string[] ReadColumns(YamlNode observe)
@@ -179,7 +165,7 @@ internal sealed class ModelReader
         return values;
     }
 
-    private Expr Expression(YamlNode node) => NoiseReader.Expression(node, names);
+    private Expr Expression(YamlNode node) => names.Expression(node);
 
     /// <summary>A fitted row, or 0 while the coefficients are unknown.</summary>
     private Expr Fitted(double[][]? rows, int index)

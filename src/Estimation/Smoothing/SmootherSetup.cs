@@ -11,6 +11,9 @@ internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Networ
     public SmootherSetup(Model model, Tuning tuning)
         : this(model, tuning, Network: null, Calibration.None(model)) { }
 
+    /// <summary>The model, with the tuning's values for its parameters.</summary>
+    public Model Model { get; init; } = Model.WithValues(Tuning.Parameters);
+
     /// <summary>The number of particles, and of trajectories simulated backwards, in the particle methods. The defaults are the paper's.</summary>
     public (int Count, int Trajectories) Particles { get; init; } = (100, 10);
 

@@ -50,6 +50,7 @@ internal static class WeightsFile
 
         Put("fit", StoredFit.Of(setup.Model.Fit));
         Put("correction", StoredCorrection.Of(setup.Model.Correction));
+        Put("parameters", setup.Model.Parameters is [] ? null : setup.Tuning.Parameters ?? setup.Model.Values());
         Put("guide", StoredGuide.Of(setup.Tuning));
         Put("adaptation", StoredAdaptation.Of(setup.Tuning.Adaptation));
         Put("calibration", StoredCalibration.Of(setup.Calibration));
@@ -114,6 +115,12 @@ internal static class WeightsFile
             Find<StoredFit>("fit")?.Restore(),
             Find<StoredCorrection>("correction")?.Restore()
         ).RequireFit();
+        double[] fitted = Find<double[]>("parameters") ?? model.Values();
+        Require(
+            fitted.Length == model.Parameters.Count && model.Parameters.Zip(fitted).All(pair => pair.First.Allows(pair.Second)),
+            "the parameters do not suit the model"
+        );
+        model = model.WithValues(fitted);
         int m = model.States.Count,
             n = model.Observations.Count;
         Tuning tuning = Get<StoredGuide>("guide").Restore() with { Adaptation = Find<StoredAdaptation>("adaptation")?.Restore() };

@@ -50,7 +50,7 @@ internal sealed class TorchVec(Tensor values) : Vec
             controls = Of(inputs).size(1) == 0 ? [] : Of(inputs).unbind(1);
         Tensor step = Of(dt).squeeze(1);
         Tensor[] outputs = function.Graph.Interpret(
-            node => node.Port is null ? tensor(node.Value) : ModelFunction.Pick(node.Port, node.Index, state, controls, step),
+            node => function.Leaf(node, state, controls, step, number => tensor(number.Value)),
             Operate
         );
         return new TorchVec(stack(Array.ConvertAll(outputs, output => output.dim() == 0 ? output.expand_as(step) : output), 1));
