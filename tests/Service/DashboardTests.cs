@@ -49,6 +49,7 @@ public class DashboardTests : ServiceWorkspace
     }
 
     [NeedsFact("chromium")]
+    [Trait("Category", "Slow")]
     public async Task A_worldwide_fleet_is_listed_searched_paged_and_mapped_with_or_without_tiles()
     {
         string[] settings = [$"model={Path.Combine(Root, "config", "devices", "track.yaml")}", "lag=1min"];

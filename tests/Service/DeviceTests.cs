@@ -202,10 +202,13 @@ public class DeviceTests : ServiceWorkspace
         }
     }
 
-    [Fact]
-    public async Task An_absent_key_is_refused_by_name_and_there_is_no_estimate_before_a_first_reading()
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task An_absent_key_is_refused_by_name_and_there_is_no_estimate_before_a_first_reading(bool statesNoise)
     {
-        var client = await Serve($"model={Write("m.yaml", Thermometer + "columns: {time: ts}")}", "lag=1", "hop=1");
+        string model = (statesNoise ? Thermometer : Thermometer.Split("noise")[0]) + "columns: {time: ts}";
+        var client = await Serve($"model={Write("m.yaml", model)}", "lag=1", "hop=1");
         foreach (string row in (string[])["""{"ts":0,"temperature":20}""", """{"ts":0}"""])
         {
             await AssertProblem(
@@ -222,6 +225,48 @@ public class DeviceTests : ServiceWorkspace
             [double.NaN, double.NaN, 5000, 5000, 5000],
             (await client.EstimatesAsync("default")).Select(estimate => Math.Round(estimate.Values[0]))
         );
+    }
+
+    [Fact]
+    public async Task A_first_tag_that_lies_still_does_no_harm_to_later_ones()
+    {
+        double[] noise = Noise(1201);
+        async Task<List<Served>> Smoothed(bool afterStill)
+        {
+            var client = await Serve($"model={PathOf("position")}", "lag=20", "partitions=1", $"store={In($"{afterStill}.db")}");
+            Task Post(string tag, double speed) =>
+                client.PostAsync($"streams/{tag}/observations", Log("time,obs_x,obs_y", 600, k =>
+                    $"{k / 10.0},{(10 * Math.Sin(speed * k)) + (0.1 * noise[k])},{0.1 * noise[k + 600]}"
+                ));
+            if (afterStill)
+                await Post("still", 0);
+            await Post("moving", 0.02);
+            return await client.EstimatesAsync("moving");
+        }
+
+        List<Served> first = await Smoothed(false),
+            later = await Smoothed(true);
+        Assert.Equal(first.SelectMany(estimate => estimate.Values), later.SelectMany(estimate => estimate.Values));
+        double[] errors = [.. later.Select((estimate, k) => Math.Abs(estimate.Values[0] - (10 * Math.Sin(0.02 * k))))];
+        Assert.InRange(Math.Sqrt(errors.Average(error => error * error)), 0, 0.06);
+        Assert.InRange(later.Where((estimate, k) => errors[k] < 1.96 * estimate.Values[4]).Count(), 0.8 * later.Count, later.Count);
+    }
+
+    [Fact]
+    public async Task A_first_fix_of_0_0_affects_only_a_few_rows()
+    {
+        const double MetresInDegree = 111_000;
+        double[] noise = Noise(1401);
+        static double Latitude(int row) => 48 + (row * 5 / MetresInDegree);
+        var client = await Serve($"model={Path.Combine(Root, "config", "devices", "track.yaml")}", "lag=20");
+        await client.PostAsync("observations", Log("time,latitude,longitude", 700, k =>
+            k == 0 ? "0,0,0" : $"{k},{Latitude(k) + (3 * noise[k] / MetresInDegree)},{11 + (4 * noise[k + 700] / MetresInDegree)}"
+        ));
+        var estimates = (await client.GetAsync("streams/default/estimates"))["estimates"]!.AsArray();
+        bool IsNear(JsonNode? estimate, int row) =>
+            MetresInDegree * double.Hypot((double)estimate!["latitude"]! - Latitude(row), (double)estimate["longitude"]! - 11) < 100;
+        Assert.Equal(680, estimates.Count);
+        Assert.InRange(estimates.Where(IsNear).Count(), 677, 680);
     }
 
     [Fact]
@@ -278,6 +323,9 @@ public class DeviceTests : ServiceWorkspace
         await slow.GetStream().WriteAsync(log.AsMemory(^1));
         Assert.Contains("200 OK", await answers.ReadLineAsync());
     }
+
+    private static HttpContent Log(string header, int rows, Func<int, string> row) =>
+        Client.Body(string.Join('\n', Enumerable.Range(0, rows).Select(row).Prepend(header)));
 
     private static string Devices(string setting) => $"pipelines:default:devices:{setting}";
 

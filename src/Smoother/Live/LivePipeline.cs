@@ -97,7 +97,7 @@ internal sealed partial class LivePipeline(string name, Model model, PipelineRul
             );
             active = new LoadedVersion(wanted with { Hash = weights.Hash }, estimator);
             Meter.Version = wanted.Version;
-            if (rules.Window.Advice(estimator?.Validation?.Window) is { } advice)
+            if (rules.Window.Advice(estimator.Validation?.Window) is { } advice)
                 LogAdvice(log, name, wanted.Version, advice);
             LogServing(
                 log,

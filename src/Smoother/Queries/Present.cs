@@ -83,14 +83,14 @@ internal sealed class Present(LivePipeline pipeline)
         List<(int Index, Pending Pending)> pending = [];
         foreach ((int index, StreamEnd end) in ends.Index())
         {
-            if (version.Estimator is not null && await PrepareAsync(loader.Copy(end), at, version) is { } next)
+            if (await PrepareAsync(loader.Copy(end), at, version) is { } next)
                 pending.Add((index, next));
             else if (await LastStoredAsync(end) is { } stored)
                 latest[index] = new Latest(end.Record.Name, stored);
         }
 
         if (pending.Count > 0)
-            await SmoothAsync(version.Estimator!, [.. pending.Select(each => each.Pending.Job)], stop);
+            await SmoothAsync(version.Estimator, [.. pending.Select(each => each.Pending.Job)], stop);
         foreach ((int index, (SmoothingJob job, long seq, bool forecast)) in pending)
         {
             (Estimates estimates, int last) = (job.Output, job.Output.Count - 1);
