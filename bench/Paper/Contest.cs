@@ -33,6 +33,7 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
         "raw",
         "kalman",
         "rts",
+        "unscented",
         "gauss-newton",
         "particle-filter",
         "particle",

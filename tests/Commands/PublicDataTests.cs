@@ -37,6 +37,17 @@ public class PublicDataTests : Workspace
         Assert.Equal(rts, figures["rts"], 0.01);
     }
 
+    /// <summary>One run's mode swings where the model's steps are unstable. Following it there gives −2.15 dB.</summary>
+    [DataTheory]
+    [InlineData("gauss-newton")]
+    [InlineData("unscented")]
+    public async Task Relinearising_does_not_go_wrong_on_van_der_pol(string method)
+    {
+        const string Set = "paper/van-der-pol";
+        var figures = await Evaluate(Set, "--model", PublicData.File(Set, "model.yaml"), "--method", method);
+        Assert.InRange(figures[method], double.MinValue, -10.8);
+    }
+
     [DataFact]
     public async Task The_authors_weights_give_the_authors_output()
     {

@@ -22,6 +22,17 @@ public class GuideTests
         Assert.True(trained.MseDb(unseen) < Estimator.FromModel(Told).MseDb(unseen) - 5);
     }
 
+    [Theory]
+    [InlineData("'mod(atan2(b, a), 2*pi)'", true)]
+    [InlineData("a", false)]
+    public void The_unscented_smoother_is_the_guide_where_it_does_better(string reading, bool unscented)
+    {
+        var model = Plant("0.9*a", reading);
+        var (training, validation) = (Simulate(model, 20, 100), Simulate(model, 10, 100, seed: 2));
+        var guide = new GuideChoice(new(), default).Best(model, null, training, validation);
+        Assert.Equal(unscented, guide.Tuning.Approximation == Approximation.Unscented);
+    }
+
     [Fact]
     public void An_exact_model_gets_no_correction() => Assert.Null(CorrectionFit.Find(Told, Simulate(Told, 20, 300)));
 

@@ -12,6 +12,9 @@ internal interface IRefinement
 /// <summary>
 /// The maximum a posteriori trajectory. A Gauss-Newton step is an RTS smoother linearised about the current trajectory,
 /// and is halved until it lowers the cost. It starts from the extended smoother, and keeps that one's outlier weights.
+/// Where the dynamics are unstable the mode can be a needle that holds next to none of the probability. Laplace's
+/// approximation of the mass about a trajectory, −2·log m = cost + Σ log det S, shows that. Then, or where the search
+/// does not reach the mode, the heaviest trajectory that it met is kept.
 /// </summary>
 internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guide) : IRefinement
 {
@@ -19,63 +22,74 @@ internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guid
     private const int MaxIterations = 30,
         MaxHalvings = 10;
 
+    /// <summary>In −2·log m: the mode is given up for a trajectory with e times its mass.</summary>
+    private const double Needle = 2;
+
     private readonly int m = model.States.Count;
-    private readonly LaneKernel<GuideFrames> filter = blocks.Programs.FilterAround.For(blocks.Lanes);
-    private readonly LaneKernel<GuideFrames> smooth = blocks.Programs.SmoothAround.For(blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> filter = blocks.Programs.AroundStates.Filter.For(blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> smooth = blocks.Programs.AroundStates.Smooth.For(blocks.Lanes);
     private readonly LaneKernel<GuideFrames> stepCost = blocks.Programs.StepCost.For(blocks.Lanes);
     private readonly LaneKernel<GuideFrames> startCost = blocks.Programs.StartCost.For(blocks.Lanes);
-    private readonly LaneKernel<GuideFrames> smoothStart = blocks.Programs.Smooth.For(blocks.Lanes);
-    private readonly LaneTable<double> smoothed = new(blocks.Programs.Belief.Width, 1, 2);
+    private readonly LaneKernel<GuideFrames> smoothStart = blocks.Programs.Extended.Smooth.For(blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> volume = blocks.Programs.Volume.For(blocks.Lanes);
     private readonly LaneTable<double> term = new(1, 1);
+    private readonly LaneTable<double> heaviest = new(model.States.Count, 1);
     private LaneTable<double> current = new(model.States.Count, 1);
     private LaneTable<double> trial = new(model.States.Count, 1);
 
     public void Run(Tuning tuning)
     {
-        (LaneTable<double> steps, LaneTable<double> estimates, int last) = (blocks.Steps, guide.Estimates, blocks.Length);
+        (LaneTable<double> estimates, int last) = (guide.Estimates, blocks.Length);
         current.Reserve(last + 1);
         trial.Reserve(last + 1);
+        heaviest.Reserve(last + 1);
 
         // The trajectory includes the state before the first row, which the extended smoother stops short of.
-        estimates.Span(1)[..m].CopyTo(smoothed.Span(1));
-        smoothStart.Run(Backward(0));
+        smoothStart.Run(guide.BackwardFrames(0));
         for (int t = 0; t <= last; t++)
             estimates.Span(t)[..m].CopyTo(current.Span(t));
 
-        double cost = Cost(current);
-        for (
-            (int iteration, double before) = (0, double.PositiveInfinity);
-            iteration < MaxIterations && cost < before - (1e-9 * cost);
-            iteration++
-        )
+        (double cost, double lightness, double least) = (Cost(current), 0, double.PositiveInfinity);
+        bool converged = false;
+        for (int iteration = 0; iteration < MaxIterations && !converged; iteration++)
         {
-            for (int t = 1; t <= last; t++)
+            lightness = cost + SmoothAroundCurrent();
+            if (lightness < least)
             {
-                filter.Run(
-                    new(guide.Settings, steps[t], Filtered: guide.Filtered[t - 1], Result: guide.Filtered[t], Before: current[t - 1], Now: current[t])
-                );
+                least = lightness;
+                current.Span(0, last + 1).CopyTo(heaviest.Span(0, last + 1));
             }
 
-            for (int t = last; t >= 0; t--)
-                smooth.Run(Backward(t));
-            (before, cost) = (cost, Search(cost));
+            double lower = Search(cost);
+            (converged, cost) = (!(lower < cost - (1e-9 * lower)), lower);
+        }
+
+        if (double.IsFinite(least) && (!converged || lightness > least + Needle))
+        {
+            heaviest.Span(0, last + 1).CopyTo(current.Span(0, last + 1));
+            SmoothAroundCurrent();
         }
 
         for (int t = 1; t <= last; t++)
             current.Span(t).CopyTo(estimates.Span(t));
     }
 
-    private GuideFrames Backward(int t) =>
-        new(
-            Settings: guide.Settings,
-            Step: blocks.Steps[t],
-            NextStep: blocks.Steps[t + 1],
-            Filtered: guide.Filtered[t],
-            Later: smoothed[~t & 1],
-            Result: smoothed[t & 1],
-            Estimate: guide.Estimates[t],
-            Now: current[t]
-        );
+    /// <summary>Runs the smoother that is linearised about the trajectory, and gives Σ log det S.</summary>
+    private double SmoothAroundCurrent()
+    {
+        double sum = 0;
+        for (int t = 1; t <= blocks.Length; t++)
+        {
+            GuideFrames frames = guide.ForwardFrames(t) with { Before = current[t - 1], Now = current[t] };
+            filter.Run(frames);
+            volume.Run(frames with { Result = term[0] });
+            sum += term[0, 0, 0];
+        }
+
+        for (int t = blocks.Length; t >= 0; t--)
+            smooth.Run(guide.BackwardFrames(t) with { Now = current[t] });
+        return sum;
+    }
 
     /// <summary>Moves the trajectory towards the linearised smoother's as far as lowers the cost, and gives the new cost.</summary>
     private double Search(double cost)

@@ -11,17 +11,15 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     private readonly LaneTable<double> settings = new(KalmanEquations.SettingsWidth(model), 1);
     private readonly LaneTable<double> smoothed = new(blocks.Programs.Belief.Width, blocks.Lanes.Count, 2);
     private readonly LaneTable<double> measured = new(Math.Max(3, model.Observations.Count), blocks.Lanes.Count);
-    private readonly LaneKernel<GuideFrames> filter = blocks.Programs.Filter.For(blocks.Lanes),
-        filterWithGains = blocks.Programs.FilterWithGains.For(blocks.Lanes),
-        smooth = blocks.Programs.Smooth.For(blocks.Lanes),
-        smoothWithGains = blocks.Programs.SmoothWithGains.For(blocks.Lanes),
-        smoothAndReweight = blocks.Programs.SmoothAndReweight.For(blocks.Lanes),
-        reweightReadings = blocks.Programs.ReweightReadings.For(blocks.Lanes),
+    private readonly Passes extended = new(blocks.Programs.Extended, blocks.Lanes),
+        unscented = new(blocks.Programs.Unscented, blocks.Lanes);
+    private readonly LaneKernel<GuideFrames> reweightReadings = blocks.Programs.ReweightReadings.For(blocks.Lanes),
         reweightProcess = blocks.Programs.ReweightProcess.For(blocks.Lanes),
         report = blocks.Programs.Report.For(blocks.Lanes),
         likelihood = blocks.Programs.Likelihood.For(blocks.Lanes),
         standardise = blocks.Programs.Standardise.For(blocks.Lanes);
 
+    private Approximation approximation;
     private int rounds;
     private int jumpRounds;
 
@@ -36,10 +34,19 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
 
     public Frame Settings => settings[0];
 
+    /// <summary>Whether <see cref="Smoothed"/> holds every step's belief. If not, only the latest two are kept.</summary>
+    public bool KeepsBeliefs { get; init; }
+
+    private Passes Chosen => approximation == Approximation.Unscented ? unscented : extended;
+
+    /// <summary>The smoothed belief at a step.</summary>
+    public Frame Smoothed(int t) => smoothed[Slot(t)];
+
     /// <summary>Adaptive steps come with their weights, and get no rounds of reweighting here.</summary>
     public void Use(Tuning tuning)
     {
         KalmanEquations.Flatten(model, tuning).CopyTo(settings.Span(0));
+        approximation = tuning.Approximation;
         (rounds, jumpRounds) = blocks.IsAdaptive ? (0, 0) : (tuning.Rounds, tuning.Jump > 0 ? Tuning.JumpRounds : 0);
     }
 
@@ -50,14 +57,14 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
         Gains.Reserve(withGains ? blocks.Length + 1 : 1);
         for (int round = 0; round < rounds; round++)
         {
-            Forward(filter, 1, blocks.Length);
-            Backward(smoothAndReweight, blocks.Length, 1);
+            Forward(Chosen.Filter, 1, blocks.Length);
+            Backward(Chosen.SmoothAndReweight, blocks.Length, 1);
         }
 
         for (int round = 0; round < jumpRounds; round++)
             FindJumps();
-        Forward(withGains ? filterWithGains : filter, 1, blocks.Length, withGains);
-        Backward(withGains ? smoothWithGains : smooth, blocks.Length, 1, withGains);
+        Forward(withGains ? Chosen.FilterWithGains : Chosen.Filter, 1, blocks.Length, withGains);
+        Backward(withGains ? Chosen.SmoothWithGains : Chosen.Smooth, blocks.Length, 1, withGains);
     }
 
     /// <summary>The Kalman filter. Each step is reweighted on its own, so nothing later reaches it.</summary>
@@ -65,6 +72,7 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     public void Filter()
     {
         Start();
+        LaneKernel<GuideFrames> filter = Chosen.Filter;
         for (int t = 1; t <= blocks.Length; t++)
         {
             GuideFrames frames = new(Settings, blocks.Steps[t], Filtered: Filtered[t - 1], Result: Filtered[t], Now: Filtered[t]);
@@ -90,51 +98,60 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     {
         Filtered.Reserve(blocks.Length + 1);
         Estimates.Reserve(blocks.Length + 1);
+        smoothed.Reserve(KeepsBeliefs ? blocks.Length + 2 : 2);
         for (int lane = 0; lane < blocks.Count; lane++)
             Filtered.Write(0, 0, lane, blocks[lane].State.Belief);
     }
 
+    /// <summary>The arguments of the filter's step to t.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public GuideFrames ForwardFrames(int t, bool withGains = false) =>
+        new(Settings, blocks.Steps[t], Filtered: Filtered[t - 1], Result: Filtered[t], Gains: withGains ? Gains[t] : default);
+
+    /// <summary>The arguments of the smoother's step back to t.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public GuideFrames BackwardFrames(int t, bool withGains = false) =>
+        new(
+            Settings: Settings,
+            Step: blocks.Steps[t],
+            NextStep: blocks.Steps[t + 1],
+            Filtered: Filtered[t],
+            Later: Smoothed(t + 1),
+            Result: Smoothed(t),
+            Estimate: Estimates[t],
+            Gains: withGains ? Gains[t] : default
+        );
+
+    /// <summary>Copies one lane's smoothed belief at a step.</summary>
+    public void ReadSmoothed(int t, int lane, Span<double> belief) => smoothed.Read(Slot(t), 0, lane, belief);
+
+    private int Slot(int t) => KeepsBeliefs ? t : t & 1;
+
     [MethodImpl(AggressiveOptimization)]
     private void Forward(LaneKernel<GuideFrames> kernel, int first, int last, bool withGains = false)
     {
-        (LaneTable<double> steps, Frame tuning) = (blocks.Steps, Settings);
         for (int t = first; t <= last; t++)
-            kernel.Run(new(Settings: tuning, Step: steps[t], Filtered: Filtered[t - 1], Result: Filtered[t], Gains: withGains ? Gains[t] : default));
+            kernel.Run(ForwardFrames(t, withGains));
     }
 
-    /// <summary>Only the latest two smoothed beliefs are kept, at the even and the odd step's place.</summary>
     [MethodImpl(AggressiveOptimization)]
     private void Backward(LaneKernel<GuideFrames> kernel, int last, int first, bool withGains = false)
     {
-        (LaneTable<double> steps, Frame tuning) = (blocks.Steps, Settings);
         for (int t = last; t >= first; t--)
-        {
-            kernel.Run(
-                new(
-                    Settings: tuning,
-                    Step: steps[t],
-                    NextStep: steps[t + 1],
-                    Filtered: Filtered[t],
-                    Later: smoothed[~t & 1],
-                    Result: smoothed[t & 1],
-                    Estimate: Estimates[t],
-                    Gains: withGains ? Gains[t] : default
-                )
-            );
-        }
+            kernel.Run(BackwardFrames(t, withGains));
     }
 
     /// <summary>A step's process inflation changes only after the backward pass has gone through it with the old one.</summary>
     [MethodImpl(AggressiveOptimization)]
     private void FindJumps()
     {
-        Forward(filter, 1, blocks.Length);
+        Forward(Chosen.Filter, 1, blocks.Length);
         for (int t = blocks.Length; t >= 0; t--)
         {
             if (t > 0)
-                Backward(smooth, t, t);
+                Backward(Chosen.Smooth, t, t);
             if (t < blocks.Length)
-                reweightProcess.Run(new(Settings, blocks.Steps[t + 1], Filtered: Filtered[t], Now: smoothed[~t & 1]));
+                reweightProcess.Run(new(Settings, blocks.Steps[t + 1], Filtered: Filtered[t], Now: Smoothed(t + 1)));
         }
     }
 
@@ -144,5 +161,19 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
         for (int t = 1; t <= steps; t++)
             kernel.Run(new(Settings, blocks.Steps[t], Filtered: Filtered[t - 1], Result: measured[t]));
         return measured;
+    }
+
+    /// <summary><see cref="PassPrograms"/>, ready to run. Each is compiled when it first does.</summary>
+    private sealed class Passes(PassPrograms programs, Lanes lanes)
+    {
+        public LaneKernel<GuideFrames> Filter { get; } = programs.Filter.For(lanes);
+
+        public LaneKernel<GuideFrames> FilterWithGains { get; } = programs.FilterWithGains.For(lanes);
+
+        public LaneKernel<GuideFrames> Smooth { get; } = programs.Smooth.For(lanes);
+
+        public LaneKernel<GuideFrames> SmoothWithGains { get; } = programs.SmoothWithGains.For(lanes);
+
+        public LaneKernel<GuideFrames> SmoothAndReweight { get; } = programs.SmoothAndReweight.For(lanes);
     }
 }

@@ -29,9 +29,26 @@ internal readonly record struct GuideFrames(
     Frame Now = default
 );
 
+/// <summary>The steps of a filter and its smoother, under one way of linearising.</summary>
+/// <param name="Filter">Predicts and updates, and gives the filtered belief.</param>
+/// <param name="FilterWithGains">Gives the forward gains too.</param>
+/// <param name="Smooth">Takes a step back, and gives the smoothed belief and the estimate.</param>
+/// <param name="SmoothWithGains">Gives the backward gains too.</param>
+/// <param name="SmoothAndReweight">Gives the smoothed mean, and sets the step's observation inflation by it.</param>
+internal sealed record PassPrograms(
+    LaneProgram<GuideFrames> Filter,
+    LaneProgram<GuideFrames> FilterWithGains,
+    LaneProgram<GuideFrames> Smooth,
+    LaneProgram<GuideFrames> SmoothWithGains,
+    LaneProgram<GuideFrames> SmoothAndReweight
+);
+
 /// <summary>The programs of a model's classical smoother. Each takes from <see cref="KalmanEquations"/> only what it stores.</summary>
 internal sealed class GuidePrograms
 {
+    /// <summary>A prediction whose variance is so many times its reading's is diffuse. An unknown start has a million.</summary>
+    private const double DiffuseRatio = 1e4;
+
     private static readonly ConditionalWeakTable<Model, GuidePrograms> WithFixedNoise = [],
         WithAdaptiveNoise = [];
 
@@ -52,17 +69,25 @@ internal sealed class GuidePrograms
         Expr[] before = arguments.Port(frames => frames.Before)[mean],
             now = arguments.Port(frames => frames.Now)[mean];
 
-        Assignment[] Forward(bool withGains, Linearisation ofDynamics = default, Linearisation ofSensor = default)
+        // Sigma points of a belief as wide as an unknown start would lie far from anything real, so that one takes the tangent.
+        Linearisation UnlessDiffuse(Belief predicted)
+        {
+            KalmanEquations.Innovation tangent = equations.Innovate(predicted, step);
+            Expr excess = (tangent.Covariance - (DiffuseRatio * tangent.Noise)).Diagonal.Aggregate(Expr.Max);
+            return new(predicted.Mean.Entries, Expr.IfPositive(excess, 0, 1) * predicted.Covariance);
+        }
+
+        Assignment[] Forward(bool withGains, Linearisation ofDynamics, Func<Belief, Linearisation> ofSensor)
         {
             Belief predicted = equations.Predict(filtered, step, ofDynamics).Predicted;
-            KalmanEquations.Innovation innovation = equations.Innovate(predicted, step, ofSensor);
+            KalmanEquations.Innovation innovation = equations.Innovate(predicted, step, ofSensor(predicted));
             (Belief updated, ExprMatrix gain) = equations.Update(predicted, innovation);
             Assignment belief = new(result, 0, Belief.Flatten(updated));
             Expr[] offered = [.. gain.Entries, .. Std(predicted.Covariance), .. Std(innovation.Covariance)];
             return withGains ? [belief, new(gains, Gains.ForwardGain.Offset, offered)] : [belief];
         }
 
-        Assignment[] Backward(bool withGains, Linearisation linearisation = default)
+        Assignment[] Backward(bool withGains, Linearisation linearisation)
         {
             (Belief smoothed, ExprMatrix gain, Belief nextPredicted) = equations.Smooth(filtered, later, step, nextStep, linearisation);
             Assignment[] belief = [new(result, 0, Belief.Flatten(smoothed)), Estimate(smoothed)];
@@ -78,16 +103,26 @@ internal sealed class GuidePrograms
             equations.Innovate(equations.Predict(filtered, step).Predicted, equations.Unweighted(step));
         Belief Moved() => equations.Predict(new Belief(ExprMatrix.Column(before), 0 * ExprMatrix.Identity(mean.Size)), step).Predicted;
 
-        Filter = arguments.Program(() => Forward(withGains: false));
-        FilterWithGains = arguments.Program(() => Forward(withGains: true));
-        FilterAround = arguments.Program(() => Forward(withGains: false, new(before), new(now)));
-        Smooth = arguments.Program(() => Backward(withGains: false));
-        SmoothWithGains = arguments.Program(() => Backward(withGains: true));
-        SmoothAround = arguments.Program(() => Backward(withGains: false, new(now)));
-        SmoothAndReweight = arguments.Program(() =>
+        PassPrograms Passes(Linearisation forward, Func<Belief, Linearisation> ofSensor, Linearisation backward) =>
+            new(
+                arguments.Program(() => Forward(withGains: false, forward, ofSensor)),
+                arguments.Program(() => Forward(withGains: true, forward, ofSensor)),
+                arguments.Program(() => Backward(withGains: false, backward)),
+                arguments.Program(() => Backward(withGains: true, backward)),
+                arguments.Program(() =>
+                {
+                    Expr[] smoothed = equations.Smooth(filtered, later, step, nextStep, backward).Smoothed.Mean.Entries;
+                    return [new(result, 0, smoothed), Reweighted(smoothed)];
+                })
+            );
+
+        Extended = Passes(default, _ => default, default);
+        Unscented = Passes(Linearisation.Over(filtered), UnlessDiffuse, Linearisation.Over(filtered));
+        AroundStates = Passes(new(before), _ => new(now), new(now));
+        Volume = Giving(() =>
         {
-            Expr[] smoothed = equations.Smooth(filtered, later, step, nextStep).Smoothed.Mean.Entries;
-            return [new(result, 0, smoothed), Reweighted(smoothed)];
+            Belief predicted = equations.Predict(filtered, step, new(before)).Predicted;
+            return [equations.Innovate(predicted, step, new(now)).Covariance.Factor().LogDeterminant(step.Present)];
         });
         ReweightReadings = arguments.Program(() => [Reweighted(now)]);
         ReweightProcess = arguments.Program(() =>
@@ -116,24 +151,17 @@ internal sealed class GuidePrograms
 
     public GainFields Gains { get; }
 
-    /// <summary>Predicts and updates, and gives the filtered belief.</summary>
-    public LaneProgram<GuideFrames> Filter { get; }
+    /// <summary>Linearised at the filter's mean.</summary>
+    public PassPrograms Extended { get; }
 
-    public LaneProgram<GuideFrames> FilterWithGains { get; }
+    /// <summary>Regressed over the filter's belief.</summary>
+    public PassPrograms Unscented { get; }
 
-    /// <summary>As <see cref="Filter"/>, linearised around the states before and now.</summary>
-    public LaneProgram<GuideFrames> FilterAround { get; }
+    /// <summary>Linearised at the states before and now.</summary>
+    public PassPrograms AroundStates { get; }
 
-    /// <summary>Takes a step back, and gives the smoothed belief and the estimate.</summary>
-    public LaneProgram<GuideFrames> Smooth { get; }
-
-    public LaneProgram<GuideFrames> SmoothWithGains { get; }
-
-    /// <summary>As <see cref="Smooth"/>, linearised around the state now.</summary>
-    public LaneProgram<GuideFrames> SmoothAround { get; }
-
-    /// <summary>Gives the smoothed mean, and sets the step's observation inflation by it.</summary>
-    public LaneProgram<GuideFrames> SmoothAndReweight { get; }
+    /// <summary>Gives log det S, linearised at the states before and now.</summary>
+    public LaneProgram<GuideFrames> Volume { get; }
 
     /// <summary>Sets the step's observation inflation by the state now.</summary>
     public LaneProgram<GuideFrames> ReweightReadings { get; }

@@ -52,16 +52,17 @@ internal sealed class KalmanEquations(Model form, Port settings)
     /// <summary>x(t|t−1) = f(x(t−1|t−1)) and P(t|t−1) = F·P(t−1|t−1)·Fᵀ + Q. (5), (11a)</summary>
     public Prediction Predict(Belief filtered, Step step, Linearisation linearisation = default)
     {
-        (ExprMatrix mean, ExprMatrix transition) = linearisation.Of(
+        (ExprMatrix mean, ExprMatrix transition, ExprMatrix error) = linearisation.Of(
             x =>
                 (
                     model.Dynamics.Next.Apply(x, step.Inputs, step.Dt),
                     ExprMatrix.FromRows(model.Dynamics.Jacobian.Apply(x, step.Inputs, step.Dt), m)
                 ),
             filtered,
+            model.StateSpace,
             model.StateSpace
         );
-        ExprMatrix noise = ProcessNoise(step);
+        ExprMatrix noise = ProcessNoise(step) + error;
         return new Prediction(new Belief(mean, transition.Congruence(filtered.Covariance) + noise), transition, noise);
     }
 
@@ -71,13 +72,15 @@ internal sealed class KalmanEquations(Model form, Port settings)
     /// </summary>
     public Innovation Innovate(Belief predicted, Step step, Linearisation linearisation = default)
     {
-        (ExprMatrix expected, ExprMatrix jacobian) = linearisation.Of(
+        (ExprMatrix expected, ExprMatrix jacobian, ExprMatrix error) = linearisation.Of(
             x => model.ObserveLate(x, step.Inputs, step.Dt, Latency),
             predicted,
-            model.StateSpace
+            model.StateSpace,
+            model.ObservationSpace
         );
         var sensitivity = new ExprMatrix(n, m, (j, i) => Expr.IfPositive(step.Present[j], jacobian[j, i], 0));
-        ExprMatrix noise = ObservationNoise(step);
+        ExprMatrix noise = ObservationNoise(step)
+            + new ExprMatrix(n, n, (i, j) => step.Present[i] * step.Present[j] * error[i, j]);
         return new Innovation(Residual(expected.Entries, step), sensitivity.Congruence(predicted.Covariance) + noise, sensitivity, noise);
     }
 

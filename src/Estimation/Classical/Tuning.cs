@@ -36,6 +36,9 @@ internal sealed record Tuning(double[] Process, double[] Observation)
     /// <summary>Values for the model's parameters, or null for its own.</summary>
     public double[]? Parameters { get; init; }
 
+    /// <summary>How a nonlinear f and h are made affine.</summary>
+    public Approximation Approximation { get; init; }
+
     /// <summary>Where set, each stream finds its own noise, outliers and jumps, and the rounds and the jump above are not used.</summary>
     public Adaptation? Adaptation { get; init; }
 

@@ -56,7 +56,7 @@ internal sealed class LaneSmoother
         if (blocks.IsAdaptive && (adaptive is null || next.Tuning != setup.Tuning))
             adaptive = new AdaptivePass(model, next.Tuning, blocks, guide, stale);
         setup = next;
-        guide.Use(next.Tuning);
+        guide.Use(next.TuningFor(method));
         if (method != Method.RtsNet || next.Network is not { } weights)
         {
             network = null;

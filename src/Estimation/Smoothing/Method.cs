@@ -23,4 +23,7 @@ public enum Method
 
     /// <summary>That filter, followed by backward simulation.</summary>
     Particle,
+
+    /// <summary>The unscented RTS smoother: f and h are regressed on sigma points of the filter's belief.</summary>
+    Unscented,
 }

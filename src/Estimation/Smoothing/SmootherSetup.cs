@@ -20,6 +20,10 @@ internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Networ
     /// <summary>Whether estimates come with a <see cref="Blocks.Diagnosis"/>.</summary>
     public bool Diagnoses { get; init; }
 
+    /// <summary>The tuning that a method runs with. All but the unscented one linearise as the guide does.</summary>
+    public Tuning TuningFor(Method method) =>
+        method == Method.Unscented ? Tuning with { Approximation = Approximation.Unscented } : Tuning;
+
     /// <summary>Particles are drawn from fixed noise.</summary>
     public bool Adapts(Method method) =>
         Tuning.Adaptation is not null && method is not (Method.ParticleFilter or Method.Particle);

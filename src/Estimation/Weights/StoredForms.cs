@@ -70,11 +70,19 @@ internal sealed record StoredGuide(
     [property: JsonPropertyName("tail_scale")] double TailScale = Tuning.DefaultTailScale,
     [property: JsonPropertyName("jump")] double Jump = 0,
     [property: JsonPropertyName("latency")] double Latency = 0,
-    [property: JsonPropertyName("step")] double Step = 0
+    [property: JsonPropertyName("step")] double Step = 0,
+    [property: JsonPropertyName("linearisation"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+        string? Linearisation = null
 )
 {
+    /// <summary>By <see cref="Approximation"/>. The extended smoother's is left out, as in format 1.</summary>
+    private static readonly string?[] Linearisations = [null, "unscented"];
+
     public static StoredGuide Of(Tuning tuning) =>
-        new(tuning.Process, tuning.Observation, tuning.Rounds, tuning.TailScale, tuning.Jump, tuning.Latency, tuning.Step);
+        new(tuning.Process, tuning.Observation, tuning.Rounds, tuning.TailScale, tuning.Jump, tuning.Latency, tuning.Step)
+        {
+            Linearisation = Linearisations[(int)tuning.Approximation],
+        };
 
     public Tuning Restore() =>
         new(Process, Observation)
@@ -84,6 +92,7 @@ internal sealed record StoredGuide(
             Jump = Jump,
             Latency = Latency,
             Step = Step,
+            Approximation = (Approximation)Array.IndexOf(Linearisations, Linearisation),
         };
 }
 

@@ -18,7 +18,7 @@ internal static class WeightsFile
     public const int MaxMiB = 256;
     private const string Format = "rtsnet-streams";
 
-    /// <summary>Version 2 adds adaptive noise. A file that has none is written as version 1, which earlier releases read.</summary>
+    /// <summary>Version 2 adds adaptive noise and unscented guides. A file with neither is written as version 1.</summary>
     private const string FixedVersion = "1",
         AdaptiveVersion = "2";
 
@@ -38,7 +38,9 @@ internal static class WeightsFile
             Metadata =
             {
                 ["format"] = Format,
-                ["format_version"] = setup.Tuning.Adaptation is null ? FixedVersion : AdaptiveVersion,
+                ["format_version"] = setup.Tuning is { Adaptation: null, Approximation: Approximation.Extended }
+                    ? FixedVersion
+                    : AdaptiveVersion,
                 ["model"] = setup.Model.Text,
             },
         };
@@ -131,7 +133,7 @@ internal static class WeightsFile
                 && ArePositive([tuning.TailScale], 1)
                 && (tuning.Adaptation?.Prior is not { } prior || (ArePositive(prior.Roughness, n) && ArePositive(prior.Shares, n)))
                 && (tuning.Adaptation is null || !file.Metadata.ContainsKey("architecture"))
-                && tuning is { Rounds: >= 0 and <= Tuning.MaxRounds, Jump: >= 0, Step: >= 0 }
+                && tuning is { Rounds: >= 0 and <= Tuning.MaxRounds, Jump: >= 0, Step: >= 0, Approximation: >= 0 }
                 && double.IsFinite(tuning.Jump + tuning.Latency + tuning.Step),
             "the guide's settings do not suit the model"
         );

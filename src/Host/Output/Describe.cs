@@ -25,6 +25,7 @@ internal static class Describe
                 ? $", tail scale {estimator.Tuning.TailScale:G3} in {estimator.Tuning.Rounds} rounds"
             : ""
         )
+        + (estimator.Tuning.Approximation == Approximation.Unscented ? ", unscented" : "")
         + (estimator.Tuning.Jump > 0 ? $", jumps beyond {estimator.Tuning.Jump:G3} standard deviations" : "")
         + (estimator.Tuning.Latency != 0 ? $", latency {estimator.Tuning.Latency:G3} s" : "")
         + (estimator.Model.Correction is { } correction ? $", {correction.TermCount()} term(s) added to f and h" : "");

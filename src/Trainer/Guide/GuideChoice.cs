@@ -1,8 +1,10 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Expressions;
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Networks;
 
 namespace RtsNet.Streams.Trainer.Guide;
 
@@ -31,6 +33,7 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
         (Estimator guide, double least) = rivals.Aggregate(
             (held, rival) => rival.Cost < held.Cost - margin || double.IsNaN(held.Cost) ? rival : held
         );
+        (guide, least) = Unscented(guide, least, rivals.Select(rival => rival.Guide), sample, validation, margin);
         if (!AllowsJumps || guide.Tuning.Jump > 0 || validation.Count == 0)
             return guide;
 
@@ -43,6 +46,43 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
             ? new Estimator(guide.Model, lenient)
             : guide;
     }
+
+    /// <summary>
+    /// The unscented smoother, where it clearly beats the extended one and does no worse on validation. Each
+    /// rival's noise is tried, since tuning the extended smoother hides its faults under wider noise.
+    /// </summary>
+    private (Estimator Guide, double Cost) Unscented(
+        Estimator guide,
+        double least,
+        IEnumerable<Estimator> rivals,
+        Series[] sample,
+        IReadOnlyList<Series> validation,
+        double margin
+    )
+    {
+        // The paper's architecture makes no use of the guide's gains, and keeps to the paper.
+        if (options.Architecture == Architecture.Paper)
+            return (guide, least);
+        Series[] heldOut = SampleOf(guide.Model, validation);
+        double HeldOutCost(Estimator each) => heldOut is [] ? 0 : ErrorOn(each.Model, heldOut).Cost(each.Tuning);
+
+        // Near its pole a bearing's tangent can lose the track, too rarely for the labels to show. There a tie is enough.
+        bool hasBearing = Array.Exists(guide.Model.Observe.Graph.Nodes, node => node.Op == Op.Atan2);
+        double tie = hasBearing ? LabelledError.LeastComponentGain : 0;
+        double bar = hasBearing ? least + tie : least - margin;
+        foreach (Estimator rival in rivals.Where(rival => !IsLinear(rival.Model) && !cancellation.IsCancellationRequested))
+        {
+            var candidate = new Estimator(rival.Model, rival.Tuning with { Approximation = Approximation.Unscented });
+            double cost = ErrorOn(rival.Model, sample).Cost(candidate.Tuning);
+            if (cost < bar && HeldOutCost(candidate) <= HeldOutCost(guide) + tie)
+                (guide, least, bar) = (candidate, cost, cost - margin);
+        }
+
+        return (guide, least);
+    }
+
+    private static bool IsLinear(Model model) =>
+        model.Dynamics.IsLinear && !model.ObserveJacobian.Graph.Reads(ModelFunction.State);
 
     private static Series[] SampleOf(Model model, IReadOnlyList<Series> streams) =>
         [.. Sample.Take(streams, Sample.Budget(model, 24_000), 600, Sample.Labelled).Select(WithoutLooseEnds)];
