@@ -40,7 +40,7 @@ public class DocumentationTests : Workspace
     public void The_models_in_the_docs_are_valid()
     {
         Assert.Contains(Blocks("README.md", "yaml").Single(), Load("position").Text);
-        Assert.Equal(["torque"], Model.Parse(Blocks("docs/models.md", "yaml").Single()).Inputs);
+        Assert.Equal(["torque"], Blocks("docs/models.md", "yaml").Select(text => Model.Parse(text)).ToArray()[0].Inputs);
     }
 
     [Fact]

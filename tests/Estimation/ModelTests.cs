@@ -37,7 +37,9 @@ public class ModelTests
     [Fact]
     public void Every_example_model_smooths_better_than_it_filters()
     {
-        foreach (var model in Directory.GetFiles(Path.GetDirectoryName(PathOf("position"))!).Select(Model.Load))
+        // The ready models need inputs that follow their physics, which RecipeTests gives them.
+        var examples = Directory.GetFiles(Path.GetDirectoryName(PathOf("position"))!);
+        foreach (var model in examples.Except(Ingest.Proposing.ReadyChoice.Names.Select(PathOf)).Select(Model.Load))
         {
             var streams = Simulate(model, 8, 200);
             var estimator = Estimator.FromModel(model, streams);

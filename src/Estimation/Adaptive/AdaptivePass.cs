@@ -159,7 +159,7 @@ internal sealed class AdaptivePass
         foreach (int i in states)
         {
             double process = shaped || !driven.Contains(i) ? 1 : Math.Sqrt(scales[i] / per / Math.Pow(10, parity)),
-                jump = order == 0 || i < model.Dynamics.Axes ? scales[i] : 0;
+                jump = (order == 0 && !model.IsBias(i)) || i < model.Dynamics.Axes ? scales[i] : 0;
             for (int t = 1; t <= blocks[lane].Steps; t++)
                 (blocks.Steps[t, fields.ProcessScale.Offset + i, lane], blocks.Steps[t, fields.Jump.Offset + i, lane]) = (process, jump);
         }

@@ -19,6 +19,9 @@ internal sealed class BlockLanes(Model model, Lanes lanes, bool adaptive = false
     private const int Turn = 16;
 
     private readonly StepFields fields = GuidePrograms.Of(model, adaptive).Step;
+
+    /// <summary>A variance that is an expression takes the place of a reading's own.</summary>
+    private readonly bool[] takesDeviation = Array.ConvertAll(model.Shapes.Observation.Outputs, factor => factor.IsConstant);
     private readonly Block[] blocks = new Block[lanes.Count];
     private readonly Cursor[] cursors = new Cursor[lanes.Count];
     private readonly LaneTable<int> rows = new(1, lanes.Count);
@@ -142,7 +145,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes, bool adaptive = false
                     continue;
                 step[observed + at] = row[j];
                 step[present + at] = 1;
-                if (row[n + j] >= 0)
+                if (row[n + j] >= 0 && takesDeviation[j])
                     step[deviation + at] = Math.Max(row[n + j], Exact);
             }
 

@@ -93,7 +93,7 @@ internal sealed class BeliefFields
     public Expr[] Flatten(Belief belief) =>
         [.. belief.Mean.Entries, .. Entries.Select(entry => belief.Covariance[entry.Row, entry.Column])];
 
-    /// <summary>A label for each state and then each observation, equal for those that F, H or a covariance can link.</summary>
+    /// <summary>A label for each state and then each observation, equal for those that F, H or a noise can link.</summary>
     private static int[] CouplingLabels(Model model)
     {
         int m = model.States.Count,
@@ -108,6 +108,7 @@ internal sealed class BeliefFields
                 if (
                     !model.Dynamics.Jacobian.Outputs[(i * m) + j].IsZero
                     || model.HasProcessNoise(i, j)
+                    || !model.Shapes.Added.Outputs[(i * m) + j].IsZero
                     || model.InitialVariance?[(i * m) + j] is not (null or 0)
                 )
                 {
@@ -122,6 +123,15 @@ internal sealed class BeliefFields
                 Link(i, m + j);
             foreach (int k in Enumerable.Range(0, n).Where(k => model.HasObservationNoise(j, k)))
                 Link(m + j, m + k);
+        }
+
+        // A state that sets a noise must be in the same filter as what it is the noise of.
+        Expr[] added = ExprMatrix.FromRows(model.Shapes.Added.Outputs, m).Diagonal;
+        Expr[] shapes = [.. model.Shapes.Process.Outputs.Zip(added, (a, b) => a + b), .. model.Shapes.Observation.Outputs];
+        foreach ((int k, Expr shape) in shapes.Index())
+        {
+            foreach (int i in new Graph([shape]).Variables(ModelFunction.State))
+                Link(i, k);
         }
 
         return labels;

@@ -95,7 +95,8 @@ internal sealed class GuidePrograms
             return withGains ? [.. belief, new(gains, Gains.BackwardGain.Offset, offered)] : belief;
         }
 
-        Assignment Estimate(Belief belief) => new(estimate, 0, [.. belief.Mean.Entries, .. Std(belief.Covariance)]);
+        Assignment Estimate(Belief belief) =>
+            new(estimate, 0, [.. belief.Mean.Entries, .. Std(model.StateSpace.ToAngles(belief.Covariance, belief.Mean.Entries))]);
         Assignment Reweighted(Expr[] state) =>
             new(stepPort, Step.ObservationInflation.Offset, [equations.ObservationInflation(state, step)]);
         LaneProgram<GuideFrames> Giving(Func<Expr[]> values) => arguments.Program(() => [new(result, 0, values())]);

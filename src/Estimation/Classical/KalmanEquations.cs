@@ -62,7 +62,7 @@ internal sealed class KalmanEquations(Model form, Port settings)
             model.StateSpace,
             model.StateSpace
         );
-        ExprMatrix noise = ProcessNoise(step) + error;
+        ExprMatrix noise = ProcessNoise(step, linearisation.Point ?? filtered.Mean.Entries) + error;
         return new Prediction(new Belief(mean, transition.Congruence(filtered.Covariance) + noise), transition, noise);
     }
 
@@ -79,7 +79,7 @@ internal sealed class KalmanEquations(Model form, Port settings)
             model.ObservationSpace
         );
         var sensitivity = new ExprMatrix(n, m, (j, i) => Expr.IfPositive(step.Present[j], jacobian[j, i], 0));
-        ExprMatrix noise = ObservationNoise(step)
+        ExprMatrix noise = ObservationNoise(step, linearisation.Point ?? predicted.Mean.Entries)
             + new ExprMatrix(n, n, (i, j) => step.Present[i] * step.Present[j] * error[i, j]);
         return new Innovation(Residual(expected.Entries, step), sensitivity.Congruence(predicted.Covariance) + noise, sensitivity, noise);
     }
@@ -88,6 +88,8 @@ internal sealed class KalmanEquations(Model form, Port settings)
     public (Belief Filtered, ExprMatrix Gain) Update(Belief predicted, Innovation innovation)
     {
         ExprMatrix gain = innovation.Covariance.Factor().SolveRight(predicted.Covariance * innovation.Sensitivity.Transposed);
+        if (Math.Max(m, n) > SequentialUpdate.LargestJoint)
+            return (SequentialUpdate.Of(predicted, innovation), gain);
         ExprMatrix kept = ExprMatrix.Identity(m) - (gain * innovation.Sensitivity);
         var filtered = new Belief(
             Manifold.Plus(predicted.Mean, gain * ExprMatrix.Column(innovation.Value)),
@@ -118,7 +120,7 @@ internal sealed class KalmanEquations(Model form, Port settings)
     /// <summary>The outlier loss's inflation, for the row's mean squared residual in standard deviations.</summary>
     public Expr ObservationInflation(Expr[] estimate, Step step)
     {
-        Expr[] variances = ObservationNoise(Unweighted(step)).Diagonal;
+        Expr[] variances = ObservationNoise(Unweighted(step), estimate).Diagonal;
         Expr sum = Expr.Sum(ResidualAt(estimate, step).Select((value, j) => value * value * Expr.InverseOrZero(variances[j])));
         return OutlierLoss.Inflation(sum / Expr.Max(Expr.Sum(step.Present), 1));
     }
@@ -136,7 +138,7 @@ internal sealed class KalmanEquations(Model form, Port settings)
     }
 
     /// <summary>(y ⊟ h(x))ᵀ·R⁻¹·(y ⊟ h(x)).</summary>
-    public Expr Misfit(Expr[] state, Step step) => ObservationNoise(step).Factor().Distance(ResidualAt(state, step));
+    public Expr Misfit(Expr[] state, Step step) => ObservationNoise(step, state).Factor().Distance(ResidualAt(state, step));
 
     /// <summary>The squared Mahalanobis distance of a state from a belief. Directions with no uncertainty do not count.</summary>
     public Expr Distance(Belief belief, Expr[] state) =>
@@ -145,16 +147,17 @@ internal sealed class KalmanEquations(Model form, Port settings)
     /// <summary>A step with every reading at its full weight.</summary>
     public Step Unweighted(Step step) => step with { ObservationInflation = [.. Enumerable.Repeat(Expr.One, n)] };
 
-    /// <summary>Q; see <see cref="Step"/>.</summary>
-    public ExprMatrix ProcessNoise(Step step)
+    /// <summary>Q of a step from a state; see <see cref="Step"/>.</summary>
+    public ExprMatrix ProcessNoise(Step step, Expr[] state)
     {
         var level = new ExprMatrix(m, m, (i, j) =>
             model.HasProcessNoise(i, j)
                 ? settings[Scalars + (Math.Max(i, j) * m) + Math.Min(i, j)] * (step.ProcessScale[i] * step.ProcessScale[j])
                 : 0
         );
-        return ((1 + step.ProcessInflation) * model.Dynamics.StepNoise(level, step.Dt))
-            + new ExprMatrix(m, m, (i, j) => i == j ? step.Jump[i] : 0);
+        return ModelNoise.OfStep(model, level, (state, step.Inputs, step.Dt), noise =>
+            ((1 + step.ProcessInflation) * noise) + ExprMatrix.FromDiagonal(step.Jump)
+        );
     }
 
     private Expr[] ResidualAt(Expr[] state, Step step) => Residual(model.ObserveLate(state, step.Inputs, step.Dt, Latency).Value, step);
@@ -163,12 +166,15 @@ internal sealed class KalmanEquations(Model form, Port settings)
         [.. model.ObservationSpace.Minus(step.Observed, expected).Entries.Zip(step.Present, (value, present) => Expr.IfPositive(present, value, 0))];
 
     /// <summary>R, with each reading's own variance where it has one, and no correlation with readings that are missing.</summary>
-    private ExprMatrix ObservationNoise(Step step)
+    private ExprMatrix ObservationNoise(Step step, Expr[] state)
     {
         var usual = new Field(Scalars + (m * m), n);
+        Expr[] factors = model.Bound(model.Shapes.Observation).Apply(state, step.Inputs, step.Dt);
         Expr[] variances =
         [
-            .. step.Deviation.Select((own, j) => step.ObservationInflation[j] * Expr.IfPositive(own, own * own, settings[usual.Offset + j])),
+            .. step.Deviation.Select((own, j) =>
+                step.ObservationInflation[j] * Expr.IfPositive(own, own * own, settings[usual.Offset + j]) * factors[j]
+            ),
         ];
         return new ExprMatrix(n, n, (i, j) => i == j ? variances[i]
             : model.HasObservationNoise(i, j)

@@ -37,6 +37,8 @@ internal sealed class ParticleSmoother(
 
     public void Run(Tuning tuning)
     {
+        if (model.StateSpace.Rotations is not [] || model.Shapes.Observation.Graph.Reads(ModelFunction.State))
+            throw new InputException($"{model.Source}: particles take no rotations, nor readings whose noise reads a state");
         ref readonly Block block = ref blocks[0];
         this.tuning = tuning;
         random = new Random(
@@ -111,11 +113,15 @@ internal sealed class ParticleSmoother(
         for (int i = 0; i < count; i++)
             move.Run(new(guide.Settings, blocks.Steps[t], Before: particles[((t - 1) * count) + i], Result: moved[i]));
         double dt = blocks.Steps[t, blocks.Programs.Step.Dt.Offset, 0];
-        if (noise.Dt == dt && ReferenceEquals(noise.Tuning, tuning))
+        if (noise.Dt == dt && ReferenceEquals(noise.Tuning, tuning) && !ModelNoise.Varies(model))
             return;
 
+        // Noise that depends on the state is taken at the guide's.
+        double[] inputs = new double[model.Inputs.Count];
+        blocks.ReadHeld(t, 0, inputs);
+
         // Going back needs a density, so a state with no noise of its own is given a trace of that which reaches it in a step.
-        double[] covariance = model.Dynamics.StepNoise(tuning.Process, dt),
+        double[] covariance = ModelNoise.OfStep(model, tuning.Process, [.. guide.Filtered.Span(t - 1)[..m]], inputs, dt),
             variances = Covariances.Diagonal(covariance);
         double trace = 1e-4 * Math.Max(variances.Max() * Math.Min(1, dt * dt), 1e-20);
         Matrix<double> widened = Matrix<double>.Build.Dense(m, m, (i, j) => covariance[(i * m) + j]

@@ -34,10 +34,13 @@ internal static class StartSearch
         double[] centre = Array.ConvertAll(mean, value => double.IsFinite(value) ? value : 0);
         double radius = 2 * readings.Where(double.IsFinite).Select(Math.Abs).DefaultIfEmpty().Max();
         var random = new Random(0);
-        for (int restart = 0; restart < Restarts && misfit > 1e-6 * radius; restart++)
+        for (int restart = 0; restart < Restarts && misfit > 1e-6 * (radius > 0 ? radius : 1); restart++)
         {
             double Draw(int i) =>
-                ((2 * random.NextDouble()) - 1) * (model.StateSpace.Periods[i] is > 0 and double period ? period / 2 : radius);
+                ((2 * random.NextDouble()) - 1)
+                * (model.StateSpace.Periods[i] is > 0 and double period ? period / 2
+                    : model.StateSpace.RotationOf(i) is null ? radius
+                    : 2);
             double[] rival = [.. start.Select((value, i) => Shows(i) ? centre[i] + Draw(i) : value)];
             if (Descend(model, readings, inputs, dt, rival, free) is var left && left < ClearGain * misfit)
             {

@@ -13,6 +13,10 @@ internal static class StreamStart
     private const double WideLinear = 1e6,
         WideNonlinear = 1e2;
 
+    /// <summary>In square radians: an unknown rotation, and an unknown turn in one step. Wider ones would alias.</summary>
+    private const double WideRotation = 0.25,
+        WideTurn = 0.04;
+
     /// <summary>Starts the block's stream if it is new, and places any state whose first observation is in this block.</summary>
     public static void Prepare(Model model, Tuning tuning, in Block block)
     {
@@ -65,13 +69,15 @@ internal static class StreamStart
         if (!isNew && readings.All(double.IsNaN))
             return;
 
-        double[] inputs = [.. block.Rows.Inputs(block.Offset).ToArray().Select(value => double.IsNaN(value) ? 0 : value)];
+        double[] inputs = FirstInputs(model, block);
         double dt = tuning.Step > 0 ? tuning.Step : MeanInterval(block);
         IReadOnlyList<double>? own = stated ? block.Rows.InitialMean : null;
         double[]? usual = stated ? model.InitialMean : null;
         double[] given =
         [
-            .. Enumerable.Range(0, m).Select(i => own?[i] is { } value && !double.IsNaN(value) ? value : usual?[i] ?? double.NaN),
+            .. Enumerable.Range(0, m).Select(i =>
+                own?[i] is { } value && !double.IsNaN(value) ? value : usual?[i] ?? (model.IsBias(i) ? 0 : double.NaN)
+            ),
         ];
         double[] mean = isNew ? Array.ConvertAll(given, value => double.IsNaN(value) ? 0 : value) : state.Belief[..m];
         bool[] free = Array.ConvertAll(given, double.IsNaN);
@@ -80,7 +86,7 @@ internal static class StreamStart
             free =
             [
                 .. WideVariances(model, tuning, Covariances.Diagonal(tuning.Observation), mean, inputs, dt)
-                    .Select((wide, i) => state.Belief[fields.VarianceOf(i)] > 0.01 * wide),
+                    .Select((wide, i) => !model.IsBias(i) && state.Belief[fields.VarianceOf(i)] > 0.01 * wide),
             ];
         }
 
@@ -89,21 +95,49 @@ internal static class StreamStart
             StartSearch.Explain(model, block.Rows, readings, inputs, dt, mean, free);
             foreach ((int j, int i) in model.ObservedStates.Index().Where(read => read.Item >= 0 && openings[read.Index].Rate != 0))
             {
-                if (model.Dynamics.Order > 1 && i + model.Dynamics.Axes is var rate && rate < m && free[rate] && !model.ObservedStates.Contains(rate))
+                if (model.Dynamics.RateOf(i) is >= 0 and int rate && free[rate] && !model.ObservedStates.Contains(rate))
                     mean[rate] = openings[j].Rate;
             }
 
+            Normalise(model, mean);
             mean.CopyTo(state.Belief, 0);
             state.NetworkRunning = false;
         }
 
         if (!isNew)
             return;
-        double[] covariance = (stated ? model.InitialVariance : null)
-            ?? Covariances.FromDiagonal(WideVariances(model, tuning, variances, mean, inputs, dt));
+        Normalise(model, mean);
+        double[] covariance = ModelNoise.OfStart(
+            model,
+            (stated ? model.InitialVariance : null)
+                ?? Covariances.FromDiagonal(WideVariances(model, tuning, variances, mean, inputs, dt)),
+            mean
+        );
         double[] belief = [.. mean, .. fields.Entries.Select(entry => covariance[(entry.Row * m) + entry.Column])];
         belief.CopyTo(state.Belief, 0);
-        state.Begin(free.Contains(false) ? FirstStep(model) : 0, free.Contains(true));
+        state.Begin(free.AsSpan(..^model.Biases.Length).Contains(false) ? FirstStep(model) : 0, free.Contains(true));
+    }
+
+    private static void Normalise(Model model, double[] mean)
+    {
+        foreach (Rotation rotation in model.StateSpace.Rotations)
+            rotation.Normalise(mean);
+    }
+
+    /// <summary>
+    /// The first row's inputs, with 0 for a missing one. An assumption is first made where it has its inputs, so it waits
+    /// for them.
+    /// </summary>
+    private static double[] FirstInputs(Model model, in Block block)
+    {
+        double[] inputs = [.. block.Rows.Inputs(block.Offset)];
+        foreach (int k in model.Assumptions.SelectMany(assumption => assumption.Inputs))
+        {
+            for (int row = block.Offset; row < block.Offset + block.Count && double.IsNaN(inputs[k]); row++)
+                inputs[k] = block.Rows.Inputs(row)[k];
+        }
+
+        return Array.ConvertAll(inputs, value => double.IsNaN(value) ? 0 : value);
     }
 
     /// <summary>For each observation not seen before, how it opens. Widens the variances to the readings' own, or narrows them to a robust opening's.</summary>
@@ -136,7 +170,17 @@ internal static class StreamStart
     )
     {
         double[] added = Covariances.Diagonal(model.Dynamics.StepNoise(tuning.Process, tuning.Adaptation is null ? dt : 0));
-        return [.. StateScales(model, variances, mean, inputs, dt).Select((scale, i) => WideFactor(model) * (scale + added[i]))];
+        double[] factors = ModelNoise.OfReadings(model, mean, inputs, dt),
+            noise = [.. variances.Zip(factors, (level, factor) => factor < NoiseShapes.Unknown ? level * factor : level)];
+        return
+        [
+            .. StateScales(model, noise, mean, inputs, dt)
+                .Select((scale, i) =>
+                    model.StateSpace.RotationOf(i) is not null ? WideRotation
+                    : model.Dynamics.IsTurnRate(i) ? WideTurn / (dt * dt)
+                    : (model.Dynamics.IsInChain(i) ? WideLinear : WideFactor(model)) * (scale + added[i])
+                ),
+        ];
     }
 
     private static double MeanInterval(in Block block)

@@ -38,11 +38,29 @@ internal sealed class ExprMatrix
     public static ExprMatrix FromRows(Expr[] entries, int columns) =>
         new(entries.Length / columns, columns, (i, j) => entries[(i * columns) + j]);
 
+    /// <summary>A symmetric matrix, from the entries on and below its diagonal.</summary>
+    public static ExprMatrix Symmetric(int size, Func<int, int, Expr> entry)
+    {
+        var lower = new ExprMatrix(size, size, (i, j) => j <= i ? entry(i, j) : Expr.Zero);
+        return new(size, size, (i, j) => lower[Math.Max(i, j), Math.Min(i, j)]);
+    }
+
+    public static ExprMatrix FromDiagonal(Expr[] entries) =>
+        new(entries.Length, entries.Length, (i, j) => i == j ? entries[i] : 0);
+
+    /// <summary>1 over a pivot, or 0 where it vanishes against the diagonal entry that it is left of.</summary>
+    public static Expr InversePivot(Expr pivot, Expr diagonal)
+    {
+        // What rounding leaves of a pivot that is really zero, as a share of its diagonal entry.
+        const double Vanishing = 1e-14;
+        return Expr.IfPositive(pivot - (Vanishing * diagonal) - 1e-300, 1 / pivot, 0);
+    }
+
     /// <summary>A·C·Aᵀ for a symmetric C: the covariance of A·x. The result is exactly symmetric.</summary>
     public ExprMatrix Congruence(ExprMatrix covariance)
     {
-        ExprMatrix product = this * covariance * Transposed;
-        return new(Rows, Rows, (i, j) => product[Math.Max(i, j), Math.Min(i, j)]);
+        ExprMatrix left = this * covariance;
+        return Symmetric(Rows, (i, j) => Expr.Sum(Enumerable.Range(0, Columns).Select(k => left[i, k] * this[j, k])));
     }
 
     /// <summary>
@@ -51,8 +69,6 @@ internal sealed class ExprMatrix
     /// </summary>
     public Factors Factor()
     {
-        // What rounding leaves of a pivot that is really zero, as a share of its diagonal entry.
-        const double Vanishing = 1e-14;
         var lower = new Expr[Rows, Rows];
         var scaled = new Expr[Rows, Rows];
         var inversePivots = new Expr[Rows];
@@ -60,7 +76,7 @@ internal sealed class ExprMatrix
         {
             for (int i = j; i < Rows; i++)
                 scaled[i, j] = Enumerable.Range(0, j).Aggregate(this[i, j], (rest, k) => rest - (scaled[i, k] * lower[j, k]));
-            inversePivots[j] = Expr.IfPositive(scaled[j, j] - (Vanishing * this[j, j]) - 1e-300, 1 / scaled[j, j], 0);
+            inversePivots[j] = InversePivot(scaled[j, j], this[j, j]);
             for (int i = j + 1; i < Rows; i++)
                 lower[i, j] = scaled[i, j] * inversePivots[j];
         }
@@ -80,7 +96,7 @@ internal sealed class ExprMatrix
             Expr.Sum(InversePivots.Zip(counts, (inverse, count) => Expr.IfPositive(count * inverse, -Expr.Log(inverse), 0)));
 
         /// <summary>L⁻¹·v: the parts of v that the earlier parts do not explain.</summary>
-        private Expr[] Decorrelate(Expr[] vector)
+        public Expr[] Decorrelate(Expr[] vector)
         {
             Expr[] x = [.. vector];
             for (int i = 0; i < x.Length; i++)

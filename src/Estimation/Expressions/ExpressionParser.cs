@@ -8,91 +8,115 @@ internal sealed class ExpressionParser
     public const int MaxLength = 10_000;
     public const int MaxDepth = 64;
 
-    private static readonly Dictionary<string, (int Arity, Func<Expr[], Expr> Build)> Functions = new([
-        .. new[] { Op.Sqrt, Op.Exp, Op.Log, Op.Abs, Op.Sin, Op.Cos, Op.Tan, Op.Asin, Op.Acos, Op.Atan, Op.Tanh }.Select(op =>
-            Function(op, 1)
-        ),
-        .. new[] { Op.Atan2, Op.Min, Op.Max }.Select(op => Function(op, 2)),
-        new("mod", (2, x => Expr.Mod(x[0], x[1]))),
-    ]);
-
     private readonly string text;
-    private readonly IReadOnlyDictionary<string, Expr> names;
+    private readonly IReadOnlyDictionary<string, Expr[]> names;
     private int position;
     private int depth;
 
-    private ExpressionParser(string text, IReadOnlyDictionary<string, Expr> names) => (this.text, this.names) = (text, names);
+    private ExpressionParser(string text, IReadOnlyDictionary<string, Expr[]> names) => (this.text, this.names) = (text, names);
 
-    /// <exception cref="FormatException">The text is no expression; the message says where and why.</exception>
-    public static Expr Parse(string text, IReadOnlyDictionary<string, Expr> names)
+    /// <summary>An expression of numbers whose value is a number.</summary>
+    /// <exception cref="FormatException">The text is no such expression; the message says where and why.</exception>
+    public static Expr Parse(string text, IReadOnlyDictionary<string, Expr> names) =>
+        ParseVector(text, names.ToDictionary(name => name.Key, name => (Expr[])[name.Value]), size: 1)[0];
+
+    /// <summary>An expression whose value has a given length, or any. A number is a vector of length 1.</summary>
+    /// <exception cref="FormatException">The text is no such expression; the message says where and why.</exception>
+    public static Expr[] ParseVector(string text, IReadOnlyDictionary<string, Expr[]> names, int? size)
     {
         if (text.Length > MaxLength)
             throw new FormatException($"the expression has {text.Length:N0} characters; the limit is {MaxLength:N0}");
         var parser = new ExpressionParser(text, names);
-        Expr result = parser.Sum();
-        return parser.Peek() is null ? result : throw parser.Error("expected an operator");
+        Expr[] result = parser.Sum();
+        return parser.Peek() is not null ? throw parser.Error("expected an operator")
+            : size is { } wanted && wanted != result.Length
+                ? throw parser.Error($"expected {Shape(wanted)}, found {Shape(result.Length)}", 0)
+            : result;
     }
 
     public static bool IsName(string text) => text.Length > 0 && !char.IsDigit(text[0]) && text.All(IsNamePart);
 
     private static bool IsNamePart(char c) => char.IsLetterOrDigit(c) || c == '_';
 
-    private static KeyValuePair<string, (int, Func<Expr[], Expr>)> Function(Op op, int arity) =>
-        new(op.ToString().ToLowerInvariant(), (arity, x => Expr.Apply(op, x)));
+    private static string Shape(int size) => size == 1 ? "a number" : $"a vector of {size}";
 
-    private Expr Sum()
+    private Expr[] Sum()
     {
-        Expr sum = Product();
+        Expr[] sum = Product();
         while (Peek() is '+' or '-')
-            sum = Checked(text[position++] == '+' ? sum + Product() : sum - Product());
+        {
+            Op op = text[position++] == '+' ? Op.Add : Op.Subtract;
+            Expr[] term = Product();
+            sum = term.Length == sum.Length
+                ? Checked([.. sum.Zip(term, (a, b) => Expr.Apply(op, a, b))])
+                : throw Error($"{Shape(sum.Length)} and {Shape(term.Length)} cannot be added or subtracted");
+        }
+
         return sum;
     }
 
-    private Expr Product()
+    private Expr[] Product()
     {
-        Expr product = Signed();
+        Expr[] product = Signed();
         while (Peek() is '*' or '/')
         {
             bool divides = text[position++] == '/';
-            Expr factor = Signed();
-            product =
-                divides && factor.IsZero
-                    ? throw Error("this divides by zero")
-                    : Checked(divides ? product / factor : product * factor);
+            product = Checked(
+                (product, Signed()) switch
+                {
+                    (_, [{ IsZero: true }]) when divides => throw Error("this divides by zero"),
+                    (var left, [var factor]) => Array.ConvertAll(left, entry => divides ? entry / factor : entry * factor),
+                    ([var factor], var right) when !divides => Vectors.Scale(factor, right),
+                    _ => throw Error("a vector can be multiplied or divided only by a number; see dot and cross"),
+                }
+            );
         }
 
         return product;
     }
 
-    private Expr Signed()
+    private Expr[] Signed()
     {
         if (++depth > MaxDepth)
             throw Error($"the expression is nested more than {MaxDepth} deep");
-        Expr result =
-            Accept('-') ? -Signed()
+        Expr[] result =
+            Accept('-') ? Array.ConvertAll(Signed(), entry => -entry)
             : Accept('+') ? Signed()
             : Power();
         depth--;
         return result;
     }
 
-    private Expr Power()
+    private Expr[] Power()
     {
-        Expr atom = Checked(Atom());
-        return Accept('^') ? Checked(Expr.Apply(Op.Pow, atom, Signed())) : atom;
+        Expr[] atom = Component(Checked(Atom()));
+        return !Accept('^') ? atom
+            : (atom, Signed()) is ([var root], [var power]) ? Checked([Expr.Apply(Op.Pow, root, power)])
+            : throw Error("a power takes numbers; see norm and dot");
     }
 
-    private Expr Atom()
+    private Expr[] Component(Expr[] vector)
+    {
+        if (vector.Length is not (2 or 3) || !Accept('.'))
+            return vector;
+        int index = Peek() is { } axis ? "xyz".IndexOf(axis, StringComparison.Ordinal) : -1;
+        if (index < 0 || index >= vector.Length)
+            throw Error(vector.Length == 2 ? "expected x or y" : "expected x, y or z");
+        position++;
+        return [vector[index]];
+    }
+
+    private Expr[] Atom()
     {
         if (Accept('('))
         {
-            Expr inner = Sum();
+            Expr[] inner = Sum();
             return Accept(')') ? inner : throw Error("expected ')'");
         }
 
         return Peek() switch
         {
-            (>= '0' and <= '9') or '.' => Number(),
+            (>= '0' and <= '9') or '.' => [Number()],
             { } c when IsNamePart(c) => Name(),
             _ => throw Error("expected a number, a name or '('"),
         };
@@ -117,7 +141,7 @@ internal sealed class ExpressionParser
             : throw Error($"{InputException.Quote(text.AsSpan(start..position))} is not a number", start);
     }
 
-    private Expr Name()
+    private Expr[] Name()
     {
         int start = position;
         while (position < text.Length && IsNamePart(text[position]))
@@ -132,25 +156,28 @@ internal sealed class ExpressionParser
                 );
         }
 
-        if (!Functions.TryGetValue(name, out var function))
+        if (!Functions.All.TryGetValue(name, out BuiltIn? function))
         {
             throw Error(
-                $"unknown function {InputException.Quote(name)}; the functions are {string.Join(", ", Functions.Keys)}",
+                $"unknown function {InputException.Quote(name)}; the functions are {string.Join(", ", Functions.All.Keys)}",
                 start
             );
         }
 
-        List<Expr> arguments = [Sum()];
+        List<Expr[]> arguments = [Sum()];
         while (Accept(','))
             arguments.Add(Sum());
         if (!Accept(')'))
             throw Error("expected ')'; inside [ ] or { }, put quotes round an expression that has a comma");
-        return arguments.Count == function.Arity
+        int[] sizes = [.. arguments.Select(argument => argument.Length)];
+        string found = sizes.Max() == 1 ? $"{sizes.Length}" : string.Join(" and ", sizes.Select(Shape));
+        return function.Accepts(sizes)
             ? function.Build([.. arguments])
-            : throw Error($"{name} takes {function.Arity} argument(s), not {arguments.Count}", start);
+            : throw Error($"{name} takes {function.Takes}, not {found}", start);
     }
 
-    private Expr Checked(Expr value) => double.IsFinite(value.Value) ? value : throw Error("this is not a finite number");
+    private Expr[] Checked(Expr[] value) =>
+        Array.TrueForAll(value, entry => double.IsFinite(entry.Value)) ? value : throw Error("this is not a finite number");
 
     private char? Peek()
     {

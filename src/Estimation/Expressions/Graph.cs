@@ -39,6 +39,9 @@ internal sealed class Graph
 
     public bool Reads(Port port) => Array.Exists(Nodes, node => node.Port == port);
 
+    /// <summary>The variables of a port that the outputs read.</summary>
+    public int[] Variables(Port port) => [.. Nodes.Where(node => node.Port == port).Select(node => node.Index)];
+
     /// <summary>Evaluates the outputs over any kind of value: other expressions, or tensors.</summary>
     public T[] Interpret<T>(Func<Node, T> leaf, Func<Op, T[], T> apply)
     {

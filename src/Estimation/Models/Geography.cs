@@ -71,6 +71,10 @@ internal sealed record Geography(LocalFrame? Frame, int East, int North, PlaneKi
             : new(origin is null ? null : ReadFrame(origin), read[0], read[1], plane, plane == PlaneKind.Free ? vectors : []);
     }
 
+    /// <summary>Whether a state changes when an estimate is taken from its plane to the Earth.</summary>
+    public bool Turns(int state) =>
+        state == East || state == North || Array.Exists(Vectors, pair => pair.East == state || pair.North == state);
+
     /// <summary>Whether a stream's own start may give this state.</summary>
     public bool CanStart(int state) => Frame is not null || (state != East && state != North);
 
@@ -129,7 +133,10 @@ internal sealed record Geography(LocalFrame? Frame, int East, int North, PlaneKi
             .. Enumerable.Range(0, model.States.Count / axes).Select(k => (east + (k * axes), north + (k * axes))),
         ];
         bool alike =
-            vectors[1..]
+            !model.Shapes.HasProcess
+            && !model.Shapes.Observation.Graph.Reads(ModelFunction.State)
+            && new Graph(model.Shapes.Observation.Outputs[..2]).Outputs.Distinct().Count() == 1
+            && vectors[1..]
                 .SelectMany(pair => (int[])[pair.East, pair.North])
                 .All(i => ShowsOnlyIn(model, model.ObserveJacobian, i, -1))
             && IsIsotropic(model.Noise.Process, model.States.Count, vectors)

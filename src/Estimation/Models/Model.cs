@@ -13,10 +13,10 @@ public sealed class Model
 
     internal Model() => (Form, observeJacobian) = (this, new(() => Observe.Jacobian(States.Count)));
 
-    /// <summary>The states' names, in order.</summary>
+    /// <summary>The states' names, in order. Those that the model gains for biases come last.</summary>
     public IReadOnlyList<string> States { get; internal init; } = [];
 
-    /// <summary>The observations' column names, in order.</summary>
+    /// <summary>The observations' column names, in order. Assumptions come last, and read 0 wherever they hold.</summary>
     public IReadOnlyList<string> Observations { get; internal init; } = [];
 
     /// <summary>The column names of the known controls, in order.</summary>
@@ -79,6 +79,15 @@ public sealed class Model
 
     internal StatedNoise Noise { get; init; } = new(null, null, null);
 
+    internal NoiseShapes Shapes { get; init; } = null!;
+
+    internal Bias[] Biases { get; init; } = [];
+
+    internal Assumption[] Assumptions { get; init; } = [];
+
+    /// <summary>Whether it has states that take long to find, so that a short piece of a stream says little of it.</summary>
+    internal bool HasLongMemory => Biases is not [] || StateSpace.Rotations is not [];
+
     internal RepeatRule Repeats { get; init; }
 
     internal double[]? InitialMean { get; init; }
@@ -102,7 +111,7 @@ public sealed class Model
 
     /// <summary>The step between the rows of a log with no times, or null where such a log cannot be used.</summary>
     internal double? ImplicitStep =>
-        Dt ?? (Dynamics.UsesDt && !(Dynamics.Kind == DynamicsKind.Kinematic && !Dynamics.CanLookBack) ? null : 1);
+        Dt ?? (Dynamics.UsesDt && Dynamics.Order != 1 ? null : 1);
 
     /// <summary>Reads a model file.</summary>
     /// <exception cref="InputException">The file is missing or is no valid model.</exception>
@@ -111,7 +120,7 @@ public sealed class Model
     /// <summary>Reads a model from YAML text. <paramref name="source"/> is what error messages call it.</summary>
     /// <exception cref="InputException">The text is no valid model.</exception>
     public static Model Parse(string yaml, string source = "model") =>
-        ModelReader.Read(yaml, source, fit: null, correction: null);
+        ModelReader.Read(yaml, source, fit: null, correction: null, checksOrder: true);
 
     /// <summary>The latitude and the longitude of a stored estimate: its last two values, or its position in the frame where it has only means and deviations.</summary>
     internal (double Latitude, double Longitude) Degrees(ReadOnlySpan<double> estimate) =>
@@ -174,9 +183,14 @@ public sealed class Model
     internal bool HasProcessNoise(int i, int j) =>
         Noise.Process is { } stated ? stated[(i * States.Count) + j] != 0 : i == j && Dynamics.IsDriven(i);
 
+    internal bool IsBias(int state) => state >= States.Count - Biases.Length;
+
     internal bool HasObservationNoise(int i, int j) =>
         i == j || (Noise.Observation is { } stated && stated[(i * Observations.Count) + j] != 0);
 }
+
+/// <summary>An observation that needs no column: it reads 0 in every row that has all of these inputs.</summary>
+internal sealed record Assumption(int Observation, int[] Inputs);
 
 /// <summary>What a reading that equals the one before it means.</summary>
 internal enum RepeatRule

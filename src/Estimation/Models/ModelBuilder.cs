@@ -48,18 +48,27 @@ public sealed class ModelBuilder(string[] states, string[]? inputs = null)
         Set("initial", new JsonObject { ["mean"] = List(mean), ["variance"] = List(variance) });
 
     /// <summary>Marks a state or an observation as an angle that wraps.</summary>
-    public ModelBuilder Angle(string name, bool degrees)
-    {
-        (model["angles"] ??= new JsonObject())[name] = degrees ? "degrees" : "radians";
-        return this;
-    }
+    public ModelBuilder Angle(string name, bool degrees) => Set("angles", name, degrees ? "degrees" : "radians");
 
     /// <summary>Declares a constant that is fitted, and gives it for use in formulas.</summary>
     public Formula Parameter(string name, double value, double? min = null, double? max = null)
     {
-        (model["parameters"] ??= new JsonObject())[name] = new JsonObject { ["value"] = value, ["min"] = min, ["max"] = max };
+        Set("parameters", name, new JsonObject { ["value"] = value, ["min"] = min, ["max"] = max });
         return new Formula(name);
     }
+
+    /// <summary>
+    /// Gives a reading or an input a bias: constant for each stream, or decaying with a time constant in seconds.
+    /// </summary>
+    public ModelBuilder Bias(string column, double std, double? time = null) =>
+        Set("bias", column, new JsonObject { ["std"] = std, ["time"] = time });
+
+    /// <summary>Says by how many seconds a reading is late.</summary>
+    public ModelBuilder Latency(string column, double seconds) => Set("latency", column, seconds);
+
+    /// <summary>Holds the estimates of a state within limits.</summary>
+    public ModelBuilder Bounds(string state, double? min, double? max) =>
+        Set("bounds", state, new JsonObject { ["min"] = min, ["max"] = max });
 
     /// <summary>Checks the model as a model file is checked.</summary>
     /// <exception cref="InputException">A part is missing or wrong.</exception>
@@ -85,6 +94,12 @@ public sealed class ModelBuilder(string[] states, string[]? inputs = null)
                 $"The function gave {values.Length} values for {names.Length} names.",
                 nameof(function)
             );
+    }
+
+    private ModelBuilder Set(string key, string name, JsonNode value)
+    {
+        (model[key] ??= new JsonObject())[name] = value;
+        return this;
     }
 
     private ModelBuilder Set(string key, JsonNode value)

@@ -13,16 +13,17 @@ internal sealed record ModelParameter(
     {
         if (node.Entries is null)
             return new(name, NoiseReader.Number(node));
-        node.Allow("value", "min", "max");
-        var parameter = new ModelParameter(
-            name,
-            NoiseReader.Number(node.Require("value")),
-            node.Find("min") is { } min ? NoiseReader.Number(min) : double.NegativeInfinity,
-            node.Find("max") is { } max ? NoiseReader.Number(max) : double.PositiveInfinity
-        );
-        return parameter.Min >= parameter.Max ? throw node.Error("min must be below max; a constant belongs under 'define'")
-            : parameter.Allows(parameter.Value) ? parameter
-            : throw node.Error("the value must lie between min and max");
+        (double min, double max) = ReadBounds(node.Allow("value", "min", "max"));
+        var parameter = new ModelParameter(name, NoiseReader.Number(node.Require("value")), min, max);
+        return parameter.Allows(parameter.Value) ? parameter : throw node.Error("the value must lie between min and max");
+    }
+
+    /// <summary>The <c>min</c> and <c>max</c> of a parameter or a state. One that is left out is infinite.</summary>
+    public static (double Min, double Max) ReadBounds(YamlNode node)
+    {
+        double min = node.Find("min") is { } least ? NoiseReader.Number(least) : double.NegativeInfinity,
+            max = node.Find("max") is { } most ? NoiseReader.Number(most) : double.PositiveInfinity;
+        return min < max ? (min, max) : throw node.Error("min must be below max");
     }
 
     public bool Allows(double value) => double.IsFinite(value) && value >= Min && value <= Max;

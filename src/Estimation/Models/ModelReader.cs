@@ -6,101 +6,149 @@ namespace RtsNet.Streams.Estimation.Models;
 internal sealed class ModelReader
 {
     public const int MaxMiB = 1;
-    public const int MaxNames = 32;
+    public const int MaxNames = 64;
     public const int MaxOperations = 50_000;
-    private const int MaxTaylorOrder = 12;
 
     private static readonly string[] Keys =
     [
         "state", "dynamics", "observe", "dt", "inputs", "angles", "noise", "initial", "columns", "origin", "repeats",
-        "parameters", "define",
+        "parameters", "define", "assume", "bias", "latency", "bounds",
     ];
 
     private readonly YamlNode root;
     private readonly LinearFit? fit;
+    private readonly Scope names = new();
+
+    /// <summary>The states that the file lists; then those with the biases after them.</summary>
+    private readonly string[] declared;
     private readonly string[] states;
     private readonly string[] inputs;
-    private readonly ModelParameter[] parameters;
-    private readonly Scope names = new();
+
+    /// <summary>The entries of <c>observe</c> and then of <c>assume</c>, and their names.</summary>
+    private readonly List<(YamlNode Key, YamlNode Value)> sensors;
+    private readonly string[] observations;
+
+    /// <summary>Among the observations and then the inputs.</summary>
+    private readonly Selection[] biased;
+    private readonly DynamicsReader blocks;
+    private readonly Rotation[] rotations;
 
     private ModelReader(YamlNode root, LinearFit? fit)
     {
         (this.root, this.fit) = (root, fit);
-        states = names.Declare(root.Require("state"), ModelFunction.State);
-        inputs = root.Find("inputs") is { Items: not [] } declared ? names.Declare(declared, ModelFunction.Input) : [];
-        parameters = names.DeclareParameters(root.Find("parameters"));
+        declared = names.Declare(root.Require("state"), ModelFunction.State);
+        inputs = root.Find("inputs") is { Items: not [] } given ? names.Declare(given, ModelFunction.Input) : [];
+        sensors = ReadSensors();
+        observations = [.. sensors.Select(entry => entry.Key.Text)];
+
+        string[] columns = [.. observations, .. inputs];
+        biased = Selection.Of(root.Find("bias"), columns);
+        states = [.. declared, .. biased.Select((own, k) => names.Gain(own.Key, $"{columns[own.Index]}_bias", BiasState(k)))];
+        if (states.Length > MaxNames)
+            throw root.Require("bias").Error($"with its biases the model has {states.Length} states; the limit is {MaxNames}");
+        foreach ((int k, Selection entry) in biased.Index().Where(bias => bias.Item.Index >= observations.Length))
+            names[columns[entry.Index]] -= BiasState(k);
+
+        blocks = new DynamicsReader(root.Require("dynamics"), declared);
+        rotations = blocks.Rotations();
+        foreach ((int i, Expr component) in rotations.SelectMany(rotation => rotation.States.Zip(rotation.Quaternion)))
+            names[declared[i]] = component;
+        names.DeclareParameters(root.Find("parameters"));
         names.Define(root.Find("define"));
     }
 
-    public static Model Read(string text, string source, LinearFit? fit, Correction? correction)
+    /// <param name="text">The model file.</param>
+    /// <param name="source">What messages call it.</param>
+    /// <param name="fit">Its fitted parts, where they are known.</param>
+    /// <param name="correction">What training has added.</param>
+    /// <param name="checksOrder">
+    /// Whether to refuse states whose names contradict their order. A model in weights is taken as it was.
+    /// </param>
+    public static Model Read(string text, string source, LinearFit? fit, Correction? correction, bool checksOrder = false)
     {
         if (text.Length > MaxMiB << 20)
             throw new InputException($"{source}: the model is larger than the limit of {MaxMiB} MiB");
-        YamlNode root = YamlNode
-            .Parse(text, source)
-            .Allow(Keys);
-        Model model = new ModelReader(root, fit).Build(text, source, correction);
+        YamlNode root = YamlNode.Parse(text, source).Allow(Keys);
+        var reader = new ModelReader(root, fit);
+        Model model = reader.Build(text, source, correction);
+        if (checksOrder)
+            reader.blocks.CheckOrder(model.Dynamics);
         model.Geography = Geography.Read(root, model);
-        return model.WithValues([.. model.Parameters.Select(parameter => parameter.Value)]);
+        if (model.Geography is { } on && model.StateSpace.Bounds.Any(bound => on.Turns(bound.Index)))
+            throw root.Require("bounds").Error("a place on the Earth and its rates cannot have bounds");
+        return model.WithValues(model.Values());
     }
+
+    /// <summary>The expressions, unless so many repeats of them are too much to compile.</summary>
+    public static Expr[] CheckSize(YamlNode node, Expr[] outputs, int repeats) =>
+        (long)new Graph(outputs).Nodes.Length * repeats <= MaxOperations
+            ? outputs
+            : throw node.Error($"the expressions and their derivatives would take more than {MaxOperations:N0} operations");
 
     private static bool SaysFit(YamlNode node) => node.Scalar?.Trim() == "fit";
 
-    private static void CheckSize(YamlNode node, Expr[] outputs, int repeats)
-    {
-        if ((long)new Graph(outputs).Nodes.Length * repeats > MaxOperations)
-            throw node.Error($"the expressions and their derivatives would take more than {MaxOperations:N0} operations");
-    }
+    private Expr BiasState(int k) => ModelFunction.State[declared.Length + k];
 
     private Model Build(string text, string source, Correction? correction)
     {
-        YamlNode observe = root.Require("observe"),
-            dynamicsNode = root.Require("dynamics");
-        string[] observations = ReadColumns(observe);
-        int[] fitted = [.. Enumerable.Range(0, observations.Length).Where(j => SaysFit(observe.Entries![j].Value))];
-        Expr[] h =
-        [
-            .. observe.Entries!.Select(
-                (entry, j) => fitted.Contains(j) ? Fitted(fit?.Observations, Array.IndexOf(fitted, j)) : Expression(entry.Value)
-            ),
-        ];
-        CheckSize(observe, h, 1);
-        int[] direct = [.. h.Select(value => value.Port == ModelFunction.State ? value.Index : -1)];
-        Dynamics dynamics = SaysFit(dynamicsNode)
-            ? Dynamics.Discrete([.. states.Select((_, i) => Fitted(fit?.Dynamics, i))])
-            : ReadDynamics(dynamicsNode);
+        int[] fitted = [.. Enumerable.Range(0, observations.Length).Where(j => SaysFit(sensors[j].Value))];
+        bool fitsDynamics = SaysFit(root.Require("dynamics"));
+        if ((fitsDynamics || fitted is not []) && biased is not [])
+            throw root.Require("bias").Error("'fit' needs a label for every state, and a bias has none");
+        Expr Sensor(int j) =>
+            fitted.Contains(j) ? Fitted(fit?.Observations, Array.IndexOf(fitted, j)) : names.Expression(sensors[j].Value);
+        Expr[] stated = CheckSize(root.Find("observe") ?? root, [.. observations.Select((_, j) => Sensor(j))], 1);
+        int[] direct = [.. stated.Select(value => value.Port == ModelFunction.State ? value.Index : -1)];
+        double? dt =
+            root.Find("dt") is not { } step ? null
+            : NoiseReader.Number(step) is >= 1e-12 and <= 1e12 and double seconds ? seconds
+            : throw step.Error("the step must be between 1e-12 and 1e12 seconds");
+
+        Bias[] biases = [.. biased.Select((entry, k) => Bias.Read(entry, declared.Length + k, names))];
+        Dynamics dynamics = ReadDynamics(fitsDynamics, biases, dt);
+        Expr[] h = WithLatencyAndBias(stated, dynamics, dt);
         if (correction is not null)
         {
             h = correction.Suits(states.Length, inputs.Length, h.Length)
-                ? [.. h.Zip(correction.Sums(correction.Observations), (stated, added) => stated + added)]
+                ? [.. h.Zip(correction.Sums(correction.Observations), (own, added) => own + added)]
                 : throw root.Error("the corrections do not match the model");
             dynamics = dynamics.Plus(correction.Sums(correction.Dynamics));
         }
 
-        (double[] statePeriods, double[] observationPeriods) = ReadAngles(observations, direct);
-        YamlNode? initial = root.Find("initial")?.Allow("mean", "variance");
+        (StatedNoise noise, NoiseShapes shapes) =
+            NoiseShapes.Read(root.Find("noise"), names, (states, observations, inputs), dynamics, biases);
+        Assumption[] assumptions =
+        [
+            .. from j in Enumerable.Range(0, observations.Length).TakeLast(root.Find("assume")?.Mapping().Count ?? 0)
+            select new Assumption(j, new Graph([stated[j]]).Variables(ModelFunction.Input)),
+        ];
+        if (assumptions is not [] && noise.Observation is null)
+            throw root.Require("assume").Error("no reading shows how well an assumption holds, so state noise.observation");
+
+        (double[] statePeriods, double[] observationPeriods) = ReadAngles(direct);
+        (double[]? mean, double[]? variance) = ReadStart(root.Find("initial")?.Allow("mean", "variance"));
         return new Model
         {
             Text = text,
             Source = source,
             States = states,
             Inputs = inputs,
-            Parameters = parameters,
+            Parameters = names.Parameters,
             Names = names,
             Observations = observations,
-            Dt =
-                root.Find("dt") is not { } dt ? null
-                : NoiseReader.Number(dt) is >= 1e-12 and <= 1e12 and double seconds ? seconds
-                : throw dt.Error("the step must be between 1e-12 and 1e12 seconds"),
+            Assumptions = assumptions,
+            Biases = biases,
+            Dt = dt,
             Dynamics = dynamics,
             Observe = new ModelFunction(h),
             ObservedStates = direct,
-            StateSpace = new(statePeriods),
+            StateSpace = new(statePeriods) { Rotations = rotations, Bounds = ReadBounds(statePeriods) },
             ObservationSpace = new(observationPeriods),
-            Noise = NoiseReader.Read(root.Find("noise"), dynamics, states.Length, observations.Length),
-            InitialMean = initial?.Find("mean") is { } mean ? NoiseReader.Vector(mean, states.Length) : null,
-            InitialVariance = initial?.Find("variance") is { } variance ? NoiseReader.Covariance(variance, states.Length) : null,
-            FitsDynamics = SaysFit(dynamicsNode),
+            Noise = noise,
+            Shapes = shapes,
+            InitialMean = mean,
+            InitialVariance = variance,
+            FitsDynamics = fitsDynamics,
             FitsObservations = fitted,
             Repeats = (RepeatRule)(root.Find("repeats")?.Choice("auto", "stale", "stop") ?? 0),
             Fit = fit,
@@ -108,64 +156,76 @@ internal sealed class ModelReader
         };
     }
 
-    private string[] ReadColumns(YamlNode observe)
+    private List<(YamlNode Key, YamlNode Value)> ReadSensors()
     {
-        if (observe.Mapping().Count is 0 or > MaxNames)
-            throw observe.Error($"expected 1 to {MaxNames} observations, found {observe.Mapping().Count}");
-        if (
-            observe.Mapping().Find(entry => entry.Key.Text is "time" or "stream" || inputs.Contains(entry.Key.Text)).Key is
-            { } taken
-        )
+        YamlNode first = root.Find("observe") ?? root.Find("assume") ?? root.Require("observe");
+        List<(YamlNode Key, YamlNode Value)> entries =
+            [.. root.Find("observe")?.Mapping() ?? [], .. root.Find("assume")?.Mapping() ?? []];
+        if (entries.Count is 0 or > MaxNames)
+            throw first.Error($"expected 1 to {MaxNames} observations, found {entries.Count}");
+        HashSet<string> taken = ["time", "stream", .. inputs];
+        return entries.Find(entry => !taken.Add(entry.Key.Text)).Key is { } twice
+            ? throw twice.Error($"the column '{twice.Text}' already has another meaning")
+            : entries;
+    }
+
+    private Dynamics ReadDynamics(bool isFitted, Bias[] biases, double? dt)
+    {
+        int[] all = [.. Enumerable.Range(0, declared.Length)];
+        Motion[] motions = isFitted
+            ? [new(DynamicsKind.Discrete, all, [.. all.Select(i => Fitted(fit?.Dynamics, i))])]
+            : blocks.Read(names);
+        bool Has(DynamicsKind kind) => Array.Exists(motions, motion => motion.Kind == kind);
+        return dt is null && Has(DynamicsKind.Rate) && Has(DynamicsKind.Discrete)
+            ? throw root.Require("dynamics").Error("blocks that are integrated, beside blocks that step, need a 'dt'")
+            : new Dynamics([.. motions, .. biases.Select(bias => bias.Motion)], inputs.Length);
+    }
+
+    /// <summary>reading(t) = h(x(t − latency)) + bias(t).</summary>
+    private Expr[] WithLatencyAndBias(Expr[] stated, Dynamics dynamics, double? dt)
+    {
+        Expr[] h = [.. stated],
+            controls = ModelFunction.Input[new Field(0, inputs.Length)];
+        Selection[] delayed = Selection.Of(root.Find("latency"), observations);
+        foreach (IGrouping<YamlNode, Selection> sensor in delayed.GroupBy(late => late.Value))
         {
-            throw taken.Error($"the column '{taken.Text}' already has another meaning");
+            Expr latency = names.Adjustable(sensor.Key, $"{sensor.First().First}_latency", positive: false);
+            Expr[] earlier = dynamics.Earlier(latency, dt is { } nominal ? nominal : ModelFunction.Dt),
+                seen = new ModelFunction(stated).Apply(earlier, controls, ModelFunction.Dt);
+            foreach (Selection late in sensor)
+                h[late.Index] = seen[late.Index];
+            CheckSize(sensor.Key, h, 1);
         }
 
-        return [.. observe.Mapping().Select(entry => entry.Key.Text)];
+        foreach ((int k, Selection entry) in biased.Index().Where(bias => bias.Item.Index < h.Length))
+            h[entry.Index] += BiasState(k);
+        return h;
     }
 
-    private Dynamics ReadDynamics(YamlNode node)
+    /// <summary>The stated start, with zeros for the biases.</summary>
+    private (double[]? Mean, double[]? Variance) ReadStart(YamlNode? initial)
     {
-        const string Forms = "expected 'fit' or exactly one of kinematic, matrix, next, rate, taylor";
-        if (node.Entries is null || node.Allow("kinematic", "matrix", "next", "rate", "taylor").Entries is not [var (key, value)])
-            throw node.Error(Forms);
-        switch (key.Text)
-        {
-            case "kinematic":
-                int orders = 1 + value.Choice("random-walk", "constant-velocity", "constant-acceleration");
-                return states.Length % orders == 0
-                    ? Dynamics.Kinematic(states.Length, states.Length / orders)
-                    : throw value.Error($"{value.Text} needs {orders} states for each axis, but there are {states.Length}");
-            case "matrix":
-                return Dynamics.Linear(Matrix(value, 1));
-            case "next":
-                return Dynamics.Discrete(ByState(value, 1));
-            case "rate":
-                return Dynamics.Rate(ByState(value, 4 * states.Length), inputs.Length);
-            default:
-                YamlNode orderNode = value.Allow("order", "matrix").Require("order");
-                double order = NoiseReader.Number(orderNode);
-                return double.IsInteger(order) && order is >= 1 and <= MaxTaylorOrder
-                    ? Dynamics.Taylor(Matrix(value.Require("matrix"), states.Length), (int)order)
-                    : throw orderNode.Error($"the order must be a whole number from 1 to {MaxTaylorOrder}");
-        }
+        double[]? mean = initial?.Find("mean") is { } given
+            ? [.. NoiseReader.Vector(given, declared.Length), .. new double[biased.Length]]
+            : null;
+        if (initial?.Find("variance") is not { } node)
+            return (mean, null);
+        (double[] levels, Expr[] factors) = NoiseReader.Variances(node, states, [.. Enumerable.Range(0, declared.Length)], names);
+        return node.Entries is null && Array.TrueForAll(factors, factor => factor == Expr.One)
+            ? (mean, levels)
+            : throw node.Error("expected a number, a list of numbers or a matrix");
     }
 
-    private ExprMatrix Matrix(YamlNode node, int repeats)
-    {
-        Expr[] entries = [.. node.List(states.Length).SelectMany(row => row.List(states.Length)).Select(Expression)];
-        CheckSize(node, entries, repeats);
-        return ExprMatrix.FromRows(entries, states.Length);
-    }
-
-    private Expr[] ByState(YamlNode node, int repeats)
-    {
-        node.Allow(states);
-        Expr[] values = [.. states.Select(state => Expression(node.Require(state)))];
-        CheckSize(node, values, repeats);
-        return values;
-    }
-
-    private Expr Expression(YamlNode node) => names.Expression(node);
+    private (int, double, double)[] ReadBounds(double[] periods) =>
+        [
+            .. Selection.Of(root.Find("bounds"), declared).Select(entry =>
+            {
+                (double min, double max) = ModelParameter.ReadBounds(entry.Value.Allow("min", "max"));
+                return periods[entry.Index] > 0 || Array.Exists(rotations, rotation => rotation.States.Contains(entry.Index))
+                    ? throw entry.Key.Error($"'{declared[entry.Index]}' is an angle or part of a rotation, which has no ends")
+                    : (entry.Index, min, max);
+            }),
+        ];
 
     /// <summary>A fitted row, or 0 while the coefficients are unknown.</summary>
     private Expr Fitted(double[][]? rows, int index)
@@ -178,7 +238,7 @@ internal sealed class ModelReader
     }
 
     /// <summary>An observation that is simply a state is an angle whenever that state is, and the other way round.</summary>
-    private (double[] States, double[] Observations) ReadAngles(string[] observations, int[] direct)
+    private (double[] States, double[] Observations) ReadAngles(int[] direct)
     {
         Dictionary<string, double> periods = root.Find("angles")
             ?.Allow([.. states.Union(observations)])

@@ -8,50 +8,55 @@ internal static class NoiseReader
 {
     private const double Largest = 1e60;
 
-    private static readonly Dictionary<string, Expr> Constants = new() { ["pi"] = Math.PI };
-
-    public static StatedNoise Read(YamlNode? noise, Dynamics dynamics, int states, int observations)
-    {
-        noise?.Allow("process", "observation", "tails");
-        return new StatedNoise(
-            noise?.Find("process") is { } process ? Process(process, dynamics, states) : null,
-            noise?.Find("observation") is { } observation ? Covariance(observation, observations) : null,
-            noise?.Find("tails") is { } tails ? tails.Choice("gaussian", "heavy") == 1 : null
-        );
-    }
-
-    public static Expr Expression(YamlNode node, IReadOnlyDictionary<string, Expr> names)
-    {
-        try
-        {
-            return ExpressionParser.Parse(node.Text, names);
-        }
-        catch (FormatException error)
-        {
-            throw node.Error(error.Message);
-        }
-    }
+    private static readonly Scope Constants = new();
 
     public static double Number(YamlNode node) =>
-        Expression(node, Constants).Value is >= -Largest and <= Largest and double value
-            ? value
-            : throw node.Error($"the limit is ±{Largest:0e0}");
+        Constants.Expression(node) is { IsConstant: true } number ? Limited(node, number) : throw node.Error("expected a number");
+
+    /// <summary>
+    /// Variances as one value, a list, a mapping from names, or a covariance matrix. One that is an expression has the level 1.
+    /// </summary>
+    /// <param name="node">The variances.</param>
+    /// <param name="all">The name of everything that has a variance.</param>
+    /// <param name="meant">Those that one value or a list stands for.</param>
+    /// <param name="names">For the expressions.</param>
+    /// <returns>The levels as a full matrix row by row, and the factor on each variance.</returns>
+    public static (double[] Levels, Expr[] Factors) Variances(YamlNode node, string[] all, int[] meant, Scope names)
+    {
+        int size = all.Length;
+        (double[] levels, Expr[] factors) = (new double[size * size], [.. all.Select(_ => Expr.One)]);
+        if (node.Items is [{ Items: not null }, ..])
+        {
+            foreach ((int k, double entry) in Covariance(node, meant.Length).Index())
+                levels[(meant[k / meant.Length] * size) + meant[k % meant.Length]] = entry;
+            return (levels, factors);
+        }
+
+        IEnumerable<(int, YamlNode)> entries =
+            node.Entries is not null ? Selection.Of(node, all).Select(entry => (entry.Index, entry.Value))
+            : node.Items is not null ? meant.Zip(node.List(meant.Length))
+            : meant.Select(i => (i, node));
+        foreach ((int i, YamlNode entry) in entries)
+        {
+            Expr variance = names.Expression(entry);
+            (levels[(i * size) + i], factors[i]) = variance.IsConstant ? (Limited(entry, variance), Expr.One) : (1, variance);
+            if (levels[(i * size) + i] < 0)
+                throw node.Error("a variance cannot be negative");
+        }
+
+        return (levels, ModelReader.CheckSize(node, factors, 1));
+    }
 
     /// <summary>A list of numbers, or one number for all.</summary>
     public static double[] Vector(YamlNode node, int size) =>
         node.Items is null ? [.. Enumerable.Repeat(Number(node), size)] : [.. node.List(size).Select(Number)];
 
-    /// <summary>A variance, a list of them or a matrix, as a full matrix row by row.</summary>
-    public static double[] Covariance(YamlNode node, int size)
-    {
-        if (node.Items is not [{ Items: not null }, ..])
-        {
-            double[] variances = Vector(node, size);
-            return variances.Min() >= 0
-                ? Matrix<double>.Build.DenseOfDiagonalArray(variances).ToRowMajorArray()
-                : throw node.Error("a variance cannot be negative");
-        }
+    private static double Limited(YamlNode node, Expr constant) =>
+        Math.Abs(constant.Value) <= Largest ? constant.Value : throw node.Error($"the limit is ±{Largest:0e0}");
 
+    /// <summary>A covariance matrix, row by row.</summary>
+    private static double[] Covariance(YamlNode node, int size)
+    {
         double[] entries = [.. node.List(size).SelectMany(row => row.List(size)).Select(Number)];
         Matrix<double> matrix = Matrix<double>.Build.DenseOfRowMajor(size, size, entries);
         if (!matrix.IsSymmetric())
@@ -63,19 +68,5 @@ internal static class NoiseReader
         return correlations.Evd(Symmetricity.Symmetric).EigenValues.All(value => value.Real > -1e-6)
             ? entries
             : throw node.Error("a covariance matrix must be positive semi-definite");
-    }
-
-    /// <summary>A kinematic model's noise may be given for each axis, in which case it drives the highest derivatives.</summary>
-    private static double[] Process(YamlNode node, Dynamics dynamics, int states)
-    {
-        if (dynamics.Kind != DynamicsKind.Kinematic || node.Items?.Count == states)
-            return Covariance(node, states);
-        int axes = dynamics.Axes,
-            first = states - axes;
-        double[] perAxis = Covariance(node, axes),
-            full = new double[states * states];
-        for (int i = 0; i < axes; i++)
-            perAxis.AsSpan(i * axes, axes).CopyTo(full.AsSpan(((first + i) * states) + first));
-        return full;
     }
 }

@@ -5,14 +5,18 @@ using RtsNet.Streams.Estimation.Places;
 
 namespace RtsNet.Streams.Estimation.Scoring;
 
-/// <summary>A value ⊟ its label. For a place that is true metres east and north of the label, wherever it lies.</summary>
+/// <summary>
+/// A value ⊟ its label. For a place that is true metres east and north of the label, wherever it lies, and for a rotation it is
+/// radians.
+/// </summary>
 internal static class Errors
 {
     /// <summary>The error of a row's estimate of a state.</summary>
     public static double OfEstimate(Model model, Estimates stream, int row, int state) =>
         IsPlace(model, stream.Rows, state) is { } geography && stream.Degrees(row) is var (latitude, longitude)
             ? Offset(geography, Place.At(latitude, longitude), stream.Rows.Truth(row), state)
-            : model.StateSpace.Minus(state, stream.Mean(row)[state], stream.Rows.Truth(row)[state]);
+        : model.StateSpace.RotationOf(state) is { } rotation ? rotation.Angle(state, stream.Mean(row), stream.Rows.Truth(row))
+        : model.StateSpace.Minus(state, stream.Mean(row)[state], stream.Rows.Truth(row)[state]);
 
     /// <summary>The error of a row's reading of an observation that is simply a state.</summary>
     public static double OfReading(Model model, Series stream, int row, int observation)

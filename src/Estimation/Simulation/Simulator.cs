@@ -54,10 +54,9 @@ internal sealed class Simulator
             n = model.Observations.Count;
         decimal nominal = ((Timestamp)(model.Dt ?? 1)).Seconds,
             time = 0;
-        double[] state = Plus(
-            start ?? model.InitialMean ?? new double[m],
-            Draw(Covariances.Root(model.InitialVariance ?? new double[m * m]))
-        );
+        double[] state = Moved(start ?? model.InitialMean ?? new double[m], new double[m]);
+        double[] spread = ModelNoise.OfStart(model, model.InitialVariance ?? new double[m * m], state);
+        state = Moved(state, Draw(Covariances.Root(spread)));
         double[] inputs = new double[model.Inputs.Count],
             burst = new double[n];
         var history = new List<(double Time, double[] State)>();
@@ -65,7 +64,8 @@ internal sealed class Simulator
             ? new(geography, RowFields.Of(model, labelled: true))
             : null;
         bool bursting = false,
-            dropped = false;
+            dropped = false,
+            varies = ModelNoise.Varies(model);
         for (long k = 0; k < steps; k++)
         {
             decimal step =
@@ -75,20 +75,24 @@ internal sealed class Simulator
             double dt = (double)step;
             time += k > 0 ? step : 0;
             inputs = [.. inputs.Select(value => (0.98 * value) + (0.2 * Normal.Sample(random, 0, 1)))];
-            if (!processRoots.TryGetValue(dt, out Matrix<double>? root))
-                processRoots[dt] = root = Covariances.Root(model.Dynamics.StepNoise(process, dt));
-            state = Plus(model.Dynamics.Next.Evaluate(state, inputs, dt), Draw(root));
+            if (!processRoots.TryGetValue(dt, out Matrix<double>? root) || varies)
+                processRoots[dt] = root = Covariances.Root(ModelNoise.OfStep(model, process, state, inputs, dt));
+            state = Moved(model.Dynamics.Next.Evaluate(state, inputs, dt), Draw(root));
 
             double[] noise = Draw(observationRoot);
             double tail = model.Noise.HeavyTails == true ? Math.Sqrt(3 / ChiSquared.Sample(random, 3)) : 1;
             if (bursting != (bursting = InRun(bursting, defects.Outliers)))
                 burst = bursting ? Draw(observationRoot * BurstSize) : new double[n];
             dropped = InRun(dropped, defects.Dropouts);
+            double[] factors = ModelNoise.OfReadings(model, state, inputs, dt),
+                scales = Array.ConvertAll(factors, Math.Sqrt);
             double[] readings =
             [
                 .. model
                     .Observe.Evaluate(Delayed(history, (double)time, state), inputs, dt)
-                    .Select((value, j) => model.ObservationSpace.Canonical(j, value + (tail * noise[j]) + burst[j])),
+                    .Select((value, j) =>
+                        model.ObservationSpace.Canonical(j, value + (scales[j] * tail * noise[j]) + (scales[j] * burst[j]))
+                    ),
             ];
             if (!state.Concat(readings).All(value => Math.Abs(value) <= RowFields.Largest))
             {
@@ -97,8 +101,8 @@ internal sealed class Simulator
                 );
             }
 
-            if (dropped)
-                Array.Fill(readings, double.NaN);
+            for (int j = 0; j < n; j++)
+                readings[j] = dropped || factors[j] == NoiseShapes.Unknown ? double.NaN : readings[j];
             double[] row =
             [
                 .. readings,
@@ -111,7 +115,12 @@ internal sealed class Simulator
         }
     }
 
-    private static double[] Plus(double[] a, double[] b) => [.. a.Zip(b, (x, y) => x + y)];
+    private double[] Moved(double[] state, double[] noise)
+    {
+        double[] sum = [.. state.Zip(noise, (x, y) => x + y)];
+        model.StateSpace.Project(sum);
+        return sum;
+    }
 
     private double[] Draw(Matrix<double> root) =>
         (root * Vector<double>.Build.Dense(root.ColumnCount, _ => Unit(random))).AsArray();

@@ -152,6 +152,7 @@ internal sealed class LaneSmoother
         int m = model.States.Count,
             width = blocks.Lanes.Count;
         double[] periods = model.StateSpace.Periods;
+        bool projects = model.StateSpace is not { Rotations: [], Bounds: [] };
         Array.Clear(checks);
         for (int first = 1, last = blocks.LastCarryStep(); first <= last; first += Turn)
         {
@@ -171,6 +172,8 @@ internal sealed class LaneSmoother
                         std = guide.Estimates.Span(t)[(m * width)..];
                     for (int i = 0, at = lane; i < m; i++, at += width)
                         check += (target[i] = Manifold.Wrap(mean[at], periods[i])) + (target[m + i] = std[at] * scales[i]);
+                    if (projects)
+                        model.StateSpace.Project(target);
                 }
 
                 checks[lane] += check;

@@ -43,6 +43,7 @@ internal sealed class EvaluateCommand : Command
             : [Method.Kalman, Method.Rts];
         Window window = windows.Get(parsed);
         (Model model, Estimator? estimator) = source.Load(parsed, chosen.Cast<Method?>());
+        terminal.WarnOf(model);
         string log = parsed.GetRequiredValue(path);
         using OutputFile? page = OutputFile.Open(parsed.GetValue(reportFile));
         List<Series> streams = await LabelledLogs.LoadAsync([log], model, terminal, interrupt);

@@ -18,11 +18,16 @@ internal sealed class InitCommand : Command
         );
         Add(path);
         Add(output);
+        Option<string> ready = new Option<string>("--ready")
+        {
+            Description = "Start from this ready model [default: the one that the log's columns suggest, if any]",
+        }.AcceptOnlyFromAmong(ReadyChoice.Names);
+        Add(ready);
         SetAction(
             async (parsed, interrupt) =>
             {
                 using Log log = Log.Open(parsed.GetRequiredValue(path));
-                string model = Proposal.Write(await log.OpeningAsync(interrupt), log.Name, terminal.Note);
+                string model = Proposal.Write(await log.OpeningAsync(interrupt), log.Name, terminal.Note, parsed.GetValue(ready));
                 Model.Parse(model, "the proposed model");
                 await terminal.WriteAsync(parsed.GetValue(output), target =>
                     target.WriteAsync(Encoding.UTF8.GetBytes(model), interrupt).AsTask()

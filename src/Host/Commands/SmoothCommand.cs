@@ -54,6 +54,7 @@ internal sealed class SmoothCommand : Command
         Method? chosen = parsed.GetChoice<Method>(method);
         Window window = windows.Get(parsed);
         (Model model, Estimator? estimator) = source.Load(parsed, chosen);
+        terminal.WarnOf(model);
         using Log log = Log.Open(parsed.GetRequiredValue(path), terminal.Note);
         using OutputFile? page = OutputFile.Open(parsed.GetValue(reportFile));
         Report? report = page is null ? null : new Report($"{Path.GetFileName(log.Name)}, smoothed", model);

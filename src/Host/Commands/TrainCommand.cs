@@ -109,6 +109,7 @@ internal sealed class TrainCommand : Command
             Gradient = parsed.GetChoice<GradientEngine>(gradient) ?? defaults.Gradient,
         };
         var rough = Model.Load(parsed.GetRequiredValue(model));
+        terminal.WarnOf(rough);
         List<Series> streams = await LabelledLogs.LoadAsync(parsed.GetRequiredValue(logs), rough, terminal, interrupt);
         List<Series>? heldOut = parsed.GetValue(validation) is { } path
             ? await LabelledLogs.LoadAsync([path], rough, terminal, interrupt)

@@ -1,5 +1,6 @@
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Simulation;
+using RtsNet.Streams.Ingest.Proposing;
 
 namespace RtsNet.Streams.Host.Demo;
 
@@ -13,9 +14,5 @@ internal static class DemoSensor
     public static Simulator Simulator(int seed) => new(Example("circling.yaml"), seed, Defects);
 
     /// <summary>One of the models in config/models.</summary>
-    public static Model Example(string name)
-    {
-        using var reader = new StreamReader(typeof(DemoSensor).Assembly.GetManifestResourceStream(name)!);
-        return Model.Parse(reader.ReadToEnd(), name);
-    }
+    public static Model Example(string name) => Model.Parse(ReadyChoice.Text(name), name);
 }

@@ -10,11 +10,19 @@ internal static class Describe
     /// <summary>The noise as a model file would state it.</summary>
     public static string Noise(Estimator estimator)
     {
-        (Tuning tuning, Dynamics dynamics) = (estimator.Tuning, estimator.Model.Dynamics);
-        int m = estimator.Model.States.Count;
-        int undriven = Enumerable.Range(0, m).Count(i => !dynamics.IsDriven(i));
-        int skipped = Covariances.Diagonal(tuning.Process).Take(undriven).All(variance => variance == 0) ? undriven : 0;
-        return $"noise: {{process: {Covariance(tuning.Process, skipped)}, observation: {Covariance(tuning.Observation, 0)}, tails: {(tuning.Rounds > 0 ? "heavy" : "gaussian")}}}";
+        (Tuning tuning, Model model) = (estimator.Tuning, estimator.Model);
+        int[] states = [.. Enumerable.Range(0, model.States.Count)],
+            readings = [.. Enumerable.Range(0, model.Observations.Count)];
+        double[] process = Covariances.Diagonal(tuning.Process);
+        if (states.All(i => model.Dynamics.IsDriven(i) || process[i] == 0))
+            states = Array.FindAll(states, model.Dynamics.IsDriven);
+
+        // The level of an expression is no variance, and must not be pasted in its place.
+        static string Part(string key, bool isExpression, string levels) =>
+            isExpression ? $"{key}: as stated, at the levels {levels}" : $"{key}: {levels}";
+        return $"noise: {{{Part("process", model.Shapes.HasProcess, Covariance(tuning.Process, states))}, "
+            + $"{Part("observation", model.Shapes.HasObservation, Covariance(tuning.Observation, readings))}, "
+            + $"tails: {(tuning.Rounds > 0 ? "heavy" : "gaussian")}}}";
     }
 
     public static string Guide(Estimator estimator) =>
@@ -43,12 +51,12 @@ internal static class Describe
     public static string GuideBlocks(long count) =>
         $"note: {count:N0} block(s) came from the classical smoother, because the network strayed far from it or was not finite";
 
-    private static string Covariance(double[] matrix, int skipped)
+    private static string Covariance(double[] matrix, int[] shown)
     {
         static string List(IEnumerable<double> values) => $"[{string.Join(", ", values.Select(value => $"{value:G4}"))}]";
         double[] diagonal = Covariances.Diagonal(matrix);
         return matrix.SequenceEqual(Covariances.FromDiagonal(diagonal))
-            ? List(diagonal.Skip(skipped))
-            : $"[{string.Join(", ", matrix.Chunk(diagonal.Length).Skip(skipped).Select(row => List(row.Skip(skipped))))}]";
+            ? List(shown.Select(i => diagonal[i]))
+            : $"[{string.Join(", ", shown.Select(i => List(shown.Select(j => matrix[(i * diagonal.Length) + j]))))}]";
     }
 }

@@ -1,6 +1,7 @@
 using System.Text;
 using Microsoft.Win32.SafeHandles;
 using RtsNet.Streams.Estimation.Files;
+using RtsNet.Streams.Estimation.Models;
 using Spectre.Console;
 
 namespace RtsNet.Streams.Host.Output;
@@ -23,6 +24,13 @@ internal sealed class Terminal(Stream output, TextWriter messages, bool interact
     public void Say(string message) => Messages.WriteLine(message);
 
     public void Note(string message) => Say($"note: {message}");
+
+    /// <summary>Says which of a model's states no reading can determine, if any.</summary>
+    public void WarnOf(Model model)
+    {
+        if (Observability.Warning(model) is { } warning)
+            Say($"warning: {warning}");
+    }
 
     /// <summary>Prints a table as plain text, however wide it is.</summary>
     public void Print(Table table)

@@ -77,6 +77,7 @@ internal sealed class Node : NodeState, IAsyncDisposable
         foreach ((string name, StartingVersion start) in starting)
         {
             PipelineSettings settings = Settings.Pipelines[name];
+            ServiceLog.WarnOf(logs.CreateLogger("pipeline"), start.Model);
             string origin = Job.Write(
                 new
                 {

@@ -1,11 +1,12 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Microsoft.Extensions.Logging;
+using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Host.Service;
 
 /// <summary>The service's log: one JSON object on each line, with the message's named values as keys of their own.</summary>
-internal sealed class ServiceLog(string category, TextWriter output) : ILogger, ILoggerProvider
+internal sealed partial class ServiceLog(string category, TextWriter output) : ILogger, ILoggerProvider
 {
     private static readonly JsonSerializerOptions Readable = new()
     {
@@ -20,6 +21,16 @@ internal sealed class ServiceLog(string category, TextWriter output) : ILogger, 
                 .AddFilter("Microsoft.Extensions.Hosting", LogLevel.None)
                 .AddProvider(new ServiceLog("", output))
         );
+
+    /// <summary>Says which of a model's states no reading can determine, if any.</summary>
+    public static void WarnOf(ILogger log, Model model)
+    {
+        if (Observability.Warning(model) is { } warning)
+            Unobservable(log, warning);
+    }
+
+    [LoggerMessage(LogLevel.Warning, "{Warning}")]
+    private static partial void Unobservable(ILogger log, string warning);
 
     public ILogger CreateLogger(string categoryName) => new ServiceLog(categoryName, output);
 

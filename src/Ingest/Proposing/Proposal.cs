@@ -48,11 +48,13 @@ internal sealed class Proposal(LogSurvey log)
         65535,
     ];
 
-    /// <summary>The model file's text. The note is told of each guess that the log could not settle.</summary>
-    public static string Write(string opening, string source, Action<string> note) =>
-        new Proposal(new LogSurvey(Preview.Of(opening, source), note)).Write(source);
+    /// <summary>
+    /// The model file's text. The note is told of each guess that the log could not settle. A ready model may be named.
+    /// </summary>
+    public static string Write(string opening, string source, Action<string> note, string? ready = null) =>
+        new Proposal(new LogSurvey(Preview.Of(opening, source), note)).Write(source, ready, note);
 
-    private string Write(string source)
+    private string Write(string source, string? ready, Action<string> note)
     {
         bool timed = ClockChoice.Choose(log);
         if (
@@ -67,13 +69,16 @@ internal sealed class Proposal(LogSurvey log)
             log.Values.Remove(stream);
         }
 
-        (string body, RawColumn[] used) = TrackChoice.Choose(log) ?? Positions() ?? Levels(source);
+        (string Body, RawColumn[] Used)? recipe = ReadyChoice.Choose(log, ready, note);
+        (string body, RawColumn[] used) = recipe ?? TrackChoice.Choose(log) ?? Positions() ?? Levels(source);
         double[] markers = [.. Markers.Where(marker => used.Any(column => IsMarker(log.Values[column], marker)))];
         if (markers.Length > 0)
             log.Settings.Add($"missing: [{string.Join(", ", markers)}]    # far from all other values, and repeated");
 
         var text = new StringBuilder(
-            $"# A first model for {InputException.Quote(Path.GetFileName(source))}. The noise and the start are left out, so they are found from the data.\n{body}"
+            $"# A first model for {InputException.Quote(Path.GetFileName(source))}."
+                + (recipe is null ? " The noise and the start are left out, so they are found from the data." : "")
+                + $"\n{body}"
         );
         text.Append(timed ? "" : "dt: 1    # the log has no times: this is the seconds from one row to the next\n");
         text.Append(

@@ -47,7 +47,8 @@ internal sealed class LogColumns
         [
             Named("stream", ColumnRole.Stream),
             Named("time", ColumnRole.Time),
-            .. Values(model.Observations, Fields.Observations, required: true),
+            .. Values(model.Observations, Fields.Observations, required: true)
+                .Select((column, j) => column with { Required = j < model.Observations.Count - model.Assumptions.Length }),
             .. Values(model.Inputs, Fields.Inputs, required: true),
             .. Values(Truth(model), Fields.Truth, required: false),
             .. Values(model.Observations.Select(name => $"{name}_std"), Fields.Deviations, required: false),

@@ -160,6 +160,14 @@ internal sealed class RowBuilder
                 Project(frame, truth + geography.East, truth + geography.North);
         }
 
+        foreach ((int j, int[] inputs) in Columns.Model.Assumptions)
+        {
+            bool holds = double.IsNaN(values[j]);
+            foreach (int k in inputs)
+                holds &= !double.IsNaN(values[Columns.Fields.Inputs.Offset + k]);
+            values[j] = holds ? 0 : values[j];
+        }
+
         long index = stream.Rows++;
         time ??= index == 0 && clock is null ? Arrival : null;
         if (!IsFaulty())

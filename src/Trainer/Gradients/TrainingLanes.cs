@@ -50,10 +50,29 @@ internal sealed class TrainingLanes
             }
         }
 
-        if (objective.NeedsGuide)
+        Rotation[] rotations = objective.Design.Model.StateSpace.Rotations;
+        if (objective.NeedsGuide || rotations is not [])
             Guide.Smooth(withGains: true);
         else
             Guide.Start();
+        foreach (Rotation rotation in rotations)
+            AlignSigns(rotation.States);
+    }
+
+    /// <summary>q and −q are one rotation, so each label takes the sign that is nearer to the guide's estimate.</summary>
+    private void AlignSigns(int[] quaternion)
+    {
+        for (int t = 1; t <= Blocks.Length; t++)
+        {
+            for (int lane = 0; lane < blocks.Length; lane++)
+            {
+                double agreement = 0;
+                foreach (int i in quaternion)
+                    agreement += Targets[t, i, lane] * Guide.Estimates[t, i, lane];
+                foreach (int i in quaternion)
+                    Targets[t, i, lane] *= agreement < 0 ? -1 : 1;
+            }
+        }
     }
 
     private void Label(in TrainingWindow window, int row, int t, int lane)

@@ -34,7 +34,7 @@ internal static class CorrectionFit
                 .Range(0, m + model.Inputs.Count)
                 .Select(k => Describe([.. values.Select(row => row[k]).Where(double.IsFinite)])),
         ];
-        bool IsAngle(int k) => k < m && model.StateSpace.Periods[k] != 0;
+        bool IsAngle(int k) => k < m && (model.StateSpace.Periods[k] != 0 || model.StateSpace.RotationOf(k) is not null);
 
         // Each stream has a plane of its own, so a position on it says nothing about another's.
         bool IsPlace(int k) => model.Geography is { Plane: not PlaneKind.Fixed } on && (k == on.East || k == on.North);
@@ -64,7 +64,7 @@ internal static class CorrectionFit
 
         // A kinematic model must stay exact for steps of any length, so only its sensor is corrected.
         (double[], double[])[] moves =
-            model.Dynamics.Kind == DynamicsKind.Kinematic
+            !model.Dynamics.TakesCorrections
                 ? []
                 : [.. rows.Where(at => at.Row > 0).Select(at => Move(model, at.Stream, at.Row)).OfType<(double[], double[])>()];
         var correction = new Correction(

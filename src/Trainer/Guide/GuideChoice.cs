@@ -19,12 +19,14 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
     /// <summary>The best of the noise as stated, tuned noise, and the corrected model tuned. Each must clearly beat the simpler one before it.</summary>
     public Estimator Best(Model model, Model? corrected, IReadOnlyList<Series> training, IReadOnlyList<Series> validation)
     {
-        Series[] sample = SampleOf(model, training);
+        Series[] pieces = SampleOf(model, training),
+            sample = JudgedOn(model, training);
         List<(Estimator Guide, double Cost)> rivals = [];
         foreach (Model form in corrected is null ? [model] : (Model[])[model, corrected])
         {
-            (LabelledError error, var guess) = (ErrorOn(form, sample), new NoiseGuess(form, sample));
-            Tuning tuned = new Tuner(error, guess.TypicalStep, cancellation).Tune(guess.Start(ObservationVariances(form, sample, guess))).Best;
+            (LabelledError error, var guess) = (ErrorOn(form, sample), new NoiseGuess(form, pieces));
+            Tuning start = guess.Start(ObservationVariances(form, pieces, guess)),
+                tuned = new Tuner(ErrorOn(form, pieces), guess.TypicalStep, cancellation).Tune(start).Best;
             foreach (Tuning tuning in new[] { Tuning.StatedBy(form)?.Fixed, tuned }.OfType<Tuning>())
                 rivals.Add((new Estimator(form, tuning), error.Cost(tuning)));
         }
@@ -39,7 +41,7 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
 
         // Jumps are rare, and the training streams may have none. Allowing them then costs nothing there, and validation decides.
         Tuning lenient = guide.Tuning with { Jump = Tuning.DefaultJump };
-        LabelledError heldOut = ErrorOn(guide.Model, SampleOf(model, validation));
+        LabelledError heldOut = ErrorOn(guide.Model, JudgedOn(model, validation));
         return
             new TuningSearch(heldOut.Cost, guide.Tuning, cancellation).Try(lenient, LabelledError.TailsGain)
             && ErrorOn(guide.Model, sample).Cost(lenient) < least + LabelledError.LeastComponentGain
@@ -63,7 +65,7 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
         // The paper's architecture makes no use of the guide's gains, and keeps to the paper.
         if (options.Architecture == Architecture.Paper)
             return (guide, least);
-        Series[] heldOut = SampleOf(guide.Model, validation);
+        Series[] heldOut = JudgedOn(guide.Model, validation);
         double HeldOutCost(Estimator each) => heldOut is [] ? 0 : ErrorOn(each.Model, heldOut).Cost(each.Tuning);
 
         // Near its pole a bearing's tangent can lose the track, too rarely for the labels to show. There a tie is enough.
@@ -83,6 +85,14 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
 
     private static bool IsLinear(Model model) =>
         model.Dynamics.IsLinear && !model.ObserveJacobian.Graph.Reads(ModelFunction.State);
+
+    /// <summary>
+    /// Tuning takes short pieces, for speed. Biases and rotations are found slowly, so long runs must bear it out.
+    /// </summary>
+    private static Series[] JudgedOn(Model model, IReadOnlyList<Series> streams) =>
+        model.HasLongMemory
+            ? [.. Sample.Take(streams, rows: 100_000, longest: 20_000, Sample.Labelled).Select(WithoutLooseEnds)]
+            : SampleOf(model, streams);
 
     private static Series[] SampleOf(Model model, IReadOnlyList<Series> streams) =>
         [.. Sample.Take(streams, Sample.Budget(model, 24_000), 600, Sample.Labelled).Select(WithoutLooseEnds)];

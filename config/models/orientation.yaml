@@ -1,0 +1,50 @@
+# A 9-axis IMU: a gyroscope in rad/s, an accelerometer in m/s² and a magnetometer in any unit, on right-handed axes.
+# The quaternion turns the sensor's frame into east, magnetic north, up.
+state: [qw, qx, qy, qz, drift_east, drift_north, log_field, dip]
+inputs: [gyr_x, gyr_y, gyr_z, acc_x, acc_y, acc_z, mag_x, mag_y, mag_z]
+define:
+  acc_lag: 0.0098    # seconds by which the accelerometer trails the gyroscope
+  mag_lag: 0.01
+  gyr_bias: 0.005    # rad/s
+  gyr_memory: 10000    # seconds
+  distortion: 0.02    # radians by which the field's direction is off, unseen
+  distortion_memory: 100
+  q: vec(qw, qx, qy, qz)
+  gyr: vec(gyr_x, gyr_y, gyr_z)
+  acc: vec(acc_x, acc_y, acc_z)
+  mag: vec(mag_x, mag_y, mag_z)
+  force: rotate(q, rotate(turn(gyr*(dt - acc_lag)), acc))
+  up: rotate(q, acc)
+  field: rotate(q, rotate(turn(-gyr*mag_lag), mag))
+  strength_error: log(norm(mag) + 1e-30) - log_field
+  dip_error: atan2(-field.z, norm(vec(field.x, field.y))) - dip
+  per_row: 1/max(dt, 0.001)
+  doubt: (1 + 1000*(strength_error^2 + dip_error^2))*per_row    # a field unlike the usual one is disturbed
+dynamics:
+  - {state: [qw, qx, qy, qz], rotation: gyr}
+  - next: {drift_east: drift_east + dt*force.x, drift_north: drift_north + dt*force.y}
+  - {state: [log_field, dip], kinematic: random-walk}
+bias:
+  gyr_*: {std: gyr_bias, time: gyr_memory}
+  north: {std: distortion, time: distortion_memory}
+assume:
+  still_east: drift_east    # a tilt would add up to a velocity, which is what levels the estimate
+  still_north: drift_north
+  north: atan2(field.x, field.y)
+  usual_strength: strength_error
+  usual_dip: dip_error
+  level_east: atan2(up.x, up.z)    # these two only give the start
+  level_north: atan2(up.y, up.z)
+angles: {north: radians, level_east: radians, level_north: radians}
+noise:
+  process:
+    qx, qy, qz: 1.6e-5 + 4e-6*dot(gyr, gyr)
+    log_field, dip: 1e-6
+  inputs: {acc_*: 0.01}
+  observation:
+    still_*: 0.05*per_row
+    north: 0.01*doubt
+    usual_*: 0.1*doubt
+    level_*: 1e6
+  tails: gaussian
+initial: {variance: [0, 0.1, 0.1, 0.1, 1, 1, 0.01, 0.01]}

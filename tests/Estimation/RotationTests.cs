@@ -1,0 +1,81 @@
+using System.Numerics;
+using RtsNet.Streams.Trainer;
+
+namespace RtsNet.Streams.Tests.Estimation;
+
+/// <summary>Rotations against System.Numerics, whose floats set the tolerances, and against closed forms.</summary>
+public class RotationTests
+{
+    private const string Spinning = """
+        state: [qw, qx, qy, qz]
+        dt: 0.1
+        define:
+          q: vec(qw, qx, qy, qz)
+          east: unrotate(q, vec(1, 0, 0))
+          up: unrotate(q, vec(0, 0, 1))
+        dynamics: {rotation: 'vec(0.3, -0.4, 1.2)'}
+        observe: {ex: east.x, ey: east.y, ez: east.z, ux: up.x, uy: up.y, uz: up.z}
+        noise: {process: 1e-4, observation: 1e-3, tails: gaussian}
+
+        """;
+
+    private static readonly Model Known = Model.Parse(Spinning + "initial: {mean: [0.5, 0.5, -0.5, 0.5], variance: 0.01}");
+    private static readonly Quaternion Start = new(0.5f, -0.5f, 0.5f, 0.5f);
+
+    [Fact]
+    public void Steps_and_vectors_turn_as_in_the_framework()
+    {
+        var axis = new Vector3(0.3f, -0.4f, 1.2f);
+        var turned = Start * Quaternion.CreateFromAxisAngle(Vector3.Normalize(axis), 2 * axis.Length());
+        AssertClose(Parts(turned), Known.Dynamics.Next.Evaluate(Parts(Start * 3), [], 2), 1e-6);
+        var east = Vector3.Transform(Vector3.UnitX, Quaternion.Conjugate(turned));
+        AssertClose([east.X, east.Y, east.Z], Known.Observe.Evaluate(Parts(turned), [], 0)[..3], 1e-6);
+    }
+
+    [Fact]
+    public void An_error_is_the_turn_about_the_fixed_axes_whatever_the_sign()
+    {
+        var rotation = Known.StateSpace.Rotations.Single();
+        var estimate = Quaternion.CreateFromAxisAngle(new(0.6f, 0, -0.8f), 0.5f) * Start;
+        foreach (var truth in (Quaternion[])[Start, -Start])
+        {
+            double[] angles = [.. rotation.States.Select(i => rotation.Angle(i, Parts(estimate), Parts(truth)))];
+            AssertClose([0.5, 0.3, 0, -0.4], angles, 1e-6);
+        }
+    }
+
+    [Fact]
+    public void With_no_readings_the_angles_variances_grow_as_a_random_walk()
+    {
+        var series = new Series(Known);
+        for (int t = 0; t < 100; t++)
+            series.Add(0.1 * t, [.. Enumerable.Repeat(double.NaN, 6)]);
+        double std = Math.Sqrt(0.01 + (1e-4 * 10));
+        AssertClose([Math.Sqrt(3) * std, std, std, std], Estimator.FromModel(Known).Smooth(series).Std(99).ToArray(), 1e-8);
+    }
+
+    [Fact]
+    public void From_an_unknown_start_estimates_are_unit_quaternions_with_honest_intervals()
+    {
+        var model = Model.Parse(Spinning);
+        var streams = Simulate(Known, 16, 200);
+        var estimates = Estimator.FromModel(model).Smooth(streams);
+        Assert.All(estimates, stream => Assert.Equal(1, stream.Mean(7).ToArray().Sum(part => part * part), 1e-12));
+        var score = Score.Of("", model, estimates);
+        Assert.InRange(score.Rmse["qw"], 0.005, 0.02);
+        Assert.InRange(score.Coverage!.Value, 0.93, 0.985);
+    }
+
+    [Fact]
+    public void Training_is_the_same_whatever_the_labels_signs()
+    {
+        var streams = Simulate(Known, 10, 60);
+        Series Flipped(Series stream) =>
+            stream.Map((row, t) => [.. row.Select((value, k) => k >= stream.Fields.Truth.Offset && t % 3 == 0 ? -value : value)]);
+        double Trained(Series[] rows) =>
+            Training.Train(Known, rows, options: new() { Steps = 20 }).Validation!.Learned!.MseDb;
+        Assert.Equal(Trained(streams), Trained([.. streams.Select(Flipped)]), 1e-3);
+    }
+
+    private static double[] Parts(Quaternion q) => [q.W, q.X, q.Y, q.Z];
+}
