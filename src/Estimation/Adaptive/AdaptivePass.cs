@@ -17,9 +17,6 @@ internal sealed class AdaptivePass
     /// <summary>A few lags of the autocovariance are looked at together, which shows about half as little as one would.</summary>
     private const double UndetectableShare = 0.5;
 
-    /// <summary>A variance of e² over this puts a residual of e just within the 95 % interval.</summary>
-    private const double ReachesAt = 3;
-
     private readonly Model model;
     private readonly Tuning tuning;
     private readonly BlockLanes blocks;
@@ -83,6 +80,8 @@ internal sealed class AdaptivePass
         guide.Smooth(withGains: false);
         for (int t = 1; t <= blocks.Length; t++)
             aside.Span(t)[n..].CopyTo(guide.Estimates.Span(t)[m..]);
+        for (int lane = 0; lane < blocks.Count; lane++)
+            OpenRejections.Widen(model, blocks, guide.Estimates, Jumps, lane);
     }
 
     private void FindNoise(int lane)
@@ -197,38 +196,10 @@ internal sealed class AdaptivePass
     private double Undetectable(int j, int t) =>
         model.Noise.Process is null ? UndetectableShare * sensors[j].Levels[t].Variance / Math.Sqrt(1 + sensors[j].Seen) : 0;
 
-    /// <summary>Rejected readings may yet be right where they are many in a row, are the newest, or come just before a jump. The interval then reaches them.</summary>
-    private void AllowForRealBursts(int lane, int j, bool[] jumped)
-    {
-        for (int t = blocks[lane].Steps, end = t, length = 0; t >= 0; t--)
-        {
-            if (t > 0 && blocks.Steps[t, fields.Present.Offset + j, lane] == 0)
-                continue;
-            if (t > 0 && blocks.Steps[t, fields.InflationOf(j), lane] > 1)
-            {
-                length++;
-                continue;
-            }
-
-            double variance = 0;
-            for (int k = t + 1; k <= end && length > 0 && (length > EventCosts.Confirmations + 1 || end == blocks[lane].Steps || jumped[end + 1]); k++)
-            {
-                double deviation = blocks.Steps[k, fields.Deviation.Offset + j, lane];
-                if (blocks.Steps[k, fields.InflationOf(j), lane] is > 1 and double inflation)
-                    variance = inflation * deviation * deviation / ReachesAt;
-                sensors[j].Lasting[k] += variance;
-            }
-
-            (end, length) = (t - 1, 0);
-        }
-    }
-
     /// <summary>Keeps the deviations for the means, and leaves in the steps those for the variances.</summary>
     private void SetAside(int lane, HypothesisSearch search)
     {
         int[] observations = search.Subsystem.Observations;
-        foreach (int j in observations)
-            AllowForRealBursts(lane, j, search.Jumped);
 
         // A stream's first few readings cannot tell noise from motion, and with no prior they are left as they are.
         bool isTooEarly = tuning.Adaptation?.Prior is null && observations is [int only] && sensors[only].Seen < 2 * Roughness.MaxOrder;

@@ -77,7 +77,8 @@ internal sealed class HypothesisSearch
         opensByLine = robust && model.Dynamics.Order > 0 && model.InitialVariance is null && Subsystem.Observations.All(j => model.ObservedStates[j] >= 0);
         slots = SlotsFor(ladder);
         (together, alone) = (program.Program.For(Wide), program.Program.For(Wide with { Lone = true }));
-        (step, excess, lone) = (new(fields.Width, 1), new(model.Observations.Count, 1), new(program.Width, 1, 2));
+        (step, excess, lone) = (new(fields.Width, 1), new(model.Observations.Count + 1, 1), new(program.Width, 1, 2));
+        excess[0, model.Observations.Count, 0] = ladder.Persistence;
         int vectors = slots / Wide.Count;
         (current, next) = (new(program.Width, Wide.Count, vectors), new(program.Width, Wide.Count, vectors));
         modes = new(HypothesisStep.ModeWidth, Wide.Count, vectors);

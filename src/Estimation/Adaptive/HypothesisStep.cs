@@ -9,7 +9,7 @@ namespace RtsNet.Streams.Estimation.Adaptive;
 /// <summary>The arguments of a <see cref="HypothesisStep"/>. The first three are the same in all lanes.</summary>
 /// <param name="Settings">The tuning.</param>
 /// <param name="Step">The step. Its process scales and jumps give only the shapes of those noises.</param>
-/// <param name="Excess">For each observation, a variance that widens its gate: see <see cref="NoiseLevel.Excess"/>.</param>
+/// <param name="Excess">For each observation, a variance that widens its gate: see <see cref="NoiseLevel.Excess"/>. Then the <see cref="NoiseLadder.Persistence"/>.</param>
 /// <param name="Mode">What each hypothesis assumes for this step.</param>
 /// <param name="Before">The hypotheses before it.</param>
 /// <param name="After">The hypotheses after it.</param>
@@ -168,6 +168,7 @@ internal sealed class HypothesisStep
                     gated,
                     j,
                     excess[j],
+                    persistence: excess[model.Observations.Count],
                     plain.Present[j],
                     doubts: Expr.IfPositive(largest - Size(gated, j), 0, Tries(Trial.Doubt)),
                     last: before[new Field(BurstLength(k), BurstWidth)]
@@ -210,7 +211,7 @@ internal sealed class HypothesisStep
     /// Weighs a reading as noise against an outlier. After an outlier, another is likelier, and one with nearly the same
     /// residual likelier still: a burst of <see cref="EventCosts.LongestBurst"/> of those costs as much as two jumps.
     /// </summary>
-    private Verdict Judge(KalmanEquations.Innovation innovation, int j, Expr excess, Expr present, Expr doubts, Expr[] last)
+    private Verdict Judge(KalmanEquations.Innovation innovation, int j, Expr excess, Expr persistence, Expr present, Expr doubts, Expr[] last)
     {
         if (model.Noise.HeavyTails == false)
             return new Verdict(1, 0, [0, 0, 0], 0, 0);
@@ -221,8 +222,10 @@ internal sealed class HypothesisStep
             square = residual * residual * precision,
             size = LogSize(square),
             change = residual - lastResidual;
-        Expr alike = (((2 * costs.Jump) - EventCosts.Outlier + size) * (1 / (costs.LongestBurst - 1))) + LogSize(change * change * precision),
-            next = Expr.IfPositive(length - costs.LongestBurst, EventCosts.NextOutlier, Expr.Min(EventCosts.NextOutlier, alike - size)),
+        Expr longest = costs.LongestBurst * persistence,
+            perReading = ((2 * costs.Jump) - EventCosts.Outlier + size) * (1 / (costs.LongestBurst - 1)),
+            alike = ((0.5 + perReading + LogSize(change * change * precision)) / persistence) - 0.5 - ((1 - (1 / persistence)) * LogSize(variance / noise)),
+            next = Expr.IfPositive(length - longest, EventCosts.NextOutlier, Expr.Min(EventCosts.NextOutlier, alike - size)),
             penalty = Expr.IfPositive(length, next, EventCosts.Outlier);
 
         // Given the variance e², an outlier costs ½ + log e + its penalty, against e²/2 as noise.
@@ -231,11 +234,14 @@ internal sealed class HypothesisStep
         Expr Choose(Expr ifWild, Expr ifDoubted, Expr otherwise) => Expr.IfPositive(wild, ifWild, Expr.IfPositive(doubted, ifDoubted, otherwise));
         Expr worn = Expr.IfPositive(length * ((residual * residual) - (Growth * Growth * peak)), costs.LongestBurst / MostGrowths, 1),
             burst = Choose(length + Expr.Max(1, worn), 0, Expr.IfPositive(present, 0, length));
+
+        // The readings of a burst share their error, so together they must pull no harder than one: the kth gets the variance (k·e)².
+        Expr rank = Expr.Max(1, burst);
         return new Verdict(
-            Inflation: Choose(residual * residual / noise, Doubted * variance / noise, 1),
-            Penalty: Choose(penalty, EventCosts.Doubt + size - (0.5 * Math.Log(Doubted)), 0),
-            Burst: [Expr.Min(burst, costs.LongestBurst + 1), Expr.IfPositive(burst, residual, 0), Expr.IfPositive(burst, Expr.Max(peak, residual * residual), 0)],
-            Credit: Expr.IfPositive(burst, costs.Jump + size, 0),
+            Inflation: Choose(rank * rank * residual * residual / noise, Doubted * variance / noise, 1),
+            Penalty: Choose(penalty - Expr.Log(rank) + (0.5 * (1 - (1 / (rank * rank)))), EventCosts.Doubt + size - (0.5 * Math.Log(Doubted)), 0),
+            Burst: [Expr.Min(burst, longest + 1), Expr.IfPositive(burst, residual, 0), Expr.IfPositive(burst, Expr.Max(peak, residual * residual), 0)],
+            Credit: Expr.IfPositive(burst, (costs.Jump * persistence) + size, 0),
             doubted
         );
     }

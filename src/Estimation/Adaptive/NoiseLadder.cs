@@ -48,6 +48,7 @@ internal sealed class NoiseLadder
             : [.. order == 0 ? SmallerShares : [], 1, .. checks ? LargerShares : []];
         double share = subsystem.Observations.Average(j => Math.Log(tuning.Adaptation?.Prior?.Shares[j] ?? 1));
         Caution = order > 1 ? CautionPerLog * Math.Max(0, share) : 0;
+        Persistence = checks ? 1 : 1 + (Caution / EventCosts.Switch);
         levels = model.Noise.Process is null ? 24 : 1;
 
         // A smoother's bandwidth goes with the process noise to the power 1/(2·order), so higher orders take wider rungs.
@@ -67,6 +68,9 @@ internal sealed class NoiseLadder
 
     /// <summary>Errors that last make each reading less evidence than it seems, so every switch and trial then costs this much more.</summary>
     public double Caution { get; }
+
+    /// <summary>By how many times a burst of such errors may be longer, and its readings cost less: as much as a switch costs more.</summary>
+    public double Persistence { get; }
 
     public int Count => levels * shares.Length;
 
