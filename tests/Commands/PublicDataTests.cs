@@ -116,6 +116,13 @@ public class PublicDataTests : Workspace
     }
 
     [DataTheory]
+    [InlineData("uwb", -7.9)]
+    [InlineData("nclt", 26.6)]
+    [InlineData("kitti", -29.5)]
+    public async Task With_no_labels_real_tracks_keep_their_figures(string set, double floor) =>
+        Assert.InRange((await Evaluate($"real/{set}", "--model", PublicData.File($"real/{set}", "model.yaml"), "--method", "rts"))["rts"], double.MinValue, floor);
+
+    [DataTheory]
     [InlineData("aircraft")]
     [InlineData("ships")]
     public async Task Hidden_fixes_of_real_tracks_are_found_as_well_as_by_a_straight_line(string name)

@@ -31,6 +31,20 @@ public class WeightsFileTests : Workspace
     }
 
     [Fact]
+    public void A_model_with_no_origin_is_in_plain_degrees_in_version_1_and_in_metres_in_version_2()
+    {
+        const string Text = "state: [east, north]\ndynamics: {kinematic: random-walk}\nobserve: {longitude: east, latitude: north}";
+        var (metres, degrees) = (Model.Parse(Text), Model.Parse(Text));
+        degrees.Geography = null;
+        foreach (var (model, version) in ((Model, string)[])[(degrees, "1"), (metres, "2")])
+        {
+            byte[] file = new Estimator(model, Tuning.Unfitted(model).Fixed).ToBytes();
+            Assert.Equal(version, SafeTensors.Read(file, "w").Metadata["format_version"]);
+            Assert.Equal(model == metres, Estimator.Read(file, "w").Model.IsGeographic);
+        }
+    }
+
+    [Fact]
     public void A_file_cut_off_anywhere_says_so()
     {
         for (int length = 0; length < Bytes.Length; length += length < 20 ? 1 : 1999)

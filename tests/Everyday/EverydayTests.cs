@@ -63,6 +63,17 @@ public class EverydayTests : ServiceWorkspace
         );
     }
 
+    [Theory]
+    [InlineData("one-bad-column", 5, 0)]
+    [InlineData("counter-reset", 0, 1)]
+    public async Task The_service_counts_outliers_and_jumps(string name, int outliers, int jumps)
+    {
+        var client = await Serve($"model={await Init(name)}", "lag=20");
+        await client.PostAsync("observations", Client.Body(File.ReadAllText(Log(name))));
+        await client.PostAsync("streams/default/close");
+        Assert.Equal((outliers, jumps), ((int)await Metric(client, "rtsnet_outlier_readings_total"), (int)await Metric(client, "rtsnet_jumps_total")));
+    }
+
     [Fact]
     public async Task The_verdict_counts_what_was_rejected_and_the_weights_and_the_report_show_where()
     {

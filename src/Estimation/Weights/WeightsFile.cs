@@ -18,7 +18,7 @@ internal static class WeightsFile
     public const int MaxMiB = 256;
     private const string Format = "rtsnet-streams";
 
-    /// <summary>Version 2 adds adaptive noise and unscented guides. A file with neither is written as version 1.</summary>
+    /// <summary>Version 2 adds adaptive noise, unscented guides and places with no origin. A file with none is version 1.</summary>
     private const string FixedVersion = "1",
         AdaptiveVersion = "2";
 
@@ -38,9 +38,10 @@ internal static class WeightsFile
             Metadata =
             {
                 ["format"] = Format,
-                ["format_version"] = setup.Tuning is { Adaptation: null, Approximation: Approximation.Extended }
-                    ? FixedVersion
-                    : AdaptiveVersion,
+                ["format_version"] =
+                    setup is { Tuning: { Adaptation: null, Approximation: Approximation.Extended }, Model.Geography: not { Frame: null } }
+                        ? FixedVersion
+                        : AdaptiveVersion,
                 ["model"] = setup.Model.Text,
             },
         };
@@ -123,6 +124,10 @@ internal static class WeightsFile
             "the parameters do not suit the model"
         );
         model = model.WithValues(fitted);
+
+        // In version 1 a model with no origin smoothed plain degrees, and its noise and weights are in those.
+        if (version == FixedVersion && model.Geography is { Frame: null })
+            model.Geography = null;
         int m = model.States.Count,
             n = model.Observations.Count;
         Tuning tuning = Get<StoredGuide>("guide").Restore() with { Adaptation = Find<StoredAdaptation>("adaptation")?.Restore() };

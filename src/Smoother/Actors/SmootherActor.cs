@@ -26,7 +26,15 @@ internal sealed class SmootherActor : ReceiveActor
     }
 
     public static BlockSmoother Create(Estimator estimator, Method method, Window window, bool lone, bool measuresDrift) =>
-        new(estimator.Setup, method, window, Lanes.Widest with { Lone = lone }) { MeasuresInnovations = measuresDrift };
+        new(
+            measuresDrift && estimator.Tuning.Adaptation is not null ? estimator.WithDiagnosis().Setup : estimator.Setup,
+            method,
+            window,
+            Lanes.Widest with { Lone = lone }
+        )
+        {
+            MeasuresInnovations = measuresDrift,
+        };
 
     public static SmoothingJob Job(BlockRun run, Model model, CarriedState state) =>
         new(new Estimates(run.Rows, run.Emit, model.States.Count), state) { Warmup = run.Warmup };

@@ -14,6 +14,8 @@ internal enum Counted
     MessagesSkipped,
     ClockRestarts,
     Estimates,
+    OutlierReadings,
+    Jumps,
     GuideBlocks,
     FailedBlocks,
     FailedCommits,

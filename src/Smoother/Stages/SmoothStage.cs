@@ -31,6 +31,8 @@ internal static class SmoothStage
             }
 
             stream.Advance(blocks, estimates, version);
+            if (estimates.Diagnosis is { } diagnosis)
+                CountEvents(pipeline.Meter, diagnosis, blocks);
         }
 
         pipeline.Meter.Count(Counted.GuideBlocks, smoothed.Estimates.Sum(estimates => estimates.GuideBlocks));
@@ -39,5 +41,19 @@ internal static class SmoothStage
             smoothed.Estimates.Sum(estimates => estimates.Innovations.Distance),
             smoothed.Estimates.Sum(estimates => estimates.Innovations.Readings)
         );
+    }
+
+    private static void CountEvents(PipelineMeter meter, Diagnosis diagnosis, BlockRun blocks)
+    {
+        (int outliers, int jumps) = (0, 0);
+        for (int row = blocks.Warmup; row < blocks.Emit; row++)
+        {
+            jumps += diagnosis.HasJump(row) ? 1 : 0;
+            for (int j = 0; j < blocks.Rows.Fields.Observations.Size; j++)
+                outliers += diagnosis.IsRejected(row, j) ? 1 : 0;
+        }
+
+        meter.Count(Counted.OutlierReadings, outliers);
+        meter.Count(Counted.Jumps, jumps);
     }
 }
