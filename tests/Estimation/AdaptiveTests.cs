@@ -45,7 +45,7 @@ public class AdaptiveTests : ServiceWorkspace
     }
 
     [Theory]
-    [InlineData(0, 15)]
+    [InlineData(0, 18)]
     [InlineData(20, 0)]
     public void After_lasting_rejection_a_track_recovers(int lag, int delay)
     {

@@ -38,6 +38,7 @@ internal sealed record EventCosts(double Jump, double LongestBurst)
         {
             { Order: 1 } => new(Jump: 7, LongestBurst: 5.5),
             { Order: > 1, Axes: 1 } => new(Jump: 9, LongestBurst: 7.5),
+            { Order: > 1 } => new(Jump: 16, LongestBurst: 60),
             _ => new(Jump: 14, LongestBurst: 30),
         };
 }
