@@ -116,8 +116,8 @@ public class PublicDataTests : Workspace
     }
 
     [DataTheory]
-    [InlineData("uwb", -7.9)]
-    [InlineData("nclt", 26.6)]
+    [InlineData("uwb", -8.0)]
+    [InlineData("nclt", 26.5)]
     [InlineData("kitti", -29.5)]
     public async Task With_no_labels_real_tracks_keep_their_figures(string set, double floor) =>
         Assert.InRange((await Evaluate($"real/{set}", "--model", PublicData.File($"real/{set}", "model.yaml"), "--method", "rts"))["rts"], double.MinValue, floor);

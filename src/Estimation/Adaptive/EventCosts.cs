@@ -1,3 +1,4 @@
+using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Adaptive;
@@ -32,13 +33,16 @@ internal sealed record EventCosts(double Jump, double LongestBurst)
     public const double Switch = 4,
         SwitchPerDecade = 0.5;
 
-    /// <summary>A level can be switched on and off. One quantity with a rate rarely is, and a body that moves in a plane never jumps and comes back.</summary>
-    public static EventCosts Of(Model model) =>
+    /// <summary>
+    /// A level can be switched on and off. One quantity with a rate rarely is, and a body in a plane never jumps and comes back.
+    /// With several sensors, rejecting one for long leaves the others unchecked, so that must end sooner.
+    /// </summary>
+    public static EventCosts Of(Model model, Subsystem subsystem) =>
         model.Dynamics switch
         {
             { Order: 1 } => new(Jump: 7, LongestBurst: 5.5),
             { Order: > 1, Axes: 1 } => new(Jump: 9, LongestBurst: 7.5),
-            { Order: > 1 } => new(Jump: 16, LongestBurst: 60),
+            { Order: > 1 } when subsystem.Observations.Length == 1 => new(Jump: 16, LongestBurst: 60),
             _ => new(Jump: 14, LongestBurst: 30),
         };
 }

@@ -83,7 +83,7 @@ internal sealed class HypothesisStep
 
     private HypothesisStep(Model model, Subsystem subsystem)
     {
-        (this.model, Subsystem, costs) = (model, subsystem, EventCosts.Of(model));
+        (this.model, Subsystem, costs) = (model, subsystem, EventCosts.Of(model, subsystem));
         Places = GuidePrograms.Of(model, adaptive: true).Belief.PlacesOf(subsystem);
         var arguments = new Signature<HypothesisFrames>();
         Program = arguments.Program(() => Define(arguments));
