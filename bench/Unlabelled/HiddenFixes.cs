@@ -6,14 +6,18 @@ using RtsNet.Streams.Ingest.Reading;
 
 namespace RtsNet.Streams.Bench.Unlabelled;
 
-/// <summary>Scores a smoother on tracks with no truth: every fifth fix is hidden, and compared with the estimate and with a straight line between its neighbours.</summary>
+/// <summary>
+/// Scores a smoother on tracks with no truth: every fifth fix is hidden, and compared with the estimate and with a straight line
+/// between its neighbours.
+/// </summary>
 internal static class HiddenFixes
 {
     public static readonly int[] Percentiles = [50, 95, 99];
 
     public static Model Aircraft { get; } = Track("[51, -1]", "{stream: icao24, latitude: lat, longitude: lon}");
 
-    public static Model Ships { get; } = Track("[50.8, -1.1]", "{stream: MMSI, latitude: Latitude_degrees, longitude: Longitude_degrees}");
+    public static Model Ships { get; } =
+        Track("[50.8, -1.1]", "{stream: MMSI, latitude: Latitude_degrees, longitude: Longitude_degrees}");
 
     /// <summary>The <see cref="Percentiles"/> of both errors, in metres.</summary>
     /// <param name="path">The log.</param>
@@ -28,7 +32,9 @@ internal static class HiddenFixes
         [
             .. from pair in tracks.Zip(estimates)
             from row in Enumerable.Range(0, pair.First.Count)
-            where IsHidden(pair.First, row) && !(skipsRepeats && Enumerable.Range(row - 1, 3).Any(near => Repeats(pair.First, near)))
+            where
+                IsHidden(pair.First, row)
+                && !(skipsRepeats && Enumerable.Range(row - 1, 3).Any(near => Repeats(pair.First, near)))
             select (Distance(pair.First, row, pair.Second.Mean(row)), Distance(pair.First, row, Between(pair.First, row))),
         ];
         double[] Of(IEnumerable<double> values) => [.. Percentiles.Select(values.Where(double.IsFinite).ToArray().Percentile)];
@@ -49,7 +55,10 @@ internal static class HiddenFixes
     {
         Series shown = track.Slice(0, 0);
         for (int row = 0; row < track.Count; row++)
-            shown.AddRow(track.Time(row), IsHidden(track, row) ? [.. Enumerable.Repeat(double.NaN, track.Fields.Width)] : track.Row(row));
+            shown.AddRow(
+                track.Time(row),
+                IsHidden(track, row) ? [.. Enumerable.Repeat(double.NaN, track.Fields.Width)] : track.Row(row)
+            );
         return shown;
     }
 
@@ -57,7 +66,12 @@ internal static class HiddenFixes
     {
         double span = track.Interval(row) + track.Interval(row + 1),
             share = span > 0 ? track.Interval(row) / span : 0.5;
-        return [.. Enumerable.Range(0, 2).Select(j => double.Lerp(track.Observations(row - 1)[j], track.Observations(row + 1)[j], share))];
+        return
+        [
+            .. Enumerable
+                .Range(0, 2)
+                .Select(j => double.Lerp(track.Observations(row - 1)[j], track.Observations(row + 1)[j], share)),
+        ];
     }
 
     private static double Distance(Series track, int row, ReadOnlySpan<double> place) =>

@@ -10,7 +10,9 @@ namespace RtsNet.Streams.Bench.Unlabelled;
 /// <param name="Coverage">The share of rows within the 95 % interval.</param>
 internal readonly record struct Result(double Ratio, double Coverage);
 
-/// <summary>A log drawn from a seed: some kind of motion, noise and scale, with or without outliers, steps, pulses and gaps.</summary>
+/// <summary>
+/// A log drawn from a seed: some kind of motion, noise and scale, with or without outliers, steps, pulses and gaps.
+/// </summary>
 internal sealed class Mixture
 {
     /// <summary>What <c>init</c> proposes for a plain reading, for one position and for two.</summary>
@@ -45,7 +47,12 @@ internal sealed class Mixture
         edges.AddRange(Enumerable.Range(1, rows - 1).Where(row => times[row] - times[row - 1] > 2));
         int motion = random.Next(5);
         bool precise = Chance(0.2, "precise");
-        double[][] truth = [.. Model.Observations.Select(_ => Motion(motion, times, LogUniform(0.01, 2) * (precise ? 30 : 1), hasRates: form > 0))];
+        double[][] truth =
+        [
+            .. Model.Observations.Select(_ =>
+                Motion(motion, times, LogUniform(0.01, 2) * (precise ? 30 : 1), hasRates: form > 0)
+            ),
+        ];
         if (form < 2)
             AddSteps(truth[0]);
         double[][] readings = Read(truth);
@@ -75,17 +82,23 @@ internal sealed class Mixture
         int[] rows = [.. Enumerable.Range(0, Series.Count)];
         Result[] columns =
         [
-            .. Model.Observations.Select((_, j) =>
-            {
-                double Error(int row) => estimates.Mean(row)[j] - Series.Truth(row)[j];
-                double raw = rows.Where(row => !wild[row]).Average(row => Math.Pow(Series.Observations(row)[j] - Series.Truth(row)[j], 2));
-                return new Result(
-                    Math.Sqrt(rows.Average(row => Error(row) * Error(row)) / raw),
-                    rows.Average(row => Math.Abs(Error(row)) <= 1.96 * estimates.Std(row)[j] ? 1 : 0)
-                );
-            }),
+            .. Model.Observations.Select(
+                (_, j) =>
+                {
+                    double Error(int row) => estimates.Mean(row)[j] - Series.Truth(row)[j];
+                    double raw = rows.Where(row => !wild[row])
+                        .Average(row => Math.Pow(Series.Observations(row)[j] - Series.Truth(row)[j], 2));
+                    return new Result(
+                        Math.Sqrt(rows.Average(row => Error(row) * Error(row)) / raw),
+                        rows.Average(row => Math.Abs(Error(row)) <= 1.96 * estimates.Std(row)[j] ? 1 : 0)
+                    );
+                }
+            ),
         ];
-        return new Result(columns.Max(column => double.IsNaN(column.Ratio) ? double.PositiveInfinity : column.Ratio), columns.Min(column => column.Coverage));
+        return new Result(
+            columns.Max(column => double.IsNaN(column.Ratio) ? double.PositiveInfinity : column.Ratio),
+            columns.Min(column => column.Coverage)
+        );
     }
 
     private double LogUniform(double least, double most) => least * Math.Pow(most / least, random.NextDouble());
@@ -108,9 +121,11 @@ internal sealed class Mixture
             time = 0;
         return
         [
-            .. Enumerable.Range(0, rows).Select(_ =>
-                time += random.NextDouble() < gaps ? LogUniform(5, 100) : 1 + (jitter * ((2 * random.NextDouble()) - 1))
-            ),
+            .. Enumerable
+                .Range(0, rows)
+                .Select(_ =>
+                    time += random.NextDouble() < gaps ? LogUniform(5, 100) : 1 + (jitter * ((2 * random.NextDouble()) - 1))
+                ),
         ];
     }
 
@@ -136,7 +151,10 @@ internal sealed class Mixture
                 return place;
             }
 
-            if (kind == 4 && (crowded ? random.Next(30) == 0 : row % 10 == 5 && row > 10 && row < times.Length - 5 && random.Next(3) == 0))
+            if (
+                kind == 4
+                && (crowded ? random.Next(30) == 0 : row % 10 == 5 && row > 10 && row < times.Length - 5 && random.Next(3) == 0)
+            )
             {
                 rate = random.Next(3) == 0 ? 0 : (hasRates ? 30 : 1) * size * Gaussian();
                 edges.Add(row);
@@ -145,12 +163,19 @@ internal sealed class Mixture
             return place += (dt * rate) + (kind == 3 ? size * Math.Sqrt(dt) * Gaussian() : 0);
         }
 
-        return [.. times.Select((time, row) => Advance(time, row) + kind switch
-        {
-            1 => size * time * (hasRates ? time / 20 : 1),
-            2 => size * period * (hasRates ? period : 1) * Math.Sin((time / period) + phase),
-            _ => 0,
-        })];
+        return
+        [
+            .. times.Select(
+                (time, row) =>
+                    Advance(time, row)
+                    + kind switch
+                    {
+                        1 => size * time * (hasRates ? time / 20 : 1),
+                        2 => size * period * (hasRates ? period : 1) * Math.Sin((time / period) + phase),
+                        _ => 0,
+                    }
+            ),
+        ];
     }
 
     private void AddSteps(double[] truth)
@@ -184,7 +209,9 @@ internal sealed class Mixture
                 _ => Gaussian(),
             };
         double Round(double value) => grid > 0 ? grid * Math.Round(value / grid) : value;
-        return Array.ConvertAll(truth, column => column.Select((value, row) => Round(value + (Noise() * (row < change ? 1 : later)))).ToArray());
+        return Array.ConvertAll(truth, column =>
+            column.Select((value, row) => Round(value + (Noise() * (row < change ? 1 : later)))).ToArray()
+        );
     }
 
     /// <summary>Single wild readings or bursts of up to three, the first row's too, in up to a tenth of the rows.</summary>
@@ -196,7 +223,10 @@ internal sealed class Mixture
         int longest = share > 0 && Chance(0.3, "bursts") ? 3 : 1;
         for (int row = 0; row < marks.Length; row++)
         {
-            if (random.NextDouble() >= (row == 0 && share > 0 ? 0.2 : share) || (!crowded && edges.Exists(edge => edge < marks.Length && edge - row is > -3 and < 6)))
+            if (
+                random.NextDouble() >= (row == 0 && share > 0 ? 0.2 : share)
+                || (!crowded && edges.Exists(edge => edge < marks.Length && edge - row is > -3 and < 6))
+            )
                 continue;
             double[] errors = Array.ConvertAll(readings, _ => size * Signed(1, 3));
             for (int end = Math.Min(marks.Length, row + random.Next(1, longest + 1)); row < end; row++)

@@ -30,7 +30,9 @@ internal static class UnlabelledBench
         Add("mixtures", Draw(crowded: false, log => log.Smooth()), hasTargets: true);
         Add("served", Draw(crowded: false, log => log.Judge(Estimator.FromModel(log.Model).Smooth(log.Series, new Window(20)))));
         Add("crowded", Draw(crowded: true, log => log.Smooth()));
-        foreach ((string name, Model model) in ((string, Model)[])[("aircraft", HiddenFixes.Aircraft), ("ships", HiddenFixes.Ships)])
+        foreach (
+            (string name, Model model) in ((string, Model)[])[("aircraft", HiddenFixes.Aircraft), ("ships", HiddenFixes.Ships)]
+        )
         {
             if (wild is null)
             {
@@ -38,9 +40,17 @@ internal static class UnlabelledBench
                 continue;
             }
 
-            (double[] ours, double[] line) = await HiddenFixes.MeasureAsync(Path.Combine(wild, $"{name}.csv.gz"), model, skipsRepeats: name == "aircraft");
+            (double[] ours, double[] line) = await HiddenFixes.MeasureAsync(
+                Path.Combine(wild, $"{name}.csv.gz"),
+                model,
+                skipsRepeats: name == "aircraft"
+            );
             foreach ((int k, int percentile) in HiddenFixes.Percentiles.Index())
-                figures.AtMost($"{name}_p{percentile}_m", ours[k], (1.05 * figures.Add($"{name}_line_p{percentile}_m", line[k])) + 1);
+                figures.AtMost(
+                    $"{name}_p{percentile}_m",
+                    ours[k],
+                    (1.05 * figures.Add($"{name}_line_p{percentile}_m", line[k])) + 1
+                );
         }
     }
 }

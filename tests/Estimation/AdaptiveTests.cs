@@ -53,7 +53,9 @@ public class AdaptiveTests : ServiceWorkspace
         Assert.All(Enumerable.Range(80 + delay, 100), t => Assert.Equal(5000 + t, estimates.Mean(t)[0], 1.5));
 
         // Until then the interval owns up.
-        Assert.All(Enumerable.Range(80, delay), t => Assert.InRange(Math.Abs(5000 + t - estimates.Mean(t)[0]), 0, 4 * estimates.Std(t)[0]));
+        Assert.All(Enumerable.Range(80, delay), t =>
+            Assert.InRange(Math.Abs(5000 + t - estimates.Mean(t)[0]), 0, 4 * estimates.Std(t)[0])
+        );
     }
 
     [Theory]
@@ -61,10 +63,14 @@ public class AdaptiveTests : ServiceWorkspace
     [InlineData(20)]
     public void Noise_adapts_over_time_but_stated_noise_is_kept(int? lag)
     {
-        var stream = Rows(Walk, Noise(600).Select((noise, t) => ((double)t, (3 * Math.Sin(t / 20.0)) + (noise * (t < 300 ? 0.1 : 3)))));
+        var stream = Rows(
+            Walk,
+            Noise(600).Select((noise, t) => ((double)t, (3 * Math.Sin(t / 20.0)) + (noise * (t < 300 ? 0.1 : 3))))
+        );
         double Widening(Model model) =>
             Estimator.FromModel(model, stream).Smooth(stream, lag is { } rows ? new Window(rows) : default) is var estimates
-                ? Enumerable.Range(400, 100).Min(t => estimates.Std(t)[0]) / Enumerable.Range(100, 100).Min(t => estimates.Std(t)[0])
+                ? Enumerable.Range(400, 100).Min(t => estimates.Std(t)[0])
+                    / Enumerable.Range(100, 100).Min(t => estimates.Std(t)[0])
                 : 0;
         Assert.InRange(Widening(Walk), 6, 30);
         Assert.Equal(1, Widening(Model.Parse(Level + "noise: {process: 1, observation: 9}")), 0.02);
@@ -108,8 +114,24 @@ public class AdaptiveTests : ServiceWorkspace
     [Fact]
     public void Settings_with_no_noise_are_followed_exactly()
     {
-        double[] values = [.. Enumerable.Range(0, 200).Select(t => (t / 40 % 3) switch { 0 => 20.5, 1 => 1500, _ => 3.25 })];
-        AssertClose(values, Estimator.FromModel(Walk).Smooth(Rows(Walk, values.Select((value, t) => ((double)t, value)))).Means(), 1e-3);
+        double[] values =
+        [
+            .. Enumerable
+                .Range(0, 200)
+                .Select(t =>
+                    (t / 40 % 3) switch
+                    {
+                        0 => 20.5,
+                        1 => 1500,
+                        _ => 3.25,
+                    }
+                ),
+        ];
+        AssertClose(
+            values,
+            Estimator.FromModel(Walk).Smooth(Rows(Walk, values.Select((value, t) => ((double)t, value)))).Means(),
+            1e-3
+        );
     }
 
     [Fact]
@@ -126,7 +148,12 @@ public class AdaptiveTests : ServiceWorkspace
     {
         var truth = Model.Parse(Line + "dt: 1\nnoise: {process: 0.3, observation: 0.01, tails: gaussian}");
         double[] noise = Noise(700);
-        var stream = Rows(truth, noise.Select((error, t) => ((double)t, t is > 150 and < 550 ? double.NaN : (5 * Math.Sin(t * Math.Tau / 20)) + (0.1 * error))));
+        var stream = Rows(
+            truth,
+            noise.Select(
+                (error, t) => ((double)t, t is > 150 and < 550 ? double.NaN : (5 * Math.Sin(t * Math.Tau / 20)) + (0.1 * error))
+            )
+        );
         double Swing(Model model) => Estimator.FromModel(model).Smooth(stream).Means().Max(Math.Abs);
         Assert.InRange(Swing(Model.Parse(Line)), 0, Swing(truth) / 5);
     }
@@ -154,7 +181,14 @@ public class AdaptiveTests : ServiceWorkspace
             double[] noise = Noise(120);
             var stream = new Series(model);
             for (int t = 0; t < 30; t++)
-                stream.Add(t, [.. model.Observe.Evaluate([6 * x, 6 * y, 0, 0], [], 0).Select((range, k) => range + (0.01 * noise[(4 * t) + k]))]);
+                stream.Add(
+                    t,
+                    [
+                        .. model
+                            .Observe.Evaluate([6 * x, 6 * y, 0, 0], [], 0)
+                            .Select((range, k) => range + (0.01 * noise[(4 * t) + k])),
+                    ]
+                );
             var found = Estimator.FromModel(model).Smooth(stream).Mean(15);
             Assert.InRange(double.Hypot(found[0] - (6 * x), found[1] - (6 * y)), 0, 0.2);
         }
@@ -164,11 +198,18 @@ public class AdaptiveTests : ServiceWorkspace
     [Trait("Category", "Kernels")]
     public void A_stream_s_estimates_do_not_depend_on_its_neighbours()
     {
-        var streams = Simulate(Model.Parse(Plane.Text + "dt: 0.1\n"), 9, 120, defects: new(Outliers: 0.1, Dropouts: 0.1, Jitter: 0.3));
+        var streams = Simulate(
+            Model.Parse(Plane.Text + "dt: 0.1\n"),
+            9,
+            120,
+            defects: new(Outliers: 0.1, Dropouts: 0.1, Jitter: 0.3)
+        );
         var estimator = Estimator.FromModel(Plane, streams);
         var jobs = streams.Select(estimator.Job).ToArray();
         new BlockSmoother(estimator.Setup, Method.Rts, new Window(10, 3), Lanes.Widest).Smooth(jobs);
-        Assert.All(streams.Zip(jobs), pair => AssertClose(estimator.Smooth(pair.First, new Window(10, 3)).Values(), pair.Second.Output.Values(), 0));
+        Assert.All(streams.Zip(jobs), pair =>
+            AssertClose(estimator.Smooth(pair.First, new Window(10, 3)).Values(), pair.Second.Output.Values(), 0)
+        );
     }
 
     [Fact]
@@ -186,8 +227,18 @@ public class AdaptiveTests : ServiceWorkspace
     [InlineData(10)]
     public async Task In_the_service_a_stream_s_noise_is_its_own_whatever_came_first_and_across_a_restart(int lag)
     {
-        var still = Simulate(Model.Parse(Plane.Text + "dt: 0.1\nnoise: {process: 0, observation: 1e-6, tails: gaussian}"), 1, 150)[0].Slice(0, 150, "still");
-        var moving = Simulate(Model.Parse(Plane.Text + "dt: 0.1\nnoise: {process: 1, observation: 0.01, tails: gaussian}"), 1, 200, defects: new(Outliers: 0.03));
+        var still = Simulate(
+            Model.Parse(Plane.Text + "dt: 0.1\nnoise: {process: 0, observation: 1e-6, tails: gaussian}"),
+            1,
+            150
+        )[0]
+            .Slice(0, 150, "still");
+        var moving = Simulate(
+            Model.Parse(Plane.Text + "dt: 0.1\nnoise: {process: 1, observation: 0.01, tails: gaussian}"),
+            1,
+            200,
+            defects: new(Outliers: 0.03)
+        );
         string[] settings = [$"model={PathOf("position")}", $"lag={lag}"];
         var client = await Serve(settings);
         await client.PostAsync("observations", Csv([still], 0, 150));

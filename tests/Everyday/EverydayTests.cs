@@ -3,7 +3,9 @@ using RtsNet.Streams.Estimation.Places;
 
 namespace RtsNet.Streams.Tests.Everyday;
 
-/// <summary>Small, ordinary logs with no labels, as a new user would run them: <c>init</c>, then <c>smooth</c> or <c>serve</c>.</summary>
+/// <summary>
+/// Small, ordinary logs with no labels, as a new user would run them: <c>init</c>, then <c>smooth</c> or <c>serve</c>.
+/// </summary>
 public class EverydayTests : ServiceWorkspace
 {
     /// <summary>The most RMS error in each column, or in each axis and then each speed. It is about the sensor's own.</summary>
@@ -36,8 +38,17 @@ public class EverydayTests : ServiceWorkspace
         foreach (var (window, slack) in ((string[], double)[])[([], 1), (["--lag", "20"], 1.5)])
         {
             var table = await Succeed(["smooth", Log(name), "--model", model, .. window]);
-            int[] order = [.. table.Lines.Skip(1).Index().OrderBy(line => line.Item.Split(',')[0], StringComparer.Ordinal).Select(line => line.Index)];
-            AssertWithin(name, [.. limits.Select(limit => slack * limit)], column => table.Column(column) is var values ? [.. order.Select(row => values[row])] : []);
+            int[] order =
+            [
+                .. table
+                    .Lines.Skip(1)
+                    .Index()
+                    .OrderBy(line => line.Item.Split(',')[0], StringComparer.Ordinal)
+                    .Select(line => line.Index),
+            ];
+            AssertWithin(name, [.. limits.Select(limit => slack * limit)], column =>
+                table.Column(column) is var values ? [.. order.Select(row => values[row])] : []
+            );
         }
     }
 
@@ -56,10 +67,8 @@ public class EverydayTests : ServiceWorkspace
             served.AddRange((await client.GetAsync($"streams/{stream}/estimates?limit=1000"))["estimates"]!.AsArray()!);
         }
 
-        AssertWithin(
-            name,
-            [.. limits.Select(limit => 1.5 * limit)],
-            column => [.. served.Select(row => (double)(row[column] ?? row["state"]![column] ?? row["std"]![column[..^"_std".Length]])!)]
+        AssertWithin(name, [.. limits.Select(limit => 1.5 * limit)], column =>
+            [.. served.Select(row => (double)(row[column] ?? row["state"]![column] ?? row["std"]![column[..^"_std".Length]])!)]
         );
     }
 
@@ -71,18 +80,35 @@ public class EverydayTests : ServiceWorkspace
         var client = await Serve($"model={await Init(name)}", "lag=20");
         await client.PostAsync("observations", Client.Body(File.ReadAllText(Log(name))));
         await client.PostAsync("streams/default/close");
-        Assert.Equal((outliers, jumps), ((int)await Metric(client, "rtsnet_outlier_readings_total"), (int)await Metric(client, "rtsnet_jumps_total")));
+        Assert.Equal(
+            (outliers, jumps),
+            ((int)await Metric(client, "rtsnet_outlier_readings_total"), (int)await Metric(client, "rtsnet_jumps_total"))
+        );
     }
 
     [Fact]
     public async Task The_verdict_counts_what_was_rejected_and_the_weights_and_the_report_show_where()
     {
         const string Name = "one-bad-column";
-        var table = await Succeed("smooth", Log(Name), "--model", await Init(Name), "--reading-weights", "--report", In("r.html"));
-        Assert.Contains("verdict: 5 of 400 readings rejected ('temperature': 5), 0 stale, 0 jump(s), 1 run(s) of 1 stream(s)", table.Messages);
+        var table = await Succeed(
+            "smooth",
+            Log(Name),
+            "--model",
+            await Init(Name),
+            "--reading-weights",
+            "--report",
+            In("r.html")
+        );
+        Assert.Contains(
+            "verdict: 5 of 400 readings rejected ('temperature': 5), 0 stale, 0 jump(s), 1 run(s) of 1 stream(s)",
+            table.Messages
+        );
         Assert.Contains("the innovations of 'humidity' (correlation 0.9", table.Messages);
         Assert.Contains("cannot be told from motion", table.Messages);
-        Assert.Equal([50, 100, 101, 102, 150], table.Column("temperature_weight").Index().Where(row => row.Item < 1).Select(row => row.Index));
+        Assert.Equal(
+            [50, 100, 101, 102, 150],
+            table.Column("temperature_weight").Index().Where(row => row.Item < 1).Select(row => row.Index)
+        );
         Assert.All(table.Column("humidity_weight"), weight => Assert.Equal(1, weight));
 
         // Five crosses and the legend's, in the temperature's chart and in its residual's.
@@ -106,7 +132,10 @@ public class EverydayTests : ServiceWorkspace
     public async Task The_verdict_says_what_to_try_when_stated_noise_does_not_suit(string noise, string expected)
     {
         string model = Write("stated.yaml", File.ReadAllText(await Init("wild-first-reading")) + noise);
-        string log = Write("tame.csv", string.Join('\n', File.ReadAllLines(Log("wild-first-reading")).Where((_, line) => line != 1)));
+        string log = Write(
+            "tame.csv",
+            string.Join('\n', File.ReadAllLines(Log("wild-first-reading")).Where((_, line) => line != 1))
+        );
         Assert.Contains(expected, (await Succeed("smooth", log, "--model", model)).Messages);
     }
 
@@ -124,9 +153,21 @@ public class EverydayTests : ServiceWorkspace
     private static void AssertWithin(string name, double[] limits, Func<string, double[]> column)
     {
         var truth = new Outcome(0, File.ReadAllText(Log($"{name}.truth")), "");
-        string[] names = [.. truth.Lines[0].Split(',').Where(heading => heading.StartsWith("true_", StringComparison.Ordinal)).Select(heading => heading[5..])];
+        string[] names =
+        [
+            .. truth
+                .Lines[0]
+                .Split(',')
+                .Where(heading => heading.StartsWith("true_", StringComparison.Ordinal))
+                .Select(heading => heading[5..]),
+        ];
         double[] Errors(string state) =>
-            [.. column(state).Zip(truth.Column($"true_{state}"), (estimate, real) => Manifold.Wrap(estimate - real, name == "wind" || state == "longitude" ? 360 : 0))];
+            [
+                .. column(state)
+                    .Zip(truth.Column($"true_{state}"), (estimate, real) =>
+                        Manifold.Wrap(estimate - real, name == "wind" || state == "longitude" ? 360 : 0)
+                    ),
+            ];
         double metres = double.DegreesToRadians(Place.EquatorRadius);
         foreach (var (state, limit) in names.Zip(limits))
         {
@@ -134,7 +175,12 @@ public class EverydayTests : ServiceWorkspace
             {
                 "latitude" => ([.. Errors(state).Select(error => error * metres)], column("north_std")),
                 "longitude" => (
-                    [.. Errors(state).Zip(truth.Column("true_latitude"), (error, latitude) => error * metres * Math.Cos(double.DegreesToRadians(latitude)))],
+                    [
+                        .. Errors(state)
+                            .Zip(truth.Column("true_latitude"), (error, latitude) =>
+                                error * metres * Math.Cos(double.DegreesToRadians(latitude))
+                            ),
+                    ],
                     column("east_std")
                 ),
                 _ => (Errors(state), column($"{state}_std")),

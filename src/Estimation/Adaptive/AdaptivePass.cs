@@ -11,7 +11,9 @@ namespace RtsNet.Streams.Estimation.Adaptive;
 /// </summary>
 internal sealed class AdaptivePass
 {
-    /// <summary>The share of its standard deviation that a reading keeps in the means where they are to follow it, as a level's held one.</summary>
+    /// <summary>
+    /// The share of its standard deviation that a reading keeps in the means where they are to follow it, as a level's held one.
+    /// </summary>
     private const double HeldScale = 1e-4;
 
     /// <summary>A few lags of the autocovariance are looked at together, which shows about half as little as one would.</summary>
@@ -27,12 +29,22 @@ internal sealed class AdaptivePass
     private readonly HypothesisSearch[] searches;
     private readonly double[] grids;
 
-    /// <summary>For each step: the readings' deviations for the means, then the states' lasting variances, which become their standard deviations.</summary>
+    /// <summary>
+    /// For each step: the readings' deviations for the means, then the states' lasting variances, which become their standard
+    /// deviations.
+    /// </summary>
     private readonly LaneTable<double> aside;
 
     public AdaptivePass(Model model, Tuning tuning, BlockLanes blocks, GuidePass guide, StaleFixes stale)
     {
-        (this.model, this.tuning, this.blocks, this.guide, this.stale, fields) = (model, tuning, blocks, guide, stale, blocks.Programs.Step);
+        (this.model, this.tuning, this.blocks, this.guide, this.stale, fields) = (
+            model,
+            tuning,
+            blocks,
+            guide,
+            stale,
+            blocks.Programs.Step
+        );
         sensors = [.. model.Observations.Select((_, j) => new SensorNoise(model, blocks, j))];
         searches = [.. HypothesisStep.Of(model).Select(program => new HypothesisSearch(model, tuning, blocks, program))];
         grids = new double[sensors.Length];
@@ -45,7 +57,9 @@ internal sealed class AdaptivePass
 
     /// <summary>The working memory for each step of a block.</summary>
     public static long BytesPerStep(Model model, Tuning tuning) =>
-        HypothesisStep.Of(model).Sum(program => (long)HypothesisSearch.BytesPerStep(new NoiseLadder(model, tuning, program.Subsystem)))
+        HypothesisStep
+            .Of(model)
+            .Sum(program => (long)HypothesisSearch.BytesPerStep(new NoiseLadder(model, tuning, program.Subsystem)))
         + (sizeof(double) * ((16L * model.Observations.Count) + (3 * model.States.Count)));
 
     /// <summary>Leaves the estimates in the guide, and updates the blocks' carried states.</summary>
@@ -98,7 +112,8 @@ internal sealed class AdaptivePass
         Span<double> Carried(int j) => state.Noise.AsSpan(j * SensorNoise.CarriedLength, SensorNoise.CarriedLength);
         for (int j = 0; j < sensors.Length; j++)
         {
-            sensors[j].FindGrid(lane, Carried(j), model.IsGeographic && j < 2 ? (j == 0 ? resolution.East : resolution.North) : null);
+            sensors[j]
+                .FindGrid(lane, Carried(j), model.IsGeographic && j < 2 ? (j == 0 ? resolution.East : resolution.North) : null);
             grids[j] = sensors[j].GridStep;
         }
 
@@ -160,7 +175,10 @@ internal sealed class AdaptivePass
             double process = shaped || !driven.Contains(i) ? 1 : Math.Sqrt(scales[i] / per / Math.Pow(10, parity)),
                 jump = (order == 0 && !model.IsBias(i)) || i < model.Dynamics.Axes ? scales[i] : 0;
             for (int t = 1; t <= blocks[lane].Steps; t++)
-                (blocks.Steps[t, fields.ProcessScale.Offset + i, lane], blocks.Steps[t, fields.Jump.Offset + i, lane]) = (process, jump);
+                (blocks.Steps[t, fields.ProcessScale.Offset + i, lane], blocks.Steps[t, fields.Jump.Offset + i, lane]) = (
+                    process,
+                    jump
+                );
         }
 
         // Parity goes with the readings' variance, and in a kinematic model with the interval to the power 1 − 2·order.
@@ -202,7 +220,8 @@ internal sealed class AdaptivePass
         int[] observations = search.Subsystem.Observations;
 
         // A stream's first few readings cannot tell noise from motion, and with no prior they are left as they are.
-        bool isTooEarly = tuning.Adaptation?.Prior is null && observations is [int only] && sensors[only].Seen < 2 * Roughness.MaxOrder;
+        bool isTooEarly =
+            tuning.Adaptation?.Prior is null && observations is [int only] && sensors[only].Seen < 2 * Roughness.MaxOrder;
         for (int t = 1; t <= blocks[lane].Steps; t++)
         {
             Jumps[t, 0, lane] |= search.Jumped[t];
@@ -211,14 +230,18 @@ internal sealed class AdaptivePass
                 // The best sensor that reads a state directly sets the error that lasts.
                 double lasting = double.NaN;
                 foreach (int j in observations)
-                    lasting = model.ObservedStates[j] == i ? double.MinNumber(lasting, sensors[j].Lasting[t] + Undetectable(j, t)) : lasting;
+                    lasting =
+                        model.ObservedStates[j] == i
+                            ? double.MinNumber(lasting, sensors[j].Lasting[t] + Undetectable(j, t))
+                            : lasting;
                 aside[t, sensors.Length + i, lane] = double.MaxNumber(lasting, 0);
             }
 
             foreach (int j in observations)
             {
                 ref double deviation = ref blocks.Steps[t, fields.Deviation.Offset + j, lane];
-                bool follows = ((model.Dynamics.Order == 1 && sensors[j].Runs[t] == SensorNoise.SettledRun) || isTooEarly)
+                bool follows =
+                    ((model.Dynamics.Order == 1 && sensors[j].Runs[t] == SensorNoise.SettledRun) || isTooEarly)
                     && sensors[j].Levels[t].IsMeasured
                     && blocks.Steps[t, fields.InflationOf(j), lane] == 1;
                 aside[t, j, lane] = follows ? HeldScale * deviation : deviation;

@@ -8,22 +8,30 @@ namespace RtsNet.Streams.Estimation.Adaptive;
 /// logarithmic scale, so an event of e standard deviations costs log e more.
 /// </summary>
 /// <param name="Jump">The state moves at once, and keeps its rates.</param>
-/// <param name="LongestBurst">The number of alike readings at which leaving the track and coming back is as likely as a burst of outliers.</param>
+/// <param name="LongestBurst">
+/// The number of alike readings at which leaving the track and coming back is as likely as a burst of outliers.
+/// </param>
 internal sealed record EventCosts(double Jump, double LongestBurst)
 {
-    /// <summary>A reading is wild. This sets the gate at 3.5 standard deviations, which Gaussian noise passes once in 2,000 readings.</summary>
+    /// <summary>
+    /// A reading is wild. This sets the gate at 3.5 standard deviations, which Gaussian noise passes once in 2,000 readings.
+    /// </summary>
     public const double Outlier = 5;
 
     /// <summary>The reading after a wild one is wild too, in some other way.</summary>
     public const double NextOutlier = 2;
 
-    /// <summary>A reading is wild though the prediction cannot show it. That costs more, since rejecting a good one there loses much.</summary>
+    /// <summary>
+    /// A reading is wild though the prediction cannot show it. That costs more, since rejecting a good one there loses much.
+    /// </summary>
     public const double Doubt = 8;
 
     /// <summary>The readings that must bear a jump out. With fewer, it costs as much as if it had come back.</summary>
     public const int Confirmations = 3;
 
-    /// <summary>What a jump costs more while a stream's first readings have not been borne out: about a large jump back.</summary>
+    /// <summary>
+    /// What a jump costs more while a stream's first readings have not been borne out: about a large jump back.
+    /// </summary>
     public const double UnconfirmedStart = 20;
 
     /// <summary>One step has far more process noise than its neighbours: a turn, or a stop.</summary>

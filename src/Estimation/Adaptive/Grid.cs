@@ -1,12 +1,20 @@
 namespace RtsNet.Streams.Estimation.Adaptive;
 
-/// <summary>Recognises readings that are rounded more coarsely than their noise, so that they, or their changes, repeat.</summary>
+/// <summary>
+/// Recognises readings that are rounded more coarsely than their noise, so that they, or their changes, repeat.
+/// </summary>
 internal static class Grid
 {
-    /// <summary>How far from a whole number of steps a change may be. A grid of sixteenths printed to two decimals is off by more, and goes by its decimals.</summary>
+    /// <summary>
+    /// How far from a whole number of steps a change may be. A grid of sixteenths printed to two decimals is off by more, and
+    /// goes by its decimals.
+    /// </summary>
     private const double Tolerance = 1e-3;
 
-    /// <summary>The share of changes that may be off the grid, as those beside a sensor's error codes are, and the share that must be single steps.</summary>
+    /// <summary>
+    /// The share of changes that may be off the grid, as those beside a sensor's error codes are, and the share that must be
+    /// single steps.
+    /// </summary>
     private const double MostOff = 0.5,
         FewestSingle = 0.25;
 
@@ -25,7 +33,9 @@ internal static class Grid
     public static double Step(ReadOnlySpan<double> values, double known) =>
         Step(values, known, order: 1) is > 0 and double step ? step : Step(values, known, order: 2);
 
-    /// <summary>Whether a grid that is known in another way is coarse enough to matter: the readings' pace often changes by one step only.</summary>
+    /// <summary>
+    /// Whether a grid that is known in another way is coarse enough to matter: the readings' pace often changes by one step only.
+    /// </summary>
     public static bool Shows(ReadOnlySpan<double> values, double step)
     {
         (int changes, int single) = (0, 0);

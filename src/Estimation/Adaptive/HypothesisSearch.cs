@@ -21,7 +21,9 @@ internal readonly record struct Footing(double Parity, double Motion, bool IsMea
 /// </summary>
 internal sealed class HypothesisSearch
 {
-    /// <summary>The slots are a multiple of the widest vector's lanes, so that every processor tries the same hypotheses.</summary>
+    /// <summary>
+    /// The slots are a multiple of the widest vector's lanes, so that every processor tries the same hypotheses.
+    /// </summary>
     private const int SlotMultiple = 16;
 
     /// <summary>A slot makes each <see cref="Trial"/> at every step, and at least so many keep them.</summary>
@@ -34,7 +36,9 @@ internal sealed class HypothesisSearch
     /// <summary>A cost beyond this is that of an empty slot, or of a filter that has diverged.</summary>
     private const double Hopeless = 1e29;
 
-    /// <summary>The factor on the covariance of the wider start, what it must gain in nats, and the steps on which it is tried.</summary>
+    /// <summary>
+    /// The factor on the covariance of the wider start, what it must gain in nats, and the steps on which it is tried.
+    /// </summary>
     private const double Widening = 1e6,
         WideCost = 1;
 
@@ -72,9 +76,18 @@ internal sealed class HypothesisSearch
 
     public HypothesisSearch(Model model, Tuning tuning, BlockLanes blocks, HypothesisStep program)
     {
-        (this.blocks, fields, this.program, ladder) = (blocks, blocks.Programs.Step, program, new NoiseLadder(model, tuning, program.Subsystem));
+        (this.blocks, fields, this.program, ladder) = (
+            blocks,
+            blocks.Programs.Step,
+            program,
+            new NoiseLadder(model, tuning, program.Subsystem)
+        );
         robust = model.Noise.HeavyTails != false;
-        opensByLine = robust && model.Dynamics.Order > 0 && model.InitialVariance is null && Subsystem.Observations.All(j => model.ObservedStates[j] >= 0);
+        opensByLine =
+            robust
+            && model.Dynamics.Order > 0
+            && model.InitialVariance is null
+            && Subsystem.Observations.All(j => model.ObservedStates[j] >= 0);
         slots = SlotsFor(ladder);
         (together, alone) = (program.Program.For(Wide), program.Program.For(Wide with { Lone = true }));
         (step, excess, lone) = (new(fields.Width, 1), new(model.Observations.Count + 1, 1), new(program.Width, 1, 2));
@@ -96,7 +109,9 @@ internal sealed class HypothesisSearch
     /// <summary>Set before a run: the ladder's footing at each step.</summary>
     public Footing[] Footings { get; private set; } = [];
 
-    /// <summary>After a run: the share of each step's reading variance that the means count on; see <see cref="NoiseLadder.SafeShare"/>.</summary>
+    /// <summary>
+    /// After a run: the share of each step's reading variance that the means count on; see <see cref="NoiseLadder.SafeShare"/>.
+    /// </summary>
     public double[] SafeShares { get; private set; } = [];
 
     /// <summary>After a run: whether each step has a manoeuvre or a jump.</summary>
@@ -105,7 +120,8 @@ internal sealed class HypothesisSearch
     private int FirstTrial => slots - Trials;
 
     /// <summary>The working memory of a search, for each step.</summary>
-    public static int BytesPerStep(NoiseLadder ladder) => (SlotsFor(ladder) * Unsafe.SizeOf<Choice>()) + Unsafe.SizeOf<Footing>() + sizeof(double);
+    public static int BytesPerStep(NoiseLadder ladder) =>
+        (SlotsFor(ladder) * Unsafe.SizeOf<Choice>()) + Unsafe.SizeOf<Footing>() + sizeof(double);
 
     public void Reserve(int steps)
     {
@@ -117,10 +133,14 @@ internal sealed class HypothesisSearch
     }
 
     /// <summary>Writes the likeliest history's noise into a lane's steps, and its start into the carried belief.</summary>
-    /// <param name="lane">The block's lane. Its steps hold the readings' deviations and the shapes of the process noise and the jumps.</param>
+    /// <param name="lane">
+    /// The block's lane. Its steps hold the readings' deviations and the shapes of the process noise and the jumps.
+    /// </param>
     /// <param name="settings">The tuning.</param>
     /// <param name="sensors">Each observation's noise.</param>
-    /// <param name="carried">The survivors: read if the stream is running, and replaced by those after the last emitted row.</param>
+    /// <param name="carried">
+    /// The survivors: read if the stream is running, and replaced by those after the last emitted row.
+    /// </param>
     [MethodImpl(AggressiveOptimization)]
     public void Run(int lane, Frame settings, SensorNoise[] sensors, Span<double> carried)
     {
@@ -152,7 +172,9 @@ internal sealed class HypothesisSearch
         Seed(block.State.Belief, opensByLine && block.Steps > 1 && Try(Widening) + WideCost < Try(1) ? Widening : 1);
     }
 
-    /// <summary>Runs all hypotheses from the start up to a step, and saves them after the last emitted row if given room to.</summary>
+    /// <summary>
+    /// Runs all hypotheses from the start up to a step, and saves them after the last emitted row if given room to.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private void Advance(int lane, Frame settings, SensorNoise[] sensors, int last, Span<double> carried)
     {
@@ -164,14 +186,17 @@ internal sealed class HypothesisSearch
             Branch(choices.AsSpan(t * slots, slots));
             LoadStep(t, lane, sensors);
             for (int vector = 0; vector * Wide.Count < slots; vector++)
-                together.Run(new(settings, step[0], excess[0], modes[vector], Before: current[vector], After: next[vector], noise[0]));
+                together.Run(
+                    new(settings, step[0], excess[0], modes[vector], Before: current[vector], After: next[vector], noise[0])
+                );
             (current, next) = (next, current);
             if (t == blocks.CarryStep(lane) && !carried.IsEmpty)
                 Save(carried);
         }
     }
 
-    private static int SlotsFor(NoiseLadder ladder) => (ladder.Count + FewestChallengers + Trials + SlotMultiple - 1) / SlotMultiple * SlotMultiple;
+    private static int SlotsFor(NoiseLadder ladder) =>
+        (ladder.Count + FewestChallengers + Trials + SlotMultiple - 1) / SlotMultiple * SlotMultiple;
 
     [MethodImpl(AggressiveInlining)]
     private ref double Value(int slot, int index) => ref current[slot / Wide.Count, index, slot % Wide.Count];
@@ -213,7 +238,10 @@ internal sealed class HypothesisSearch
             (own[^3], own[^2]) = (rung.Level, rung.Share);
 
             // A start is a jump out of nowhere, and its first readings need bearing out like any other's.
-            (own[HypothesisStep.Deposit], own[HypothesisStep.Probation]) = (EventCosts.UnconfirmedStart, EventCosts.Confirmations + 1);
+            (own[HypothesisStep.Deposit], own[HypothesisStep.Probation]) = (
+                EventCosts.UnconfirmedStart,
+                EventCosts.Confirmations + 1
+            );
         }
     }
 
@@ -235,7 +263,12 @@ internal sealed class HypothesisSearch
         {
             Span<double> own = carried.Slice(slot * (program.Width + Labels), program.Width + Labels);
             current.Read(slot / Wide.Count, 0, slot % Wide.Count, own[..^Labels]);
-            (own[HypothesisStep.Cost], own[^3], own[^2], own[^1]) = (costs[slot] - least, rungs[slot].Level, rungs[slot].Share, ages[slot]);
+            (own[HypothesisStep.Cost], own[^3], own[^2], own[^1]) = (
+                costs[slot] - least,
+                rungs[slot].Level,
+                rungs[slot].Share,
+                ages[slot]
+            );
         }
     }
 
@@ -253,7 +286,9 @@ internal sealed class HypothesisSearch
         return best;
     }
 
-    /// <summary>After <see cref="Best"/>: the slot with the least cost, once its credit is taken off or its deposit added.</summary>
+    /// <summary>
+    /// After <see cref="Best"/>: the slot with the least cost, once its credit is taken off or its deposit added.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     private int Least(int field, int sign)
     {
@@ -284,7 +319,11 @@ internal sealed class HypothesisSearch
         {
             double staying = costs[slot] + ladder.SwitchCost(rungs[slot], targets[slot]),
                 switching = costs[leader] + ladder.SwitchCost(leading, targets[slot]);
-            bool switches = slot != best && slot != spared && slot != leader && (!(switching >= staying) || (leader != best && IsBlind(slot)));
+            bool switches =
+                slot != best
+                && slot != spared
+                && slot != leader
+                && (!(switching >= staying) || (leader != best && IsBlind(slot)));
             if (switches)
                 Copy(leader, slot);
             merged |= switches && leading == targets[slot];
@@ -300,7 +339,8 @@ internal sealed class HypothesisSearch
                 Keep(trial, [best, spared, leader], chosen);
         }
 
-        // A jump may end a burst, so it starts from the best hypothesis. Where a parent is a trial itself, all start from that one.
+        // A jump may end a burst, so it starts from the best hypothesis. Where a parent is a trial itself, all start from that
+        // one.
         for (int trial = FirstTrial; trial < slots; trial++)
         {
             int parent = best >= FirstTrial || (leader < FirstTrial && trial == FirstTrial + (int)Trial.Jump) ? best : leader;

@@ -9,12 +9,23 @@ namespace RtsNet.Streams.Estimation.Adaptive;
 /// <summary>The arguments of a <see cref="HypothesisStep"/>. The first three are the same in all lanes.</summary>
 /// <param name="Settings">The tuning.</param>
 /// <param name="Step">The step. Its process scales and jumps give only the shapes of those noises.</param>
-/// <param name="Excess">For each observation, a variance that widens its gate: see <see cref="NoiseLevel.Excess"/>. Then the <see cref="NoiseLadder.Persistence"/>.</param>
+/// <param name="Excess">
+/// For each observation, a variance that widens its gate: see <see cref="NoiseLevel.Excess"/>. Then the
+/// <see cref="NoiseLadder.Persistence"/>.
+/// </param>
 /// <param name="Mode">What each hypothesis assumes for this step.</param>
 /// <param name="Before">The hypotheses before it.</param>
 /// <param name="After">The hypotheses after it.</param>
 /// <param name="Noise">The noise that each found for this step.</param>
-internal readonly record struct HypothesisFrames(Frame Settings, Frame Step, Frame Excess, Frame Mode, Frame Before, Frame After, Frame Noise);
+internal readonly record struct HypothesisFrames(
+    Frame Settings,
+    Frame Step,
+    Frame Excess,
+    Frame Mode,
+    Frame Before,
+    Frame After,
+    Frame Noise
+);
 
 /// <summary>What a hypothesis may try at a step, besides going on.</summary>
 internal enum Trial
@@ -25,7 +36,9 @@ internal enum Trial
     /// <summary>A move of the state itself, likewise.</summary>
     Jump,
 
-    /// <summary>Rejecting a reading that the prediction is too wide to refute, as after a gap. Later readings may refute it.</summary>
+    /// <summary>
+    /// Rejecting a reading that the prediction is too wide to refute, as after a gap. Later readings may refute it.
+    /// </summary>
     Doubt,
 }
 
@@ -36,7 +49,10 @@ internal enum Trial
 /// </summary>
 internal sealed class HypothesisStep
 {
-    /// <summary>The mode: factors on the standard deviations of the process and of the readings, then 1 for the <see cref="Trial"/>, if any.</summary>
+    /// <summary>
+    /// The mode: factors on the standard deviations of the process and of the readings, then 1 for the <see cref="Trial"/>, if
+    /// any.
+    /// </summary>
     public const int ProcessScale = 0,
         ReadingScale = 1,
         FirstTrial = 2,
@@ -61,15 +77,23 @@ internal sealed class HypothesisStep
 
     private const int BurstWidth = 3;
 
-    /// <summary>In squared standard deviations: the least innovation that may be an outlier, and the least for which a jump is tried.</summary>
+    /// <summary>
+    /// In squared standard deviations: the least innovation that may be an outlier, and the least for which a jump is tried.
+    /// </summary>
     private const double LeastOutlier = 9,
         LeastJump = 4;
 
-    /// <summary>A reading can be doubted where its innovation's variance is so many times its own. That is then multiplied by the second number.</summary>
+    /// <summary>
+    /// A reading can be doubted where its innovation's variance is so many times its own. That is then multiplied by the second
+    /// number.
+    /// </summary>
     private const double LeastDoubtful = 3,
         Doubted = 1e6;
 
-    /// <summary>A burst sets in at once, and a turn by degrees. So a burst is over when its residual has grown by this factor so many times.</summary>
+    /// <summary>
+    /// A burst sets in at once, and a turn by degrees. So a burst is over when its residual has grown by this factor so many
+    /// times.
+    /// </summary>
     private const double Growth = 1.25,
         MostGrowths = 3;
 
@@ -133,7 +157,9 @@ internal sealed class HypothesisStep
             Jump = [.. shapes.Jump.Select(_ => Expr.Zero)],
         };
         Classical.Belief filtered = layout.Belief.Read([
-            .. Enumerable.Range(0, layout.Belief.Width).Select(place => Array.IndexOf(Places, place) is >= 0 and int k ? before[Belief + k] : 0),
+            .. Enumerable
+                .Range(0, layout.Belief.Width)
+                .Select(place => Array.IndexOf(Places, place) is >= 0 and int k ? before[Belief + k] : 0),
         ]);
 
         // A manoeuvre or a jump adds as much of its shape as explains the largest innovation.
@@ -144,16 +170,25 @@ internal sealed class HypothesisStep
         {
             Expr[] shown = unexplained.Sensitivity.Congruence(shape).Diagonal;
             return own.Select(j =>
-                    Expr.IfPositive(Square(j) - (LeastJump * (unexplained.Covariance[j, j] + excess[j])), Square(j) * Expr.InverseOrZero(shown[j]), 0)
+                    Expr.IfPositive(
+                        Square(j) - (LeastJump * (unexplained.Covariance[j, j] + excess[j])),
+                        Square(j) * Expr.InverseOrZero(shown[j]),
+                        0
+                    )
                 )
                 .Aggregate(Expr.Max);
         }
 
         // A level has no rate to change, so its manoeuvre would be a jump.
         Expr inflation = model.Dynamics.Order == 1 ? 0 : Expr.IfPositive(Tries(Trial.Manoeuvre), Needed(quiet.Noise), 0),
-            jump = Expr.IfPositive(Tries(Trial.Jump), Needed(new ExprMatrix(shapes.Jump.Length, shapes.Jump.Length, (i, j) => i == j ? shapes.Jump[i] : 0)), 0);
+            jump = Expr.IfPositive(
+                Tries(Trial.Jump),
+                Needed(new ExprMatrix(shapes.Jump.Length, shapes.Jump.Length, (i, j) => i == j ? shapes.Jump[i] : 0)),
+                0
+            );
         Step moved = plain with { ProcessInflation = inflation, Jump = [.. shapes.Jump.Select(shape => shape * jump)] };
-        Expr cost = before[Cost]
+        Expr cost =
+            before[Cost]
             + Expr.IfPositive(Tries(Trial.Manoeuvre), Expr.IfPositive(inflation, EventCosts.Manoeuvre, Impossible), 0)
             + Expr.IfPositive(Tries(Trial.Jump), Expr.IfPositive(jump, costs.Jump + before[Deposit], Impossible), 0);
 
@@ -163,30 +198,42 @@ internal sealed class HypothesisStep
         Expr largest = own.Select(j => Size(gated, j)).Aggregate(Expr.Max);
         Verdict[] verdicts =
         [
-            .. own.Select((j, k) =>
-                Judge(
-                    gated,
-                    j,
-                    excess[j],
-                    persistence: excess[model.Observations.Count],
-                    plain.Present[j],
-                    doubts: Expr.IfPositive(largest - Size(gated, j), 0, Tries(Trial.Doubt)),
-                    last: before[new Field(BurstLength(k), BurstWidth)]
-                )
+            .. own.Select(
+                (j, k) =>
+                    Judge(
+                        gated,
+                        j,
+                        excess[j],
+                        persistence: excess[model.Observations.Count],
+                        plain.Present[j],
+                        doubts: Expr.IfPositive(largest - Size(gated, j), 0, Tries(Trial.Doubt)),
+                        last: before[new Field(BurstLength(k), BurstWidth)]
+                    )
             ),
         ];
         cost += Expr.IfPositive(Tries(Trial.Doubt) - Expr.Sum(verdicts.Select(verdict => verdict.Doubted)), Impossible, 0);
-        Expr accepted = Expr.Min(1, Expr.Sum(own.Select((j, k) => Expr.IfPositive(verdicts[k].Inflation - 1, 0, plain.Present[j])))),
+        Expr accepted = Expr.Min(
+                1,
+                Expr.Sum(own.Select((j, k) => Expr.IfPositive(verdicts[k].Inflation - 1, 0, plain.Present[j])))
+            ),
             probation = Expr.IfPositive(jump, EventCosts.Confirmations, Expr.Max(0, before[Probation] - accepted)),
-            deposit = Expr.IfPositive(jump, costs.Jump + LogSize(own.Select(j => Size(unexplained, j)).Aggregate(Expr.Max)), before[Deposit]);
+            deposit = Expr.IfPositive(
+                jump,
+                costs.Jump + LogSize(own.Select(j => Size(unexplained, j)).Aggregate(Expr.Max)),
+                before[Deposit]
+            );
         Step weighted = moved with
         {
-            ObservationInflation = [.. plain.Present.Select((_, j) => Array.IndexOf(own, j) is >= 0 and int k ? verdicts[k].Inflation : 1)],
+            ObservationInflation =
+            [
+                .. plain.Present.Select((_, j) => Array.IndexOf(own, j) is >= 0 and int k ? verdicts[k].Inflation : 1),
+            ],
         };
 
         // −log N(Δy; 0, S), but for a constant.
         KalmanEquations.Innovation innovation = equations.Innovate(predicted, weighted);
-        cost += (0.5 * (innovation.Distance + innovation.Covariance.Factor().LogDeterminant(plain.Present)))
+        cost +=
+            (0.5 * (innovation.Distance + innovation.Covariance.Factor().LogDeterminant(plain.Present)))
             + Expr.Sum(verdicts.Select(verdict => verdict.Penalty));
         Expr[] belief = layout.Belief.Flatten(equations.Update(predicted, innovation).Filtered);
         return
@@ -211,7 +258,15 @@ internal sealed class HypothesisStep
     /// Weighs a reading as noise against an outlier. After an outlier, another is likelier, and one with nearly the same
     /// residual likelier still: a burst of <see cref="EventCosts.LongestBurst"/> of those costs as much as two jumps.
     /// </summary>
-    private Verdict Judge(KalmanEquations.Innovation innovation, int j, Expr excess, Expr persistence, Expr present, Expr doubts, Expr[] last)
+    private Verdict Judge(
+        KalmanEquations.Innovation innovation,
+        int j,
+        Expr excess,
+        Expr persistence,
+        Expr present,
+        Expr doubts,
+        Expr[] last
+    )
     {
         if (model.Noise.HeavyTails == false)
             return new Verdict(1, 0, [0, 0, 0], 0, 0);
@@ -224,23 +279,41 @@ internal sealed class HypothesisStep
             change = residual - lastResidual;
         Expr longest = costs.LongestBurst * persistence,
             perReading = ((2 * costs.Jump) - EventCosts.Outlier + size) * (1 / (costs.LongestBurst - 1)),
-            alike = ((0.5 + perReading + LogSize(change * change * precision)) / persistence) - 0.5 - ((1 - (1 / persistence)) * LogSize(variance / noise)),
+            alike =
+                ((0.5 + perReading + LogSize(change * change * precision)) / persistence)
+                - 0.5
+                - ((1 - (1 / persistence)) * LogSize(variance / noise)),
             next = Expr.IfPositive(length - longest, EventCosts.NextOutlier, Expr.Min(EventCosts.NextOutlier, alike - size)),
             penalty = Expr.IfPositive(length, next, EventCosts.Outlier);
 
         // Given the variance e², an outlier costs ½ + log e + its penalty, against e²/2 as noise.
         Expr wild = Expr.IfPositive(present, Expr.Min(square - LeastOutlier, (0.5 * square) - 0.5 - size - penalty), 0),
             doubted = Expr.IfPositive(wild, 0, Expr.IfPositive(variance - (LeastDoubtful * noise), doubts * present, 0));
-        Expr Choose(Expr ifWild, Expr ifDoubted, Expr otherwise) => Expr.IfPositive(wild, ifWild, Expr.IfPositive(doubted, ifDoubted, otherwise));
-        Expr worn = Expr.IfPositive(length * ((residual * residual) - (Growth * Growth * peak)), costs.LongestBurst / MostGrowths, 1),
+        Expr Choose(Expr ifWild, Expr ifDoubted, Expr otherwise) =>
+            Expr.IfPositive(wild, ifWild, Expr.IfPositive(doubted, ifDoubted, otherwise));
+        Expr worn = Expr.IfPositive(
+                length * ((residual * residual) - (Growth * Growth * peak)),
+                costs.LongestBurst / MostGrowths,
+                1
+            ),
             burst = Choose(length + Expr.Max(1, worn), 0, Expr.IfPositive(present, 0, length));
 
-        // The readings of a burst share their error, so together they must pull no harder than one: the kth gets the variance (k·e)².
+        // The readings of a burst share their error, so together they must pull no harder than one: the kth gets the variance
+        // (k·e)².
         Expr rank = Expr.Max(1, burst);
         return new Verdict(
             Inflation: Choose(rank * rank * residual * residual / noise, Doubted * variance / noise, 1),
-            Penalty: Choose(penalty - Expr.Log(rank) + (0.5 * (1 - (1 / (rank * rank)))), EventCosts.Doubt + size - (0.5 * Math.Log(Doubted)), 0),
-            Burst: [Expr.Min(burst, longest + 1), Expr.IfPositive(burst, residual, 0), Expr.IfPositive(burst, Expr.Max(peak, residual * residual), 0)],
+            Penalty: Choose(
+                penalty - Expr.Log(rank) + (0.5 * (1 - (1 / (rank * rank)))),
+                EventCosts.Doubt + size - (0.5 * Math.Log(Doubted)),
+                0
+            ),
+            Burst:
+            [
+                Expr.Min(burst, longest + 1),
+                Expr.IfPositive(burst, residual, 0),
+                Expr.IfPositive(burst, Expr.Max(peak, residual * residual), 0),
+            ],
             Credit: Expr.IfPositive(burst, (costs.Jump * persistence) + size, 0),
             doubted
         );

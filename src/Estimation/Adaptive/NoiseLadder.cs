@@ -3,7 +3,9 @@ using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Adaptive;
 
-/// <summary>A level of the noise: the process noise in rungs above the tuning's, and which share of the readings' roughness is noise.</summary>
+/// <summary>
+/// A level of the noise: the process noise in rungs above the tuning's, and which share of the readings' roughness is noise.
+/// </summary>
 internal readonly record struct Rung(int Level, int Share);
 
 /// <summary>
@@ -12,10 +14,16 @@ internal readonly record struct Rung(int Level, int Share);
 /// </summary>
 internal sealed class NoiseLadder
 {
-    /// <summary>In decades below the readings' own motion: parity is raised to this where the readings are too clean for the ladder to reach it.</summary>
+    /// <summary>
+    /// In decades below the readings' own motion: parity is raised to this where the readings are too clean for the ladder to
+    /// reach it.
+    /// </summary>
     private const double MotionBelowTop = 1.5;
 
-    /// <summary>Shares of the readings' roughness that are tried as their noise, where no fit has told. Without kinematics, most of it may be motion.</summary>
+    /// <summary>
+    /// Shares of the readings' roughness that are tried as their noise, where no fit has told. Without kinematics, most of it may
+    /// be motion.
+    /// </summary>
     private static readonly double[] SmallerShares = [0.01, 0.08, 0.3];
 
     /// <summary>Sensors that check one another can show slow errors, which hide from their roughness.</summary>
@@ -66,10 +74,14 @@ internal sealed class NoiseLadder
             : 7;
     }
 
-    /// <summary>Errors that last make each reading less evidence than it seems, so every switch and trial then costs this much more.</summary>
+    /// <summary>
+    /// Errors that last make each reading less evidence than it seems, so every switch and trial then costs this much more.
+    /// </summary>
     public double Caution { get; }
 
-    /// <summary>By how many times a burst of such errors may be longer, and its readings cost less: as much as a switch costs more.</summary>
+    /// <summary>
+    /// By how many times a burst of such errors may be longer, and its readings cost less: as much as a switch costs more.
+    /// </summary>
     public double Persistence { get; }
 
     public int Count => levels * shares.Length;
@@ -85,10 +97,15 @@ internal sealed class NoiseLadder
     public Rung RungOf(int slot, int lowest) => new(lowest + ((((slot - lowest) % levels) + levels) % levels), slot / levels);
 
     /// <summary>A fitted level is likelier at first, but never by more than it costs to switch.</summary>
-    public double StartCost(Rung rung) => hasPrior ? Math.Min(EventCosts.Switch, 2 * ((spacing * Math.Abs(rung.Level)) + Math.Abs(Math.Log10(Share(rung))))) : 0;
+    public double StartCost(Rung rung) =>
+        hasPrior ? Math.Min(EventCosts.Switch, 2 * ((spacing * Math.Abs(rung.Level)) + Math.Abs(Math.Log10(Share(rung))))) : 0;
 
     public double SwitchCost(Rung from, Rung to) =>
-        from == to ? 0 : Caution + EventCosts.Switch + (EventCosts.SwitchPerDecade * spacing * (Math.Abs(from.Level - to.Level) + Math.Abs(from.Share - to.Share)));
+        from == to
+            ? 0
+            : Caution
+                + EventCosts.Switch
+                + (EventCosts.SwitchPerDecade * spacing * (Math.Abs(from.Level - to.Level) + Math.Abs(from.Share - to.Share)));
 
     /// <summary>The factor on the standard deviation of the process noise.</summary>
     public double ProcessScale(Rung rung) => Math.Pow(10, rung.Level * spacing / 2);

@@ -4,7 +4,10 @@ using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Adaptive;
 
-/// <summary>Rejected readings may yet be right where they are many in a row, are the newest, or come just before a jump. The interval then reaches them.</summary>
+/// <summary>
+/// Rejected readings may yet be right where they are many in a row, are the newest, or come just before a jump. The interval then
+/// reaches them.
+/// </summary>
 internal static class OpenRejections
 {
     /// <summary>A variance of e² over this puts a residual of e just within the 95 % interval.</summary>

@@ -12,7 +12,10 @@ internal sealed class Roughness
     /// <summary>Each higher order must show this much less, since its estimate scatters more.</summary>
     private const double OrderPenalty = 1.15;
 
-    /// <summary>An outlier spoils k + 1 differences, so trimming starts from below the median: this quantile, which for a Gaussian's square is the next number.</summary>
+    /// <summary>
+    /// An outlier spoils k + 1 differences, so trimming starts from below the median: this quantile, which for a Gaussian's
+    /// square is the next number.
+    /// </summary>
     private const double StartQuantile = 0.35,
         StartSquare = 0.2059;
 
@@ -22,7 +25,9 @@ internal sealed class Roughness
 
     private const int TrimRounds = 4;
 
-    /// <summary>Moves that come in a fifth of the rows are no rare events, and the process noise must be able to reach them.</summary>
+    /// <summary>
+    /// Moves that come in a fifth of the rows are no rare events, and the process noise must be able to reach them.
+    /// </summary>
     private const double MotionQuantile = 0.8;
 
     private readonly double[][] squares = new double[MaxOrder][];
@@ -64,7 +69,10 @@ internal sealed class Roughness
         }
     }
 
-    /// <summary>Of the readings from one index up to another: the noise variance, and the square of a large difference of a given order. NaN for fewer than two.</summary>
+    /// <summary>
+    /// Of the readings from one index up to another: the noise variance, and the square of a large difference of a given order.
+    /// NaN for fewer than two.
+    /// </summary>
     /// <param name="from">The first reading.</param>
     /// <param name="to">The end.</param>
     /// <param name="grid">Their grid step or 0. A difference of that size is never an outlier, however rare.</param>

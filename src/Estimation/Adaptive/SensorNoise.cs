@@ -11,7 +11,10 @@ namespace RtsNet.Streams.Estimation.Adaptive;
 /// <param name="IsMeasured">Whether the variance comes from the readings' roughness, and not from the user.</param>
 internal readonly record struct NoiseLevel(double Variance, double Excess, double Motion, double Interval, bool IsMeasured);
 
-/// <summary>Follows one observation's noise along a block, in a window of its readings that reaches back into the blocks before. For one thread.</summary>
+/// <summary>
+/// Follows one observation's noise along a block, in a window of its readings that reaches back into the blocks before. For one
+/// thread.
+/// </summary>
 internal sealed class SensorNoise(Model model, BlockLanes blocks, int j)
 {
     /// <summary>The readings in a window. They give a variance to about a quarter, which hardly changes the estimates.</summary>
@@ -20,10 +23,14 @@ internal sealed class SensorNoise(Model model, BlockLanes blocks, int j)
     /// <summary>The readings from one window to the next.</summary>
     private const int Stride = 16;
 
-    /// <summary>A variance from n readings is the prior's while its logarithm is within this over √n of it: about two standard errors.</summary>
+    /// <summary>
+    /// A variance from n readings is the prior's while its logarithm is within this over √n of it: about two standard errors.
+    /// </summary>
     private const double PriorTolerance = 4.8;
 
-    /// <summary>A few readings fall far short by chance much more often than that, so below the prior it is this over n.</summary>
+    /// <summary>
+    /// A few readings fall far short by chance much more often than that, so below the prior it is this over n.
+    /// </summary>
     private const double SmallSampleTolerance = 50;
 
     /// <summary>So many equal readings in a row are one reading that is being held, and no coincidence.</summary>
@@ -32,11 +39,17 @@ internal sealed class SensorNoise(Model model, BlockLanes blocks, int j)
     /// <summary>So many are too many for a burst of one wild value as well.</summary>
     public const int SettledRun = 5;
 
-    /// <summary>Readings whose roughness is below this share of their reported variance, in so many readings, have errors that mostly last.</summary>
+    /// <summary>
+    /// Readings whose roughness is below this share of their reported variance, in so many readings, have errors that mostly
+    /// last.
+    /// </summary>
     private const double SlowShare = 0.25,
         FewestForSlow = 16;
 
-    /// <summary>The carried values before the window: the number of readings, the grid step, the length of the run of equal ones, and the number there have ever been.</summary>
+    /// <summary>
+    /// The carried values before the window: the number of readings, the grid step, the length of the run of equal ones, and the
+    /// number there have ever been.
+    /// </summary>
     private const int Header = 4;
 
     /// <summary>The carried values: the header, then the window's times and readings.</summary>
@@ -61,7 +74,10 @@ internal sealed class SensorNoise(Model model, BlockLanes blocks, int j)
     /// <summary>At each step, the variance of the error that neighbouring readings share, which no smoothing removes.</summary>
     public double[] Lasting { get; private set; } = [];
 
-    /// <summary>At each step, the length of the run of equal readings that it lies in, up to <see cref="SettledRun"/>; 0 where they are merely rounded.</summary>
+    /// <summary>
+    /// At each step, the length of the run of equal readings that it lies in, up to <see cref="SettledRun"/>; 0 where they are
+    /// merely rounded.
+    /// </summary>
     public byte[] Runs { get; private set; } = [];
 
     /// <summary>Finds the grid, before any reading is taken for stale.</summary>
@@ -71,7 +87,9 @@ internal sealed class SensorNoise(Model model, BlockLanes blocks, int j)
     public void FindGrid(int lane, ReadOnlySpan<double> carried, double? resolution)
     {
         Gather(lane, carried, withRepeats: true);
-        GridStep = resolution is { } step ? (Grid.Shows(values.AsSpan(0, count), step) ? step : 0) : Grid.Step(values.AsSpan(0, count), carried[1]);
+        GridStep = resolution is { } step
+            ? (Grid.Shows(values.AsSpan(0, count), step) ? step : 0)
+            : Grid.Step(values.AsSpan(0, count), carried[1]);
     }
 
     /// <summary>Fills in the levels, gives each reading its standard deviation, and carries the window on.</summary>
@@ -95,7 +113,9 @@ internal sealed class SensorNoise(Model model, BlockLanes blocks, int j)
 
     private ref double At(int t, Expressions.Field field, int lane) => ref blocks.Steps[t, field.Offset + j, lane];
 
-    /// <summary>Lists the carried readings and then the block's, with angles unwrapped and times counted from the block's start.</summary>
+    /// <summary>
+    /// Lists the carried readings and then the block's, with angles unwrapped and times counted from the block's start.
+    /// </summary>
     private void Gather(int lane, ReadOnlySpan<double> carried, bool withRepeats)
     {
         int last = blocks[lane].Steps;
@@ -193,7 +213,9 @@ internal sealed class SensorNoise(Model model, BlockLanes blocks, int j)
         }
     }
 
-    /// <summary>A non-negative garrote on the logarithm: near the prior it gives the prior, and far from it the measurement.</summary>
+    /// <summary>
+    /// A non-negative garrote on the logarithm: near the prior it gives the prior, and far from it the measurement.
+    /// </summary>
     private static double Shrunk(double measured, double prior, int readings)
     {
         double distance = Math.Log(measured / prior),
@@ -230,7 +252,10 @@ internal sealed class SensorNoise(Model model, BlockLanes blocks, int j)
             time += blocks.Steps[t, fields.Dt.Offset, lane];
             end += end < count && steps[end] == t ? 1 : 0;
             if (At(t, fields.Present, lane) > 0)
-                (run, previous) = (At(t, fields.Observed, lane) == previous ? Math.Min(run + 1, SettledRun) : 1, At(t, fields.Observed, lane));
+                (run, previous) = (
+                    At(t, fields.Observed, lane) == previous ? Math.Min(run + 1, SettledRun) : 1,
+                    At(t, fields.Observed, lane)
+                );
         }
 
         int kept = Math.Min(end, Window);

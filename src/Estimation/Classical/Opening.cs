@@ -11,14 +11,21 @@ namespace RtsNet.Streams.Estimation.Classical;
 /// <param name="Value">The reading to start from; NaN where there is none.</param>
 /// <param name="Deviation">That reading's own standard deviation, or NaN.</param>
 /// <param name="Rate">The line's slope, or 0.</param>
-/// <param name="Width">How far from the value the truth may be, as a standard deviation; 0 where too few readings show it.</param>
+/// <param name="Width">
+/// How far from the value the truth may be, as a standard deviation; 0 where too few readings show it.
+/// </param>
 internal readonly record struct Opening(double Value, double Deviation, double Rate = 0, double Width = 0)
 {
-    /// <summary>The different readings that are looked at, of which fewer than half may be wild, and the fewest that have a majority.</summary>
+    /// <summary>
+    /// The different readings that are looked at, of which fewer than half may be wild, and the fewest that have a majority.
+    /// </summary>
     private const int Readings = 15,
         FewestToJudge = 5;
 
-    /// <summary>The width in median distances from the line: narrow where a wider start is tried as well, and else enough for the end of a parabola.</summary>
+    /// <summary>
+    /// The width in median distances from the line: narrow where a wider start is tried as well, and else enough for the end of a
+    /// parabola.
+    /// </summary>
     private const double DirectSpreads = 4,
         OtherSpreads = 10;
 
@@ -42,13 +49,20 @@ internal readonly record struct Opening(double Value, double Deviation, double R
         double Change(double to, double from) => model.ObservationSpace.Minus(j, to, from);
         (double centre, double reference) = points[points.Count / 2];
         double rate = points
-            .Select(a => points.Where(b => b.Time != a.Time).Select(b => Change(b.Value, a.Value) / (b.Time - a.Time)).DefaultIfEmpty().Median())
+            .Select(a =>
+                points
+                    .Where(b => b.Time != a.Time)
+                    .Select(b => Change(b.Value, a.Value) / (b.Time - a.Time))
+                    .DefaultIfEmpty()
+                    .Median()
+            )
             .Median();
         double[] offsets = [.. points.Select(point => Change(point.Value, reference + (rate * (point.Time - centre))))];
         double middle = offsets.Median(),
             spread = offsets.Select(offset => Math.Abs(offset - middle)).Median();
 
-        // Only a kinematic state that is read directly starts on the line. Any other start must be wide enough for the motion too.
+        // Only a kinematic state that is read directly starts on the line. Any other start must be wide enough for the motion
+        // too.
         bool direct = model.Dynamics.Order > 0 && model.ObservedStates[j] >= 0;
         double step = Math.Abs(rate) * (points[^1].Time - points[0].Time) / points.Count,
             smallest = points.Zip(points.Skip(1), (a, b) => Math.Abs(Change(b.Value, a.Value))).Min();

@@ -9,20 +9,28 @@ namespace RtsNet.Streams.Estimation.Classical;
 /// </summary>
 internal sealed class StaleFixes
 {
-    /// <summary>The share of its neighbours' speed that the track must keep over a hold, and they of its. One stale row at an uneven rate keeps a half.</summary>
+    /// <summary>
+    /// The share of its neighbours' speed that the track must keep over a hold, and they of its. One stale row at an uneven rate
+    /// keeps a half.
+    /// </summary>
     private const double KeptSpeed = 0.35;
 
     /// <summary>A hold up to so many times as long as its neighbours is the receiver's own rhythm.</summary>
     private const double UsualHold = 1.5;
 
-    /// <summary>With no next fix to judge by, a track has stopped once its hold is this many times the last, and has more than so many repeats.</summary>
+    /// <summary>
+    /// With no next fix to judge by, a track has stopped once its hold is this many times the last, and has more than so many
+    /// repeats.
+    /// </summary>
     private const double LongHold = 3,
         FewRepeats = 4;
 
     /// <summary>A move of at most so many grid steps ends repeats that came from rounding.</summary>
     private const double GridSteps = 2.5;
 
-    /// <summary>Carried for each sensor after its fix: how long that has been held, its repeats, and the hold and speed before it.</summary>
+    /// <summary>
+    /// Carried for each sensor after its fix: how long that has been held, its repeats, and the hold and speed before it.
+    /// </summary>
     private const int Remembered = 4;
 
     private readonly Model model;
@@ -39,13 +47,20 @@ internal sealed class StaleFixes
         int[] position =
             model.IsGeographic ? [0, 1]
             : model.Dynamics.Order < 2 ? []
-            : [.. all.Where(j => model.ObservedStates[j] is >= 0 and int i && i < model.Dynamics.Axes).DistinctBy(j => model.ObservedStates[j])];
+            :
+            [
+                .. all.Where(j => model.ObservedStates[j] is >= 0 and int i && i < model.Dynamics.Axes)
+                    .DistinctBy(j => model.ObservedStates[j]),
+            ];
 
         // A model that states its noise outright is taken at its word, unless its readings are fixes.
         bool judged = model.IsGeographic || (blocks.IsAdaptive && model.Noise.Observation is null);
         sensors = model.Repeats switch
         {
-            RepeatRule.Stale => [.. all.Except(position).Select(j => new[] { j }).Prepend(position).Where(sensor => sensor is not [])],
+            RepeatRule.Stale =>
+            [
+                .. all.Except(position).Select(j => new[] { j }).Prepend(position).Where(sensor => sensor is not []),
+            ],
             RepeatRule.Auto when judged && position is not [] => [position],
             _ => [],
         };
@@ -102,7 +117,14 @@ internal sealed class StaleFixes
         carried[..sensor.Length].CopyTo(fix);
         holds.Clear();
         holds.Add(new Hold { Since = -past[0] - past[2] });
-        holds.Add(new Hold { Since = -past[0], Repeats = double.MaxNumber(past[1], 0), Move = past[2] * past[3] });
+        holds.Add(
+            new Hold
+            {
+                Since = -past[0],
+                Repeats = double.MaxNumber(past[1], 0),
+                Move = past[2] * past[3],
+            }
+        );
         double time = 0;
         for (int t = 1; t <= blocks[lane].Steps; t++)
         {
@@ -120,13 +142,25 @@ internal sealed class StaleFixes
                 if (square == 0)
                     holds[^1] = holds[^1] with { LastStep = t, Until = time, Repeats = holds[^1].Repeats + 1 };
                 else
-                    holds.Add(new Hold { Step = t, Since = time, Move = Math.Sqrt(square) });
+                    holds.Add(
+                        new Hold
+                        {
+                            Step = t,
+                            Since = time,
+                            Move = Math.Sqrt(square),
+                        }
+                    );
             }
 
             if (t != blocks.CarryStep(lane))
                 continue;
             fix.CopyTo(carried);
-            (past[0], past[1], past[2], past[3]) = (time - holds[^1].Since, holds[^1].Repeats, Duration(holds.Count - 2), Speed(holds.Count - 2));
+            (past[0], past[1], past[2], past[3]) = (
+                time - holds[^1].Since,
+                holds[^1].Repeats,
+                Duration(holds.Count - 2),
+                Speed(holds.Count - 2)
+            );
         }
     }
 
@@ -135,7 +169,8 @@ internal sealed class StaleFixes
         if (model.Repeats == RepeatRule.Stale)
             return true;
         if (k == holds.Count - 1)
-            return !(holds[k].Move <= GridSteps * grid) && (holds[k].Repeats <= FewRepeats || holds[k].Until - holds[k].Since <= LongHold * Duration(k - 1));
+            return !(holds[k].Move <= GridSteps * grid)
+                && (holds[k].Repeats <= FewRepeats || holds[k].Until - holds[k].Since <= LongHold * Duration(k - 1));
         double pace = double.MaxNumber(Speed(k - 1), Speed(k + 1));
         return holds[k + 1].Move > GridSteps * grid
             && (
@@ -149,6 +184,8 @@ internal sealed class StaleFixes
 
     private double Speed(int k) => k + 1 < holds.Count ? holds[k + 1].Move / Duration(k) : double.NaN;
 
-    /// <summary>A fix and its repeats: the step and time of its first row and of its last repeat, and its distance from the fix before.</summary>
+    /// <summary>
+    /// A fix and its repeats: the step and time of its first row and of its last repeat, and its distance from the fix before.
+    /// </summary>
     private readonly record struct Hold(int Step, double Since, int LastStep, double Until, double Repeats, double Move);
 }

@@ -24,14 +24,19 @@ internal sealed class Atlas(bool northUp)
     /// <summary>In metres a second: above that of a satellite's ground track.</summary>
     private const double FastestSpeed = 10_000;
 
-    /// <summary>A long step goes on from the one before if it turns by less than this, in radians, and is within this factor of its length.</summary>
+    /// <summary>
+    /// A long step goes on from the one before if it turns by less than this, in radians, and is within this factor of its
+    /// length.
+    /// </summary>
     private const double SteadyTurn = 0.5,
         SteadyRatio = 3;
 
     /// <summary>Wild fixes hardly ever line up for so many charts in a row.</summary>
     private const int SteadyCharts = 2;
 
-    /// <summary>Bounds a checkpoint. The branch with the fewest fixes makes room, so wild ones only displace each other.</summary>
+    /// <summary>
+    /// Bounds a checkpoint. The branch with the fewest fixes makes room, so wild ones only displace each other.
+    /// </summary>
     private const int MostBranches = 6;
 
     /// <summary>The one in use is last.</summary>
@@ -56,7 +61,9 @@ internal sealed class Atlas(bool northUp)
     /// <summary>Starts the plane at a chart. Otherwise it starts at the first fix.</summary>
     public void Begin(Chart chart, double time) => Use(new Branch(chart, new Trail(chart.Anchor, time, default, 1, 0)));
 
-    /// <summary>Takes the next fix, and gives its point of the plane. A fix equal to the one before gets the very same point.</summary>
+    /// <summary>
+    /// Takes the next fix, and gives its point of the plane. A fix equal to the one before gets the very same point.
+    /// </summary>
     public Complex Add(Place fix, double time)
     {
         if (branches is [])
@@ -74,7 +81,9 @@ internal sealed class Atlas(bool northUp)
         return branches[^1].Chart.ToPlane(fix);
     }
 
-    /// <summary>The chart at the end of a step along which the axes stay east and north: its direction is the mean of those at its ends.</summary>
+    /// <summary>
+    /// The chart at the end of a step along which the axes stay east and north: its direction is the mean of those at its ends.
+    /// </summary>
     private static Chart StepNorthUp(Chart from, Place fix)
     {
         Chart rolled = Chart.NorthUp(from.Anchor).RolledTo(fix);

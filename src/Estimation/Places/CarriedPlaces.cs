@@ -1,6 +1,8 @@
 namespace RtsNet.Streams.Estimation.Places;
 
-/// <summary>What a geographic stream carries from block to block beside its <see cref="Atlas"/>, and how both lie in a checkpoint.</summary>
+/// <summary>
+/// What a geographic stream carries from block to block beside its <see cref="Atlas"/>, and how both lie in a checkpoint.
+/// </summary>
 /// <param name="Origin">The stream's own origin, once it has one.</param>
 /// <param name="Fix">Its latest fix.</param>
 /// <param name="Grid">How its degrees are rounded.</param>

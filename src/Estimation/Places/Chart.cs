@@ -57,7 +57,9 @@ internal sealed record Chart(Place Anchor, Vector3D Axis, Complex Centre)
         return Rolled(along, sin, cos, new Place(((cos * Anchor.Up) + (sin * along)).Unit()), point);
     }
 
-    /// <summary>The direction of a place in the plane, and the sine and cosine of the angle to it. Any direction leads to the antipode.</summary>
+    /// <summary>
+    /// The direction of a place in the plane, and the sine and cosine of the angle to it. Any direction leads to the antipode.
+    /// </summary>
     private (Complex Heading, double Sin, double Cos) Towards(Place place)
     {
         var offset = new Complex(place.Up.Dot(Axis), place.Up.Dot(Across));
@@ -75,7 +77,9 @@ internal sealed record Chart(Place Anchor, Vector3D Axis, Complex Centre)
         return Place.EquatorRadius * (angle - (Place.Flattening * squares));
     }
 
-    /// <summary>Parallel transport: the axis keeps its angle to the great circle. Rounding is kept from building up in it.</summary>
+    /// <summary>
+    /// Parallel transport: the axis keeps its angle to the great circle. Rounding is kept from building up in it.
+    /// </summary>
     private Chart Rolled(Vector3D along, double sin, double cos, Place place, Complex point)
     {
         Vector3D axis = Axis + (Axis.Dot(along) * (((cos - 1) * along) - (sin * Anchor.Up)));

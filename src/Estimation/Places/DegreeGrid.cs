@@ -8,11 +8,16 @@ internal readonly record struct DegreeGrid(ushort RuledOut, byte Fixes)
     /// <summary>So many fixes all lie on a grid by chance once in a million times.</summary>
     private const int EnoughFixes = 3;
 
-    /// <summary>In degrees: more than a conversion to metres and back can add, and than writing minutes or seconds with six decimals can.</summary>
+    /// <summary>
+    /// In degrees: more than a conversion to metres and back can add, and than writing minutes or seconds with six decimals can.
+    /// </summary>
     private const double Converted = 1e-11,
         Printed = 6e-7;
 
-    /// <summary>Decimals of a degree, a minute and a second, coarsest first. A finer grid is under 11 cm, which is below the noise of a receiver that is rounded at all.</summary>
+    /// <summary>
+    /// Decimals of a degree, a minute and a second, coarsest first. A finer grid is under 11 cm, which is below the noise of a
+    /// receiver that is rounded at all.
+    /// </summary>
     private static readonly (double Degrees, double Tolerance)[] Steps =
     [
         .. Enumerable
@@ -33,7 +38,10 @@ internal readonly record struct DegreeGrid(ushort RuledOut, byte Fixes)
         int off = RuledOut;
         for (int k = Coarsest; k < Steps.Length; k++)
         {
-            double distance = Math.Max(Math.Abs(Math.IEEERemainder(latitude, Steps[k].Degrees)), Math.Abs(Math.IEEERemainder(longitude, Steps[k].Degrees)));
+            double distance = Math.Max(
+                Math.Abs(Math.IEEERemainder(latitude, Steps[k].Degrees)),
+                Math.Abs(Math.IEEERemainder(longitude, Steps[k].Degrees))
+            );
             off |= distance > Steps[k].Tolerance ? 1 << k : 0;
         }
 

@@ -18,7 +18,9 @@ internal readonly record struct Place(Vector3D Up)
     /// <summary>Latitude 0 and longitude 0, which many receivers report while they have no fix.</summary>
     public static Place Zero { get; } = new(new Vector3D(1, 0, 0));
 
-    /// <summary>Whether this is <see cref="Zero"/>, to the millimetre that a trip through a frame's metres surely keeps.</summary>
+    /// <summary>
+    /// Whether this is <see cref="Zero"/>, to the millimetre that a trip through a frame's metres surely keeps.
+    /// </summary>
     public bool IsZero => ChordTo(Zero) < 1e-3;
 
     public bool IsKnown => Up.Dot(Up) > 0;

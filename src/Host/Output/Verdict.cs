@@ -56,12 +56,17 @@ internal sealed class Verdict(Model model)
     /// <param name="restarts">The runs that began where a clock stepped back.</param>
     public IEnumerable<string> Lines(Estimator estimator, long restarts)
     {
-        (long readings, long rejected, long stale) = (tallies.Sum(tally => tally.Readings), tallies.Sum(tally => tally.Rejected), tallies.Sum(tally => tally.Stale));
+        (long readings, long rejected, long stale) = (
+            tallies.Sum(tally => tally.Readings),
+            tallies.Sum(tally => tally.Rejected),
+            tallies.Sum(tally => tally.Stale)
+        );
         if (readings == 0)
             yield break;
-        string where = rejected > 0 && tallies.Length > 1
-            ? $" ({Names(tallies.Where(tally => tally.Rejected > 0).OrderByDescending(tally => tally.Rejected), tally => $": {tally.Rejected:N0}")})"
-            : "";
+        string where =
+            rejected > 0 && tallies.Length > 1
+                ? $" ({Names(tallies.Where(tally => tally.Rejected > 0).OrderByDescending(tally => tally.Rejected), tally => $": {tally.Rejected:N0}")})"
+                : "";
         yield return $"verdict: {rejected:N0} of {readings:N0} readings rejected{where}, {stale:N0} stale, {jumps:N0} jump(s), "
             + $"{latest.Count + restarts:N0} run(s) of {latest.Count:N0} stream(s)";
         if (tallies.Where(tally => tally.Rejected > ManyRejected * tally.Readings).ToArray() is [_, ..] doubted)
@@ -84,15 +89,19 @@ internal sealed class Verdict(Model model)
         Tally[] judged = Array.FindAll(tallies, tally => tally.Count >= FewestInnovations && tally.Size > 0);
         if (judged is [])
             return ["there are too few readings to say whether they suit the model"];
-        string figures = $"size {judged.Average(tally => tally.Size):F2} of the expected, correlation {judged.Average(tally => tally.Correlation):F2}";
+        string figures =
+            $"size {judged.Average(tally => tally.Size):F2} of the expected, correlation {judged.Average(tally => tally.Correlation):F2}";
 
         // Training tunes the noise for the least error, which is not what makes innovations white.
         if (estimator.Validation is not null)
             return [$"the innovations have {figures}; if the training logs give other figures, this log is unlike them"];
         bool stated = model.Noise.Observation is not null || model.Noise.Process is not null || hasAccuracy;
-        bool IsCorrelated(Tally tally, int sign) => sign * tally.Correlation > Math.Max(LeastCorrelation, StandardErrors / Math.Sqrt(tally.Count));
+        bool IsCorrelated(Tally tally, int sign) =>
+            sign * tally.Correlation > Math.Max(LeastCorrelation, StandardErrors / Math.Sqrt(tally.Count));
         string Finding(Func<Tally, bool> shows, Func<Tally, string> figure, string fault, string advice) =>
-            Array.FindAll(judged, tally => shows(tally)) is [_, ..] some ? $"the innovations of {Names(some, figure)} {fault}: {advice}" : "";
+            Array.FindAll(judged, tally => shows(tally)) is [_, ..] some
+                ? $"the innovations of {Names(some, figure)} {fault}: {advice}"
+                : "";
         static string Size(Tally tally) => $" ({tally.Size:G2} times)";
         static string Correlation(Tally tally) => $" (correlation {tally.Correlation:F2})";
         string[] findings =
@@ -101,7 +110,9 @@ internal sealed class Verdict(Model model)
                 tally => tally.Size > SizeTolerance,
                 Size,
                 "are larger than the model expects, so the intervals are too narrow",
-                stated ? "raise the stated noise, or leave it out to have it found" : "check the model's dynamics, and the units of the times"
+                stated
+                    ? "raise the stated noise, or leave it out to have it found"
+                    : "check the model's dynamics, and the units of the times"
             ),
             Finding(
                 tally => stated && tally.Size < 1 / SizeTolerance,
@@ -114,14 +125,17 @@ internal sealed class Verdict(Model model)
                 Correlation,
                 "are not white, and lag behind the readings",
                 model.Noise.Process is not null ? "raise the stated process noise, or leave it out to have it found"
-                    : model.Dynamics.Order == 1 ? "the signal has a trend, which constant-velocity with a rate for each state would follow better"
+                    : model.Dynamics.Order == 1
+                        ? "the signal has a trend, which constant-velocity with a rate for each state would follow better"
                     : "the motion is smoother than the model's, or the sensor's errors last; a model with more of the physics would smooth more"
             ),
             Finding(
                 tally => IsCorrelated(tally, -1),
                 Correlation,
                 "are not white, and follow the readings' noise",
-                stated ? "raise the stated observation noise, or leave it out to have it found" : "if the sensor's noise is known, state it"
+                stated
+                    ? "raise the stated observation noise, or leave it out to have it found"
+                    : "if the sensor's noise is known, state it"
             ),
         ];
         return findings.Where(line => line.Length > 0).DefaultIfEmpty($"the innovations look as the model expects: {figures}");

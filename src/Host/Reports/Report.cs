@@ -9,7 +9,10 @@ using RtsNet.Streams.Trainer;
 
 namespace RtsNet.Streams.Host.Reports;
 
-/// <summary>One HTML page with no script and no other file. It keeps a bounded sample of the estimates, and escapes all that came from the user.</summary>
+/// <summary>
+/// One HTML page with no script and no other file. It keeps a bounded sample of the estimates, and escapes all that came from the
+/// user.
+/// </summary>
 internal sealed class Report(string title, Model model)
 {
     private const int MaxStreams = 4,
@@ -52,7 +55,10 @@ internal sealed class Report(string title, Model model)
         foreach (Estimates part in parts.Where(part => part.Count > 0))
         {
             (string, int) key = (part.Name, part.Rows.Run);
-            if (!streams.TryGetValue(key, out List<ShownRow>? rows) && !(streams.Count < MaxStreams && streams.TryAdd(key, rows = [])))
+            if (
+                !streams.TryGetValue(key, out List<ShownRow>? rows)
+                && !(streams.Count < MaxStreams && streams.TryAdd(key, rows = []))
+            )
                 continue;
             initialMeans[key] = part.Rows.InitialMean;
             for (int row = 0; row < part.Count && rows.Count < MaxRows; row++)

@@ -29,7 +29,11 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
                 model.States[1],
                 [
                     Path("raw", Mark.Dots, SvgChart.Orange, Reading),
-                    .. Rejected(rows, row => IsRejected(row, Reader(0)) || IsRejected(row, Reader(1)), row => (Reading(row, 0), Reading(row, 1))),
+                    .. Rejected(
+                        rows,
+                        row => IsRejected(row, Reader(0)) || IsRejected(row, Reader(1)),
+                        row => (Reading(row, 0), Reading(row, 1))
+                    ),
                     Path("truth", Mark.Dashes, SvgChart.Green, Truth),
                     Path("smoothed", Mark.Line, SvgChart.Blue, (row, i) => row.Mean[i]),
                 ]
@@ -52,11 +56,20 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
         foreach ((int j, string name) in model.Observations.Index())
         {
             double Residual(ShownRow row) =>
-                model.ObservationSpace.Minus(j, row.Observations[j], model.Observe.Evaluate(row.Mean, row.Inputs, model.Dt ?? 0)[j]);
+                model.ObservationSpace.Minus(
+                    j,
+                    row.Observations[j],
+                    model.Observe.Evaluate(row.Mean, row.Inputs, model.Dt ?? 0)[j]
+                );
             yield return OverTime(
                 $"residual of {name}",
                 [
-                    new Trace("reading less estimate", Mark.Dots, SvgChart.Orange, Thinned(rows, Residual).Select(row => (At(row), Residual(row)))),
+                    new Trace(
+                        "reading less estimate",
+                        Mark.Dots,
+                        SvgChart.Orange,
+                        Thinned(rows, Residual).Select(row => (At(row), Residual(row)))
+                    ),
                     .. Rejected(rows, row => IsRejected(row, j), row => (At(row), Residual(row))),
                 ]
             );
@@ -77,10 +90,17 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
             Observations = [.. row.Observations.Select((reading, j) => row.Weights?[j] == 0 ? double.NaN : reading)],
         };
 
-    private static bool IsRejected(ShownRow row, int observation) => observation >= 0 && row.Weights?[observation] < Diagnosis.RejectedBelow;
+    private static bool IsRejected(ShownRow row, int observation) =>
+        observation >= 0 && row.Weights?[observation] < Diagnosis.RejectedBelow;
 
-    /// <summary>No trace where no reading was rejected. Otherwise they are crosses, of which the first so many are drawn.</summary>
-    private static Trace[] Rejected(List<ShownRow> some, Func<ShownRow, bool> isRejected, Func<ShownRow, (double X, double Y)> point) =>
+    /// <summary>
+    /// No trace where no reading was rejected. Otherwise they are crosses, of which the first so many are drawn.
+    /// </summary>
+    private static Trace[] Rejected(
+        List<ShownRow> some,
+        Func<ShownRow, bool> isRejected,
+        Func<ShownRow, (double X, double Y)> point
+    ) =>
         some.Where(isRejected).Select(point).Where(at => !double.IsNaN(at.X + at.Y)).Take(Points).ToArray() is [_, ..] points
             ? [new Trace("rejected", Mark.Crosses, SvgChart.Red, points)]
             : [];
@@ -123,9 +143,7 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
     private int Reader(int state) => Array.IndexOf(model.ObservedStates, state);
 
     private double Reading(ShownRow row, int state) =>
-        Reader(state) is >= 0 and int j
-            ? model.StateSpace.Canonical(state, row.Observations[j])
-            : double.NaN;
+        Reader(state) is >= 0 and int j ? model.StateSpace.Canonical(state, row.Observations[j]) : double.NaN;
 
     private static double At(ShownRow row) => (double)row.Time.Seconds;
 
@@ -138,7 +156,12 @@ internal sealed class StreamCharts(Model model, List<ShownRow> shown)
             title,
             [
                 new Trace("95 % interval", Mark.Area, SvgChart.Blue, Edge(1).Concat(Edge(-1).Reverse())),
-                new Trace("raw", Mark.Dots, SvgChart.Orange, Thinned(some, row => Reading(row, i)).Select(row => (At(row), Reading(row, i)))),
+                new Trace(
+                    "raw",
+                    Mark.Dots,
+                    SvgChart.Orange,
+                    Thinned(some, row => Reading(row, i)).Select(row => (At(row), Reading(row, i)))
+                ),
                 .. Rejected(some, row => IsRejected(row, Reader(i)), row => (At(row), Reading(row, i))),
                 new Trace("truth", Mark.Dashes, SvgChart.Green, line.Select(row => (At(row), Truth(row, i)))),
                 new Trace("smoothed", Mark.Line, SvgChart.Blue, line.Select(row => (At(row), row.Mean[i]))),
