@@ -55,10 +55,13 @@ internal static class HiddenFixes
     {
         Series shown = track.Slice(0, 0);
         for (int row = 0; row < track.Count; row++)
+        {
             shown.AddRow(
                 track.Time(row),
                 IsHidden(track, row) ? [.. Enumerable.Repeat(double.NaN, track.Fields.Width)] : track.Row(row)
             );
+        }
+
         return shown;
     }
 

@@ -227,7 +227,10 @@ internal sealed class Mixture
                 random.NextDouble() >= (row == 0 && share > 0 ? 0.2 : share)
                 || (!crowded && edges.Exists(edge => edge < marks.Length && edge - row is > -3 and < 6))
             )
+            {
                 continue;
+            }
+
             double[] errors = Array.ConvertAll(readings, _ => size * Signed(1, 3));
             for (int end = Math.Min(marks.Length, row + random.Next(1, longest + 1)); row < end; row++)
             {

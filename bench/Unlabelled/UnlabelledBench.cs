@@ -46,11 +46,13 @@ internal static class UnlabelledBench
                 skipsRepeats: name == "aircraft"
             );
             foreach ((int k, int percentile) in HiddenFixes.Percentiles.Index())
+            {
                 figures.AtMost(
                     $"{name}_p{percentile}_m",
                     ours[k],
                     (1.05 * figures.Add($"{name}_line_p{percentile}_m", line[k])) + 1
                 );
+            }
         }
     }
 }

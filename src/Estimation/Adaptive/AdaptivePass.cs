@@ -175,10 +175,12 @@ internal sealed class AdaptivePass
             double process = shaped || !driven.Contains(i) ? 1 : Math.Sqrt(scales[i] / per / Math.Pow(10, parity)),
                 jump = (order == 0 && !model.IsBias(i)) || i < model.Dynamics.Axes ? scales[i] : 0;
             for (int t = 1; t <= blocks[lane].Steps; t++)
+            {
                 (blocks.Steps[t, fields.ProcessScale.Offset + i, lane], blocks.Steps[t, fields.Jump.Offset + i, lane]) = (
                     process,
                     jump
                 );
+            }
         }
 
         // Parity goes with the readings' variance, and in a kinematic model with the interval to the power 1 − 2·order.
@@ -230,10 +232,13 @@ internal sealed class AdaptivePass
                 // The best sensor that reads a state directly sets the error that lasts.
                 double lasting = double.NaN;
                 foreach (int j in observations)
+                {
                     lasting =
                         model.ObservedStates[j] == i
                             ? double.MinNumber(lasting, sensors[j].Lasting[t] + Undetectable(j, t))
                             : lasting;
+                }
+
                 aside[t, sensors.Length + i, lane] = double.MaxNumber(lasting, 0);
             }
 

@@ -186,9 +186,12 @@ internal sealed class HypothesisSearch
             Branch(choices.AsSpan(t * slots, slots));
             LoadStep(t, lane, sensors);
             for (int vector = 0; vector * Wide.Count < slots; vector++)
+            {
                 together.Run(
                     new(settings, step[0], excess[0], modes[vector], Before: current[vector], After: next[vector], noise[0])
                 );
+            }
+
             (current, next) = (next, current);
             if (t == blocks.CarryStep(lane) && !carried.IsEmpty)
                 Save(carried);

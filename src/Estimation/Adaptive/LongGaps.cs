@@ -33,9 +33,12 @@ internal static class LongGaps
         {
             (double squares, int count) = (0, 0);
             for (int t = 1; t <= blocks[lane].Steps; t++)
+            {
                 (squares, count) = IsObserved(t)
                     ? (squares + Math.Pow(estimates[t, velocity, lane], 2), count + 1)
                     : (squares, count);
+            }
+
             for (int t = 1, last = 0; t <= blocks[lane].Steps && squares > 0; t++)
             {
                 if (!IsObserved(t))

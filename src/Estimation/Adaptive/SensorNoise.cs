@@ -252,10 +252,12 @@ internal sealed class SensorNoise(Model model, BlockLanes blocks, int j)
             time += blocks.Steps[t, fields.Dt.Offset, lane];
             end += end < count && steps[end] == t ? 1 : 0;
             if (At(t, fields.Present, lane) > 0)
+            {
                 (run, previous) = (
                     At(t, fields.Observed, lane) == previous ? Math.Min(run + 1, SettledRun) : 1,
                     At(t, fields.Observed, lane)
                 );
+            }
         }
 
         int kept = Math.Min(end, Window);

@@ -140,8 +140,11 @@ internal sealed class StaleFixes
                 }
 
                 if (square == 0)
+                {
                     holds[^1] = holds[^1] with { LastStep = t, Until = time, Repeats = holds[^1].Repeats + 1 };
+                }
                 else
+                {
                     holds.Add(
                         new Hold
                         {
@@ -150,6 +153,7 @@ internal sealed class StaleFixes
                             Move = Math.Sqrt(square),
                         }
                     );
+                }
             }
 
             if (t != blocks.CarryStep(lane))
@@ -169,8 +173,11 @@ internal sealed class StaleFixes
         if (model.Repeats == RepeatRule.Stale)
             return true;
         if (k == holds.Count - 1)
+        {
             return !(holds[k].Move <= GridSteps * grid)
                 && (holds[k].Repeats <= FewRepeats || holds[k].Until - holds[k].Since <= LongHold * Duration(k - 1));
+        }
+
         double pace = double.MaxNumber(Speed(k - 1), Speed(k + 1));
         return holds[k + 1].Move > GridSteps * grid
             && (

@@ -59,7 +59,10 @@ internal sealed class Report(string title, Model model)
                 !streams.TryGetValue(key, out List<ShownRow>? rows)
                 && !(streams.Count < MaxStreams && streams.TryAdd(key, rows = []))
             )
+            {
                 continue;
+            }
+
             initialMeans[key] = part.Rows.InitialMean;
             for (int row = 0; row < part.Count && rows.Count < MaxRows; row++)
             {
