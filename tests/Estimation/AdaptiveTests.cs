@@ -181,6 +181,7 @@ public class AdaptiveTests : ServiceWorkspace
             double[] noise = Noise(120);
             var stream = new Series(model);
             for (int t = 0; t < 30; t++)
+            {
                 stream.Add(
                     t,
                     [
@@ -189,6 +190,8 @@ public class AdaptiveTests : ServiceWorkspace
                             .Select((range, k) => range + (0.01 * noise[(4 * t) + k])),
                     ]
                 );
+            }
+
             var found = Estimator.FromModel(model).Smooth(stream).Mean(15);
             Assert.InRange(double.Hypot(found[0] - (6 * x), found[1] - (6 * y)), 0, 0.2);
         }

@@ -85,7 +85,10 @@ public partial class FloorTests
         while (
             uses.Find(use => !uses.Exists(next => next.From == use.To) || !uses.Exists(last => last.To == use.From)) is { } loose
         )
+        {
             uses.Remove(loose);
+        }
+
         return uses;
     }
 

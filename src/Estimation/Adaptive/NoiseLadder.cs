@@ -8,6 +8,12 @@ namespace RtsNet.Streams.Estimation.Adaptive;
 /// </summary>
 internal readonly record struct Rung(int Level, int Share);
 
+/// <summary>Where a subsystem's ladder stands at a step, in decades above the tuning's process noise.</summary>
+/// <param name="Parity">See <see cref="NoiseLadder"/>.</param>
+/// <param name="Motion">The level that the readings' differences call for.</param>
+/// <param name="IsMeasured">Whether the readings' noise is measured, and not stated.</param>
+internal readonly record struct Footing(double Parity, double Motion, bool IsMeasured);
+
 /// <summary>
 /// The levels of noise that a subsystem's hypotheses try. The process noise runs from far below to far above the level at
 /// which it shows in one step as much as the readings' noise does. That level is called parity, and moves with the readings.
@@ -98,7 +104,7 @@ internal sealed class NoiseLadder
 
     /// <summary>A fitted level is likelier at first, but never by more than it costs to switch.</summary>
     public double StartCost(Rung rung) =>
-        hasPrior ? Math.Min(EventCosts.Switch, 2 * ((spacing * Math.Abs(rung.Level)) + Math.Abs(Math.Log10(Share(rung))))) : 0;
+        hasPrior ? Math.Min(EventCosts.Switch, 2 * ((spacing * Math.Abs(rung.Level)) + Math.Abs(Math.Log10(shares[rung.Share])))) : 0;
 
     public double SwitchCost(Rung from, Rung to) =>
         from == to
@@ -107,19 +113,23 @@ internal sealed class NoiseLadder
                 + EventCosts.Switch
                 + (EventCosts.SwitchPerDecade * spacing * (Math.Abs(from.Level - to.Level) + Math.Abs(from.Share - to.Share)));
 
-    /// <summary>The factor on the standard deviation of the process noise.</summary>
-    public double ProcessScale(Rung rung) => Math.Pow(10, rung.Level * spacing / 2);
-
-    public double Share(Rung rung) => shares[rung.Share];
+    /// <summary>The factors on the standard deviations of the process noise and of the readings.</summary>
+    public (double Process, double Reading) Scales(Rung rung, Footing footing) =>
+        (
+            Math.Pow(10, rung.Level * spacing / 2),
+            footing.IsMeasured ? Math.Sqrt(shares[rung.Share] * SafeShare(rung, footing)) : 1
+        );
 
     /// <summary>
     /// The share of the readings' variance that the means may count on. Near the ambiguous level the process noise alone would
     /// make the readings this rough, so the sensor may be far better than it looks, and smoothing would spoil it. Well above that
     /// level the motion is evidently smoother than the model's. The standard deviations always allow for the whole variance.
     /// </summary>
-    public double SafeShare(Rung rung, double parity)
+    public double SafeShare(Rung rung, Footing footing)
     {
-        double ratio = Math.Pow(10, (rung.Level * spacing) - parity) / ambiguous;
+        if (!footing.IsMeasured)
+            return 1;
+        double ratio = Math.Pow(10, (rung.Level * spacing) - footing.Parity) / ambiguous;
         return double.MinNumber(1, (1 / (1 + Math.Pow(ratio, 4))) + (1 / (1 + Math.Pow(FarAbove / ratio, 2))));
     }
 }
