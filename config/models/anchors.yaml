@@ -2,6 +2,8 @@
 state: [x, y, vx, vy]
 inputs: [anchor1_x, anchor1_y, anchor2_x, anchor2_y, anchor3_x, anchor3_y, anchor4_x, anchor4_y]
 define:
+  link_error: 0.2    # metres, from antenna delays and reflections
+  link_memory: 100    # seconds
   tag: vec(x, y)
 dynamics:
   kinematic: constant-velocity
@@ -11,4 +13,4 @@ observe:
   range3: norm(tag - vec(anchor3_x, anchor3_y))
   range4: norm(tag - vec(anchor4_x, anchor4_y))
 bias:
-  range*: {std: 0.15, time: 60}    # antenna delays and reflections
+  range*: {std: link_error, time: link_memory}

@@ -1,6 +1,6 @@
 # A 9-axis IMU: a gyroscope in rad/s, an accelerometer in m/s² and a magnetometer in any unit, on right-handed axes.
 # The quaternion turns the sensor's frame into east, magnetic north, up.
-state: [qw, qx, qy, qz, drift_east, drift_north, log_field, dip]
+state: [qw, qx, qy, qz, drift_east, drift_north, drift_up, log_field, dip, age]
 inputs: [gyr_x, gyr_y, gyr_z, acc_x, acc_y, acc_z, mag_x, mag_y, mag_z]
 define:
   acc_lag: 0.0098    # seconds by which the accelerometer trails the gyroscope
@@ -15,14 +15,21 @@ define:
   mag: vec(mag_x, mag_y, mag_z)
   force: rotate(q, rotate(turn(gyr*(dt - acc_lag)), acc))
   up: rotate(q, acc)
+  tilt: up/(norm(acc) + up.z + 1e-30)
   field: rotate(q, rotate(turn(-gyr*mag_lag), mag))
   strength_error: log(norm(mag) + 1e-30) - log_field
   dip_error: atan2(-field.z, norm(vec(field.x, field.y))) - dip
+  wander: 1.6e-5 + 4e-6*dot(gyr, gyr)    # rad²/s
+  unsettled: exp(-age/1.5)    # a start in motion misjudges which way is up, so what followed from it must be let go
   per_row: 1/max(dt, 0.001)
   doubt: (1 + 1000*(strength_error^2 + dip_error^2))*per_row    # a field unlike the usual one is disturbed
 dynamics:
   - {state: [qw, qx, qy, qz], rotation: gyr}
-  - next: {drift_east: drift_east + dt*force.x, drift_north: drift_north + dt*force.y}
+  - next:
+      drift_east: drift_east + dt*force.x
+      drift_north: drift_north + dt*force.y
+      drift_up: drift_up + dt*(force.z - 9.81)
+      age: age + dt
   - {state: [log_field, dip], kinematic: random-walk}
 bias:
   gyr_*: {std: gyr_bias, time: gyr_memory}
@@ -30,21 +37,24 @@ bias:
 assume:
   still_east: drift_east    # a tilt would add up to a velocity, which is what levels the estimate
   still_north: drift_north
+  still_up: drift_up
   north: atan2(field.x, field.y)
   usual_strength: strength_error
   usual_dip: dip_error
-  level_east: atan2(up.x, up.z)    # these two only give the start
-  level_north: atan2(up.y, up.z)
-angles: {north: radians, level_east: radians, level_north: radians}
+  level_east: tilt.x    # these two only give the start
+  level_north: tilt.y
+angles: {north: radians}
 noise:
   process:
-    qx, qy, qz: 1.6e-5 + 4e-6*dot(gyr, gyr)
-    log_field, dip: 1e-6
+    qx, qy: wander + 0.01*unsettled
+    qz: wander + unsettled
+    log_field: 1e-6
+    dip: 1e-6 + unsettled
   inputs: {acc_*: 0.01}
   observation:
     still_*: 0.05*per_row
     north: 0.01*doubt
-    usual_*: 0.1*doubt
-    level_*: 1e6
+    usual_*: 2.5*doubt
+    level_*: 1e12
   tails: gaussian
-initial: {variance: [0, 0.1, 0.1, 0.1, 1, 1, 0.01, 0.01]}
+initial: {variance: [0, 0.1, 0.1, 0.1, 1, 1, 1, 0.01, 0.01, 0]}

@@ -2,7 +2,11 @@
 # The heading is in radians, from the x axis towards the y axis.
 state: [x, y]
 inputs: [v_left, v_right, heading]
-define:
+define:    # A receiver smooths its own fixes, which hides their errors from a fit. So these are stated.
+  gps_error: 10    # metres
+  gps_memory: 30    # seconds
+  compass_error: 0.15    # radians
+  compass_memory: 200
   speed: (v_left + v_right)/2
 dynamics:
   next:
@@ -12,5 +16,6 @@ observe:
   gps_x: x
   gps_y: y
 bias:
-  heading: {std: 0.1, time: 200}
-  gps_x, gps_y: {std: 5, time: 60}
+  heading: {std: compass_error, time: compass_memory}
+  gps_x, gps_y: {std: gps_error, time: gps_memory}
+noise: {process: 0.1*dt, observation: 4, tails: heavy}

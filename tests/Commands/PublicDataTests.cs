@@ -132,6 +132,17 @@ public class PublicDataTests : Workspace
         Assert.All(ours.Zip(line), pair => Assert.InRange(pair.First, 0, (1.05 * pair.Second) + 1));
     }
 
+    /// <summary>With no biases it is 22.7 dB, and the intervals hold for 4 % of the rows.</summary>
+    [DataFact]
+    public async Task With_biases_and_no_labels_the_intervals_of_wheels_and_gps_mostly_hold()
+    {
+        string log = PublicData.File("real/nclt-fusion", "test.csv.gz");
+        using var json = JsonDocument.Parse((await Succeed("evaluate", log, "--model", PathOf("wheels"), "--json")).Output);
+        var smoothed = json.RootElement.GetProperty("results").EnumerateArray().Last();
+        Assert.InRange(smoothed.GetProperty("mse_db").GetDouble(), 0, 22.7);
+        Assert.InRange(smoothed.GetProperty("coverage_95").GetDouble(), 0.7, 1);
+    }
+
     private static async Task<Dictionary<string, double>> Evaluate(string set, params string[] options)
     {
         using var json = JsonDocument.Parse(

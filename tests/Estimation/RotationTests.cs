@@ -67,6 +67,25 @@ public class RotationTests
     }
 
     [Fact]
+    public void An_imu_at_rest_starts_right_however_it_lies()
+    {
+        var model = Load("orientation");
+        var estimator = Estimator.FromModel(model);
+        double[] Seen(Vector3 vector, Quaternion q) => Parts(new(Vector3.Transform(vector, Quaternion.Conjugate(q)), 0))[1..];
+
+        // Half lie nearly along the axes, as on a desk.
+        foreach (var (k, draw) in Noise(4 * 200).Chunk(4).Index())
+        {
+            float[] parts = [.. draw.Select(part => (float)(k % 2 == 0 ? part : Math.Round(part) + (0.01 * part)))];
+            var truth = Quaternion.Normalize(new(parts[0], parts[1], parts[2], parts[3]));
+            var series = new Series(model);
+            double[] inputs = [0, 0, 0, .. Seen(new(0, 0, 9.81f), truth), .. Seen(new(0, 15, -40), truth)];
+            series.Add(0, new double[model.Observations.Count], inputs);
+            Assert.InRange(model.StateSpace.Rotations[0].Angle(0, estimator.Smooth(series).Mean(0), Parts(truth)), 0, 1e-3);
+        }
+    }
+
+    [Fact]
     public void Training_is_the_same_whatever_the_labels_signs()
     {
         var streams = Simulate(Known, 10, 60);

@@ -96,6 +96,7 @@ internal static class StartSearch
             }
         }
 
+        model.StateSpace.Normalise(mean);
         for (int iteration = 0; ; iteration++)
         {
             double[] slopes = model.ObserveJacobian.Evaluate(mean, inputs, dt);
@@ -118,6 +119,7 @@ internal static class StartSearch
             if (better is null || iteration == MaxIterations)
                 return residual.PointwiseMultiply(weights).L1Norm();
             better.CopyTo(mean, 0);
+            model.StateSpace.Normalise(mean);
         }
     }
 

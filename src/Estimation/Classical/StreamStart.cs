@@ -99,14 +99,14 @@ internal static class StreamStart
                     mean[rate] = openings[j].Rate;
             }
 
-            Normalise(model, mean);
+            model.StateSpace.Normalise(mean);
             mean.CopyTo(state.Belief, 0);
             state.NetworkRunning = false;
         }
 
         if (!isNew)
             return;
-        Normalise(model, mean);
+        model.StateSpace.Normalise(mean);
         double[] covariance = ModelNoise.OfStart(
             model,
             (stated ? model.InitialVariance : null)
@@ -116,12 +116,6 @@ internal static class StreamStart
         double[] belief = [.. mean, .. fields.Entries.Select(entry => covariance[(entry.Row * m) + entry.Column])];
         belief.CopyTo(state.Belief, 0);
         state.Begin(free.AsSpan(..^model.Biases.Length).Contains(false) ? FirstStep(model) : 0, free.Contains(true));
-    }
-
-    private static void Normalise(Model model, double[] mean)
-    {
-        foreach (Rotation rotation in model.StateSpace.Rotations)
-            rotation.Normalise(mean);
     }
 
     /// <summary>

@@ -48,10 +48,16 @@ internal sealed record Manifold(double[] Periods)
     /// </summary>
     public void Project(Span<double> point)
     {
-        foreach (Rotation rotation in Rotations)
-            rotation.Normalise(point);
+        Normalise(point);
         foreach ((int i, double min, double max) in Bounds)
             point[i] = Math.Clamp(point[i], min, max);
+    }
+
+    /// <summary>Gives each quaternion length 1.</summary>
+    public void Normalise(Span<double> point)
+    {
+        foreach (Rotation rotation in Rotations)
+            rotation.Normalise(point);
     }
 
     /// <summary>

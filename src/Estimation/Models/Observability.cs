@@ -1,4 +1,5 @@
 using MathNet.Numerics.LinearAlgebra;
+using RtsNet.Streams.Estimation.Expressions;
 
 namespace RtsNet.Streams.Estimation.Models;
 
@@ -59,6 +60,12 @@ internal static class Observability
                 Add(span[k] * change, (span[k].PointwiseAbs() * change.PointwiseAbs()).L2Norm());
         }
 
-        return [.. model.States.Take(size).Where((_, i) => 1 - span.Sum(known => known[i] * known[i]) > LeastUnknown)];
+        // A state that starts known and takes no noise, such as a clock, needs no readings.
+        bool IsGiven(int i) =>
+            model.InitialVariance?[i * (m + 1)] == 0
+            && !model.HasProcessNoise(i, i)
+            && new Graph([model.Dynamics.Next.Outputs[i]]).Variables(ModelFunction.State).All(read => read == i);
+        bool IsUnknown(int i) => !IsGiven(i) && 1 - span.Sum(known => known[i] * known[i]) > LeastUnknown;
+        return [.. model.States.Take(size).Where((_, i) => IsUnknown(i))];
     }
 }

@@ -26,7 +26,9 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
         {
             (LabelledError error, var guess) = (ErrorOn(form, sample), new NoiseGuess(form, pieces));
             Tuning start = guess.Start(ObservationVariances(form, pieces, guess)),
-                tuned = new Tuner(ErrorOn(form, pieces), guess.TypicalStep, cancellation).Tune(start).Best;
+                tuned = form.StateSpace.Rotations is not [] && Tuning.StatedBy(form) is { } stated
+                    ? Rebalanced(stated.Fixed, error)
+                    : new Tuner(ErrorOn(form, pieces), guess.TypicalStep, cancellation).Tune(start).Best;
             foreach (Tuning tuning in new[] { Tuning.StatedBy(form)?.Fixed, tuned }.OfType<Tuning>())
                 rivals.Add((new Estimator(form, tuning), error.Cost(tuning)));
         }
@@ -85,6 +87,14 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
 
     private static bool IsLinear(Model model) =>
         model.Dynamics.IsLinear && !model.ObserveJacobian.Graph.Reads(ModelFunction.State);
+
+    /// <summary>A rotation hardly settles within a short piece, so its stated noise is only rescaled, on the long runs.</summary>
+    private Tuning Rebalanced(Tuning stated, LabelledError error)
+    {
+        var search = new TuningSearch(error.Cost, stated, cancellation);
+        search.Climb([TuningSearch.Process(), TuningSearch.Observation()], LabelledError.LeastComponentGain, 0.5, 0.25);
+        return search.Best;
+    }
 
     /// <summary>
     /// Tuning takes short pieces, for speed. Biases and rotations are found slowly, so long runs must bear it out.
