@@ -48,8 +48,8 @@ public sealed class Estimator
     public static Estimator Load(string path) => Read(InputFile.ReadAll(path, WeightsFile.MaxMiB), path);
 
     /// <summary>
-    /// The classical smoother of a model. Noise that the model leaves out adapts to each stream. Its prior is fitted to the
-    /// sample's observations by likelihood; with no sample there is none.
+    /// The classical smoother of a model. Noise that the model leaves out adapts to each stream. Its prior and the model's
+    /// parameters are fitted to the sample's observations by likelihood. With no sample there is no prior, and they stay.
     /// </summary>
     /// <exception cref="InputException">The model leaves f or h to be fitted, which takes labels.</exception>
     public static Estimator FromModel(Model model, params IReadOnlyList<Series> sample)
@@ -57,7 +57,9 @@ public sealed class Estimator
         model.RequireFit();
         return new Estimator(
             model,
-            Tuning.StatedBy(model) ?? NoisePrior.Fit(model, [.. sample.Select(series => Development.Of(model, series))])
+            NoisePrior.IsNeeded(model)
+                ? NoisePrior.Fit(model, [.. sample.Select(series => Development.Of(model, series))]).Tuning
+                : Tuning.StatedBy(model)!
         );
     }
 

@@ -15,6 +15,7 @@ internal static class Cli
         {
             new DemoCommand(terminal),
             new InitCommand(terminal),
+            new FitCommand(terminal),
             new TrainCommand(terminal),
             new SmoothCommand(terminal),
             new EvaluateCommand(terminal),

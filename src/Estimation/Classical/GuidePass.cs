@@ -87,6 +87,13 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
         }
     }
 
+    /// <summary>Fills in <see cref="Filtered"/> alone, with no reweighting.</summary>
+    public void FilterBeliefs()
+    {
+        Start();
+        Forward(Chosen.Filter, 1, blocks.Length);
+    }
+
     /// <summary>After a pass: see <see cref="GuidePrograms.Likelihood"/>. The table is valid until the next measurement.</summary>
     public LaneTable<double> Likelihood(int steps) => Measure(likelihood, steps);
 

@@ -89,7 +89,7 @@ internal sealed class KalmanEquations(Model form, Port settings)
     {
         ExprMatrix gain = innovation.Covariance.Factor().SolveRight(predicted.Covariance * innovation.Sensitivity.Transposed);
         if (Math.Max(m, n) > SequentialUpdate.LargestJoint)
-            return (SequentialUpdate.Of(predicted, innovation), gain);
+            return (SequentialUpdate.Of(predicted, innovation).Filtered, gain);
         ExprMatrix kept = ExprMatrix.Identity(m) - (gain * innovation.Sensitivity);
         var filtered = new Belief(
             Manifold.Plus(predicted.Mean, gain * ExprMatrix.Column(innovation.Value)),

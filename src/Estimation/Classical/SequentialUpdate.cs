@@ -14,7 +14,11 @@ internal static class SequentialUpdate
     /// </summary>
     public const int LargestJoint = 12;
 
-    public static Belief Of(Belief predicted, KalmanEquations.Innovation innovation)
+    /// <summary>The updated belief. The readings' residuals and inverse variances are L⁻¹·Δy and D⁻¹ of S = L·D·Lᵀ.</summary>
+    public static (Belief Filtered, Expr[] Residuals, Expr[] InversePivots) Of(
+        Belief predicted,
+        KalmanEquations.Innovation innovation
+    )
     {
         int m = predicted.Mean.Rows;
         ExprMatrix.Factors noise = innovation.Noise.Factor();
@@ -22,6 +26,7 @@ internal static class SequentialUpdate
             moved = [.. Enumerable.Repeat(Expr.Zero, m)];
         Expr[][] columns = [.. innovation.Sensitivity.Transposed.Entries.Chunk(values.Length).Select(noise.Decorrelate)];
         ExprMatrix covariance = predicted.Covariance;
+        (Expr[] residuals, Expr[] inverses) = (new Expr[values.Length], new Expr[values.Length]);
         for (int j = 0; j < values.Length; j++)
         {
             // p = P·hᵀ and k = p/(h·p + r).
@@ -29,7 +34,8 @@ internal static class SequentialUpdate
                 p = (covariance * ExprMatrix.Column(h)).Entries;
             Expr r = Expr.InverseOrZero(noise.InversePivots[j]),
                 residual = values[j] - Vectors.Dot(h, moved);
-            Expr[] k = Vectors.Scale(ExprMatrix.InversePivot(Vectors.Dot(h, p) + r, innovation.Covariance[j, j]), p);
+            (residuals[j], inverses[j]) = (residual, ExprMatrix.InversePivot(Vectors.Dot(h, p) + r, innovation.Covariance[j, j]));
+            Expr[] k = Vectors.Scale(inverses[j], p);
             moved = [.. moved.Zip(k, (sum, gain) => sum + (gain * residual))];
 
             // The Joseph form: W = P − k·pᵀ, and then P = W − (W·hᵀ − r·k)·kᵀ.
@@ -38,6 +44,6 @@ internal static class SequentialUpdate
             covariance = ExprMatrix.Symmetric(m, (a, b) => kept[a, b] - (left[a] * k[b]));
         }
 
-        return new Belief(Manifold.Plus(predicted.Mean, ExprMatrix.Column(moved)), covariance);
+        return (new Belief(Manifold.Plus(predicted.Mean, ExprMatrix.Column(moved)), covariance), residuals, inverses);
     }
 }

@@ -7,8 +7,11 @@ using RtsNet.Streams.Estimation.Smoothing;
 namespace RtsNet.Streams.Estimation.Fitting;
 
 /// <summary>The smoother's error against ground truth, in dB with each state counted alike, at the window that will be served.</summary>
-internal sealed class LabelledError(Model model, Series[] sample, Window window, bool allowsJumps) : ITuningObjective
+internal sealed class LabelledError(Model model, Series[] sample, Window window, bool allowsJumps)
 {
+    /// <summary>The least gain that counts for any move.</summary>
+    public const double Gain = 0.005;
+
     /// <summary>The least gain for a setting of its own, and for heavy tails or jumps, which also cost time.</summary>
     public const double LeastComponentGain = 0.03,
         TailsGain = 0.1;
@@ -18,16 +21,12 @@ internal sealed class LabelledError(Model model, Series[] sample, Window window,
 
     private readonly ParallelSmoother smoother = new(Method.Rts, window);
 
-    public double Gain => 0.005;
+    public Model Model => model;
 
+    public bool AllowsJumps => allowsJumps;
+
+    /// <summary>The least gain for which one variance is set apart from the others.</summary>
     public double ComponentGain { get; } = LeastComponentGain + (Optimism / sample.Sum(piece => piece.LabelledRows().Length));
-
-    public Tunable Settings =>
-        Tunable.Process
-        | Tunable.Observation
-        | Tunable.Tails
-        | (model.Dynamics.CanLookBack ? Tunable.Latency : Tunable.None)
-        | (allowsJumps ? Tunable.Jumps : Tunable.None);
 
     public double Cost(Tuning tuning) => Score.Of("", model, smoother.Smooth(new SmootherSetup(model, tuning), sample)).BalancedDb;
 }

@@ -1,16 +1,23 @@
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Expressions;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Smoothing;
 
 namespace RtsNet.Streams.Estimation.Fitting;
 
-/// <summary>Fits the noise that a model leaves out to observations alone. Each stream then adapts it, from this level as its prior.</summary>
+/// <summary>
+/// Fits a model's parameters, and the noise that it leaves out, to observations alone. Each stream then adapts the noise,
+/// from this level as its prior.
+/// </summary>
 internal static class NoisePrior
 {
     /// <summary>The rows of the sample, and of one piece of it. They give a variance to a few per cent.</summary>
     private const int SampleRows = 16_000,
         PieceRows = 500;
+
+    /// <summary>A parameter such as a frequency is known the better the longer a piece is.</summary>
+    private const int PieceRowsWithParameters = 2000;
 
     /// <summary>The share of rows with an outlier or a jump beyond which the tails are called heavy. Gaussian noise gives a quarter of it.</summary>
     private const double HeavyShare = 0.003;
@@ -18,12 +25,34 @@ internal static class NoisePrior
     /// <summary>Fewer readings for each state than this cannot show the noise.</summary>
     private const int FewestReadings = 3;
 
-    public static Tuning Fit(Model model, IReadOnlyList<Series> streams)
+    /// <summary>Whether a model leaves anything to a sample.</summary>
+    public static bool IsNeeded(Model model) => model.Parameters is not [] || Tuning.StatedBy(model) is null;
+
+    public static int FewestRows(Model model) => (FewestReadings * model.States.Count) + model.Parameters.Count;
+
+    /// <param name="model">The model.</param>
+    /// <param name="streams">Its rows.</param>
+    /// <param name="keepsBiases">
+    /// Whether a bias's size and time stay as stated. A slow bias looks like motion, so the likelihood can lose one that is
+    /// there, and the intervals would go with it.
+    /// </param>
+    public static Result Fit(Model model, IReadOnlyList<Series> streams, bool keepsBiases = true)
     {
-        Series[] sample = Sample.Take(streams, Sample.Budget(model, SampleRows), PieceRows, Sample.Observed);
-        Tuning unfitted = Tuning.Unfitted(model) with { Step = new NoiseGuess(model, sample).NominalStep };
-        if (sample.Sum(piece => piece.Count) < FewestReadings * model.States.Count)
-            return unfitted;
+        int[] free = [.. Enumerable.Range(0, model.Parameters.Count).Except(keepsBiases ? OfBiases(model) : [])];
+        int longest = model.Parameters is [] ? PieceRows : PieceRowsWithParameters;
+        Series[] sample = Sample.Take(streams, Sample.Budget(model, SampleRows), longest, Sample.Observed);
+        int rows = sample.Sum(piece => Enumerable.Range(0, piece.Count).Count(piece.IsObserved));
+        var rough = new NoiseGuess(model, sample);
+        Tuning unfitted = Tuning.Unfitted(model) with { Step = rough.NominalStep };
+        if (rows < FewestRows(model))
+            return new(unfitted, Fit: null, rows, Events: 0);
+
+        // With parameters that are far off, the screening would take good readings for outliers.
+        if (free is not [])
+        {
+            var first = LikelihoodFit.Run(model, sample, rough.Start(rough.Variances), new(free, rough.Floors), shoots: true);
+            model = model.WithValues(first.Best.Parameters);
+        }
 
         // The adaptive smoother needs no fit, so it can clear the sample of what would spoil one.
         Estimates[] screened = new ParallelSmoother(Method.Rts, Window.FullHorizon).Smooth(new SmootherSetup(model, unfitted) { Diagnoses = true }, sample);
@@ -34,8 +63,9 @@ internal static class NoisePrior
         Subsystem[] subsystems = GuidePrograms.Of(model).Belief.Subsystems;
         bool standAlone = model.Noise.Observation is null && subsystems.All(subsystem => subsystem.Observations.Length <= 1);
         double slow = standAlone ? Variogram.SlowErrorFactor(model, sample) : 1;
-        var likelihood = new Likelihood(model, clean, guess.Floors) { KeepsObservation = slow > 1 };
-        Tuning fitted = new Tuner(likelihood, guess.TypicalStep).Tune(guess.Start([.. guess.Variances.Select(variance => slow * variance)])).Best;
+        Tuning start = guess.Start([.. guess.Variances.Select(variance => slow * variance)]);
+        var fit = LikelihoodFit.Run(model, clean, start, new(free, slow > 1 ? null : guess.Floors), shoots: false);
+        Tuning fitted = fit.Best;
 
         // The fit can tell a reading's noise from its roughness where dynamics predict it, or other sensors check it.
         double[] shares = [.. Covariances.Diagonal(fitted.Observation).Zip(guess.Variances, (noise, rough) => Math.Max(noise / rough, 1e-6))];
@@ -46,12 +76,17 @@ internal static class NoisePrior
         }
 
         int events = screened.Sum(piece => Enumerable.Range(0, piece.Count).Count(row => HasEvent(piece, row)));
-        return fitted with
+        Tuning tuning = fitted with
         {
             Rounds = model.Noise.HeavyTails ?? events > HeavyShare * sample.Sum(piece => piece.Count * model.Observations.Count) ? Tuning.DefaultRounds : 0,
             Adaptation = unfitted.Adaptation is null ? null : new Adaptation(new SensorPrior(guess.Variances, shares)),
         };
+        return new(tuning, fit, rows, events);
     }
+
+    /// <summary>The parameters that set a bias's size or time.</summary>
+    public static int[] OfBiases(Model model) =>
+        new Graph([.. model.Biases.SelectMany(bias => new[] { bias.Deviation, bias.Decay })]).Variables(ModelFunction.Parameter);
 
     private static bool HasEvent(Estimates piece, int row) =>
         piece.Diagnosis is { } diagnosis
@@ -77,4 +112,10 @@ internal static class NoisePrior
 
         yield return part;
     }
+
+    /// <param name="Tuning">What to smooth with.</param>
+    /// <param name="Fit">Null where the rows were too few.</param>
+    /// <param name="Rows">The rows with readings in the sample.</param>
+    /// <param name="Events">Those among them with an outlier or a jump.</param>
+    internal sealed record Result(Tuning Tuning, LikelihoodFit? Fit, int Rows, int Events);
 }

@@ -3,41 +3,11 @@ using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Fitting;
 
-/// <summary>What a <see cref="Tuner"/> lowers, and which settings it can judge.</summary>
-internal interface ITuningObjective
-{
-    /// <summary>The least gain that counts for any move.</summary>
-    double Gain { get; }
-
-    /// <summary>The least gain for which one variance is set apart from the others.</summary>
-    double ComponentGain { get; }
-
-    Tunable Settings { get; }
-
-    /// <summary>NaN where the tuning is not allowed.</summary>
-    double Cost(Tuning tuning);
-}
-
-/// <summary>The settings that an objective leaves to the tuner.</summary>
-[Flags]
-internal enum Tunable
-{
-    None = 0,
-    Process = 1,
-    Observation = 2,
-
-    /// <summary>Both noises together. The means do not change with it, so only a likelihood can judge it.</summary>
-    Scale = 4,
-    Latency = 8,
-    Tails = 16,
-    Jumps = 32,
-}
-
-/// <summary>Tunes the classical smoother: by the likelihood where there are no labels, and by the error where there are.</summary>
+/// <summary>Tunes the classical smoother by its error against labels.</summary>
 /// <param name="objective">What to lower.</param>
 /// <param name="typicalStep">The time between rows, which is the unit of the latency.</param>
 /// <param name="cancellation">Ends the search with the best so far.</param>
-internal sealed class Tuner(ITuningObjective objective, double typicalStep, CancellationToken cancellation = default)
+internal sealed class Tuner(LabelledError objective, double typicalStep, CancellationToken cancellation = default)
 {
     /// <summary>A sensor's clock may run a little ahead. Beyond that, a negative latency only mimics another filter.</summary>
     private const double MostStepsEarly = 2;
@@ -45,41 +15,57 @@ internal sealed class Tuner(ITuningObjective objective, double typicalStep, Canc
     /// <summary>With more variances than this, each is moved in one size of step only, to bound the time.</summary>
     private const int ManyVariances = 12;
 
-    private double Gain => objective.Gain;
+    private const double Gain = LabelledError.Gain;
+
+    /// <summary>The first move of a parameter, as a share of its size.</summary>
+    private const double ParameterMove = 0.25;
 
     public TuningSearch Tune(Tuning start)
     {
         Knob process = TuningSearch.Process(),
             observation = TuningSearch.Observation();
-        Knob both = (tuning, amount) => process(observation(tuning, amount), amount),
-            latency = (tuning, amount) =>
-                tuning with
-                {
-                    Latency = Math.Max(tuning.Latency + (amount * typicalStep), -MostStepsEarly * typicalStep),
-                };
-        List<Knob> knobs =
-        [
-            .. If(Tunable.Scale | Tunable.Process | Tunable.Observation, both),
-            .. If(Tunable.Process, process),
-            .. If(Tunable.Scale | Tunable.Observation, observation),
-            .. If(Tunable.Latency, latency),
-        ];
+        Knob latency = (tuning, amount) =>
+            tuning with
+            {
+                Latency = Math.Max(tuning.Latency + (amount * typicalStep), -MostStepsEarly * typicalStep),
+            };
+        Knob[] parameters = start.Parameters is null ? [] : [.. objective.Model.Parameters.Select(Parameter)];
+        List<Knob> knobs = [.. parameters, process, .. objective.Model.Dynamics.CanLookBack ? [latency] : (Knob[])[]];
 
         // The start has as much process noise as shows in one step, and most sensors are sampled much faster than that.
         var best = new TuningSearch(objective.Cost, start, cancellation);
-        if (Tunes(Tunable.Process))
-            best.Scan(process, -8, 4, Gain);
+        ClimbParameters(best, parameters);
+        best.Scan(process, -8, 4, Gain);
         best.Climb(knobs, Gain, 1, 0.5, 0.25);
-        best = Tunes(Tunable.Tails) ? TryTails(best, knobs) : best;
-        best = Tunes(Tunable.Jumps) ? TryJumps(best, knobs) : best;
+        best = TryTails(best, knobs);
+        best = objective.AllowsJumps ? TryJumps(best, knobs) : best;
         TuneEachVariance(best, objective.ComponentGain);
-        best.Climb([.. knobs.Union(If(Tunable.Observation, observation))], Gain, Tunes(Tunable.Scale) ? [0.125, 0.06, 0.03] : [0.25, 0.125]);
+        best.Climb([.. knobs, observation], Gain, 0.25, 0.125);
+        best.Climb(parameters, Gain, 0.06, 0.03, 0.015, 0.008, 0.004);
         return best;
     }
 
-    private bool Tunes(Tunable settings) => objective.Settings.HasFlag(settings);
+    /// <summary>The one that gains most goes first, or the others would be bent to make up for it.</summary>
+    private void ClimbParameters(TuningSearch search, Knob[] parameters)
+    {
+        TuningSearch Climbed(TuningSearch from, Knob knob)
+        {
+            from.Climb([knob], Gain, 1, 0.25, 0.06);
+            return from;
+        }
 
-    private Knob[] If(Tunable settings, params Knob[] knobs) => Tunes(settings) ? knobs : [];
+        foreach (Knob knob in parameters.OrderBy(knob => Climbed(new(objective.Cost, search.Best, cancellation), knob).Cost))
+            Climbed(search, knob);
+    }
+
+    private static Knob Parameter(ModelParameter parameter, int index) =>
+        (tuning, amount) =>
+        {
+            double[] values = [.. tuning.Parameters!];
+            double size = Math.Max(Math.Abs(values[index]), parameter.Value == 0 ? 1 : Math.Abs(parameter.Value));
+            values[index] = Math.Clamp(values[index] + (amount * ParameterMove * size), parameter.Min, parameter.Max);
+            return tuning with { Parameters = values };
+        };
 
     /// <summary>Outliers push the Gaussian fit towards a stiff smoother, so the robust one looks at larger process noise.</summary>
     private TuningSearch TryTails(TuningSearch gaussian, List<Knob> knobs)
@@ -112,16 +98,15 @@ internal sealed class Tuner(ITuningObjective objective, double typicalStep, Canc
     }
 
     /// <summary>A variance goes only as far from the others as clearly pays, since the next streams will differ from these.</summary>
-    private void TuneEachVariance(TuningSearch search, double gain)
+    private static void TuneEachVariance(TuningSearch search, double gain)
     {
         Tuning shared = search.Best;
         Knob[] knobs =
         [
-            .. If(Tunable.Process, TuningSearch.Each(shared.Process, TuningSearch.Process)),
-            .. If(Tunable.Observation, TuningSearch.Each(shared.Observation, TuningSearch.Observation)),
+            .. TuningSearch.Each(shared.Process, TuningSearch.Process),
+            .. TuningSearch.Each(shared.Observation, TuningSearch.Observation),
         ];
         search.Climb(knobs, gain, knobs.Length > ManyVariances ? [0.5] : [1, 0.5, 0.5, 0.25]);
-        search.Climb(If(Tunable.Scale, knobs.Length > ManyVariances ? [] : knobs), gain, 0.1);
 
         static IEnumerable<(Knob, double)> Moves(double[] from, double[] to, Func<int?, Knob> knob) =>
             Covariances.Diagonal(from)

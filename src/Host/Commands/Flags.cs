@@ -3,7 +3,7 @@ using System.Globalization;
 using System.Numerics;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Host.Output;
 
@@ -150,7 +150,7 @@ internal sealed class EstimatorOptions
             command.Add(option);
     }
 
-    /// <summary>The model, and its estimator unless there is noise to fit first.</summary>
+    /// <summary>The model, and its estimator unless there are parameters or noise to fit first.</summary>
     public (Model Model, Estimator? Estimator) Load(ParseResult parsed, params IEnumerable<Method?> methods)
     {
         switch (parsed.GetValue(weights), parsed.GetValue(model))
@@ -163,7 +163,7 @@ internal sealed class EstimatorOptions
                     throw new InputException($"--method {Flags.Name(learned)} needs --weights; 'rtsnet train' makes them");
                 var loaded = Model.Load(path);
                 loaded.RequireFit();
-                return (loaded, Tuning.StatedBy(loaded) is null ? null : Estimator.FromModel(loaded));
+                return (loaded, NoisePrior.IsNeeded(loaded) ? null : Estimator.FromModel(loaded));
             default:
                 throw new InputException("give either --weights or --model");
         }
@@ -175,12 +175,14 @@ internal sealed class EstimatorOptions
             parsed.GetValue(trajectories) ?? estimator.Setup.Particles.Trajectories
         );
 
-    /// <summary>Fits the noise that a model leaves out, and says what was found.</summary>
+    /// <summary>Fits the parameters and the noise that a model leaves out, and says what was found.</summary>
     public static Estimator Fit(Model model, Series[] sample, Terminal terminal)
     {
         var estimator = Estimator.FromModel(model, sample);
         if (estimator.Tuning.Adaptation?.Prior is not null)
             terminal.Say($"fitted to the observations: {Describe.Noise(estimator)}");
+        if (estimator.Tuning.Parameters is not null)
+            terminal.Say($"fitted to the observations: {Describe.Parameters(estimator)}; 'rtsnet fit' gives their errors");
         return estimator;
     }
 

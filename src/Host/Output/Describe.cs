@@ -25,8 +25,13 @@ internal static class Describe
             + $"tails: {(tuning.Rounds > 0 ? "heavy" : "gaussian")}}}";
     }
 
+    /// <summary>The parameters likewise.</summary>
+    public static string Parameters(Estimator estimator) =>
+        $"parameters: {{{string.Join(", ", estimator.Model.Parameters.Select(each => $"{each.Name}: {each.Value:G6}"))}}}";
+
     public static string Guide(Estimator estimator) =>
-        Noise(estimator)
+        (estimator.Model.Parameters is [] ? "" : $"{Parameters(estimator)}, ")
+        + Noise(estimator)
         + (
             estimator.Tuning.Adaptation?.Prior is not null ? ", adapted to each stream"
             : estimator.Tuning is { Adaptation: null, Rounds: > 0 }

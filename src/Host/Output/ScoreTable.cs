@@ -62,7 +62,6 @@ internal static class ScoreTable
     /// <summary>A figure that is not finite is null.</summary>
     public static string Json(IEnumerable<Score> scores, IReadOnlyList<Series> streams, Window window)
     {
-        static double? Finite(double value) => double.IsFinite(value) ? value : null;
         var document = new
         {
             streams = streams.Count,
@@ -84,5 +83,7 @@ internal static class ScoreTable
         return JsonSerializer.Serialize(document, Indented);
     }
 
-    private static JsonSerializerOptions Indented { get; } = new() { WriteIndented = true };
+    public static double? Finite(double value) => double.IsFinite(value) ? value : null;
+
+    public static JsonSerializerOptions Indented { get; } = new() { WriteIndented = true };
 }

@@ -16,6 +16,32 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
 
     private bool AllowsJumps => !options.Without.HasFlag(Parts.Jumps);
 
+    /// <summary>
+    /// The model with its parameters fitted: by the likelihood, which finds them from far off, and then by the error, which
+    /// also sees those that readings alone cannot show, such as an offset.
+    /// </summary>
+    public Model WithParameters(Model model, IReadOnlyList<Series> training)
+    {
+        if (model.Parameters is [])
+            return model;
+        Series[] sample = SampleOf(model, training);
+        (LabelledError error, var guess) = (ErrorOn(model, sample), new NoiseGuess(model, sample));
+        Tuning likely = NoisePrior.Fit(model, training).Tuning.Fixed with { Rounds = 0 };
+        Tuning start = new[] { likely.Parameters ?? model.Values(), model.Values() }
+            .Select(values => likely with { Parameters = values })
+            .MinBy(tuning => double.MinNumber(error.Cost(tuning), double.PositiveInfinity))!;
+        TuningSearch search = new Tuner(error, guess.TypicalStep, cancellation).Tune(start);
+
+        // Where the error hardly depends on a parameter, the likelihood knows it better.
+        foreach ((int k, double value) in (likely.Parameters ?? []).Index())
+        {
+            double[] values = [.. search.Best.Parameters!.Select((held, i) => i == k ? value : held)];
+            search.Try(search.Best with { Parameters = values }, -LabelledError.LeastComponentGain);
+        }
+
+        return model.WithValues(search.Best.Parameters);
+    }
+
     /// <summary>The best of the noise as stated, tuned noise, and the corrected model tuned. Each must clearly beat the simpler one before it.</summary>
     public Estimator Best(Model model, Model? corrected, IReadOnlyList<Series> training, IReadOnlyList<Series> validation)
     {
@@ -37,7 +63,7 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
         (Estimator guide, double least) = rivals.Aggregate(
             (held, rival) => rival.Cost < held.Cost - margin || double.IsNaN(held.Cost) ? rival : held
         );
-        (guide, least) = Unscented(guide, least, rivals.Select(rival => rival.Guide), sample, validation, margin);
+        (guide, least) = Unscented(guide, least, sample, validation, margin);
         if (!AllowsJumps || guide.Tuning.Jump > 0 || validation.Count == 0)
             return guide;
 
@@ -51,38 +77,29 @@ internal sealed class GuideChoice(TrainingOptions options, CancellationToken can
             : guide;
     }
 
-    /// <summary>
-    /// The unscented smoother, where it clearly beats the extended one and does no worse on validation. Each
-    /// rival's noise is tried, since tuning the extended smoother hides its faults under wider noise.
-    /// </summary>
+    /// <summary>The same guide made unscented, where that clearly beats it and does no worse on validation.</summary>
     private (Estimator Guide, double Cost) Unscented(
         Estimator guide,
         double least,
-        IEnumerable<Estimator> rivals,
         Series[] sample,
         IReadOnlyList<Series> validation,
         double margin
     )
     {
         // The paper's architecture makes no use of the guide's gains, and keeps to the paper.
-        if (options.Architecture == Architecture.Paper)
+        if (options.Architecture == Architecture.Paper || IsLinear(guide.Model) || cancellation.IsCancellationRequested)
             return (guide, least);
         Series[] heldOut = JudgedOn(guide.Model, validation);
-        double HeldOutCost(Estimator each) => heldOut is [] ? 0 : ErrorOn(each.Model, heldOut).Cost(each.Tuning);
+        double HeldOutCost(Tuning tuning) => heldOut is [] ? 0 : ErrorOn(guide.Model, heldOut).Cost(tuning);
 
         // Near its pole a bearing's tangent can lose the track, too rarely for the labels to show. There a tie is enough.
         bool hasBearing = Array.Exists(guide.Model.Observe.Graph.Nodes, node => node.Op == Op.Atan2);
         double tie = hasBearing ? LabelledError.LeastComponentGain : 0;
-        double bar = hasBearing ? least + tie : least - margin;
-        foreach (Estimator rival in rivals.Where(rival => !IsLinear(rival.Model) && !cancellation.IsCancellationRequested))
-        {
-            var candidate = new Estimator(rival.Model, rival.Tuning with { Approximation = Approximation.Unscented });
-            double cost = ErrorOn(rival.Model, sample).Cost(candidate.Tuning);
-            if (cost < bar && HeldOutCost(candidate) <= HeldOutCost(guide) + tie)
-                (guide, least, bar) = (candidate, cost, cost - margin);
-        }
-
-        return (guide, least);
+        Tuning unscented = guide.Tuning with { Approximation = Approximation.Unscented };
+        double cost = ErrorOn(guide.Model, sample).Cost(unscented);
+        return cost < (hasBearing ? least + tie : least - margin) && HeldOutCost(unscented) <= HeldOutCost(guide.Tuning) + tie
+            ? (new Estimator(guide.Model, unscented), cost)
+            : (guide, least);
     }
 
     private static bool IsLinear(Model model) =>

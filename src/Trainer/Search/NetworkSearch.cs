@@ -33,11 +33,12 @@ internal sealed class NetworkSearch(
     /// <summary>The guide, with the best network if any was finite. With no validation streams it trains one network, to its last step.</summary>
     public Estimator Run(Series[] training, Series[] validation, string label = "")
     {
-        Model model = ModelCompletion.Complete(rough, training);
+        var choice = new GuideChoice(options, cancellation);
+        Model model = choice.WithParameters(ModelCompletion.Complete(rough, training), training);
         Model? corrected = options.Without.HasFlag(Parts.Corrections) ? null : CorrectionFit.Find(model, training);
 
         // The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.
-        Estimator guide = new GuideChoice(options, cancellation).Best(
+        Estimator guide = choice.Best(
             model,
             options.Architecture == Architecture.Paper ? null : corrected,
             training,

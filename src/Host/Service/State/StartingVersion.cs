@@ -2,8 +2,8 @@ using System.Globalization;
 using System.Text;
 using System.Text.Json;
 using RtsNet.Streams.Estimation;
-using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Files;
+using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Host.Service.Settings;
@@ -25,7 +25,7 @@ internal sealed record StartingVersion(Model Model, Weights Weights, bool IsMode
 
         var model = Model.Load(settings.Model!);
         model.RequireFit();
-        Weights weights = Tuning.StatedBy(model) is null
+        Weights weights = NoisePrior.IsNeeded(model)
             ? new Weights(Encoding.UTF8.GetBytes(model.Text), "")
             : Weights.Of(Estimator.FromModel(model).ToBytes());
         return new(model, weights, IsModel: true);
