@@ -75,6 +75,19 @@ public sealed class Estimator
     /// <summary>The same estimator, whose estimates come with a <see cref="Diagnosis"/>.</summary>
     public Estimator WithDiagnosis() => new(Setup with { Diagnoses = true }, Validation);
 
+    /// <summary>The same estimator, whose estimates come with the covariances between their states.</summary>
+    /// <exception cref="InputException">The model has a rotation, whose errors are angles.</exception>
+    public Estimator WithCovariance() =>
+        Model.StateSpace.Rotations is []
+            ? new(Setup with { GivesCovariance = true }, Validation)
+            : throw new InputException($"{Model.Source}: a model with a rotation gives no covariances or derived quantities");
+
+    /// <summary>
+    /// The same estimator, whose estimates are at these times. Smoothing throws <see cref="InputException"/> where they are
+    /// too many, or lie between the steps of a discrete model.
+    /// </summary>
+    public Estimator WithTimes(OutputTimes times) => new(Setup with { Times = times }, Validation);
+
     /// <summary>Writes a weights file. It appears whole or not at all.</summary>
     public void Save(string path)
     {

@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Trainer;
 
 namespace RtsNet.Streams.Tests.Commands;
@@ -58,6 +59,16 @@ public class DocumentationTests : Workspace
         Estimates estimates = estimator.Smooth(series, new Window(lag: 50, hop: 10));
         double x = estimates.Mean(1)[0];
         double deviation = estimates.Std(1)[0];
+
+        ModelFit fit = ModelFit.Of(model, labelledSeries);
+        FittedValue noise = fit.ObservationNoise[model.Observations[0]];
+        Model complete = fit.Model;
+        OutputTimes times = OutputTimes.Every(TimeSpan.FromSeconds(0.1)).WithForecast(TimeSpan.FromSeconds(1));
+        Estimates grid = estimator.WithTimes(times).WithCovariance().Smooth(series);
+        double covariance = grid.Covariance(row: 2, first: 0, second: 2);
+        (double speed, double speedStd) = Quantity.Parse(estimator.Model, "speed").At(grid, row: 2);
+        Assert.True(noise.Std < noise.Value && complete.Noise.Process is not null);
+        Assert.True(grid.Count == 14 && double.IsFinite(covariance + speed) && speedStd > 0);
 
         Model pendulum = new ModelBuilder(["angle", "spin"])
             .Rate((state, inputs) => [state[1], -9.81 * Formula.Call("sin", state[0])])

@@ -28,5 +28,18 @@ public sealed class Diagnosis
     /// <summary>The weights, then the innovations.</summary>
     internal Span<float> Row(int row) => values.AsSpan(row * 2 * observations, 2 * observations);
 
+    /// <summary>That of some rows, in order. A jump on the way to a row that is left out is on the way to the next.</summary>
+    internal Diagnosis Of(int[] rows)
+    {
+        var some = new Diagnosis(rows.Length, observations);
+        for (int k = 0; k < rows.Length; k++)
+        {
+            Row(rows[k]).CopyTo(some.Row(k));
+            some.jumps[k] = jumps.AsSpan((k > 0 ? rows[k - 1] + 1 : 0)..(rows[k] + 1)).Contains(true);
+        }
+
+        return some;
+    }
+
     internal void SetJump(int row, bool jumped) => jumps[row] = jumped;
 }

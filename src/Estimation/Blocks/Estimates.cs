@@ -11,6 +11,9 @@ public sealed class Estimates
     private int width;
     private double[] values;
 
+    /// <summary>For each row, the correlations below the diagonal.</summary>
+    private double[]? correlations;
+
     /// <summary>Room for the estimates of the first rows of a series.</summary>
     internal Estimates(Series rows, int count, int states)
     {
@@ -44,6 +47,13 @@ public sealed class Estimates
 
     internal Series Rows => rows;
 
+    /// <summary>Where the rows' times are not all a log's own: one that is, to show how they are written.</summary>
+    internal Timestamp LoggedTime { get; init; }
+
+    internal bool HasCovariance => correlations is not null;
+
+    private int Pairs => states * (states - 1) / 2;
+
     /// <summary>A row's time.</summary>
     public Timestamp Time(int row) =>
         (uint)row < (uint)Count ? rows.Time(row) : throw new ArgumentOutOfRangeException(nameof(row));
@@ -54,16 +64,56 @@ public sealed class Estimates
     /// <summary>The standard deviation of each of a row's estimates.</summary>
     public ReadOnlySpan<double> Std(int row) => Row(row).Slice(states, states);
 
+    /// <summary>The covariance of two of a row's estimates.</summary>
+    /// <exception cref="InvalidOperationException">The estimator was not asked for covariances.</exception>
+    public double Covariance(int row, int first, int second) =>
+        HasCovariance
+            ? Std(row)[first] * Std(row)[second] * (first == second ? 1 : Correlation(row, first, second))
+            : throw new InvalidOperationException("Only an estimator from WithCovariance gives covariances.");
+
     /// <summary>A row's estimated place in degrees, with the longitude in [-180, 180).</summary>
     /// <exception cref="InvalidOperationException">The model does not read a longitude and a latitude as a place.</exception>
     public (double Latitude, double Longitude) Degrees(int row) =>
         width > 2 * states ? (Row(row)[^2], Row(row)[^1]) : throw new InvalidOperationException("The model is not geographic.");
 
-    /// <summary>How many rows of the log a row's estimate answers: its own, and any identical ones.</summary>
+    /// <summary>
+    /// How many rows of the log a row's estimate answers: its own and any identical ones, or none if it is unwanted.
+    /// </summary>
     internal int Copies(int row) => 1 + (rows.Repeats?[row] ?? 0);
 
     /// <summary>The means, then the standard deviations, then in a geographic model the latitude and the longitude.</summary>
     internal Span<double> Row(int row) => values.AsSpan(row * width, width);
+
+    internal ref double Correlation(int row, int first, int second)
+    {
+        (int i, int j) = (Math.Max(first, second), Math.Min(first, second));
+        return ref correlations![(row * Pairs) + (i * (i - 1) / 2) + j];
+    }
+
+    internal void MakeRoomForCorrelations() =>
+        correlations ??=
+            (long)Count * Pairs <= Array.MaxLength
+                ? new double[Count * Pairs]
+                : throw new InputException($"the covariances of {Count:N0} rows at once would take more than 16 GiB; use a lag");
+
+    /// <summary>Only the rows that have any <see cref="Copies"/>.</summary>
+    internal Estimates Wanted()
+    {
+        int[] kept = [.. Enumerable.Range(0, Count).Where(row => Copies(row) > 0)];
+        Series some = rows.Slice(0, 0);
+        Array.ForEach(kept, row => some.AddRow(rows.Time(row), rows.Row(row)));
+        double[] Pick(double[] all, int size) => [.. kept.SelectMany(row => new ArraySegment<double>(all, row * size, size))];
+        return new(some, kept.Length, states)
+        {
+            width = width,
+            values = Pick(values, width),
+            correlations = correlations is null ? null : Pick(correlations, Pairs),
+            Diagnosis = Diagnosis?.Of(kept),
+            GuideBlocks = GuideBlocks,
+            Failure = Failure,
+            Origin = Origin,
+        };
+    }
 
     /// <summary>Widens the rows, before any is filled.</summary>
     internal void MakeRoomForDegrees()

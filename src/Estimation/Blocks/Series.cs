@@ -44,6 +44,7 @@ public sealed class Series
     internal int Run { get; init; }
 
     /// <summary>For each row, how many identical rows of its log were left out. Each is owed a copy of its estimate. Null where none were.</summary>
+    /// <remarks>It is −1 for a row whose estimate is not wanted at all.</remarks>
     internal int[]? Repeats { get; set; }
 
     /// <summary>Whether the rows of a geographic stream have been laid on its plane. Its estimates then stay there too.</summary>

@@ -23,6 +23,8 @@ internal sealed class Scope
         set => names[name] = [value];
     }
 
+    public bool Contains(string name) => names.ContainsKey(name);
+
     /// <summary>Names a port's variables, from one name or a list.</summary>
     public string[] Declare(YamlNode node, Port port)
     {

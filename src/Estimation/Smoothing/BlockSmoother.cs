@@ -75,6 +75,8 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
     private void Plan(SmoothingJob job, long bytesPerStep)
     {
         job.Develop(setup.Model);
+        if (setup.GivesCovariance)
+            job.Output.MakeRoomForCorrelations();
         (int count, int emit) = job.Next(window);
         Tuning tuning = setup.Tuning.Adaptation is null || setup.Adapts(method) ? setup.Tuning : setup.Tuning.Fixed;
         var block = BlockStart.Prepare(setup.Model, tuning, job.Rows, job.Position, count, emit, job.State);
@@ -130,8 +132,9 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
         long particles = method is Method.ParticleFilter or Method.Particle
             ? setup.Particles.Count * (setup.Model.States.Count + 1L)
             : 0;
+        int beliefs = guide.Belief.Width * (setup.GivesCovariance ? 2 : 1);
         return sizeof(double)
-            * (particles + guide.Step.Width + guide.Belief.Width + (2L * setup.Model.States.Count) + learned)
+            * (particles + guide.Step.Width + beliefs + (2L * setup.Model.States.Count) + learned)
             + (setup.Adapts(method) ? AdaptivePass.BytesPerStep(setup.Model, setup.Tuning) : 0);
     }
 }

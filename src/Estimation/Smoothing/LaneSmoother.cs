@@ -28,7 +28,7 @@ internal sealed class LaneSmoother
     {
         (model, this.method, this.setup) = (setup.Model, method, setup);
         blocks = new BlockLanes(model, lanes, setup.Adapts(method));
-        (guide, stale) = (new GuidePass(model, blocks), new StaleFixes(model, blocks));
+        (guide, stale) = (new GuidePass(model, blocks) { KeepsBeliefs = setup.GivesCovariance }, new StaleFixes(model, blocks));
         refinement = method switch
         {
             Method.GaussNewton => new GaussNewton(model, blocks, guide),
@@ -86,6 +86,8 @@ internal sealed class LaneSmoother
         if (learned is not null && setup.Calibration.Band > 0)
             HoldInBand(learned);
         Emit(jobs, learned, rejected);
+        if (guide.KeepsBeliefs)
+            Correlations.Add(blocks, guide, filtered: adaptive is null && method == Method.Kalman, jobs);
         if (MeasuresInnovations)
             BlockDiagnosis.AddInnovations(blocks, guide, jobs);
         if (setup.Diagnoses)

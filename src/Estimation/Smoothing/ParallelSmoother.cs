@@ -1,5 +1,6 @@
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Kernels;
+using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Smoothing;
 
@@ -14,7 +15,13 @@ internal sealed class ParallelSmoother(Method method, Window window, int threads
     /// <summary>Every call must be for the same model.</summary>
     public Estimates[] Smooth(SmootherSetup setup, IReadOnlyList<Series> streams)
     {
-        SmoothingJob[] jobs = [.. streams.Select(stream => SmoothingJob.Of(setup.Model, stream))];
+        Model model = setup.Model;
+        Timetable.CheckSize(setup.Times, streams.Select(stream => (stream, true)));
+        SmoothingJob Job(Series rows) =>
+            setup.Times is null
+                ? SmoothingJob.Of(model, rows)
+                : SmoothingJob.At(setup, rows.OrderedFor(model), rows.Count, closes: true, CarriedState.Before(model, rows));
+        SmoothingJob[] jobs = [.. streams.Select(Job)];
 
         // Whole vectors where there are enough streams, and the longest first, so that the cores finish together.
         int share = Math.Clamp((jobs.Length + threads - 1) / threads, 1, Lanes.Widest.Count);
@@ -27,6 +34,6 @@ internal sealed class ParallelSmoother(Method method, Window window, int threads
             for (int next; (next = Interlocked.Increment(ref taken)) < shares.Length;)
                 worker.Smooth(shares[next]);
         });
-        return Array.ConvertAll(jobs, job => job.Output);
+        return Array.ConvertAll(jobs, job => setup.Times is null ? job.Output : job.Output.Wanted());
     }
 }

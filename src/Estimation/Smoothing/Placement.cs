@@ -65,9 +65,44 @@ internal sealed class Placement
         (values[geography.East], values[geography.North]) = geography.Frame?.ToMetres(at.Anchor) ?? output.FromOrigin(at.Anchor);
         geography.TurnRates(values, turn);
         Span<double> std = values[states..];
-        foreach ((int east, int north) in geography.Vectors)
-            (std[east], std[north]) = Development.Turned((std[east], std[north]), turn);
+        if (output.HasCovariance && geography.Vectors is not [])
+        {
+            TurnCovariance(std, turn);
+        }
+        else
+        {
+            foreach ((int east, int north) in geography.Vectors)
+                (std[east], std[north]) = Development.Turned((std[east], std[north]), turn);
+        }
+
         (values[^2], values[^1]) = at.Anchor.Degrees;
+    }
+
+    /// <summary>P′ = T·P·Tᵀ, where T turns each vector: the rows first, and then the columns.</summary>
+    private void TurnCovariance(Span<double> std, Complex turn)
+    {
+        double[] matrix = new double[states * states];
+        for (int k = 0; k < matrix.Length; k++)
+            matrix[k] = output.Covariance(placed, k / states, k % states);
+        foreach ((int along, int across) in (ReadOnlySpan<(int, int)>)[(states, 1), (1, states)])
+        {
+            foreach ((int east, int north) in geography.Vectors)
+            {
+                for (int k = 0; k < states; k++)
+                {
+                    (int a, int b) = ((east * along) + (k * across), (north * along) + (k * across));
+                    Complex turned = turn * new Complex(matrix[a], matrix[b]);
+                    (matrix[a], matrix[b]) = (turned.Real, turned.Imaginary);
+                }
+            }
+        }
+
+        for (int i = 0; i < states; i++)
+        {
+            std[i] = Math.Sqrt(Math.Abs(matrix[(i * states) + i]));
+            for (int j = 0; j < i; j++)
+                output.Correlation(placed, i, j) = std[i] * std[j] > 0 ? matrix[(i * states) + j] / (std[i] * std[j]) : 0;
+        }
     }
 
     /// <summary>The first block with a fix decides: its first fix that the next one confirms, or else its first.</summary>

@@ -20,6 +20,12 @@ internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Networ
     /// <summary>Whether estimates come with a <see cref="Blocks.Diagnosis"/>.</summary>
     public bool Diagnoses { get; init; }
 
+    /// <summary>When estimates are wanted, or null for at the rows.</summary>
+    public Blocks.OutputTimes? Times { get; init; }
+
+    /// <summary>Whether estimates come with the covariances between their states.</summary>
+    public bool GivesCovariance { get; init; }
+
     /// <summary>The tuning that a method runs with. All but the unscented one linearise as the guide does.</summary>
     public Tuning TuningFor(Method method) =>
         method == Method.Unscented ? Tuning with { Approximation = Approximation.Unscented } : Tuning;

@@ -14,6 +14,7 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
     private int blockEnd;
     private int emitEnd;
     private Placement? placement;
+    private Timetable? timetable;
 
     public Estimates Output => output;
 
@@ -34,6 +35,17 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
     public static SmoothingJob Of(Model model, Series stream) =>
         new(new Estimates(stream.OrderedFor(model), stream.Count, model.States.Count), CarriedState.Before(model, stream));
 
+    /// <summary>The job of estimating at a setup's times, as far as the first rows of an ordered series reach.</summary>
+    public static SmoothingJob At(SmootherSetup setup, Series rows, int emit, bool closes, CarriedState state)
+    {
+        var table = new Timetable(setup, rows, emit, closes);
+        var estimates = new Estimates(table.Rows, table.Emit, setup.Model.States.Count)
+        {
+            LoggedTime = rows.Count > 0 ? rows.Time(rows.Count - 1) : default,
+        };
+        return new(estimates, state) { timetable = table };
+    }
+
     /// <summary>Lays a geographic stream's rows on its plane, before the first block.</summary>
     public void Develop(Model model) =>
         placement ??= model.IsGeographic && !output.Rows.IsDeveloped ? new Placement(model, output, state) : null;
@@ -50,7 +62,7 @@ internal sealed class SmoothingJob(Estimates output, CarriedState state)
             (blockEnd, emitEnd) =
                 Position < Warmup
                     ? (Math.Min(rows, window.EndOfLag(output.Rows, Warmup, rows)), Warmup)
-                    : window.Block(output.Rows, Position, rows) ?? (rows, rows);
+                    : timetable?.Block(window, Position) ?? window.Block(output.Rows, Position, rows) ?? (rows, rows);
             placement?.Development.Reveal(blockEnd);
         }
 

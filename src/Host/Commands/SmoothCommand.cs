@@ -21,6 +21,7 @@ internal sealed class SmoothCommand : Command
     private readonly Argument<string> path = Flags.Log();
     private readonly EstimatorOptions source;
     private readonly WindowOptions windows;
+    private readonly OutputOptions outputs;
     private readonly Option<string> method = Flags.Choice<Method>("--method", "[default: rtsnet with weights, rts with a model]");
     private readonly Option<int?> reorder = Flags.Number(
         "--reorder",
@@ -43,6 +44,7 @@ internal sealed class SmoothCommand : Command
         : base("smooth", "Estimate the state at every row of a log or a pipe")
     {
         (this.terminal, source, windows) = (terminal, new EstimatorOptions(this), new WindowOptions(this));
+        outputs = new OutputOptions(this);
         Add(path);
         foreach (Option option in (Option[])[method, reorder, keepGoing, readingWeights, output, reportFile])
             Add(option);
@@ -55,6 +57,8 @@ internal sealed class SmoothCommand : Command
         Window window = windows.Get(parsed);
         (Model model, Estimator? estimator) = source.Load(parsed, chosen);
         terminal.WarnOf(model);
+        OutputTimes? times = outputs.Times(parsed, model);
+        bool hasExtras = outputs.Columns(parsed, model).Names is not [];
         using Log log = Log.Open(parsed.GetRequiredValue(path), terminal.Note);
         using OutputFile? page = OutputFile.Open(parsed.GetValue(reportFile));
         Report? report = page is null ? null : new Report($"{Path.GetFileName(log.Name)}, smoothed", model);
@@ -64,6 +68,7 @@ internal sealed class SmoothCommand : Command
             terminal.Note(advice);
 
         var faults = new Faults(terminal, log.Name, keepGoing: log.IsLive || parsed.GetValue(keepGoing));
+        bool isEmpty = true;
         var verdict = new Verdict(model);
         var columns = new LogColumns(model, labelled: report is not null);
         await terminal.WriteAsync(parsed.GetValue(output), async target =>
@@ -78,13 +83,20 @@ internal sealed class SmoothCommand : Command
                 estimator = EstimatorOptions.Fit(model, sample, terminal);
             }
 
-            var writer = new EstimateWriter(model, target) { WritesWeights = parsed.GetValue(readingWeights) };
-            var pipeline = new Pipeline(source.Sized(estimator, parsed).WithDiagnosis(), chosen ?? Method.RtsNet, window)
+            var writer = new EstimateWriter(model, target)
+            {
+                WritesWeights = parsed.GetValue(readingWeights),
+                Extras = hasExtras ? outputs.Columns(parsed, estimator.Model) : null,
+            };
+            Estimator asked = source.Sized(estimator, parsed).WithDiagnosis();
+            asked = hasExtras ? asked.WithCovariance() : asked;
+            var pipeline = new Pipeline(times is null ? asked : asked.WithTimes(times), chosen ?? Method.RtsNet, window)
             {
                 Reorder = parsed.GetValue(reorder) ?? Pipeline.DefaultReorder,
                 Restarted = log.Restarts.Add,
                 Watch = parts =>
                 {
+                    isEmpty = isEmpty && !parts.Any(part => Enumerable.Range(0, part.Count).Any(row => part.Copies(row) > 0));
                     verdict.Add(parts);
                     report?.Add(parts);
                 },
@@ -94,6 +106,8 @@ internal sealed class SmoothCommand : Command
             await pipeline.RunAsync(batches, faults, IngestStages.Write(writer), log.IsLive ? default : interrupt);
             writer.Start();
         });
+        if (isEmpty && times is not null)
+            terminal.Note("no stream has an estimate at any of those times; there are none before a stream's first row");
         string[] lines = [.. verdict.Lines(estimator!, log.Restarts.Count)];
         Array.ForEach(lines, terminal.Say);
         if (report is not null)

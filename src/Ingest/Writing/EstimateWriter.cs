@@ -13,6 +13,12 @@ internal sealed class EstimateWriter(Model model, Stream output)
 
     private bool started;
 
+    /// <summary>A time as the log wrote it. One of 0 does not show its unit, so a later one replaces it.</summary>
+    private Timestamp example;
+
+    /// <summary>What follows the estimate. The estimates must then come with their covariances.</summary>
+    public ExtraColumns? Extras { get; init; }
+
     /// <summary>Whether each reading's weight follows the estimate. The estimates must then come with a diagnosis.</summary>
     public bool WritesWeights { get; init; }
 
@@ -26,12 +32,13 @@ internal sealed class EstimateWriter(Model model, Stream output)
         ];
 
     /// <summary>Cuts estimates into pieces of about equal size, to be formatted side by side.</summary>
-    public static IEnumerable<Slice[]> Pieces(Estimates[] streams)
+    public IEnumerable<Slice[]> Pieces(Estimates[] streams)
     {
         List<Slice> piece = [];
         int room = PieceRows;
         foreach (Estimates stream in streams)
         {
+            example = example.Seconds == 0 && stream.LoggedTime != default ? stream.LoggedTime : example;
             for (int offset = 0; offset < stream.Count; offset += piece[^1].Count)
             {
                 if (room == 0)
@@ -40,7 +47,7 @@ internal sealed class EstimateWriter(Model model, Stream output)
                     (piece, room) = ([], PieceRows);
                 }
 
-                piece.Add(new Slice(stream, offset, Math.Min(room, stream.Count - offset)));
+                piece.Add(new Slice(stream, offset, Math.Min(room, stream.Count - offset), example));
                 room -= piece[^1].Count;
             }
         }
@@ -52,13 +59,13 @@ internal sealed class EstimateWriter(Model model, Stream output)
     public CsvText Format(Slice[] piece)
     {
         var text = new CsvText(piece.Sum(slice => slice.Count) * (24 + (42 * model.States.Count)));
-        foreach ((Estimates stream, int offset, int count) in piece)
+        foreach ((Estimates stream, int offset, int count, Timestamp style) in piece)
         {
             byte[] name = CsvText.Escape(stream.Name);
             for (int row = offset; row < offset + count; row++)
             {
                 for (int copy = stream.Copies(row); copy > 0; copy--)
-                    AddRow(text, name, stream, row);
+                    AddRow(text, name, TimeStyle.Like(style, stream.Time(row)), stream, row);
             }
         }
 
@@ -83,20 +90,22 @@ internal sealed class EstimateWriter(Model model, Stream output)
             return;
         started = true;
         using var header = new CsvText();
-        header.AddRow([.. Header(model), .. WritesWeights ? model.Observations.Select(name => $"{name}_weight") : []]);
+        IEnumerable<string> weights = WritesWeights ? model.Observations.Select(name => $"{name}_weight") : [];
+        header.AddRow([.. Header(model), .. Extras?.Names ?? [], .. weights]);
         output.Write(header.Bytes.Span);
     }
 
-    private void AddRow(CsvText text, byte[] name, Estimates stream, int row)
+    private void AddRow(CsvText text, byte[] name, Timestamp time, Estimates stream, int row)
     {
         text.Add(name);
-        text.Add(stream.Time(row));
+        text.Add(time);
         foreach (double value in stream.Row(row))
             text.Add(value);
+        Extras?.Add(text, stream, row);
         for (int j = 0; WritesWeights && j < model.Observations.Count; j++)
             text.Add(stream.Diagnosis?.Weights(row)[j] is { } weight ? Math.Round(weight, WeightDecimals) : double.NaN);
         text.EndRow();
     }
 
-    internal readonly record struct Slice(Estimates Stream, int Offset, int Count);
+    internal readonly record struct Slice(Estimates Stream, int Offset, int Count, Timestamp Example);
 }

@@ -51,7 +51,12 @@ internal sealed class SmootherActor : ReceiveActor
         Estimator wanted = request.Estimator ?? estimator ?? throw new InvalidOperationException("The smoother has no weights.");
         if (smoother is null || wanted != estimator)
             (estimator, smoother) = (wanted, Create(wanted, method, window, lone: false, measuresDrift));
-        SmoothingJob[] jobs = Array.ConvertAll(request.Runs, run => Job(run, wanted.Model, run.State ?? OwnState(run, wanted)));
+        Timetable.CheckSize(wanted.Setup.Times, request.Runs.Select(run => (run.Rows, run.Closes)));
+        SmoothingJob[] jobs = Array.ConvertAll(request.Runs, run =>
+            wanted.Setup.Times is null
+                ? Job(run, wanted.Model, run.State ?? OwnState(run, wanted))
+                : SmoothingJob.At(wanted.Setup, run.Rows, run.Emit, run.Closes, run.State ?? OwnState(run, wanted))
+        );
         smoother.Smooth(jobs);
         Sender.Tell(new Smoothed(Array.ConvertAll(jobs, job => job.Output)));
     }
