@@ -125,6 +125,14 @@ public class FitTests : Workspace
     }
 
     [Fact]
+    public async Task A_variance_that_no_row_uses_is_called_a_guess()
+    {
+        string log = "y,y_std\n" + string.Concat(Noise(50).Select(noise => $"{noise},1\n"));
+        var outcome = await Succeed("fit", Write("log.csv", log), "--model", Write("m.yaml", Level + "observe: {y: x}"));
+        Assert.Contains("'y' is only a guess", outcome.Messages);
+    }
+
+    [Fact]
     public async Task The_command_prints_the_fit_and_writes_a_complete_model()
     {
         string log = WriteLog("log.csv", Truth, Simulate(Truth, 1, 600)),

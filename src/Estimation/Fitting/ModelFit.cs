@@ -66,6 +66,8 @@ public sealed class ModelFit
             );
         }
 
+        foreach (string name in ObservationNoise.Where(noise => double.IsInfinity(noise.Value.Std)).Select(noise => noise.Key))
+            warnings.Add($"the noise of '{name}' is only a guess: it is too faint to show, or the rows have their own");
         if (model.Noise.Observation is null && ObservationNoise.Count == 0)
             warnings.Add("the readings' errors last for several rows, so their noise is set by their roughness, with no error");
 
