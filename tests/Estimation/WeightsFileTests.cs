@@ -21,6 +21,7 @@ public class WeightsFileTests : Workspace
     [InlineData("v1-guided")]
     [InlineData("v1-paper")]
     [InlineData("v1-classical")]
+    [InlineData("v2-adaptive")]
     public async Task Files_of_every_released_format_open_and_give_their_estimates(string name)
     {
         string Fixture(string file) => Path.Combine(Root, "tests", "Fixtures", file);

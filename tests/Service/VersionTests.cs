@@ -58,16 +58,7 @@ public class VersionTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
 
         var client = await Serve($"weights={Fixture("v1-guided.safetensors")}", "lag=8", $"store={location}");
         Assert.Equal(25, (int)(await client.GetAsync("streams/run1/latest"))["seq"]!);
-        var receipt = await client.PostAsync("observations", Client.Body(File.ReadAllText(Fixture("circling.csv"))));
-        Assert.Equal((10, 50), ((int)receipt["accepted"]!, (int)receipt["duplicates"]!));
-        await client.PostAsync("streams/run1/close");
-        var lines = File.ReadLines(Fixture("v1-guided.csv")).Where(line => !line.StartsWith("run0", StringComparison.Ordinal));
-        var served = await client.EstimatesAsync("run1");
-        AssertClose(
-            new Outcome(0, string.Join('\n', lines), "").Column("vx"),
-            [.. served.Select(estimate => estimate.Values[2])],
-            1e-4
-        );
+        var served = await FinishLogAsync(client, "v1-guided.csv");
         var range = await client.GetAsync($"streams/run1/estimates?from={served[3].Time}&to={served[25].Time}");
         Assert.Equal(23, range["estimates"]!.AsArray().Count);
         Assert.Equal(
@@ -76,6 +67,29 @@ public class VersionTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
         );
         Assert.Equal("promoted", (string?)(await client.GetAsync("trainings/1"))["status"]);
         Assert.Single((await client.GetAsync("logs"))["logs"]!.AsArray());
+    }
+
+    [Fact]
+    public async Task A_store_of_schema_2_opens_and_its_adapting_streams_go_on()
+    {
+        File.Copy(Fixture("v2-store.db"), In("store.db"));
+        await FinishLogAsync(await Serve($"weights={Fixture("v2-adaptive.safetensors")}", "lag=8", "partitions=2"), "v2-adaptive.csv");
+    }
+
+    /// <summary>A stored fixture has all but the last ten rows of the log. This posts the whole log and checks its last run.</summary>
+    private static async Task<IReadOnlyList<Served>> FinishLogAsync(Client client, string expected)
+    {
+        var receipt = await client.PostAsync("observations", Client.Body(File.ReadAllText(Fixture("circling.csv"))));
+        Assert.Equal((10, 50), ((int)receipt["accepted"]!, (int)receipt["duplicates"]!));
+        await client.PostAsync("streams/run1/close");
+        var lines = File.ReadLines(Fixture(expected)).Where(line => !line.StartsWith("run0", StringComparison.Ordinal));
+        var served = await client.EstimatesAsync("run1");
+        AssertClose(
+            new Outcome(0, string.Join('\n', lines), "").Column("vx"),
+            [.. served.Select(estimate => estimate.Values[2])],
+            1e-4
+        );
+        return served;
     }
 
     private static string Fixture(string file) => Path.Combine(Root, "tests", "Fixtures", file);
