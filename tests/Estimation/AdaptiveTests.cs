@@ -45,6 +45,17 @@ public class AdaptiveTests : ServiceWorkspace
     }
 
     [Theory]
+    [InlineData(5)]
+    [InlineData(10)]
+    public void Readings_that_draw_away_from_the_prediction_are_followed_at_a_short_lag(int lag)
+    {
+        // The track leaps by ten times its noise and goes on faster, so its first readings look like a burst.
+        static double Lead(int t) => t < 100 ? 0 : 3 + (0.48 * (t - 100));
+        var estimates = Estimator.FromModel(Plane).Smooth(Track(200, Lead), new Window(lag));
+        Assert.All(Enumerable.Range(100, 100), t => Assert.Equal(t + Lead(t), estimates.Mean(t)[0], 1.5));
+    }
+
+    [Theory]
     [InlineData(0, 18)]
     [InlineData(20, 0)]
     public void After_lasting_rejection_a_track_recovers(int lag, int delay)

@@ -33,6 +33,9 @@ internal sealed class Beam
     /// <summary>In nats for each step: how fast a challenger that gains nothing gives way to new ones.</summary>
     private const double Ageing = 0.5;
 
+    /// <summary>The factor by which a burst's residual must outgrow its onset before the filter is blamed.</summary>
+    private const double Drift = 1.25;
+
     /// <summary>A cost beyond this is that of an empty slot, or of a filter that has diverged.</summary>
     private const double Hopeless = 1e29;
 
@@ -81,11 +84,16 @@ internal sealed class Beam
     /// <summary>What a slot tries at every step, if anything.</summary>
     public Trial? TrialOf(int slot) => slot >= FirstTrial ? (Trial)(slot - FirstTrial) : null;
 
-    /// <summary>The hypothesis with the least cost, counting the deposits of jumps that are not yet borne out.</summary>
+    /// <summary>
+    /// The hypothesis with the least cost, counting the deposits of jumps that are not yet borne out. One that is adrift is
+    /// passed over until the readings come back: following them wrongly costs their own error, but coasting has no bound.
+    /// </summary>
     public (int Slot, double Cost) Winner()
     {
         Best();
         int slot = Least(HypothesisStep.Deposit, 1);
+        if (IsAdrift(slot))
+            slot = Follower(slot);
         return (slot, costs[slot] + Value(slot, HypothesisStep.Deposit));
     }
 
@@ -258,11 +266,24 @@ internal sealed class Beam
     {
         for (int k = 0; k < program.Subsystem.Observations.Length; k++)
         {
-            if (!(Value(slot, program.BurstLength(k)) > 1))
+            if (!(Value(slot, program.Burst(k) + HypothesisStep.Length) > 1))
                 return false;
         }
 
         return true;
+    }
+
+    /// <summary>Whether a hypothesis is blind, and further from some readings than when it began to reject them.</summary>
+    private bool IsAdrift(int slot)
+    {
+        for (int k = 0; k < program.Subsystem.Observations.Length; k++)
+        {
+            double onset = Math.Sqrt(Value(slot, program.Burst(k) + HypothesisStep.Onset));
+            if (Math.Abs(Value(slot, program.Burst(k) + HypothesisStep.Residual)) > Drift * onset)
+                return IsBlind(slot);
+        }
+
+        return false;
     }
 
     /// <summary>The best hypothesis that is not blind, or the best of all where there is none.</summary>

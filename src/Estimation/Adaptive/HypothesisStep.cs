@@ -61,8 +61,7 @@ internal sealed class HypothesisStep
     /// <summary>
     /// A hypothesis starts with its cost. Its credit is the cost of the jump back that awaits its rivals, if the readings that
     /// it rejects are indeed a burst. Its deposit is that same cost after a jump of its own, until enough readings have borne
-    /// the jump out; their number follows. Then come its belief, and for each observation the length, the last residual and the
-    /// largest squared one of the burst that it is rejecting.
+    /// the jump out; their number follows. Then come its belief, and for each observation the burst that it is rejecting.
     /// </summary>
     public const int Cost = 0,
         Credit = 1,
@@ -75,7 +74,17 @@ internal sealed class HypothesisStep
         JumpSize = 1,
         ReadingInflation = 2;
 
-    private const int BurstWidth = 3;
+    /// <summary>
+    /// A burst: its length, which growth adds to; its last residual; its largest squared one; the count of its readings; and the
+    /// largest squared residual of the first few.
+    /// </summary>
+    public const int Length = 0,
+        Residual = 1,
+        Peak = 2,
+        Readings = 3,
+        Onset = 4;
+
+    private const int BurstWidth = 5;
 
     /// <summary>
     /// In squared standard deviations: the least innovation that may be an outlier, and the least for which a jump is tried.
@@ -122,8 +131,8 @@ internal sealed class HypothesisStep
 
     public LaneProgram<HypothesisFrames> Program { get; }
 
-    /// <summary>Where a hypothesis has the length of the burst of the subsystem's kth observation.</summary>
-    public int BurstLength(int k) => Belief + Places.Length + (BurstWidth * k);
+    /// <summary>Where a hypothesis has the burst of the subsystem's kth observation.</summary>
+    public int Burst(int k) => Belief + Places.Length + (BurstWidth * k);
 
     /// <summary>One for each subsystem that is observed.</summary>
     public static HypothesisStep[] Of(Model model) =>
@@ -207,7 +216,7 @@ internal sealed class HypothesisStep
                         persistence: excess[model.Observations.Count],
                         plain.Present[j],
                         doubts: Expr.IfPositive(largest - Size(gated, j), 0, Tries(Trial.Doubt)),
-                        last: before[new Field(BurstLength(k), BurstWidth)]
+                        last: before[new Field(Burst(k), BurstWidth)]
                     )
             ),
         ];
@@ -269,8 +278,8 @@ internal sealed class HypothesisStep
     )
     {
         if (model.Noise.HeavyTails == false)
-            return new Verdict(1, 0, [0, 0, 0], 0, 0);
-        (Expr length, Expr lastResidual, Expr peak, Expr noise) = (last[0], last[1], last[2], innovation.Noise[j, j]);
+            return new Verdict(1, 0, [.. Enumerable.Repeat(Expr.Zero, BurstWidth)], 0, 0);
+        (Expr length, Expr lastResidual, Expr peak, Expr noise) = (last[Length], last[Residual], last[Peak], innovation.Noise[j, j]);
         Expr residual = Expr.IfPositive(present, innovation.Value[j], lastResidual),
             variance = innovation.Covariance[j, j] + excess,
             precision = Expr.InverseOrZero(variance),
@@ -300,7 +309,9 @@ internal sealed class HypothesisStep
 
         // The readings of a burst share their error, so together they must pull no harder than one: the kth gets the variance
         // (k·e)².
-        Expr rank = Expr.Max(1, burst);
+        Expr rank = Expr.Max(1, burst),
+            highest = Expr.IfPositive(burst, Expr.Max(peak, residual * residual), 0),
+            onset = Expr.IfPositive(EventCosts.Confirmations - last[Readings], highest, last[Onset]);
         return new Verdict(
             Inflation: Choose(rank * rank * residual * residual / noise, Doubted * variance / noise, 1),
             Penalty: Choose(
@@ -312,7 +323,9 @@ internal sealed class HypothesisStep
             [
                 Expr.Min(burst, longest + 1),
                 Expr.IfPositive(burst, residual, 0),
-                Expr.IfPositive(burst, Expr.Max(peak, residual * residual), 0),
+                highest,
+                Expr.IfPositive(burst, last[Readings] + present, 0),
+                Expr.IfPositive(burst, onset, 0),
             ],
             Credit: Expr.IfPositive(burst, (costs.Jump * persistence) + size, 0),
             doubted
