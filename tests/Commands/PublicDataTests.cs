@@ -132,6 +132,20 @@ public class PublicDataTests : Workspace
         Assert.All(ours.Zip(line), pair => Assert.InRange(pair.First, 0, (1.05 * pair.Second) + 1));
     }
 
+    [DataTheory]
+    [InlineData("train", "0", -4.2)]
+    [InlineData("train", "20", -6.6)]
+    [InlineData("validation", "0", -8.4)]
+    [InlineData("validation", "20", -10.0)]
+    public async Task With_no_labels_radio_fixes_are_not_lost_at_a_short_lag(string split, string lag, double ceiling)
+    {
+        string log = PublicData.File("real/uwb", $"{split}.csv.gz"),
+            model = PublicData.File("real/uwb", "model.yaml");
+        using var json = JsonDocument.Parse((await Succeed("evaluate", log, "--model", model, "--lag", lag, "--json")).Output);
+        var smoothed = json.RootElement.GetProperty("results").EnumerateArray().Last();
+        Assert.InRange(smoothed.GetProperty("mse_db").GetDouble(), -20, ceiling);
+    }
+
     /// <summary>With no biases it is 22.7 dB, and the intervals hold for 4 % of the rows.</summary>
     [DataFact]
     public async Task With_biases_and_no_labels_the_intervals_of_wheels_and_gps_mostly_hold()
