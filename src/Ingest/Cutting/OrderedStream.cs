@@ -36,9 +36,6 @@ internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents eve
     /// <summary>How many of the held rows are late, unless they turn out to start a run.</summary>
     public int HeldLate { get; private set; }
 
-    /// <summary>The rows of the runs that have ended and have not been cut yet.</summary>
-    public IEnumerable<Series> Ended => ended?.Select(blocks => blocks.Rows) ?? [];
-
     /// <summary>The number of rows in memory.</summary>
     public int Count => waiting.Count + (held?.Count ?? 0) + (ended?.Sum(blocks => blocks.Emit) ?? 0);
 
