@@ -10,6 +10,11 @@ internal sealed record Feature(double Centre, double Scale, double Bound)
 {
     /// <summary>The values within the bound.</summary>
     public (double Least, double Most) Range => (Centre - (Bound * Scale), Centre + (Bound * Scale));
+
+    public bool IsSound => Scale > 0 && Bound >= 0 && double.IsFinite(Centre);
+
+    /// <summary>A value standardised and held to the bound; 0 for one that is missing.</summary>
+    public double Held(double value) => double.IsNaN(value) ? 0 : Math.Clamp((value - Centre) / Scale, -Bound, Bound);
 }
 
 /// <summary>Polynomials that labels showed to be missing from f and from h: terms for each state, and for each observation.</summary>
@@ -45,7 +50,7 @@ internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][
         Features.Length == states + inputs
         && Dynamics.Length == states
         && Observations.Length == observations
-        && Features.All(feature => feature is { Scale: > 0, Bound: >= 0 } && double.IsFinite(feature.Centre))
+        && Features.All(feature => feature.IsSound)
         && Dynamics
             .Concat(Observations)
             .All(terms =>

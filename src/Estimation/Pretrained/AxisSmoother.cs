@@ -58,6 +58,9 @@ internal sealed class AxisSmoother
     /// <summary>Each pass's forward memory.</summary>
     public LaneTable<float> Memory { get; }
 
+    /// <summary>A fine-tuned network's further inputs.</summary>
+    public SideInputs? Side { get; init; }
+
     public void Load(ReadOnlySpan<float> weights)
     {
         foreach (CircuitSweep sweep in Sweeps)
@@ -76,6 +79,7 @@ internal sealed class AxisSmoother
         FindScales(origin, last, axes);
         for (int pass = 0; pass < AxisNetwork.Passes; pass++)
         {
+            Side?.AddTo(Tables, pass, origin, axes);
             SetLevels(pass, origin, last, axes);
             RunSmoother(pass, origin, last, axes);
         }

@@ -120,6 +120,19 @@ internal sealed class AxisSteps(Model model, BlockLanes blocks)
         }
     }
 
+    /// <summary>Likewise their side inputs. A carried step has no features.</summary>
+    public void FillSide(int axis, int first, int count, SideInputs side, int lane)
+    {
+        Span<double> features = stackalloc double[model.Inputs.Count];
+        for (int k = 0; k < count; k++)
+        {
+            int row = RowOf(first + k);
+            if (row > 0 && !features.IsEmpty)
+                blocks.Steps.Read(row, blocks.Programs.Step.Inputs.Offset, Block, features);
+            side.Put(k + 1, lane, Observations[axis], row > 0 ? features : []);
+        }
+    }
+
     /// <summary>Carries an axis on from its last emitted step: its lane's state, or else its readings.</summary>
     public void Finish(int axis, AxisSmoother smoother, int lane)
     {

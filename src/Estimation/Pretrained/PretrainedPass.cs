@@ -26,11 +26,20 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
     private readonly int width = new Lanes(blocks.Lanes.Bits).Count;
     private readonly Dictionary<Lanes, AxisSmoother> smoothers = [];
     private int gathered;
+    private TunedNetwork? tuned;
 
     public AxisReport Report { get; } = new(model, blocks, guide);
 
     /// <summary>The working memory for each step of a block.</summary>
     public static long BytesPerStep(Model model) => sizeof(double) * 5L * model.Observations.Count;
+
+    /// <summary>Takes up a fine-tuned network, or with null the shipped one.</summary>
+    public void Use(TunedNetwork? network)
+    {
+        if (!ReferenceEquals(network, tuned))
+            smoothers.Clear();
+        tuned = network;
+    }
 
     /// <summary>Leaves the estimates in the guide, and updates the blocks' carried states.</summary>
     public void Smooth()
@@ -82,7 +91,11 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
     {
         Lanes layout = new(axes.Count is > 1 and <= AxisGroups.MostLinked ? 128 : blocks.Lanes.Bits, Lone: axes.Count == 1);
         if (!smoothers.TryGetValue(layout, out AxisSmoother? smoother))
-            (smoothers[layout] = smoother = new AxisSmoother(layout)).Load(AxisNetwork.Shipped.Weights);
+        {
+            smoothers[layout] = smoother = new AxisSmoother(layout) { Side = tuned is null ? null : new(tuned, layout.Count) };
+            smoother.Load(tuned?.Weights ?? AxisNetwork.Shipped.Weights);
+        }
+
         return smoother;
     }
 
@@ -94,7 +107,7 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
         for (int lane = 0; lane < axes.Count; lane++)
             axes[lane].Steps.Start(axes[lane].Axis, smoother, lane);
         Span<AxisLane> pieces = stackalloc AxisLane[axes.Count];
-        for (int first = 0; Lay(smoother.Tables, first, pieces) is var active && active != 0; first += Piece)
+        for (int first = 0; Lay(smoother, first, pieces) is var active && active != 0; first += Piece)
         {
             smoother.Smooth(0, pieces);
             for (int lane = 0; lane < axes.Count; lane++)
@@ -109,9 +122,9 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
     }
 
     /// <summary>Puts each lane's piece into the tables, and gives a bit for each lane that has one.</summary>
-    private uint Lay(AxisTables tables, int first, Span<AxisLane> pieces)
+    private uint Lay(AxisSmoother smoother, int first, Span<AxisLane> pieces)
     {
-        (uint active, int longest) = (0, 0);
+        (AxisTables tables, uint active, int longest) = (smoother.Tables, 0, 0);
         for (int lane = 0; lane < axes.Count; lane++)
         {
             AxisLane? piece = PieceOf(axes[lane].Steps, first, lane - axes[lane].Axis);
@@ -123,6 +136,9 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
         tables.Readings.Span(1, longest).Clear();
         for (int lane = 0; lane < axes.Count; lane++)
             axes[lane].Steps.Fill(axes[lane].Axis, first, pieces[lane].Steps, tables.Readings, lane);
+        smoother.Side?.Clear(longest + 2);
+        for (int lane = 0; lane < axes.Count && smoother.Side is { } side; lane++)
+            axes[lane].Steps.FillSide(axes[lane].Axis, first, pieces[lane].Steps, side, lane);
         return active;
     }
 

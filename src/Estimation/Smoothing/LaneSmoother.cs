@@ -74,6 +74,7 @@ internal sealed class LaneSmoother
         if (extrapolation is null || !ReferenceEquals(next.Visible.Correction, setup.Visible.Correction))
             extrapolation = Extrapolation.Of(next.Visible);
         setup = next;
+        pretrained?.Use(next.Tuned);
         guide.Use(next.TuningFor(method));
         noise = method == Method.RtsNet && next.Noise is not null ? noise ?? new NoisePass(model, blocks, guide) : null;
         noise?.Load(next.Noise!);

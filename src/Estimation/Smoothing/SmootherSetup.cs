@@ -2,6 +2,7 @@ using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Noise;
+using RtsNet.Streams.Estimation.Pretrained;
 
 namespace RtsNet.Streams.Estimation.Smoothing;
 
@@ -20,6 +21,12 @@ internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Networ
 
     /// <summary>A network that learns the noise. There is then none that learns the gains.</summary>
     public LearnedNoise? Noise { get; init; }
+
+    /// <summary>What runs in place of the shipped network, where that was fine-tuned.</summary>
+    public TunedNetwork? Tuned { get; init; }
+
+    /// <summary>Whether a network works on a classical smoother's result, so that <see cref="Method.Rts"/> gives other estimates.</summary>
+    public bool HasGuide => Network is not null || Noise is not null;
 
     /// <summary>What labels have shown of the pretrained network's estimates.</summary>
     public Adjustment? Adjustment { get; init; }

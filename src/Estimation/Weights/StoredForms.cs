@@ -3,6 +3,7 @@ using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Estimation.Pretrained;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Smoothing;
 
@@ -24,7 +25,26 @@ internal sealed record StoredFeature(
     [property: JsonPropertyName("centre")] double Centre,
     [property: JsonPropertyName("scale")] double Scale,
     [property: JsonPropertyName("reach")] double Bound
-);
+)
+{
+    public static StoredFeature[] Of(Feature[] features) =>
+        Array.ConvertAll(features, feature => new StoredFeature(feature.Centre, feature.Scale, feature.Bound));
+
+    /// <summary>One that is null is left out, so that the rest no longer suit the model.</summary>
+    public static Feature[] Restore(StoredFeature?[] features) =>
+        [.. features.OfType<StoredFeature>().Select(feature => new Feature(feature.Centre, feature.Scale, feature.Bound))];
+}
+
+internal sealed record StoredSideInputs(
+    [property: JsonPropertyName("features")] StoredFeature?[] Features,
+    [property: JsonPropertyName("sizes")] StoredFeature?[] Sizes
+)
+{
+    public static StoredSideInputs? Of(TunedNetwork? network) =>
+        network is null ? null : new(StoredFeature.Of(network.Features), StoredFeature.Of(network.Sizes));
+
+    public TunedNetwork Restore(float[] weights) => new(weights, StoredFeature.Restore(Features), StoredFeature.Restore(Sizes));
+}
 
 internal sealed record StoredTerm(
     [property: JsonPropertyName("coefficient")] double Coefficient,
@@ -42,7 +62,7 @@ internal sealed record StoredCorrection(
         correction is null
             ? null
             : new(
-                [.. correction.Features.Select(feature => new StoredFeature(feature.Centre, feature.Scale, feature.Bound))],
+                StoredFeature.Of(correction.Features),
                 Store(correction.Dynamics),
                 Store(correction.Observations),
                 correction.Fades
@@ -50,14 +70,7 @@ internal sealed record StoredCorrection(
 
     /// <summary>What is null is left out or made invalid, so that the model refuses it.</summary>
     public Correction Restore() =>
-        new(
-            [.. Features.OfType<StoredFeature>().Select(feature => new Feature(feature.Centre, feature.Scale, feature.Bound))],
-            Restore(Dynamics),
-            Restore(Observations)
-        )
-        {
-            Fades = Fades,
-        };
+        new(StoredFeature.Restore(Features), Restore(Dynamics), Restore(Observations)) { Fades = Fades };
 
     private static StoredTerm[][] Store(Term[][] outputs) =>
         Array.ConvertAll(outputs, terms => Array.ConvertAll(terms, term => new StoredTerm(term.Coefficient, term.Features)));

@@ -21,15 +21,16 @@ internal static class WeightsFile
 
     /// <summary>
     /// Version 2 adds adaptive noise, unscented guides and places with no origin. Version 3 adds learned noise, hidden errors,
-    /// iterated guides and weights for each reading. Version 4 adds corrections that fade, and adjustments. A file is written
-    /// in the first version that can hold it.
+    /// iterated guides and weights for each reading. Version 4 adds corrections that fade, adjustments and fine-tuned networks.
+    /// A file is written in the first version that can hold it.
     /// </summary>
     private const string FixedVersion = "1",
         AdaptiveVersion = "2",
         LearnedNoiseVersion = "3",
         FadingVersion = "4";
 
-    private const string NoiseWeights = "noise.weights";
+    private const string NoiseWeights = "noise.weights",
+        TunedWeights = "tuned.weights";
     private const string ChecksumKey = "sha256";
 
     private static readonly JsonSerializerOptions Json = new()
@@ -67,6 +68,9 @@ internal static class WeightsFile
         Put("architecture", StoredShape.Of(setup.Network?.Design.Shape));
         Put("feature_scales", StoredScales.Of(setup.Network?.Design.Scales));
         Put("validation", StoredValidation.Of(validation));
+        Put("side_inputs", StoredSideInputs.Of(setup.Tuned));
+        if (setup.Tuned is { Weights: var tuned })
+            file.Tensors.Add(TunedWeights, new([tuned.Length], tuned));
         Put("cue_scales", setup.Noise?.Scales);
         if (setup.Noise is { Weights: var noise })
             file.Tensors.Add(NoiseWeights, new([noise.Length], noise));
@@ -213,10 +217,17 @@ internal static class WeightsFile
             adjustment is null || (adjustment.Terms.Fades && adjustment.Terms.Suits(shown, model.Inputs.Count, 0)),
             "the adjustment does not suit the model"
         );
-        return (
-            new SmootherSetup(model, tuning, network, calibration) { Noise = noise, Adjustment = adjustment },
-            stored?.Restore()
+        var setup = new SmootherSetup(model, tuning, network, calibration)
+        {
+            Noise = noise,
+            Adjustment = adjustment,
+            Tuned = Find<StoredSideInputs>("side_inputs")?.Restore(file.Tensors.GetValueOrDefault(TunedWeights)?.Values ?? []),
+        };
+        Require(
+            setup.Tuned is null || (setup.Tuned.Suits(model) && setup.IsPretrained(Method.RtsNet)),
+            "the fine-tuned network does not suit the model"
         );
+        return (setup, stored?.Restore());
     }
 
     /// <summary>A pass's parameters, from the tensors whose names are the layers' after a prefix.</summary>
@@ -238,7 +249,7 @@ internal static class WeightsFile
     private static string VersionOf(SmootherSetup setup) =>
         setup switch
         {
-            { Measured.Fades: true } => FadingVersion,
+            { Measured.Fades: true } or { Tuned: not null } => FadingVersion,
             { Noise: not null } or { Model.Plain: not null } => LearnedNoiseVersion,
             { Tuning: { WeighsEachReading: true } or { Approximation: Approximation.Iterated } } => LearnedNoiseVersion,
             { Tuning: { Adaptation: null, Approximation: Approximation.Extended }, Model.Geography: not { Frame: null } } =>
