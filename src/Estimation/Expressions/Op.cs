@@ -27,6 +27,12 @@ internal enum Op
     Tanh,
     Pow,
 
+    /// <summary>⌊log₂ A⌋, for a positive A that is neither subnormal nor infinite.</summary>
+    Exponent,
+
+    /// <summary>2 to the power A, which is a whole number from −1022 to 1023.</summary>
+    PowerOfTwo,
+
     /// <summary>B where A &gt; 0, else C. The branch not taken may be NaN.</summary>
     IfPositive,
 }

@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 
 namespace RtsNet.Streams.Estimation.Kernels;
@@ -19,6 +20,12 @@ internal unsafe interface IFloats<T>
     static abstract int Count { get; }
 
     static abstract T All(float value);
+
+    /// <summary>The two floats at an address, again and again.</summary>
+    static abstract T RepeatTwo(float* source);
+
+    /// <summary>The same for four.</summary>
+    static abstract T RepeatFour(float* source);
 
     static abstract T Load(float* source);
 
@@ -72,6 +79,13 @@ internal unsafe struct Floats512(Vector512<float> vector) : IFloats<Floats512>
 
     [MethodImpl(AggressiveInlining)]
     public static Floats512 All(float value) => new(Vector512.Create(value));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Floats512 RepeatTwo(float* source) => new(Vector512.Create(*(double*)source).AsSingle());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Floats512 RepeatFour(float* source) =>
+        new(Avx512F.IsSupported ? Avx512F.BroadcastVector128ToVector512(source) : Vector512.Create(Vector128.Load(source)));
 
     [MethodImpl(AggressiveInlining)]
     public static Floats512 Load(float* source) => new(Vector512.Load(source));
@@ -135,6 +149,13 @@ internal unsafe struct Floats256(Vector256<float> vector) : IFloats<Floats256>
     public static Floats256 All(float value) => new(Vector256.Create(value));
 
     [MethodImpl(AggressiveInlining)]
+    public static Floats256 RepeatTwo(float* source) => new(Vector256.Create(*(double*)source).AsSingle());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Floats256 RepeatFour(float* source) =>
+        new(Avx.IsSupported ? Avx.BroadcastVector128ToVector256(source) : Vector256.Create(Vector128.Load(source)));
+
+    [MethodImpl(AggressiveInlining)]
     public static Floats256 Load(float* source) => new(Vector256.Load(source));
 
     [MethodImpl(AggressiveInlining)]
@@ -194,6 +215,12 @@ internal unsafe struct Floats128(Vector128<float> vector) : IFloats<Floats128>
 
     [MethodImpl(AggressiveInlining)]
     public static Floats128 All(float value) => new(Vector128.Create(value));
+
+    [MethodImpl(AggressiveInlining)]
+    public static Floats128 RepeatTwo(float* source) => new(Vector128.Create(*(double*)source).AsSingle());
+
+    [MethodImpl(AggressiveInlining)]
+    public static Floats128 RepeatFour(float* source) => Load(source);
 
     [MethodImpl(AggressiveInlining)]
     public static Floats128 Load(float* source) => new(Vector128.Load(source));

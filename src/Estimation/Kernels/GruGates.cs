@@ -11,14 +11,20 @@ namespace RtsNet.Streams.Estimation.Kernels;
 internal static unsafe class GruGates<T>
     where T : unmanaged, IFloats<T>
 {
+    /// <summary>One loop would wait for each sigmoid before its tanh, so h′ first holds the tanh's argument.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static void Apply(float* i, float* g, float* h, float* next, int length)
     {
         for (nint k = 0, n = length; k < n; k += T.Count)
         {
             T reset = Sigmoid(T.Load(i + k) + T.Load(g + k));
+            T.Store(T.MultiplyAdd(reset, T.Load(g + (2 * n) + k), T.Load(i + (2 * n) + k)), next + k);
+        }
+
+        for (nint k = 0, n = length; k < n; k += T.Count)
+        {
             T update = Sigmoid(T.Load(i + n + k) + T.Load(g + n + k));
-            T candidate = Tanh(T.MultiplyAdd(reset, T.Load(g + (2 * n) + k), T.Load(i + (2 * n) + k)));
+            T candidate = Tanh(T.Load(next + k));
             T.Store(T.MultiplyAdd(update, T.Load(h + k) - candidate, candidate), next + k);
         }
     }
@@ -50,24 +56,35 @@ internal static unsafe class GruGates<T>
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static T Sigmoid(T x) => T.All(1) / (T.All(1) + PowerOfTwo(x * T.All(-1.44269504f)));
+    private static T Sigmoid(T x)
+    {
+        T below = PowerOfTwo(x, -1.44269504f, out T above, out T whole);
+        return below / T.MultiplyAdd(above, whole, below);
+    }
 
     [MethodImpl(AggressiveInlining)]
-    private static T Tanh(T x) => (T.All(2) / (T.All(1) + PowerOfTwo(x * T.All(-2.88539008f)))) - T.All(1);
+    private static T Tanh(T x)
+    {
+        T below = PowerOfTwo(x, -2.88539008f, out T above, out T whole);
+        above *= whole;
+        return (below - above) / (below + above);
+    }
 
-    /// <summary>2ˣ to 2e-7, with x held to ±60: the nearest whole power, times the Taylor series of the rest.</summary>
+    /// <summary>
+    /// 2^(scale·x) to 5e-7, with x held to ±20, as whole·above/below: the nearest whole power, and for the rest a Padé
+    /// approximant with minimax coefficients. Its division is then the gate's own. Gives the denominator.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
-    private static T PowerOfTwo(T x)
+    private static T PowerOfTwo(T x, float scale, out T above, out T whole)
     {
         // Adding 1.5·2²³ rounds to a whole number and leaves it, with the exponent's bias, in the low bits.
         T rounder = T.All(12582912f + 127);
-        x = T.Min(T.All(60), T.Max(T.All(-60), x));
-        T shifted = x + rounder;
-        T rest = x - (shifted - rounder);
-        T square = rest * rest;
-        T low = T.MultiplyAdd(rest, T.All(0.693147181f), T.All(1));
-        T middle = T.MultiplyAdd(rest, T.All(0.0555041087f), T.All(0.240226507f));
-        T high = T.MultiplyAdd(square, T.All(0.000154035304f), T.MultiplyAdd(rest, T.All(0.00133335581f), T.All(0.00961812911f)));
-        return T.MultiplyAdd(T.MultiplyAdd(high, square, middle), square, low) * T.ShiftToExponent(shifted);
+        x = T.Min(T.All(20), T.Max(T.All(-20), x));
+        T shifted = T.MultiplyAdd(x, T.All(scale), rounder);
+        T rest = T.MultiplyAdd(x, T.All(scale), rounder - shifted);
+        T even = T.MultiplyAdd(rest, rest, T.All(25.039106f));
+        above = T.MultiplyAdd(rest, T.All(8.677839f), even);
+        whole = T.ShiftToExponent(shifted);
+        return T.MultiplyAdd(rest, T.All(-8.677839f), even);
     }
 }

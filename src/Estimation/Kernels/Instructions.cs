@@ -14,6 +14,11 @@ namespace RtsNet.Streams.Estimation.Kernels;
 /// </remarks>
 internal sealed class Instructions
 {
+    /// <summary>Added to a small whole number, this leaves it in the low bits of the sum.</summary>
+    private const double Whole = 1L << MantissaBits;
+    private const int MantissaBits = 52,
+        ExponentBias = 1023;
+
     private static readonly ConcurrentDictionary<(Type Owner, string Name, Type Operand), MethodInfo> Methods = new();
 
     private readonly ILGenerator il;
@@ -58,10 +63,19 @@ internal sealed class Instructions
 
     public void Store(PortKind kind)
     {
-        if (kind == PortKind.Floats)
-            Call(typeof(LaneMath), nameof(LaneMath.StoreFloats), Vector);
-        else
+        if (kind != PortKind.Floats)
+        {
             il.Emit(OpCodes.Stobj, Vector);
+        }
+        else if (library == typeof(Vector256) && Avx.IsSupported)
+        {
+            Call(typeof(Avx), nameof(Avx.ConvertToVector128Single), Vector);
+            il.Emit(OpCodes.Stobj, typeof(Vector128<float>));
+        }
+        else
+        {
+            Call(typeof(LaneMath), nameof(LaneMath.StoreFloats), Vector);
+        }
     }
 
     public void MultiplyAdd() => Call(scalar ? Vector : library, nameof(double.MultiplyAddEstimate), Vector);
@@ -115,6 +129,16 @@ internal sealed class Instructions
                 else
                     Call(Vector, method, Vector);
                 break;
+            case Op.Exponent:
+                Shift(OpCodes.Shr_Un, "op_UnsignedRightShift", Whole);
+                Constant(Whole + ExponentBias);
+                Apply(Op.Subtract);
+                break;
+            case Op.PowerOfTwo:
+                Constant(Whole + ExponentBias);
+                Apply(Op.Add);
+                Shift(OpCodes.Shl, "op_LeftShift", 0);
+                break;
             case Op.Exp or Op.Log or Op.Sin or Op.Cos when scalar:
                 Call(typeof(LaneMath), op.ToString(), Vector);
                 break;
@@ -138,6 +162,31 @@ internal sealed class Instructions
             il.Emit(OpCodes.Conv_R8);
         else
             Call(library, nameof(Vector128.WidenLower), floats);
+    }
+
+    /// <summary>Shifts a double's bits by the width of its mantissa, and sets those of another.</summary>
+    private void Shift(OpCode code, string method, double set)
+    {
+        Type integers = scalar ? typeof(long) : Vector.GetGenericTypeDefinition().MakeGenericType(typeof(long));
+        if (scalar)
+        {
+            Call(typeof(BitConverter), nameof(BitConverter.DoubleToInt64Bits), Vector);
+            il.Emit(OpCodes.Ldc_I4, MantissaBits);
+            il.Emit(code);
+            il.Emit(OpCodes.Ldc_I8, BitConverter.DoubleToInt64Bits(set));
+            il.Emit(OpCodes.Or);
+            Call(typeof(BitConverter), nameof(BitConverter.Int64BitsToDouble), integers);
+            return;
+        }
+
+        Call(library, nameof(Vector128.AsInt64), Vector);
+        il.Emit(OpCodes.Ldc_I4, MantissaBits);
+        il.Emit(OpCodes.Call, integers.GetMethod(method)!);
+        il.Emit(OpCodes.Call, library.GetMethod(nameof(Vector128.AsDouble))!.MakeGenericMethod(typeof(long)));
+        if (set == 0)
+            return;
+        Constant(set);
+        Call(Vector, "op_BitwiseOr", Vector);
     }
 
     private void Broadcast()

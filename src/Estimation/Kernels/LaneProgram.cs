@@ -93,6 +93,16 @@ internal sealed unsafe class LaneKernel<TFrames>(Lazy<LaneCompiler.Code> code, L
         }
     }
 
+    /// <summary>The same where every argument walks through a table, as far in each step as from the first to the second.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Sweep(int count, TFrames first, TFrames second)
+    {
+        TFrames third = second;
+        for (int i = 0; i < sizeof(TFrames) / sizeof(nint); i++)
+            ((nint*)&third)[i] += ((nint*)&second)[i] - ((nint*)&first)[i];
+        Sweep(count, first, second, third);
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Run(LaneCompiler.Part[] steps, nint addresses)
     {

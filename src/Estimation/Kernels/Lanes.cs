@@ -19,7 +19,7 @@ internal readonly record struct Lanes(int Bits, bool Lone = false)
             : 128
         );
 
-    /// <summary>Whether there are only as many lanes as a vector holds doubles. Layers cannot run so.</summary>
+    /// <summary>Whether there are only as many lanes as a vector holds doubles. Layers then run across neurons too.</summary>
     public bool Half { get; init; }
 
     public int Count => Lone ? 1 : Bits / (Half ? 64 : 32);

@@ -74,15 +74,12 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
         {
             if (steps[k] is not { Weights: { } weights, Bias: { } bias })
                 continue;
-            Product product = products[k];
-            parameters.Slice(bias.Offset, bias.Size).CopyTo(new Span<float>(product.Bias, bias.Size));
-            for (int output = 0; output < weights.Rows; output++)
+            products[k].Load(parameters, weights, bias);
+            for (int output = 0; output < weights.Rows && reversed.Length > 0; output++)
             {
-                ReadOnlySpan<float> row = parameters.Slice(weights.Offset + (output * weights.Columns), weights.Columns);
-                for (int input = 0; input < row.Length; input++)
-                    product.Weights[(input * product.Stride) + output] = row[input];
-                if (reversed.Length > 0)
-                    row.CopyTo(new Span<float>(reversed[k].Weights + (output * reversed[k].Stride), row.Length));
+                parameters
+                    .Slice(weights.Offset + (output * weights.Columns), weights.Columns)
+                    .CopyTo(new Span<float>(reversed[k].Weights + (output * reversed[k].Stride), weights.Columns));
             }
         }
     }
@@ -101,9 +98,9 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
             else if (step.Kind == StepKind.Gates)
                 GruGates<T>.Apply(from, frame + (step.Recalled * lanes), frame + (step.Memory * lanes), to, step.Size * lanes);
             else if (lanes == 1)
-                Dense<T>.AcrossNeurons(products[k], from, to);
+                Dense<T, NeuronLanes<T, Constants.One>>.Run(products[k], from, to);
             else
-                Dense<T>.AcrossStreams(products[k], from, to);
+                Dense<T, StreamLanes<T>>.Run(products[k], from, to);
         }
 
         foreach (Step copy in plan.Remembered)
@@ -142,7 +139,7 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
             {
                 for (float* y = to, end = step.Rectify ? to + (products[k].Outputs * lanes) : to; y < end; y += T.Count)
                     T.Store(T.Keep(T.Load(y), T.Load(y + shift)), y + shift);
-                Dense<T>.AcrossStreams(reversed[k], to + shift, from + shift);
+                Dense<T, StreamLanes<T>>.Run(reversed[k], to + shift, from + shift);
             }
         }
     }
@@ -180,19 +177,6 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
             T.Store(T.Load(to + i) + T.Load(from + i), to + i);
     }
 
-    private Product Reserve(int inputs, int outputs, bool rectify, bool biased)
-    {
-        int stride = (outputs + T.Count - 1) / T.Count * T.Count;
-        var table = new LaneTable<float>(stride, 1, inputs + 1);
-        packed.Add(table);
-        return new Product
-        {
-            Weights = (float*)table[0].Address,
-            Bias = biased ? (float*)table[inputs].Address : null,
-            Stride = stride,
-            Inputs = inputs,
-            Outputs = outputs,
-            Rectify = rectify,
-        };
-    }
+    private Product Reserve(int inputs, int outputs, bool rectify, bool biased) =>
+        new(inputs, outputs, T.Count, 1, packed, biased) { Rectify = rectify };
 }

@@ -91,7 +91,7 @@ internal static class AxisCues
                 Log((reading[Reading.Resolution] * (1 / (Math.Sqrt(12) * GeometricToDeviation))) + Tiny)
             ),
             logInterval = MeanOf(Typical.Interval, 0),
-            size = GeometricToDeviation * Apply(Op.Exp, logSize),
+            size = GeometricToDeviation * Quick.Exp(logSize),
             unit = 1 / size,
             seen = reading[Reading.Seen],
             deviation = reading[Reading.Deviation];
@@ -139,7 +139,7 @@ internal static class AxisCues
             .. Echoes(differences[0] * unit, ahead),
         ];
         Expr[] typical = Gather(later, history, samples, Abs(differences[0]));
-        return ([.. typical, size, Apply(Op.Exp, logInterval), .. context, .. Ahead(differences[0] * unit, ahead)], cues);
+        return ([.. typical, size, Quick.Exp(logInterval), .. context, .. Ahead(differences[0] * unit, ahead)], cues);
     }
 
     /// <summary>
@@ -147,7 +147,7 @@ internal static class AxisCues
     /// </summary>
     public static Expr[] Residuals(Port reading, Port scale, Port levels, Port filtered, Port smoothed, Port later)
     {
-        static Expr Standard(Expr value, Expr variance) => value * InverseOrZero(Sqrt(Max(variance, 0)));
+        static Expr Standard(Expr value, Expr variance) => IfPositive(variance, value / Sqrt(variance), 0);
         (Expr unit, Expr dt) = (1 / scale[Scale.Size], reading[Reading.Interval] * levels[Levels.Active]);
         Expr[] end = smoothed[new Field(Smoothed.AtEnd, 5)];
         Expr[] residuals =
@@ -185,12 +185,14 @@ internal static class AxisCues
 
     private static Expr Abs(Expr value) => Apply(Op.Abs, value);
 
+    private static Expr Log(Expr value) => Quick.Log(Within(value, 1e-300, 1e300));
+
     private static Expr Is(Expr positive) => IfPositive(positive, 1, 0);
 
     private static Expr Within(Expr value, Expr least, Expr most) => Min(Max(value, least), most);
 
     /// <summary>A size that is about linear up to 1 and logarithmic beyond.</summary>
-    private static Expr Squashed(Expr value) => Log(1 + Min(Abs(value), 1e8)) * 0.7;
+    private static Expr Squashed(Expr value) => Quick.Log(1 + Min(Abs(value), 1e8)) * 0.7;
 
     private static Expr Signed(Expr value, Expr size) => IfPositive(value, size, -size);
 

@@ -36,6 +36,7 @@ internal static class AxisEquations
 
     /// <summary>
     /// A pass's <see cref="Levels"/>, from those of the pass before. The offsets are where an untrained network starts.
+    /// Each earlier level is read once, by the value that takes its place, so the two may share a frame.
     /// </summary>
     public static Expr[] Noise(Port reading, Port scale, Port gains, Port before)
     {
@@ -184,7 +185,7 @@ internal static class AxisEquations
         ];
     }
 
-    private static Expr Exp(Expr power) => Apply(Op.Exp, Min(Max(power, -60), 40));
+    private static Expr Exp(Expr power) => Quick.Exp(Min(Max(power, -60), 40));
 
     /// <summary>Every term of the new factors is a sum of squares, so a variance of 10¹⁶ beside one of 1 loses nothing.</summary>
     private static (

@@ -28,8 +28,12 @@ internal sealed class AxisSmoother
     private const double WidePosition = 1e4,
         WideRate = 1e3;
 
+    /// <summary>Two programs take turns of so many steps, so that the second finds the first's results in the cache.</summary>
+    private const int Turn = 12;
+
     private readonly LaneKernel<AxisFrames> remember, firstCues, residuals, noise, filter, smooth, judge;
     private readonly LaneTable<double> zero;
+    private readonly SharedCues shared;
     private readonly int lanes;
 
     public AxisSmoother(Lanes layout, bool reversible = false)
@@ -41,7 +45,7 @@ internal sealed class AxisSmoother
         (noise, filter) = (programs.Noise.Forward.For(layout), programs.Filter.Forward.For(layout));
         (smooth, judge) = (programs.Smooth.Forward.For(layout), programs.Judge.Forward.For(layout));
         Sweeps = [.. AxisNetwork.Circuits.Select(circuit => new CircuitSweep(circuit, layout, reversible))];
-        (Tables, zero) = (new(lanes, reversible), new(Levels.Count, lanes));
+        (Tables, zero, shared) = (new(lanes, reversible), new(Levels.Count, lanes), new(lanes));
         State = new(History.Carried + Filtered.Carried, lanes);
         Memory = new(AxisNetwork.Passes * AxisNetwork.ForwardMemory, lanes);
     }
@@ -61,10 +65,21 @@ internal sealed class AxisSmoother
     /// <summary>A fine-tuned network's further inputs.</summary>
     public SideInputs? Side { get; init; }
 
+    /// <summary>The cheapest layout for so many axes, with vectors of at most so many bits. All give the same estimates.</summary>
+    public static Lanes LayoutFor(int axes, int bits) =>
+        axes switch
+        {
+            1 => new(bits, Lone: true),
+            2 => new(128) { Half = true },
+            <= 4 when bits >= 256 => new(256) { Half = true },
+            <= 8 when bits >= 256 => new(256),
+            _ => new(bits),
+        };
+
     public void Load(ReadOnlySpan<float> weights)
     {
         foreach (CircuitSweep sweep in Sweeps)
-            sweep.Kernel.Load(weights);
+            sweep.Load(weights);
     }
 
     /// <summary>
@@ -76,21 +91,20 @@ internal sealed class AxisSmoother
         int last = origin;
         foreach (AxisLane axis in axes)
             last = Math.Max(last, origin + axis.Steps);
+        if (last == origin)
+            return;
+        shared.Link(axes);
         FindScales(origin, last, axes);
         for (int pass = 0; pass < AxisNetwork.Passes; pass++)
         {
             Side?.AddTo(Tables, pass, origin, axes);
             SetLevels(pass, origin, last, axes);
-            RunSmoother(pass, origin, last, axes);
+            RunSmoother(pass, origin, last);
         }
 
         PassTables final = Tables.Last;
-        for (int t = origin + 1; t <= last; t++)
-        {
-            Sweeps[^1].Step(Tables.HeadCues.Span(t), final.Backward.Span(t), Tables.Head.Span(t));
-            judge.Run(Judging(t));
-        }
-
+        Sweeps[^1].Run(Tables.HeadCues, final.Backward, Tables.Head, origin + 1, last - origin, 1);
+        judge.Sweep(last - origin, Judging(origin + 1), Judging(origin + 2));
         for (int lane = 0; lane < axes.Length; lane++)
         {
             Copy(Tables.Histories, (origin + axes[lane].Carry, 0), State, (0, 0), History.Carried, lane);
@@ -138,16 +152,17 @@ internal sealed class AxisSmoother
         LaneTable<double> histories = Tables.Histories;
         LaneTable<double> scales = Tables.Scales;
         State.Span(0)[..(History.Carried * lanes)].CopyTo(histories.Span(origin));
-        for (int t = origin + 1; t <= last; t++)
-            remember.Run(new(readings[t], Before: histories[t - 1], Result: histories[t]));
+        AxisFrames Remembering(int t) => new(readings[t], Before: histories[t - 1], Result: histories[t]);
+        remember.Sweep(last - origin, Remembering(origin + 1), Remembering(origin + 2));
         scales.Span(last + 1).Clear();
         LaneTable<float> cues = Tables.Passes[0].Cues;
-        for (int t = last; t > origin; t--)
-            firstCues.Run(new(readings[t], Before: scales[t + 1], History: histories[t], Cues: cues[t], Result: scales[t]));
-        SharedCues.Add(cues, origin, last, axes);
+        AxisFrames Scaling(int t) =>
+            new(readings[t], Before: scales[t + 1], History: histories[t], Cues: cues[t], Result: scales[t]);
+        firstCues.Sweep(last - origin, Scaling(last), Scaling(last - 1));
+        shared.Add(cues, origin, last);
         for (int lane = 0; lane < lanes; lane++)
         {
-            if (State[0, History.Count, lane] == 0 && last > origin)
+            if (State[0, History.Count, lane] == 0)
                 Start(origin, lane < axes.Length ? origin + axes[lane].Steps : origin, lane);
         }
     }
@@ -177,40 +192,43 @@ internal sealed class AxisSmoother
         CircuitSweep forward = Sweeps[2 * pass];
         CircuitSweep backward = Sweeps[(2 * pass) + 1];
         LaneTable<float> messages = Tables.Passes[Math.Max(0, pass - 1)].Backward;
-        Memory.Span(0).Slice(pass * Size * lanes, Size * lanes).CopyTo(forward.Memory);
-        forward.Memory.CopyTo(forward.MemoryIn(own.Forward.Span(origin)));
-        for (int t = origin + 1; t <= last; t++)
-            forward.Step(own.Cues.Span(t), messages.Span(t), own.Forward.Span(t));
+        Memory.Span(0).Slice(pass * Size * lanes, Size * lanes).CopyTo(forward.MemoryIn(own.Forward.Span(origin)));
+        forward.Run(own.Cues, messages, own.Forward, origin + 1, last - origin, 1);
         for (int lane = 0; lane < axes.Length; lane++)
             Copy(own.Forward, (origin + axes[lane].Carry, AxisNetwork.Features), Memory, (0, pass * Size), Size, lane);
 
-        backward.Memory.Clear();
-        for (int t = last; t > origin; t--)
+        // A turn ends where a shorter lane does, whose memory starts afresh there.
+        backward.MemoryIn(own.Backward.Span(last + 1)).Clear();
+        for (int t = last, end; t > origin; t = end)
         {
-            for (int lane = 0; lane < axes.Length && t < last; lane++)
+            end = Math.Max(origin, t - Turn);
+            for (int lane = 0; lane < axes.Length; lane++)
             {
-                if (origin + axes[lane].Steps == t)
-                    backward.Forget(lane);
+                int ends = origin + axes[lane].Steps;
+                if (ends < t)
+                    end = Math.Max(end, ends);
+                else if (ends == t && t < last)
+                    backward.Forget(own.Backward.Span(t + 1), lane);
             }
 
-            backward.Step(own.Forward.Span(t), [], own.Backward.Span(t));
-            noise.Run(Levelling(pass, t));
+            backward.Run(own.Forward, own.Forward, own.Backward, t, t - end, -1);
+            noise.Sweep(t - end, Levelling(pass, t), Levelling(pass, t - 1));
         }
     }
 
     /// <summary>Every pass starts from the belief that the last pass of the block before came to.</summary>
     [MethodImpl(AggressiveOptimization)]
-    private void RunSmoother(int pass, int origin, int last, ReadOnlySpan<AxisLane> axes)
+    private void RunSmoother(int pass, int origin, int last)
     {
         (PassTables own, LaneTable<double> readings) = (Tables.Passes[pass], Tables.Readings);
         LaneTable<float> cues = pass + 1 < AxisNetwork.Passes ? Tables.Passes[pass + 1].Cues : Tables.HeadCues;
         State.Span(0)[(History.Carried * lanes)..].CopyTo(own.Filtered.Span(origin));
-        for (int t = origin + 1; t <= last; t++)
-            filter.Run(new(readings[t], Before: own.Filtered[t - 1], Levels: own.Levels[t], Result: own.Filtered[t]));
+        AxisFrames Filtering(int t) =>
+            new(readings[t], Before: own.Filtered[t - 1], Levels: own.Levels[t], Result: own.Filtered[t]);
+        filter.Sweep(last - origin, Filtering(origin + 1), Filtering(origin + 2));
         own.Smoothed.Span(last + 1).Clear();
-        for (int t = last; t > origin; t--)
-        {
-            AxisFrames frames = new(
+        AxisFrames Smoothing(int t) =>
+            new(
                 readings[t],
                 Before: own.Smoothed[t + 1],
                 Scale: Tables.Scales[t],
@@ -220,10 +238,13 @@ internal sealed class AxisSmoother
                 Cues: cues[t],
                 Result: own.Smoothed[t]
             );
-            smooth.Run(frames);
-            residuals.Run(frames);
+        for (int t = last; t > origin; t -= Turn)
+        {
+            (AxisFrames first, AxisFrames second, int count) = (Smoothing(t), Smoothing(t - 1), Math.Min(Turn, t - origin));
+            smooth.Sweep(count, first, second);
+            residuals.Sweep(count, first, second);
         }
 
-        SharedCues.Add(cues, origin, last, axes);
+        shared.Add(cues, origin, last);
     }
 }

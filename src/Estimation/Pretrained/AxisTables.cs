@@ -37,15 +37,14 @@ internal sealed class AxisTables
         List<PassTables> passes = [];
         for (int pass = 0; pass < AxisNetwork.Passes; pass++)
         {
-            LaneTable<double> levels = Add<double>(Levels.Width);
             passes.Add(
                 pass > 0 && !keepsPasses
-                    ? passes[0] with { Levels = levels }
+                    ? passes[0]
                     : new(
                         Add<float>(AxisCues.Width),
                         Add<float>(AxisNetwork.Circuits[0].Width),
                         Add<float>(AxisNetwork.Circuits[1].Width),
-                        levels,
+                        Add<double>(Levels.Width),
                         Add<double>(Filtered.Width),
                         Add<double>(Smoothed.Width)
                     )

@@ -1,37 +1,41 @@
-using System.Runtime.CompilerServices;
 using RtsNet.Streams.Estimation.Kernels;
 
 namespace RtsNet.Streams.Estimation.Pretrained;
 
-/// <summary>Runs a <see cref="Circuit"/> step after step in one frame, which stays in the cache. For one thread.</summary>
+/// <summary>Runs a <see cref="Circuit"/> over the steps of a block. For one thread.</summary>
 internal sealed class CircuitSweep
 {
-    private readonly LaneTable<float> frame;
+    private readonly LayerSweep layers;
+    private readonly LayerKernel? kernel;
     private readonly int lanes;
 
     public CircuitSweep(Circuit circuit, Lanes layout, bool reversible)
     {
-        (Circuit, Kernel, lanes) = (circuit, LayerKernel.Create(circuit.Wiring, layout, reversible), layout.Count);
-        frame = new(Kernel.Width, lanes);
-        Outputs = Array.ConvertAll(circuit.Outputs, output => (Kernel.PlaceOf(output) * lanes, output.Size * lanes));
+        (Circuit, layers, lanes) = (circuit, LayerSweep.Create(circuit.Wiring, circuit.Outputs, layout), layout.Count);
+        kernel = reversible ? LayerKernel.Create(circuit.Wiring, layout, reversible) : null;
+        Outputs = reversible ? Array.ConvertAll(circuit.Outputs, own => (Kernel.PlaceOf(own) * lanes, own.Size * lanes)) : [];
         Features = circuit.Wiring.FeatureField.Size * lanes;
         MemoryPlace = circuit.Wiring.Memory.Offset * lanes;
     }
 
     public Circuit Circuit { get; }
 
-    public LayerKernel Kernel { get; }
+    /// <summary>The same layers for one step in one frame of signals, with their adjoint.</summary>
+    public LayerKernel Kernel => kernel ?? throw new InvalidOperationException("This sweep is not reversible.");
 
-    /// <summary>Where the outputs lie among a frame's floats.</summary>
+    /// <summary>Where the outputs lie among the floats of the <see cref="Kernel"/>'s frame.</summary>
     public (int Start, int Length)[] Outputs { get; }
 
-    /// <summary>The number of floats in the features, which start a frame.</summary>
+    /// <summary>The number of floats in the features, which start that frame.</summary>
     public int Features { get; }
 
     public int MemoryPlace { get; }
 
-    /// <summary>The memory that the next step starts from.</summary>
-    public Span<float> Memory => frame.Span(0).Slice(MemoryPlace, Circuit.MemorySize * lanes);
+    public void Load(ReadOnlySpan<float> weights)
+    {
+        layers.Load(weights);
+        kernel?.Load(weights);
+    }
 
     /// <summary>The memory within a frame of outputs.</summary>
     public Span<float> MemoryIn(Span<float> outputs) => outputs[^(Circuit.MemorySize * lanes)..];
@@ -43,23 +47,14 @@ internal sealed class CircuitSweep
         second[..(Features - first.Length)].CopyTo(signals[first.Length..]);
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Step(ReadOnlySpan<float> first, ReadOnlySpan<float> second, Span<float> outputs)
-    {
-        Span<float> signals = frame.Span(0);
-        Fill(signals, first, second);
-        Kernel.Run(frame[0], frame[0]);
-        foreach ((int start, int length) in Outputs)
-        {
-            signals.Slice(start, length).CopyTo(outputs);
-            outputs = outputs[length..];
-        }
-    }
+    /// <inheritdoc cref="LayerSweep.Run"/>
+    public void Run(LaneTable<float> features, LaneTable<float> more, LaneTable<float> outputs, int first, int count, int direction) =>
+        layers.Run(features, more, outputs, first, count, direction);
 
-    /// <summary>Starts one lane's memory afresh.</summary>
-    public void Forget(int lane)
+    /// <summary>Starts one lane's memory afresh, in a frame of outputs.</summary>
+    public void Forget(Span<float> outputs, int lane)
     {
-        Span<float> memory = Memory;
+        Span<float> memory = MemoryIn(outputs);
         for (int at = lane; at < memory.Length; at += lanes)
             memory[at] = 0;
     }

@@ -86,10 +86,10 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
         );
     }
 
-    /// <summary>The cheapest layout for the axes that are waiting. All give the same bits.</summary>
+    /// <summary>The smoother for the axes that are waiting.</summary>
     private AxisSmoother Fitting()
     {
-        Lanes layout = new(axes.Count is > 1 and <= AxisGroups.MostLinked ? 128 : blocks.Lanes.Bits, Lone: axes.Count == 1);
+        Lanes layout = AxisSmoother.LayoutFor(axes.Count, blocks.Lanes.Bits);
         if (!smoothers.TryGetValue(layout, out AxisSmoother? smoother))
         {
             smoothers[layout] = smoother = new AxisSmoother(layout) { Side = tuned is null ? null : new(tuned, layout.Count) };
