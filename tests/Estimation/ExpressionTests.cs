@@ -96,6 +96,19 @@ public class ExpressionTests
             AssertCompiles(Expr.Sum(values));
         });
 
+    [Fact]
+    [Trait("Category", "Kernels")]
+    public void The_quick_logarithm_and_exponential_have_eight_digits()
+    {
+        for (double power = -690; power < 690; power += 0.37)
+        {
+            Assert.Equal(power, Evaluate(Quick.Log(Input[0]), Math.Exp(power)), 1e-9);
+            Assert.Equal(1, Evaluate(Quick.Exp(Input[0]), power) / Math.Exp(power), 1e-8);
+        }
+
+        AssertCompiles(Quick.Log(Input[0] * 1e-290) + Quick.Log(Input[1] * 1e290) + Quick.Exp(9 * (Input[0] - Input[1])));
+    }
+
     private static double Evaluate(Expr value, params double[] at) => new Graph([value]).Evaluate((_, index) => at[index])[0];
 
     private static void AssertCompiles(Expr value)

@@ -22,7 +22,8 @@ internal static class Quick
     {
         Expr k = Expr.Apply(Op.Floor, (x * (1 / Ln2)) + 0.5),
             rest = x - (k * Ln2);
-        return Expr.Apply(Op.PowerOfTwo, k) * Polynomial(rest, 1, 1, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040);
+        return Expr.Apply(Op.PowerOfTwo, k)
+            * Polynomial(rest, 1, 1, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040);
     }
 
     /// <summary>By Estrin's scheme, in which terms do not wait for each other. The constant term comes first.</summary>

@@ -91,6 +91,7 @@ internal sealed class AxisSmoother
         int last = origin;
         foreach (AxisLane axis in axes)
             last = Math.Max(last, origin + axis.Steps);
+        State.Span(0)[..(History.Carried * lanes)].CopyTo(Tables.Histories.Span(origin));
         if (last == origin)
             return;
         shared.Link(axes);
@@ -151,7 +152,6 @@ internal sealed class AxisSmoother
         LaneTable<double> readings = Tables.Readings;
         LaneTable<double> histories = Tables.Histories;
         LaneTable<double> scales = Tables.Scales;
-        State.Span(0)[..(History.Carried * lanes)].CopyTo(histories.Span(origin));
         AxisFrames Remembering(int t) => new(readings[t], Before: histories[t - 1], Result: histories[t]);
         remember.Sweep(last - origin, Remembering(origin + 1), Remembering(origin + 2));
         scales.Span(last + 1).Clear();

@@ -48,8 +48,8 @@ internal sealed class CircuitSweep
     }
 
     /// <inheritdoc cref="LayerSweep.Run"/>
-    public void Run(LaneTable<float> features, LaneTable<float> more, LaneTable<float> outputs, int first, int count, int direction) =>
-        layers.Run(features, more, outputs, first, count, direction);
+    public void Run(LaneTable<float> features, LaneTable<float> more, LaneTable<float> outputs, int first, int count, int way) =>
+        layers.Run(features, more, outputs, first, count, way);
 
     /// <summary>Starts one lane's memory afresh, in a frame of outputs.</summary>
     public void Forget(Span<float> outputs, int lane)
