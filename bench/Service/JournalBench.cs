@@ -15,8 +15,11 @@ internal sealed class JournalBench(Figures figures, Scratch scratch)
         Lag = 50,
         Hop = 10;
 
-    /// <summary>Each stream has had its first estimates by then, and the code has been compiled.</summary>
-    private const int Warmup = Lag + (10 * Hop);
+    /// <summary>
+    /// The requests before a node is timed. The runtime takes some seconds to compile it, in which this build answers more of them.
+    /// </summary>
+    private const int Warmup = 400,
+        ReleaseWarmup = 150;
 
     private static readonly Dictionary<string, string> Models = new()
     {
@@ -32,7 +35,7 @@ internal sealed class JournalBench(Figures figures, Scratch scratch)
             // Ours is timed through several compactions. The release does the same work in every hop.
             (double rate, double bytes) = await CostAsync(noise, null, Fleet, 40 * Hop);
             (double releasedRate, double releasedBytes) = await CostAsync(noise, release, Fleet, 8 * Hop);
-            (double tenfoldRate, _) = await CostAsync(noise, null, 10 * Fleet, 16 * Hop);
+            (double tenfoldRate, _) = await CostAsync(noise, null, 10 * Fleet, 10 * Hop);
             figures.AtLeast(
                 $"{noise}_rate_vs_release",
                 figures.Add($"{noise}_rows_per_cpu_s", rate) / figures.Add($"released_{noise}_rows_per_cpu_s", releasedRate),
@@ -143,11 +146,13 @@ internal sealed class JournalBench(Figures figures, Scratch scratch)
     /// <summary>How much some counters grow for each row, once the node is warm. A request has a row of 3,000 streams.</summary>
     private static async Task<double[]> UseAsync(NodeProcess node, int count, int rows, Func<double[]> counters)
     {
-        Series[] streams = Workloads.Streams(Workloads.Plane, count, Warmup + rows);
+        // Each stream must also have had its first estimates.
+        int warmup = Math.Max(Lag + Hop, (node.Program is null ? Warmup : ReleaseWarmup) * Fleet / count);
+        Series[] streams = Workloads.Streams(Workloads.Plane, count, warmup + rows);
         double[] before = [];
-        for (int row = 0; row < Warmup + rows; row++)
+        for (int row = 0; row < warmup + rows; row++)
         {
-            before = row == Warmup ? counters() : before;
+            before = row == warmup ? counters() : before;
             foreach (Series[] some in streams.Chunk(Fleet))
                 await PostAsync(node, some, row, 1);
         }

@@ -10,13 +10,16 @@ internal static class Binary
     [ThreadStatic]
     private static BinaryWriter? spare;
 
-    public static byte[] Write(Action<BinaryWriter> write)
+    public static byte[] Write(Action<BinaryWriter> write) => Write(write, static (writer, all) => all(writer));
+
+    /// <summary>The same with no closure, for what is written for every row.</summary>
+    public static byte[] Write<T>(T value, Action<BinaryWriter, T> write)
     {
         BinaryWriter writer = spare ?? new BinaryWriter(new MemoryStream());
         spare = null;
         var buffer = (MemoryStream)writer.BaseStream;
         buffer.SetLength(0);
-        write(writer);
+        write(writer, value);
         spare = buffer.Capacity <= 1 << 16 ? writer : null;
         return buffer.ToArray();
     }

@@ -37,7 +37,11 @@ internal readonly record struct RunPosition(int Run, long RunStart, long Receive
 internal sealed record SmoothBlocks(BlockRun[] Runs);
 
 /// <summary>Asks the same of a smoother that pipelines share. The blocks bring their states.</summary>
-internal sealed record SmoothTurn(string Pipeline, Estimator Estimator, Window Window, BlockRun[] Runs);
+internal sealed record SmoothTurn(string Pipeline, Estimator Estimator, Window Window, BlockRun[] Runs)
+{
+    /// <summary>Whether they may be smoothed together with other askers' blocks, and so may fail for those.</summary>
+    public bool MayShare { get; init; }
+}
 
 /// <summary>The estimates of each run, in the order asked.</summary>
 internal sealed record Smoothed(Estimates[] Estimates);

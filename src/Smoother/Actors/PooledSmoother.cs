@@ -8,7 +8,8 @@ namespace RtsNet.Streams.Smoother.Actors;
 
 /// <summary>
 /// One of a node's smoothers, which all its pipelines share. Each request brings its weights and its states, so a failure
-/// and the restart after it lose only working memory.
+/// loses only working memory. Small requests that wait together are smoothed together, since one partition's few blocks would
+/// leave most lanes of a vector idle. None waits for another to come.
 /// </summary>
 internal sealed class PooledSmoother : ReceiveActor
 {
@@ -17,9 +18,21 @@ internal sealed class PooledSmoother : ReceiveActor
     /// </summary>
     public const long MaxKeptBytes = 64 << 20;
 
+    /// <summary>Requests are joined up to so many rows, lags included, which fill several vectors at any usual window.</summary>
+    private const int MaxSharedRows = 8192;
+
+    private readonly List<(SmoothTurn Request, IActorRef Asker)> waiting = [];
     private readonly Dictionary<string, (Estimator Estimator, BlockSmoother Smoother)> kept = [];
 
-    public PooledSmoother() => Receive<SmoothTurn>(request => Sender.Tell(new Smoothed(Smooth(request))));
+    public PooledSmoother()
+    {
+        Receive<SmoothTurn>(request =>
+        {
+            waiting.Add((request, Sender));
+            Self.Tell(new Next());
+        });
+        Receive<Next>(_ => Answer(TakeFirst()));
+    }
 
     public static IActorRef[] Start(IActorRefFactory system, int count) =>
         [
@@ -35,10 +48,40 @@ internal sealed class PooledSmoother : ReceiveActor
         return (await smoother.Ask<Smoothed>(request, Timeout.InfiniteTimeSpan)).Estimates;
     }
 
-    protected override void PreRestart(Exception reason, object message)
+    /// <summary>The oldest request, and those that can go with it.</summary>
+    private List<(SmoothTurn Request, IActorRef Asker)> TakeFirst()
     {
-        Sender.Tell(new Status.Failure(reason));
-        base.PreRestart(reason, message);
+        List<(SmoothTurn Request, IActorRef Asker)> taken = [];
+        long rows = 0;
+        waiting.RemoveAll(next =>
+        {
+            SmoothTurn request = next.Request;
+            bool isAlike = taken is [] || (request.MayShare && request == taken[0].Request with { Runs = request.Runs });
+            long own = isAlike ? request.Runs.Sum(run => (long)run.Rows.Count) : 0;
+            if (!isAlike || (taken is not [] && rows + own > MaxSharedRows))
+                return false;
+            rows += own;
+            taken.Add(next);
+            return true;
+        });
+        return taken;
+    }
+
+    private void Answer(List<(SmoothTurn Request, IActorRef Asker)> asked)
+    {
+        if (asked is [])
+            return;
+        try
+        {
+            Estimates[] all = Smooth(asked[0].Request with { Runs = [.. asked.SelectMany(each => each.Request.Runs)] });
+            int end = 0;
+            foreach ((SmoothTurn request, IActorRef asker) in asked)
+                asker.Tell(new Smoothed(all[end..(end += request.Runs.Length)]));
+        }
+        catch (Exception error)
+        {
+            asked.ForEach(each => each.Asker.Tell(new Status.Failure(error)));
+        }
     }
 
     private Estimates[] Smooth(SmoothTurn request)
@@ -54,4 +97,7 @@ internal sealed class PooledSmoother : ReceiveActor
             kept[pipeline] = (estimator, smoother);
         return Array.ConvertAll(jobs, job => job.Founded());
     }
+
+    /// <summary>Comes after the requests that were in the mailbox.</summary>
+    private sealed record Next;
 }

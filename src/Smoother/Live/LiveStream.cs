@@ -30,7 +30,7 @@ internal sealed class LiveStream
     private CrowdedTimes? crowded;
 
     /// <summary>The new rows to store, late ones too.</summary>
-    private RowBatch? arrived;
+    private NewRows arrived;
 
     /// <summary>The rows found late since the last receipt, less those that a receipt has called late already while they were held.</summary>
     private int lateToTell;
@@ -123,14 +123,13 @@ internal sealed class LiveStream
     public bool Admit(RowBatch batch, int row)
     {
         decimal time = batch.Time(row).Seconds;
-        arrived ??= new RowBatch(batch.Fields, capacity: 2);
         HashSet<RowIdentity>? crowd = crowded?.At(time);
         if (crowd is null && time <= Latest)
-            known ??= [.. Enumerable.Range(0, arrived.Count).Select(earlier => Identity(arrived, earlier))];
+            known ??= [.. Enumerable.Range(arrived.First, arrived.Count).Select(earlier => Identity(arrived.Batch!, earlier))];
         if ((crowd ?? known)?.Add(Identity(batch, row)) == false)
             return false;
         Latest = Latest > time ? Latest : time;
-        arrived.Add(Name, batch.Time(row), batch.Line(row), batch.Values(row), batch.InitialMean(row), batch.Cells(row));
+        arrived = arrived.And(batch, row);
         changed |= Rows.Waiting.Count == 0 || Rows.Held is not null || time <= Rows.Waiting.TimeBefore;
         Session.Add(batch, row);
         changed |= Rows.Held is not null;
@@ -157,7 +156,7 @@ internal sealed class LiveStream
     }
 
     /// <summary>The first row of each run that a step back of its clock has started since the last call.</summary>
-    public IReadOnlyList<RowPlace> TellRestarts() => Interlocked.Exchange(ref restarts, null) ?? (IReadOnlyList<RowPlace>)[];
+    public List<RowPlace>? TellRestarts() => Interlocked.Exchange(ref restarts, null);
 
     /// <summary>Notes the estimates of some blocks, their events, and the state that the next ones go on from.</summary>
     public void Advance(BlockRun blocks, Estimates estimates, LoadedVersion version, string? failure)
@@ -172,33 +171,34 @@ internal sealed class LiveStream
     public void Save(bool closing, long now, List<Chunk> chunks, List<StreamRecord> records)
     {
         RunPosition position = Rows.Position;
-        if (arrived?.Count > 0)
+        if (arrived.Batch is { } batch)
         {
             tally = tally with { Seen = now };
 
             // A chunk does not reach over the start of a run, which may have an initial mean of its own.
             int earlier = (int)Math.Clamp(position.RunStart - 1 - (position.Received - arrived.Count), 0, arrived.Count);
-            foreach ((int first, int end) in ((int, int)[])[(0, earlier), (earlier, arrived.Count)])
+            foreach ((int first, int end) in (ReadOnlySpan<(int, int)>)[(0, earlier), (earlier, arrived.Count)])
             {
                 if (end == first)
                     continue;
-                chunks.Add(Codec.Encode(arrived, first, end - first, position.Received - (arrived.Count - end)));
+                chunks.Add(Codec.Encode(batch, arrived.First + first, end - first, position.Received - (arrived.Count - end)));
                 WidestChunk = WidestChunk is { } widest ? Math.Max(widest, chunks[^1].High - chunks[^1].Low) : null;
             }
         }
 
-        for (int first = 0; first < events.Count; first += ChunkEvents)
-        {
-            var at = DateTimeOffset.FromUnixTimeMilliseconds(now);
-            chunks.Add(EventCodec.Encode([.. events.Skip(first).Take(ChunkEvents).Select(each => Session.Stamp(each, at))]));
-        }
-
-        events.Clear();
+        if (events is not [])
+            SaveEvents(DateTimeOffset.FromUnixTimeMilliseconds(now), chunks);
         if (closing)
             Session.Close();
         if (changed || closing || position.Held != Checkpoint.Position.Held)
             records.Add(ToRecord(position, closing));
-        (arrived, known, changed) = (null, null, false);
+        (arrived, known, changed) = (default, null, false);
+    }
+
+    private void SaveEvents(DateTimeOffset now, List<Chunk> chunks)
+    {
+        chunks.AddRange(events.Select(each => Session.Stamp(each, now)).Chunk(ChunkEvents).Select(EventCodec.Encode));
+        events.Clear();
     }
 
     private void Late(RowPlace row) => (lateToTell, tally) = (lateToTell + 1, tally with { Late = tally.Late + 1 });

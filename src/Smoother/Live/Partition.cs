@@ -13,7 +13,7 @@ internal interface IOwner
     /// <summary>False while this node is cut off from most of its cluster.</summary>
     bool MayCommit { get; }
 
-    /// <summary>False while the cluster has a node of a release that cannot read a journal.</summary>
+    /// <summary>False while the cluster may have a node of a release that cannot read a journal.</summary>
     bool MayJournal => true;
 }
 
@@ -186,6 +186,8 @@ internal sealed class Partition(LivePipeline pipeline, int number, IOwner owner,
 
     private void Count(LiveStream stream, int rows)
     {
+        if (rows == stream.CountedRows)
+            return;
         WaitingRows += rows - stream.CountedRows;
         pipeline.Meter.Hold(0, rows - stream.CountedRows);
         stream.CountedRows = rows;

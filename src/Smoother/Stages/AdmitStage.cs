@@ -27,13 +27,20 @@ internal static class AdmitStage
         string[] idle = turn.Sweeps ? [.. partition.Idle.Take(MaxFlushesAtOnce)] : [],
             due = turn.Sweeps ? [.. partition.Due.Take(MaxFlushesAtOnce)] : [],
             silent = turn.Sweeps ? [.. partition.Silent.Take(MaxFlushesAtOnce)] : [];
-        IEnumerable<string> wanted = turn.Requests.SelectMany(Names).Concat([.. idle, .. due, .. silent]);
-        HashSet<string> absent = [.. wanted.Where(name => !partition.Streams.ContainsKey(name))];
-        foreach (LiveStream stream in await partition.Loader.LoadAsync(absent))
-            partition.Hold(stream);
+        IEnumerable<string> closing = turn.Requests.OfType<CloseStream>().Select(request => request.Stream);
+        HashSet<string> absent = [.. closing, .. idle, .. due, .. silent];
+        absent.RemoveWhere(partition.Streams.ContainsKey);
+        Dictionary<LiveStream, HashSet<RowIdentity>> doubtful = Survey(partition, turn, absent);
+        if (await partition.Loader.LoadAsync(absent) is [_, ..] loaded)
+        {
+            loaded.ForEach(stream => partition.Hold(stream));
+            doubtful = Survey(partition, turn, absent);
+        }
+
         turn.Idle.UnionWith(idle.Select(name => partition.Streams[name]));
         turn.Due.UnionWith(due.Select(name => partition.Streams[name]));
-        await RecallAsync(partition, turn);
+        foreach ((LiveStream stream, HashSet<RowIdentity> rows) in doubtful)
+            await partition.Loader.RecallAsync(stream, rows, turn.Journal.Tail);
         LivePipeline pipeline = partition.Pipeline;
         TurnWork? work = GapBudget.Of(pipeline.Active.Estimator.Setup) is { } budget ? new(budget, pipeline.Rules) : null;
         foreach (PartitionRequest request in turn.Requests)
@@ -54,34 +61,22 @@ internal static class AdmitStage
             stream.Announce(silent: true);
     }
 
-    /// <summary>The streams that a request is about. A name may repeat.</summary>
-    private static IEnumerable<string> Names(PartitionRequest request) =>
-        request switch
-        {
-            IngestRows { Rows: var rows } => Enumerable
-                .Range(0, rows.Count)
-                .Where(row => row == 0 || rows.Stream(row) != rows.Stream(row - 1))
-                .Select(rows.Stream),
-            CloseStream close => [close.Stream],
-            _ => [],
-        };
-
-    /// <summary>Looks up the stored rows that the turn's might repeat.</summary>
-    private static async Task RecallAsync(Partition partition, Turn turn)
+    /// <summary>The turn's rows that might repeat stored ones. It adds their streams that are not in memory to a set.</summary>
+    private static Dictionary<LiveStream, HashSet<RowIdentity>> Survey(Partition partition, Turn turn, HashSet<string> absent)
     {
         Dictionary<LiveStream, HashSet<RowIdentity>> doubtful = [];
         foreach (RowBatch rows in turn.Requests.OfType<IngestRows>().Select(request => request.Rows))
         {
             for (int row = 0; row < rows.Count; row++)
             {
-                decimal time = rows.Time(row).Seconds;
-                if (partition.Streams.TryGetValue(rows.Stream(row), out LiveStream? stream) && time <= stream.Latest)
+                if (!partition.Streams.TryGetValue(rows.Stream(row), out LiveStream? stream))
+                    absent.Add(rows.Stream(row));
+                else if (rows.Time(row).Seconds <= stream.Latest)
                     (doubtful.GetValueOrDefault(stream) ?? (doubtful[stream] = [])).Add(LiveStream.Identity(rows, row));
             }
         }
 
-        foreach ((LiveStream stream, HashSet<RowIdentity> rows) in doubtful)
-            await partition.Loader.RecallAsync(stream, rows, turn.Journal!.Tail);
+        return doubtful;
     }
 
     private static Refusal Missing(string name) => new(RefusalKind.NotFound, $"there is no stream '{name}'");
@@ -97,9 +92,10 @@ internal static class AdmitStage
     private static Refusal? OverLimit(Partition partition, IngestRows request)
     {
         (PipelineRules rules, PipelineMeter meter) = (partition.Pipeline.Rules, partition.Pipeline.Meter);
+        IEnumerable<string> names = Enumerable.Range(0, request.Rows.Count).Select(request.Rows.Stream);
         string? limit =
             meter.Streams + request.Rows.Count > rules.MaxStreams
-            && Names(request).Distinct().Count(name => !partition.Streams.ContainsKey(name)) is > 0 and int added
+            && names.Distinct().Count(name => !partition.Streams.ContainsKey(name)) is > 0 and int added
             && meter.Streams + added > rules.MaxStreams
                 ? $"{rules.MaxStreams:N0} live streams; close some, or wait until they are idle"
             : meter.WaitingRows >= rules.MaxWaitingRows
@@ -110,7 +106,7 @@ internal static class AdmitStage
 
     private static Receipt Admit(Partition partition, Turn turn, RowBatch rows, TurnWork? work)
     {
-        HashSet<LiveStream> heard = [];
+        List<LiveStream> heard = new(rows.Count);
         (int row, int fresh, int late, long now) = (0, 0, 0, partition.Clock.GetTimestamp());
         work?.BeginRequest();
         for (; row < rows.Count && work?.Stops(rows, row) != true; row++)
@@ -122,7 +118,8 @@ internal static class AdmitStage
                 turn.Created.Add(name);
             }
 
-            heard.Add(stream);
+            if (heard is not [.., var last] || last != stream)
+                heard.Add(stream);
             fresh += stream.Admit(rows, row) ? 1 : 0;
             work?.Count(stream);
         }
@@ -130,6 +127,8 @@ internal static class AdmitStage
         if (row < rows.Count)
             turn.Rests[turn.Replies.Count] = Rest(rows, row, work!);
 
+        // A stream that is listed again has nothing more to tell.
+        turn.Heard.EnsureCapacity(Math.Min(heard.Count, partition.Streams.Count));
         foreach (LiveStream stream in heard)
         {
             turn.Heard.Add(stream);

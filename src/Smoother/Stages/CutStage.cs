@@ -13,8 +13,10 @@ internal static class CutStage
         Window window = partition.Pipeline.Rules.Blocks;
         foreach (LiveStream stream in turn.Streams)
         {
-            List<BlockRun> cuts = turn.Flushes(stream) ? stream.Rows.Flush() : stream.Rows.Cut(window);
-            if (cuts is not [])
+            List<BlockRun>? cuts = turn.Flushes(stream) ? stream.Rows.Flush()
+                : stream.Rows.HasBlocks(window) ? stream.Rows.Cut(window)
+                : null;
+            if (cuts is [_, ..])
             {
                 Series? warmup = await partition.Loader.WarmupAsync(stream, version);
 

@@ -19,7 +19,8 @@ internal static class SaveStage
             stream.Save(turn.Closing.Contains(stream), turn.Time, turn.Chunks, turn.Records);
             if (turn.Records.Count > first && turn.Journal!.Lease.Journals)
                 turn.Records[^1] = Abridge(partition.Pipeline, turn, stream, before);
-            turn.Restarts.AddRange(stream.TellRestarts());
+            if (stream.TellRestarts() is { } restarts)
+                turn.Restarts.AddRange(restarts);
             turn.Spread ??= stream.IsSpread ? stream.Name : null;
         }
 

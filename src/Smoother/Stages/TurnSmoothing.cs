@@ -28,7 +28,7 @@ internal sealed class TurnSmoothing(Partition partition, LoadedVersion version)
         CarriedState?[] before = [.. blocks.Select(run => Before(run, partition.Streams[run.Rows.Name]))];
         try
         {
-            return await AskAsync([.. blocks]);
+            return await AskAsync([.. blocks], mayShare: true);
         }
         catch (Exception)
         {
@@ -44,7 +44,7 @@ internal sealed class TurnSmoothing(Partition partition, LoadedVersion version)
         run.State!.CopyFrom(before ??= new CarriedState(version.Model));
         try
         {
-            return (await AskAsync([run]))[0];
+            return (await AskAsync([run], mayShare: false))[0];
         }
         catch (Exception error) when (error is not OutOfMemoryException || Bytes(run.Rows) > BlamelessBytes)
         {
@@ -64,10 +64,10 @@ internal sealed class TurnSmoothing(Partition partition, LoadedVersion version)
     private long Bytes(Series rows) =>
         version.StepBytes * (rows.Count + (GapBudget.Of(version.Estimator.Setup)?.Work(rows, new Window(0)) ?? 0));
 
-    private Task<Estimates[]> AskAsync(BlockRun[] runs) =>
+    private Task<Estimates[]> AskAsync(BlockRun[] runs, bool mayShare) =>
         PooledSmoother.AskAsync(
             pipeline.Smoothers,
             partition.Number,
-            new(pipeline.Name, version.Estimator, pipeline.Rules.Blocks, runs)
+            new(pipeline.Name, version.Estimator, pipeline.Rules.Blocks, runs) { MayShare = mayShare }
         );
 }

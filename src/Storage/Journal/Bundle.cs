@@ -7,7 +7,7 @@ namespace RtsNet.Streams.Storage.Journal;
 /// Gathers one stream's pieces of one kind into a long chunk. Its bytes are its format, and then for each piece its number
 /// in the journal, the number of its last item, how many items come before that, and its bytes with their length.
 /// </summary>
-internal sealed class Bundle(string stream, ChunkKind kind)
+internal sealed class Bundle(string stream, ChunkKind kind, Arena arena)
 {
     private const byte Format = 1;
 
@@ -20,7 +20,7 @@ internal sealed class Bundle(string stream, ChunkKind kind)
     /// <summary>Pieces have ids from here on, so that they come after all chunks that were written directly.</summary>
     private const long FirstId = 1L << 62;
 
-    private byte[] data = [];
+    private Arena.Part newest;
     private int length = 1;
     private (double Low, double High) bounds = (double.MaxValue, double.MinValue);
     private (double Earliest, double Latest) times = (double.MaxValue, double.MinValue);
@@ -66,35 +66,39 @@ internal sealed class Bundle(string stream, ChunkKind kind)
 
     public void Add(Chunk chunk, long piece, long written)
     {
-        if (length + MaxHeadBytes + chunk.Data.Length is var needed && needed > data.Length)
-            Array.Resize(ref data, Math.Max(needed, Math.Min(MaxBytes, 2 * data.Length)));
         bool isRows = kind == ChunkKind.Observations;
-        data[0] = Format;
-        Put(piece);
-        Put(isRows ? chunk.LastRow : (long)chunk.High);
-        Put(isRows ? 0 : (long)(chunk.High - chunk.Low));
-        Put(chunk.Data.Length);
-        chunk.Data.CopyTo(data, length);
-        length += chunk.Data.Length;
+        Span<byte> head = stackalloc byte[MaxHeadBytes];
+        int used = Put(head, 0, piece);
+        used = Put(head, used, isRows ? chunk.LastRow : (long)chunk.High);
+        used = Put(head, used, isRows ? 0 : (long)(chunk.High - chunk.Low));
+        used = Put(head, used, chunk.Data.Length);
+        newest = arena.Add(newest, head[..used], chunk.Data);
+        length += newest.Length;
         bounds = (Math.Min(bounds.Low, chunk.Low), Math.Max(bounds.High, chunk.High));
         times = (Math.Min(times.Earliest, chunk.Times.Earliest), Math.Max(times.Latest, chunk.Times.Latest));
         last = (piece, chunk.LastRow, written);
     }
 
-    public Chunk ToChunk() =>
-        new(stream, kind, bounds.Low, bounds.High, data[..length])
+    public Chunk ToChunk()
+    {
+        byte[] data = GC.AllocateUninitializedArray<byte>(length);
+        data[0] = Format;
+        arena.CopyTo(newest, data);
+        return new(stream, kind, bounds.Low, bounds.High, data)
         {
             LastRow = last.Row,
             Times = times,
             Piece = last.Piece,
             Written = last.Written,
         };
+    }
 
-    /// <summary>As <see cref="BinaryWriter.Write7BitEncodedInt64"/> does.</summary>
-    private void Put(long number)
+    /// <summary>Writes a number as <see cref="BinaryWriter.Write7BitEncodedInt64"/> does, and gives where it ends.</summary>
+    private static int Put(Span<byte> bytes, int at, long number)
     {
         for (; number >= 0x80; number >>= 7)
-            data[length++] = (byte)(number | 0x80);
-        data[length++] = (byte)number;
+            bytes[at++] = (byte)(number | 0x80);
+        bytes[at] = (byte)number;
+        return at + 1;
     }
 }

@@ -169,6 +169,8 @@ internal sealed class Tail(Lease lease, long head)
     /// <summary>All that was committed between two compactions.</summary>
     private sealed class Generation
     {
+        private readonly Arena arena = new();
+
         public Dictionary<string, Own> Streams { get; } = [];
 
         public TailSize Size { get; set; }
@@ -176,7 +178,7 @@ internal sealed class Tail(Lease lease, long head)
         public Own Of(string stream, long piece)
         {
             if (!Streams.TryGetValue(stream, out Own? own))
-                Streams[stream] = own = new Own(piece);
+                Streams[stream] = own = new Own(piece, arena);
             own.Last = piece;
             return own;
         }
@@ -185,7 +187,7 @@ internal sealed class Tail(Lease lease, long head)
     }
 
     /// <summary>One stream's part of a generation.</summary>
-    private sealed class Own(long first)
+    private sealed class Own(long first, Arena arena)
     {
         private readonly List<Bundle> bundles = [];
         private (long Updated, long Appended) times;
@@ -212,7 +214,7 @@ internal sealed class Tail(Lease lease, long head)
             if (index < 0 || !bundles[index].Takes(chunk))
             {
                 index = bundles.Count;
-                bundles.Add(new Bundle(chunk.Stream, chunk.Kind));
+                bundles.Add(new Bundle(chunk.Stream, chunk.Kind, arena));
             }
 
             bundles[index].Add(chunk, piece, time);

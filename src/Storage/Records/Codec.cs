@@ -53,20 +53,25 @@ internal static class Codec
     /// <summary>Some consecutive rows of one stream, of which the last has the number given.</summary>
     public static Chunk Encode(RowBatch rows, int offset, int count, long lastRow)
     {
-        (decimal low, decimal high) = (decimal.MaxValue, decimal.MinValue);
-        byte[] data = Binary.Write(writer =>
+        (decimal low, decimal high, double[]? mean) = (decimal.MaxValue, decimal.MinValue, null);
+        for (int row = offset; row < offset + count; row++)
+        {
+            (low, high) = (Math.Min(low, rows.Time(row).Seconds), Math.Max(high, rows.Time(row).Seconds));
+            mean ??= rows.InitialMean(row);
+        }
+
+        byte[] data = Binary.Write((rows, offset, count, mean), static (writer, part) =>
         {
             writer.Write(ChunkFormat);
-            writer.WriteArray<double>(Enumerable.Range(offset, count).Select(rows.InitialMean).OfType<double[]>().FirstOrDefault());
-            writer.Write7BitEncodedInt(count);
-            for (int row = offset; row < offset + count; row++)
+            writer.WriteArray<double>(part.mean);
+            writer.Write7BitEncodedInt(part.count);
+            for (int row = part.offset; row < part.offset + part.count; row++)
             {
-                (low, high) = (Math.Min(low, rows.Time(row).Seconds), Math.Max(high, rows.Time(row).Seconds));
-                writer.WriteTime(rows.Time(row));
-                writer.WriteValues(rows.Values(row));
+                writer.WriteTime(part.rows.Time(row));
+                writer.WriteValues(part.rows.Values(row));
             }
 
-            writer.WriteCells(rows, offset, count);
+            writer.WriteCells(part.rows, part.offset, part.count);
         });
         return new Chunk(rows.Stream(offset), ChunkKind.Observations, Below(low), Above(high), data) { LastRow = lastRow };
     }
