@@ -1,5 +1,7 @@
+using System.IO.Compression;
 using System.Net;
 using System.Net.ServerSentEvents;
+using System.Text;
 using System.Text.Json.Nodes;
 using RtsNet.Streams.Smoother.Queries;
 using RtsNet.Streams.Storage.Engines;
@@ -72,6 +74,9 @@ public class BoundedWorkTests(CappedNode capped) : ServiceWorkspace, IClassFixtu
         Assert.Equal(Enumerable.Repeat(double.NaN, 12), blank.Select(each => each.Values[0]));
         Assert.Equal(70, (await node.Client.GetAsync("streams/sparse/observations"))["observations"]!.AsArray().Count);
 
+        // Its rows must not keep the partition from being taken again.
+        node.Kill();
+        await node.StartAsync();
         await node.Client.PostAsync("streams/beside/close");
         var file = await Smooth(CappedNode.Stepped, Log(beside), "--lag", "50");
         AssertClose(file.Column("vx"), [.. (await node.Client.EstimatesAsync("beside")).Select(each => each.Values[2])], 1e-8);
@@ -113,10 +118,12 @@ public class BoundedWorkTests(CappedNode capped) : ServiceWorkspace, IClassFixtu
     public async Task A_crowd_of_large_reads_is_answered_or_refused_and_small_reads_go_on()
     {
         await Post(Client, "whole", Rows("long", 99_000, 0.1), Rows("short", 5, 0.1));
-        const string Trajectory = "long/trajectory?covariance=true";
-        foreach ((string route, int readers) in ((string, int)[])[("long/latest", 24), (Trajectory, 16)])
+        foreach (string[] some in Rows("long", 400_000, 0.1).Chunk(50_000))
+            await Post(Client, "deep", some);
+        const string Trajectory = "../whole/streams/long/trajectory?covariance=true";
+        foreach ((string route, int readers) in ((string, int)[])[("../deep/streams/long/latest", 24), (Trajectory, 16)])
         {
-            var answers = await Task.WhenAll(Enumerable.Range(0, readers).Select(_ => Open($"../whole/streams/{route}")));
+            var answers = await Task.WhenAll(Enumerable.Range(0, readers).Select(_ => Open(route)));
             Assert.Equal(5, (int)(await Client.GetAsync("../whole/streams/short/latest"))["seq"]!);
             Assert.Contains(answers, answer => answer.IsSuccessStatusCode);
             Assert.True(route != Trajectory || !answers.All(answer => answer.IsSuccessStatusCode), "None is being read.");
@@ -126,7 +133,7 @@ public class BoundedWorkTests(CappedNode capped) : ServiceWorkspace, IClassFixtu
         }
 
         // Readers that have gone hold nothing, and an answer of many pieces is whole.
-        await UntilAsync(async () => (await Client.GetAsync($"../whole/streams/{Trajectory}")).AsArray().Count == 99_000);
+        await UntilAsync(async () => (await Client.GetAsync(Trajectory)).AsArray().Count == 99_000);
         Assert.Equal(2, (await Client.GetAsync("../whole/latest"))["estimates"]!.AsArray().Count);
     }
 
@@ -235,6 +242,25 @@ public class BoundedWorkTests(CappedNode capped) : ServiceWorkspace, IClassFixtu
         string[] routes = ["latest?stream=a", "streams?stream=a", "estimates?search=a", "streams/a/estimates?at=1"];
         foreach (string route in routes)
             await AssertProblem(Client.Http.GetAsync(route), HttpStatusCode.BadRequest, "this route takes no");
+    }
+
+    [Theory, Trait("Category", "Slow")]
+    [InlineData("gpx", "name is longer")]
+    [InlineData("parquet", "limit of 32 MiB")]
+    [InlineData("xlsx", "beyond the limit of 1,048,576 rows")]
+    public async Task A_small_file_that_would_expand_without_bound_is_refused(string format, string cause)
+    {
+        string saved = Path.Combine(Root, "tests", "Files", "Saved");
+        using ZipArchive sheets = ZipFile.OpenRead(Path.Combine(saved, "styled-notes.xlsx"));
+        static string Moved(ZipArchiveEntry entry) => new StreamReader(entry.Open()).ReadToEnd().Replace("500\"", "80000000\"");
+        string name = string.Concat(Enumerable.Repeat("ab<!---->", 40_000));
+        byte[] body = format switch
+        {
+            "gpx" => Encoding.UTF8.GetBytes($"<gpx><trk><name>{name}</name></trk></gpx>"),
+            "parquet" => await File.ReadAllBytesAsync(Path.Combine(saved, "long-text.parquet")),
+            _ => Files.FormatTests.Zip([.. sheets.Entries.Select(entry => (entry.FullName, Moved(entry)))]),
+        };
+        await AssertProblem(Client.Http.PostAsync("../noted/observations", Client.Body(body)), HttpStatusCode.BadRequest, cause);
     }
 
     /// <summary>Different readings of a car that stands at about (5000, 7000).</summary>

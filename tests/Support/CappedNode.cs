@@ -21,6 +21,8 @@ public sealed class CappedNode : Workspace, IAsyncLifetime
           default: {model: stepped.yaml, lag: 50, partitions: 1}
           filter: {model: stepped.yaml, lag: 0, partitions: 2}
           whole: {model: stepped.yaml, partitions: 1}
+          deep: {model: stepped.yaml, max_horizon: 500000, partitions: 1}
+          noted: {model: stepped.yaml, partitions: 1, carry: [remark], devices: {keys: {obs_x: level}}}
           brief: {model: adaptive.yaml, lag: 0, partitions: 1, idle_seconds: 0.2, retain_megabytes: 0.01}
         """;
 
