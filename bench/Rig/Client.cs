@@ -19,13 +19,13 @@ internal sealed record Served(long Seq, string Time, int Version, double[] Value
         (Seq, Time, Version) == (other.Seq, other.Time, other.Version) && Values.SequenceEqual(other.Values);
 }
 
-/// <summary>A user of one node's HTTP interface. Routes are relative to the pipeline named default.</summary>
-internal sealed class Client(string url, string? token = null) : IDisposable
+/// <summary>A user of one node's HTTP interface. Routes are relative to one pipeline.</summary>
+internal sealed class Client(string url, string? token = null, string pipeline = "default") : IDisposable
 {
     public HttpClient Http { get; } =
         new(new SocketsHttpHandler { UseProxy = false })
         {
-            BaseAddress = new Uri($"{url}/v1/pipelines/default/"),
+            BaseAddress = new Uri($"{url}/v1/pipelines/{pipeline}/"),
             Timeout = Shell.Patience,
             DefaultRequestHeaders = { Authorization = token is null ? null : new("Bearer", token) },
         };
@@ -34,6 +34,9 @@ internal sealed class Client(string url, string? token = null) : IDisposable
         new ByteArrayContent(bytes) { Headers = { ContentType = new(type) } };
 
     public static HttpContent Body(string text, string type = "text/csv") => Body(Encoding.UTF8.GetBytes(text), type);
+
+    /// <summary>A user of another pipeline on the same node.</summary>
+    public Client Of(string other) => new(url, token, other);
 
     public async Task<bool> IsReadyAsync()
     {

@@ -46,6 +46,8 @@ internal sealed class TestCluster : IDisposable
     public static async Task<string[]> OwnersAsync(Client node) =>
         [.. (await node.GetAsync("../default"))["partitions"]!.AsArray().Select(partition => (string)partition!["owner"]!)];
 
+    public static async Task<int> MembersAsync(Client node) => (await node.GetAsync("/v1/cluster"))["nodes"]!.AsArray().Count;
+
     /// <summary>The members that a node sees as up and can reach.</summary>
     public static async Task<int> HealthyAsync(Client node) =>
         (await node.GetAsync("/v1/cluster"))["nodes"]!
@@ -63,7 +65,10 @@ internal sealed class TestCluster : IDisposable
         {
             foreach ((string address, NodeProcess node) in Addresses.Zip(Nodes))
             {
-                IEnumerable<string> lines = node.Log.Split('\n').TakeLast(40).Select(line => line[..Math.Min(line.Length, 400)]);
+                // Why a node was given up on is logged once, and may be far from the end.
+                string[] all = node.Log.Split('\n');
+                IEnumerable<string> verdicts = all.SkipLast(40).Where(line => line.Contains("SBR ", StringComparison.Ordinal));
+                IEnumerable<string> lines = verdicts.Concat(all.TakeLast(40)).Select(line => line[..Math.Min(line.Length, 400)]);
                 await Console.Error.WriteLineAsync($"The log of {address} ends:\n{string.Join('\n', lines)}");
             }
 

@@ -119,6 +119,27 @@ internal sealed class Traffic(
         return (long)sent * streams.Length;
     }
 
+    /// <summary>
+    /// Finishes, for labelled streams that were not smoothed by one estimator throughout. Gives the RMS error of their observed
+    /// states, over that of smoothing them whole, in the worst stretch of so many rows.
+    /// </summary>
+    public async Task<double> WorstErrorAsync(int stretch)
+    {
+        Dictionary<string, List<Served>> all = await FinishAsync();
+        IReadOnlyList<Estimates> smoothed = estimator.Smooth([.. streams.Select(stream => stream.Slice(0, sent))], window);
+        double Squares(int[] rows, Func<int, int, int, double> mean) =>
+            (
+                from index in Enumerable.Range(0, streams.Length)
+                from row in rows
+                from state in Enumerable.Range(0, estimator.Model.Observations.Count)
+                select Math.Pow(mean(index, row, state) - streams[index].Truth(row)[state], 2)
+            ).Sum();
+        double Ratio(int[] rows) =>
+            Squares(rows, (index, row, state) => all[streams[index].Name][row].Values[state])
+            / Squares(rows, (index, row, state) => smoothed[index].Mean(row)[state]);
+        return Math.Sqrt(Enumerable.Range(0, sent).Chunk(stretch).Select(Ratio).Aggregate(Math.Max));
+    }
+
     public async ValueTask DisposeAsync()
     {
         await abandoned.CancelAsync();

@@ -7,13 +7,20 @@ namespace RtsNet.Streams.Storage;
 /// <summary>The tables, as a list of migrations. A released migration never changes; a change is a new one at the end.</summary>
 internal static partial class Schema
 {
-    /// <summary>The table that lists the migrations which have been applied.</summary>
+    /// <summary>
+    /// The table that lists the migrations which have been applied. During a rolling upgrade the last is listed negated, so that
+    /// the release before, which refuses a greater version than its own, can still be started.
+    /// </summary>
     public const string Marker = "rtsnet_schema";
 
     /// <summary>
     /// In that table while a backup is being restored. No release has such a version, so none starts on half a store.
     /// </summary>
     public const int Restoring = 1_000_000;
+
+    private const string Newest = $"SELECT max(abs(version)) FROM {Marker}",
+        Unfinished = $"SELECT count(*) FROM {Marker} WHERE version < 0",
+        Finish = $"UPDATE {Marker} SET version = -version WHERE version < 0";
 
     private static readonly string[] Outline = Migrations(new Dialect("", "", "", "", "", ""));
 
@@ -26,10 +33,19 @@ internal static partial class Schema
     public static async Task<int> VersionAsync(Engine engine) =>
         await engine.NumberAsync(engine.Dialect.HasTable, Marker) == 0
             ? 0
-            : (int)(await engine.NumberAsync($"SELECT max(version) FROM {Marker}") ?? 0);
+            : (int)(await engine.NumberAsync(Newest) ?? 0);
+
+    /// <summary>Whether the release before may still start on a store, so that nothing may be written which it cannot read.</summary>
+    public static async Task<bool> IsUpgradingAsync(Engine engine) => await engine.NumberAsync(Unfinished) > 0;
+
+    /// <summary>Shuts the release before out.</summary>
+    public static Task FinishUpgradeAsync(Engine engine) => engine.ExecuteAsync(Finish);
 
     /// <summary>Brings the schema up to date, or up to some version.</summary>
-    public static async Task MigrateAsync(Engine engine, int last = int.MaxValue)
+    /// <param name="engine">The database.</param>
+    /// <param name="last">The version at which to stop.</param>
+    /// <param name="isRolling">Whether nodes of the release before may be running on it.</param>
+    public static async Task MigrateAsync(Engine engine, int last = int.MaxValue, bool isRolling = false)
     {
         string[] migrations = Migrations(engine.Dialect);
         long found = await engine.WriteAsync(async session =>
@@ -39,11 +55,14 @@ internal static partial class Schema
             // PostgreSQL asks for the right to create a table even IF NOT EXISTS.
             if (await session.NumberAsync(engine.Dialect.HasTable, Marker) == 0)
                 await session.ExecuteAsync($"CREATE TABLE {Marker} (version INTEGER PRIMARY KEY)");
-            long applied = await session.NumberAsync($"SELECT max(version) FROM {Marker}") ?? 0;
+            long applied = await session.NumberAsync(Newest) ?? 0;
+            if (applied <= Version && !(isRolling && applied == Version) && await session.NumberAsync(Unfinished) > 0)
+                await session.ExecuteAsync(Finish);
+            int sign = isRolling && applied == Version - 1 ? -1 : 1;
             for (int version = (int)applied + 1; version <= Math.Min(last, migrations.Length); version++)
             {
                 await session.ExecuteAsync(migrations[version - 1]);
-                await session.ExecuteAsync($"INSERT INTO {Marker} VALUES (@p0)", version);
+                await session.ExecuteAsync($"INSERT INTO {Marker} VALUES (@p0)", sign * version);
             }
 
             return applied;

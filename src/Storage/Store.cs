@@ -48,10 +48,13 @@ internal sealed partial class Store(Engine engine, params Engine[] others) : IAs
     /// <summary>
     /// Opens a setting's databases, and brings their schemas up to date. Those after the first may be down for now.
     /// </summary>
-    public static async Task<Store> OpenAsync(string setting)
+    /// <param name="setting">Where they are.</param>
+    /// <param name="isRolling">Whether nodes of the release before may be running on it, which has only the first.</param>
+    public static async Task<Store> OpenAsync(string setting, bool isRolling = false)
     {
         string[] locations = Locations(setting);
-        Engine first = await PrepareAsync(locations[0], engine => Membership.CheckFirstAsync(engine, locations.Length));
+        Engine first =
+            await PrepareAsync(locations[0], engine => Membership.CheckFirstAsync(engine, locations.Length), isRolling);
         FurtherEngine Further(int number) =>
             new(first.Dialect, () => PrepareAsync(locations[number], engine => Membership.JoinAsync(first, engine, number)));
         FurtherEngine[] others = [.. Enumerable.Range(1, locations.Length - 1).Select(Further)];
@@ -78,6 +81,9 @@ internal sealed partial class Store(Engine engine, params Engine[] others) : IAs
             ? beacon
             : null;
 
+    /// <summary>The nodes that last took the first database's partitions.</summary>
+    public Task<List<string>> OwnersAsync() => engine.QueryAsync("SELECT DISTINCT owner FROM partitions", row => row.GetString(0));
+
     /// <summary>Shows a sign of life, unless another is younger than the silence asked for. Of nodes that race to found a cluster, one wins.</summary>
     public async Task<bool> LightBeaconAsync(string address, TimeSpan silence) =>
         1
@@ -97,12 +103,12 @@ internal sealed partial class Store(Engine engine, params Engine[] others) : IAs
     [GeneratedRegex(@"\s*,\s*(?=postgres(?:ql)?://)")]
     private static partial Regex NextUrl();
 
-    private static async Task<Engine> PrepareAsync(string location, Func<Engine, Task> check)
+    private static async Task<Engine> PrepareAsync(string location, Func<Engine, Task> check, bool isRolling = false)
     {
         Engine engine = await ConnectAsync(location);
         try
         {
-            await Schema.MigrateAsync(engine);
+            await Schema.MigrateAsync(engine, isRolling: isRolling);
             await check(engine);
             return engine;
         }

@@ -237,6 +237,72 @@ public class ClusterTests : ServiceWorkspace
     }
 
     [Fact]
+    public async Task A_pipeline_is_served_while_any_member_has_it_in_its_settings_and_then_keeps_its_rows()
+    {
+        string[] without = ["partitions=2"],
+            with = [.. without, $"pipelines:extra:weights={Weights()}", "pipelines:extra:lag=0", "pipelines:extra:partitions=2"];
+        Client other = (await Cluster(1, without))[0];
+        Task<HttpResponseMessage> Read() => other.Http.GetAsync("../extra/streams/s0/latest");
+        Task<Node> Join() =>
+            Node.StartAsync(Settings([.. with, $"cluster:node=127.0.0.1:{LiveDemo.FreePort()}"]), TextWriter.Null);
+        var runs = Simulate(Learned.Model, 8, 1);
+        await using (await Join())
+            await UntilAsync(async () => await other.PostAsync("../extra/observations", Csv(runs, 0, 1)) is not null);
+
+        await UntilAsync(() => !Node.Pipelines.ContainsKey("extra"));
+        await AssertProblem(Read(), HttpStatusCode.NotFound, "no pipeline 'extra'");
+        await using (await Join())
+            await UntilAsync(async () => (await Read()).IsSuccessStatusCode);
+    }
+
+    /// <summary>Where nodes write on connections that others have made, about one restart in fifteen loses touch for good.</summary>
+    [Fact]
+    public async Task A_member_and_a_restarted_node_that_connect_to_each_other_at_once_stay_in_touch()
+    {
+        int[] ports = [LiveDemo.FreePort(), LiveDemo.FreePort()];
+        ActorSystem Start(int port) =>
+            ActorSystem.Create(
+                "test",
+                Akka.Configuration.ConfigurationFactory
+                    .ParseString("akka { loglevel = off, stdout-loglevel = off, remote.retry-gate-closed-for = 1ms }")
+                    .WithFallback(ClusterNode.Settings(("127.0.0.1", port), ("127.0.0.1", port), ["smoother"], []))
+            );
+        Task ReachAsync(ActorSystem from, int port) =>
+            UntilAsync(async () =>
+            {
+                Task answer = from.ActorSelection($"akka.tcp://test@127.0.0.1:{port}/user").ResolveOne(TimeSpan.FromSeconds(0.1));
+                await answer.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                return answer.IsCompletedSuccessfully;
+            });
+        using ActorSystem member = Start(ports[0]);
+        for (int restart = 0; restart < 60; restart++)
+        {
+            var restarted = (ExtendedActorSystem)Start(ports[1]);
+            for (int turn = 0; turn < 3; turn++)
+                await Task.WhenAll(ReachAsync(restarted, ports[0]), ReachAsync(member, ports[1]));
+            restarted.Abort();
+            await restarted.WhenTerminated;
+        }
+    }
+
+    [Fact]
+    public async Task A_node_that_was_given_up_on_waits_for_its_store()
+    {
+        var settings = Settings($"store={In("mount/s.db")}");
+        Assert.Null(await Node.RestartAsync(settings, NodeLog, new CancellationToken(canceled: true)));
+        var log = TextWriter.Synchronized(NodeLog);
+        Task<Node?> restart = Node.RestartAsync(settings, log, default);
+        await UntilAsync(() =>
+        {
+            lock (log)
+                return $"{NodeLog}".Contains("cannot start again yet: the store is unavailable");
+        });
+        Directory.CreateDirectory(In("mount"));
+        await using var node = (await restart.WaitAsync(Patience))!;
+        await UntilAsync(new Client(node.Urls[0]).IsReadyAsync);
+    }
+
+    [Fact]
     public async Task A_partition_that_is_taken_over_or_cut_off_cannot_commit()
     {
         var client = await Serve("lag=0", "partitions=1");

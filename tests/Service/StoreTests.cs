@@ -238,6 +238,27 @@ public sealed class StoreTests : Workspace, IClassFixture<StoreTests.Server>
         Assert.Contains("schema version 99", (await Assert.ThrowsAsync<InputException>(() => Store.OpenAsync(location))).Message);
     }
 
+    [Theory, InlineData("sqlite"), Postgres]
+    public async Task The_release_before_sees_its_own_schema_until_a_rolling_upgrade_is_finished(string engine)
+    {
+        string location = Location(engine);
+        await using var old = await Store.ConnectAsync(location);
+        await Schema.MigrateAsync(old, last: Schema.Version - 1);
+        async Task<long?> SeenAfterStart(bool isRolling)
+        {
+            await (await Store.OpenAsync(location, isRolling)).DisposeAsync();
+            Assert.Equal(Schema.Version, await Schema.VersionAsync(old));
+            return await old.NumberAsync("SELECT max(version) FROM rtsnet_schema");
+        }
+
+        Assert.Equal(Schema.Version - 1, await SeenAfterStart(isRolling: true));
+        Assert.Equal(Schema.Version - 1, await SeenAfterStart(isRolling: true));
+        Assert.True(await Schema.IsUpgradingAsync(old));
+        Assert.Equal(Schema.Version, await SeenAfterStart(isRolling: false));
+        Assert.Equal(Schema.Version, await SeenAfterStart(isRolling: true));
+        Assert.False(await Schema.IsUpgradingAsync(old));
+    }
+
     private static Chunk Chunk(string stream, double low, double high) => new(stream, ChunkKind.Estimates, low, high, [1, 2, 3]);
 
     private static StreamRecord Record(string name, long lastSeq) => new(name, lastSeq, false, double.MinValue, [1], 0);

@@ -71,9 +71,10 @@ internal sealed class ServeCommand : Command
             throw new InputException("give --weights, --model or a --config; or a --store, to serve the pipelines that it has");
 
         // A node that its cluster has given up on must not go on as it was. It starts afresh and joins again.
-        while (!interrupt.IsCancellationRequested)
+        Node? next = await Node.StartAsync(loaded, terminal.Messages, interrupt);
+        for (; next is not null; next = await Node.RestartAsync(loaded, terminal.Messages, interrupt))
         {
-            await using Node node = await Node.StartAsync(loaded, terminal.Messages, interrupt);
+            await using Node node = next;
             await terminal.Results.WriteLineAsync($"listening on {string.Join(' ', node.Urls)}");
             await node.Removed.WaitAsync(interrupt).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }

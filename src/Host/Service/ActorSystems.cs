@@ -37,7 +37,7 @@ internal static partial class ActorSystems
         string[] roles = ServiceSettings.Split(settings.Cluster.Roles);
         ActorSystem system = settings.Cluster.Node is null
             ? ActorSystem.Create("rtsnet", Common)
-            : CreateMember(settings.Cluster, roles, log);
+            : CreateMember(settings, roles, log);
         system.EventStream.Subscribe(system.ActorOf(Props.Create(() => new Logger(log)), "log"), typeof(LogEvent));
         return (
             system,
@@ -47,11 +47,17 @@ internal static partial class ActorSystems
         );
     }
 
-    private static ActorSystem CreateMember(ClusterSettings cluster, string[] roles, ILogger log)
+    private static ActorSystem CreateMember(ServiceSettings settings, string[] roles, ILogger log)
     {
+        ClusterSettings cluster = settings.Cluster;
         string bind = cluster.Bind ?? cluster.Node!;
         Config config = Common.WithFallback(
-            ClusterNode.Settings(SettingsCheck.HostAndPort(cluster.Node!), SettingsCheck.HostAndPort(bind), roles)
+            ClusterNode.Settings(
+                SettingsCheck.HostAndPort(cluster.Node!),
+                SettingsCheck.HostAndPort(bind),
+                roles,
+                settings.Pipelines.Keys
+            )
         );
         var setup = ActorSystemSetup.Empty;
         if (cluster.Tls.Own() is { } certificate)

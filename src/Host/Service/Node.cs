@@ -15,7 +15,7 @@ using RtsNet.Streams.Trainer.Retraining;
 namespace RtsNet.Streams.Host.Service;
 
 /// <summary>One running node of the service: its store, pipelines, actors and connectors. Disposing of it drains it.</summary>
-internal sealed class Node : NodeState, IAsyncDisposable
+internal sealed partial class Node : NodeState, IAsyncDisposable
 {
     /// <summary>Between looks at the store, which catch up on whatever was not announced to this node.</summary>
     private static readonly TimeSpan Look = TimeSpan.FromSeconds(1);
@@ -58,6 +58,29 @@ internal sealed class Node : NodeState, IAsyncDisposable
         }
     }
 
+    /// <summary>
+    /// Starts a node in place of one that its cluster has given up on. Whatever cut that one off may still keep the store out of
+    /// reach, so it goes on trying. Null where it is interrupted first.
+    /// </summary>
+    public static async Task<Node?> RestartAsync(ServiceSettings settings, TextWriter log, CancellationToken interrupt)
+    {
+        for (string? reported = null; !interrupt.IsCancellationRequested;)
+        {
+            try
+            {
+                return await StartAsync(settings, log, interrupt);
+            }
+            catch (IOException error)
+            {
+                if (error.Message != reported)
+                    LogRetry(new ServiceLog("node", log), reported = error.Message);
+                await Task.Delay(Look, interrupt).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            }
+        }
+
+        return null;
+    }
+
     public async ValueTask DisposeAsync()
     {
         await draining.CancelAsync();
@@ -68,10 +91,13 @@ internal sealed class Node : NodeState, IAsyncDisposable
         logs.Dispose();
     }
 
+    [LoggerMessage(LogLevel.Warning, "The node cannot start again yet: {Cause}")]
+    private static partial void LogRetry(ILogger logger, string cause);
+
     private async Task OpenPipelinesAsync(CancellationToken interrupt)
     {
         var starting = Settings.Pipelines.ToDictionary(pipeline => pipeline.Key, pipeline => StartingVersion.Read(pipeline.Value));
-        Store = await Store.OpenAsync(Settings.Store);
+        Store = await Store.OpenAsync(Settings.Store, isRolling: Settings.Cluster.Node is not null);
         teardown.Push(Store.DisposeAsync);
         foreach ((string name, StartingVersion start) in starting)
         {
@@ -102,6 +128,7 @@ internal sealed class Node : NodeState, IAsyncDisposable
     {
         (system, Topology) = ActorSystems.Create(Settings, Store, logs.CreateLogger("actors"));
         teardown.Push(async () => await CoordinatedShutdown.Get(system).Run(CoordinatedShutdown.ClrExitReason.Instance));
+        Pipelines.IsWantedByMember = Topology.IsWantedByMember;
         IActorRef[] smoothers = PooledSmoother.Start(system, Environment.ProcessorCount);
         Pipelines.Follow(pipeline => pipeline.Smoothers = smoothers);
 

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using Akka.Actor;
 using Akka.Cluster;
 using Akka.Cluster.Sharding;
@@ -21,6 +22,9 @@ namespace RtsNet.Streams.Smoother.Clustering;
 [System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "A token source with no timer holds nothing.")]
 internal sealed class ClusterNode(ActorSystem system, Store store, string[] contacts) : Topology
 {
+    /// <summary>A member has a role that starts with this for each pipeline in its settings.</summary>
+    private const string PipelineRole = "pipeline-";
+
     private static readonly TimeSpan Beat = TimeSpan.FromSeconds(1);
 
     /// <summary>With no sign of life in the store for this long, there is taken to be no cluster.</summary>
@@ -29,6 +33,12 @@ internal sealed class ClusterNode(ActorSystem system, Store store, string[] cont
     /// <summary>Time for the shard regions, which hear of a removal when we do, to forget the node.</summary>
     private static readonly TimeSpan Forgetting = TimeSpan.FromMilliseconds(200);
 
+    /// <summary>
+    /// An upgrade is finished once no node of the release before has been a member for this long. One that crashed, or that the
+    /// others gave up on, has come back by then.
+    /// </summary>
+    private static readonly TimeSpan Settling = TimeSpan.FromMinutes(1);
+
     private static readonly GCounterKey Changes = new("changes");
 
     /// <summary>The lowest <see cref="Rank"/> of a release that reads the journal.</summary>
@@ -36,6 +46,8 @@ internal sealed class ClusterNode(ActorSystem system, Store store, string[] cont
 
     private readonly Cluster cluster = Cluster.Get(system);
     private CancellationTokenSource nextLoss = new();
+    private long lastMixed = Stopwatch.GetTimestamp();
+    private volatile bool isUpgraded;
 
     public override string Address => HostAndPort(cluster.SelfAddress);
 
@@ -44,9 +56,7 @@ internal sealed class ClusterNode(ActorSystem system, Store store, string[] cont
         && cluster.SelfMember.Status is MemberStatus.Up or MemberStatus.Leaving or MemberStatus.Exiting
         && 2 * state.Unreachable.Count <= state.Members.Count;
 
-    public override bool MayJournal =>
-        cluster.State.Members is { Count: > 0 } members
-        && members.All(member => member.AppVersion.CompareTo(FirstWithJournal) >= 0);
+    public override bool MayJournal => isUpgraded && AreAllNew;
 
     public override CancellationToken NextLoss => Volatile.Read(ref nextLoss).Token;
 
@@ -67,11 +77,21 @@ internal sealed class ClusterNode(ActorSystem system, Store store, string[] cont
     /// <summary>Akka moves partitions only to the nodes of the highest rank, so that none goes back to a release that cannot read its rows.</summary>
     private static string Rank => $"{Schema.Version}.{typeof(ClusterNode).Assembly.GetName().Version!.ToString(2)}";
 
+    private bool AreAllNew =>
+        cluster.State.Members is { Count: > 0 } members
+        && members.All(member => member.AppVersion.CompareTo(FirstWithJournal) >= 0);
+
     /// <summary>The store fences a partition's last owner, so there is no need to wait long before another takes over.</summary>
     /// <param name="node">Where other nodes reach this one.</param>
     /// <param name="bind">Where it listens for them.</param>
     /// <param name="roles">What it does.</param>
-    public static Config Settings((string Host, int Port) node, (string Host, int Port) bind, string[] roles) =>
+    /// <param name="pipelines">The pipelines in its settings.</param>
+    public static Config Settings(
+        (string Host, int Port) node,
+        (string Host, int Port) bind,
+        string[] roles,
+        IEnumerable<string> pipelines
+    ) =>
         ConfigurationFactory
             .ParseString(
                 $$"""
@@ -87,11 +107,14 @@ internal sealed class ClusterNode(ActorSystem system, Store store, string[] cont
                   connection-timeout = 5s
                 }
                 akka.remote.retry-gate-closed-for = 1s
+                # Each node writes only on connections that it has made. Otherwise, where a restarted node and a member connect
+                # to each other at once, one may go on writing on a connection that the other has stopped reading.
+                akka.remote.use-passive-connections = off
 
                 # A new TLS connection may stall until its first heartbeat, which by default is long enough to look like a failure.
                 akka.remote.transport-failure-detector.heartbeat-interval = 500ms
                 akka.cluster {
-                  roles = ["{{string.Join("\", \"", roles)}}"]
+                  roles = ["{{string.Join("\", \"", roles.Concat(pipelines.Select(name => PipelineRole + name)))}}"]
                   app-version = "{{Rank}}"
                   downing-provider-class = "Akka.Cluster.SBR.SplitBrainResolverProvider, Akka.Cluster"
                   split-brain-resolver { active-strategy = keep-majority, stable-after = 7s, down-all-when-unstable = 15s }
@@ -119,6 +142,12 @@ internal sealed class ClusterNode(ActorSystem system, Store store, string[] cont
             .WithFallback(ClusterSharding.DefaultConfig())
             .WithFallback(ClusterSingleton.DefaultConfig())
             .WithFallback(DistributedData.DefaultConfig());
+
+    public override bool IsWantedByMember(string pipeline) =>
+        cluster.State.Members.Any(member =>
+            member.HasRole(PipelineRole + pipeline)
+            || !member.Roles.Any(role => role.StartsWith(PipelineRole, StringComparison.Ordinal))
+        );
 
     public override IActorRef StartPartitions(Func<string, int, Props> partition)
     {
@@ -173,6 +202,7 @@ internal sealed class ClusterNode(ActorSystem system, Store store, string[] cont
         {
             try
             {
+                isUpgraded = isUpgraded || await TryToFinishUpgradeAsync();
                 if (MayCommit)
                     await store.LightBeaconAsync(Address, Beat / 2);
                 else if (cluster.State.Members.Count == 0)
@@ -192,6 +222,29 @@ internal sealed class ClusterNode(ActorSystem system, Store store, string[] cont
     private void Lose() =>
         system.Scheduler.Advanced.ScheduleOnce(Forgetting, () => _ = Interlocked.Exchange(ref nextLoss, new()).CancelAsync());
 
+    private Address AddressOf(string node) => Akka.Actor.Address.Parse($"{cluster.SelfAddress.Protocol}://{system.Name}@{node}");
+
+    /// <summary>
+    /// Nodes of the release before still write on connections that others have made. Connecting to them before joining keeps
+    /// them from connecting to this one at the same moment.
+    /// </summary>
+    private async Task GreetAsync(string[] nodes)
+    {
+        IEnumerable<Task> answers = nodes
+            .Where(node => node != Address && node.Contains(':', StringComparison.Ordinal))
+            .Select(node => system.ActorSelection($"{AddressOf(node)}/user").ResolveOne(2 * Beat));
+        await Task.WhenAll(answers).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+    }
+
+    private async Task<bool> TryToFinishUpgradeAsync()
+    {
+        if (!MayCommit || !AreAllNew)
+            lastMixed = Stopwatch.GetTimestamp();
+        else if (Stopwatch.GetElapsedTime(lastMixed) > Settling)
+            await Schema.FinishUpgradeAsync(store.Engine);
+        return !await Schema.IsUpgradingAsync(store.Engine);
+    }
+
     /// <summary>Returns how many turns in a row the beacon has been dark. Several are needed, since the store itself may just have come back.</summary>
     private async Task<int> TryToJoinAsync(int turn, int dark)
     {
@@ -199,15 +252,15 @@ internal sealed class ClusterNode(ActorSystem system, Store store, string[] cont
         dark = beacon?.Age > Silence ? dark + 1 : 0;
         bool mayFound = beacon is null ? contacts.Length == 0 || contacts.Contains(Address) : dark > 3;
         string[] others = [.. contacts.Prepend(beacon?.Address).OfType<string>().Distinct().Where(contact => contact != Address)];
+        if (!isUpgraded && beacon?.Age <= Silence)
+            await GreetAsync([.. others, .. await store.OwnersAsync()]);
         if (mayFound && await store.LightBeaconAsync(Address, Silence))
         {
             cluster.Join(cluster.SelfAddress);
         }
         else if (others.Length > 0)
         {
-            cluster.Join(
-                Akka.Actor.Address.Parse($"{cluster.SelfAddress.Protocol}://{system.Name}@{others[turn / 3 % others.Length]}")
-            );
+            cluster.Join(AddressOf(others[turn / 3 % others.Length]));
         }
 
         return dark;

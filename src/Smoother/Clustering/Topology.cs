@@ -22,6 +22,9 @@ internal abstract class Topology : IOwner
     /// <summary>Cancelled when the cluster next gives up on a node, with whatever had been sent to it.</summary>
     public virtual CancellationToken NextLoss => CancellationToken.None;
 
+    /// <summary>Whether some member of its cluster has a pipeline in its settings, or has none there and so serves all.</summary>
+    public virtual bool IsWantedByMember(string pipeline) => false;
+
     /// <summary>
     /// Starts the actor that routes each <see cref="Messages.PartitionRequest"/>. It makes partitions' actors from their pipeline
     /// and number.

@@ -47,6 +47,9 @@ internal sealed partial class Catalog : IDisposable
     /// <summary>Cancelled when a pipeline is next made, changed or removed.</summary>
     public CancellationToken NextChange => Volatile.Read(ref nextChange).Token;
 
+    /// <summary>Whether a member of this node's cluster wants a pipeline to be served.</summary>
+    public Predicate<string> IsWantedByMember { get; set; } = _ => false;
+
     public LivePipeline this[string name] => served[name];
 
     public LivePipeline? GetValueOrDefault(string name) => served.GetValueOrDefault(name);
@@ -86,27 +89,29 @@ internal sealed partial class Catalog : IDisposable
     [LoggerMessage(LogLevel.Error, "Pipeline {Pipeline} cannot be served as the store defines it: {Cause}")]
     private static partial void LogRefused(ILogger logger, string pipeline, string cause);
 
-    [LoggerMessage(LogLevel.Information, "Pipeline {Pipeline} has been removed")]
-    private static partial void LogRemoved(ILogger logger, string pipeline);
+    [LoggerMessage(LogLevel.Information, "Pipeline {Pipeline} {Cause}")]
+    private static partial void LogGone(ILogger logger, string pipeline, string cause);
 
     private Source SourceOf(LivePipeline pipeline) => sources.GetValue(pipeline, _ => throw new KeyNotFoundException());
 
     /// <summary>
-    /// Whether other settings than this node's have declared it, so that it only stays in the store. A member of a cluster must
-    /// serve it all the same, since any member may be given its partitions.
+    /// Whether it came from settings that no node has any more, so that it only stays in the store. While any member of a cluster
+    /// has it, all serve it, since any may be given its partitions.
     /// </summary>
     private bool IsLeftOut(PipelineRecord record) =>
-        record.IsDeclared && node is { Cluster.Node: null, Pipelines.Count: > 0 } && !node.Pipelines.ContainsKey(record.Name);
+        record.IsDeclared && node.Pipelines.Count > 0 && !node.Pipelines.ContainsKey(record.Name) && !IsWantedByMember(record.Name);
 
     private async Task LoadAsync()
     {
         List<PipelineRecord> records = await store.Pipelines.ListAsync();
         Removed = records.FindAll(record => record.IsRemoved);
-        records.RemoveAll(IsLeftOut);
+        ILookup<bool, PipelineRecord> isLeftOut = records.ToLookup(IsLeftOut);
+        records = [.. isLeftOut[false]];
         foreach (LivePipeline gone in Values.Where(live => !records.Exists(live.Is)))
         {
-            Replace(gone.Name, null);
-            LogRemoved(log, gone.Name);
+            bool isRemoved = !isLeftOut[true].Any(gone.Is);
+            Replace(gone.Name, null, isRemoved);
+            LogGone(log, gone.Name, isRemoved ? "has been removed" : "is in no node's settings, and is no longer served");
         }
 
         List<string> declared = [.. node.Pipelines.Keys];
@@ -150,7 +155,7 @@ internal sealed partial class Catalog : IDisposable
         }
     }
 
-    private void Replace(string name, LivePipeline? next)
+    private void Replace(string name, LivePipeline? next, bool isRemoved = false)
     {
         LivePipeline? last = GetValueOrDefault(name);
         if (next is not null)
@@ -167,7 +172,7 @@ internal sealed partial class Catalog : IDisposable
             served = after;
         }
 
-        last?.Retire(isRemoved: next is null);
+        last?.Retire(isRemoved);
         _ = Interlocked.Exchange(ref nextChange, new()).CancelAsync();
     }
 
