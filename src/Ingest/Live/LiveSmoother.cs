@@ -17,7 +17,7 @@ namespace RtsNet.Streams.Ingest.Live;
 /// do, and gives the estimates of <see cref="Estimator.Smooth(Series, Window, Method)"/> with the same window. Once warm, it
 /// allocates nothing for a row that is later than the last. It is not thread-safe.
 /// </summary>
-public sealed class LiveSmoother
+public sealed partial class LiveSmoother
 {
     private readonly Method method;
     private readonly StreamSession session;
@@ -148,29 +148,6 @@ public sealed class LiveSmoother
             yield return estimate;
     }
 
-    /// <summary>Goes on from what <see cref="Save"/> gave, with its name, window and method. Other weights are taken as by <see cref="Use"/>.</summary>
-    /// <exception cref="InputException">The bytes are damaged, of a later format, or of a model with other names.</exception>
-    public static LiveSmoother Restore(Estimator estimator, ReadOnlySpan<byte> saved)
-    {
-        LiveState state = LiveState.Read(saved, estimator.Model);
-        var live = new LiveSmoother(estimator, state.Window, state.Waiting, state.Method, null)
-        {
-            LateRows = state.LateRows,
-            last = state.Last is null ? null : (state.Last, 0),
-            isSwapped = state.IsSwapped,
-            Rewind = state.Rewind,
-        };
-        live.rows.Resume(state.Position with { Rhythm = state.Rhythm }, state.Held);
-        live.rows.Repeated.Resume(state.Edge, state.Repeats);
-        live.rows.Joined = state.Joined;
-        live.recent.CopyFrom(state.Recent, 0, state.Recent.Count);
-        live.final.State.CopyFrom(state.Carried);
-        live.session.Memory = state.Session;
-        if (!state.Weights.AsSpan().SequenceEqual(LiveState.Fingerprint(estimator)))
-            live.Swap();
-        return live;
-    }
-
 #pragma warning disable RS0026, RS0027 // The first parameter tells the overloads apart.
     /// <summary>Takes a row, as <see cref="Series.Add"/> does, and gives the estimates that it completes.</summary>
     /// <remarks>With an <c>origin</c> a fix is in metres, and not in degrees: see <see cref="Model.FromDegrees"/>.</remarks>
@@ -243,29 +220,13 @@ public sealed class LiveSmoother
     /// <exception cref="ArgumentException">Their model has other states, observations, inputs or another origin.</exception>
     public void Use(Estimator estimator)
     {
-        if (LiveState.Shape(estimator.Model) != LiveState.Shape(Estimator.Model))
+        if (Shape(estimator.Model) != Shape(Estimator.Model))
             throw new ArgumentException("The new model must have the same names and the same origin.", nameof(estimator));
         if (estimator == Estimator)
             return;
         (smoother, Estimator) = (Create(estimator), estimator);
         Swap();
     }
-
-    /// <summary>All that it takes to go on, but for the weights. The bytes have a format number and a checksum.</summary>
-    public byte[] Save() =>
-        new LiveState(Window, method, rows.Waiting, rows.Held ?? gate.Slice(0, 0), recent, final.State)
-        {
-            Weights = LiveState.Fingerprint(Estimator),
-            Position = rows.Position,
-            Joined = rows.Joined,
-            Edge = rows.Repeated.Edge,
-            Repeats = rows.Repeated.Counts,
-            Last = last is var (estimates, row) ? estimates.Only(row) : null,
-            LateRows = LateRows,
-            IsSwapped = isSwapped,
-            Rewind = Rewind,
-            Session = session.Memory,
-        }.ToBytes(Estimator.Model);
 
     private BlockSmoother Create(Estimator estimator) =>
         estimator.Setup.Times is null
