@@ -20,10 +20,12 @@ internal sealed class LogTable
 
     /// <param name="model">The rows' model.</param>
     /// <param name="carried">The headings of the cells that each row comes with.</param>
-    public LogTable(Model model, string[] carried)
+    /// <param name="labelled">Whether the true states are written, in place of the readings' standard deviations.</param>
+    public LogTable(Model model, string[] carried, bool labelled = false)
     {
-        columns = new(model, labelled: false);
-        Column[] all = [.. columns.All];
+        columns = new(model, labelled);
+        (int first, int end) = labelled ? (columns.Fields.Deviations.Offset, columns.Fields.Deviations.End) : (0, 0);
+        Column[] all = [.. columns.All.Where(own => own.Role != ColumnRole.Value || own.Index < first || own.Index >= end)];
         string[] Parts(string name) => columns.Settings.Headings.GetValueOrDefault(name) ?? [name];
         (string stream, string time, nameParts) = (Parts("stream")[^1], Parts("time")[^1], Parts("stream").Length);
         numbers = Array.FindAll(all, column => column is { Role: ColumnRole.Value, IsPair: false });
@@ -52,8 +54,13 @@ internal sealed class LogTable
     public TableLine Line(string stream, Timestamp time, ReadOnlySpan<double> values, string?[] carried)
     {
         double[] row = [.. values];
-        if (columns.Model.Frame is { } frame)
+        if (columns.Model.Geography is { Frame: { } frame, East: var east, North: var north })
+        {
             (row[1], row[0]) = frame.ToDegrees(row[0], row[1]);
+            if (row.AsSpan(columns.Fields.Truth.Offset, columns.Fields.Truth.Size) is [_, ..] truth)
+                (truth[north], truth[east]) = frame.ToDegrees(truth[east], truth[north]);
+        }
+
         string[] name = stream.Split('/', nameParts);
         name = [.. Enumerable.Repeat("", nameParts - name.Length), .. name];
         return new(
