@@ -111,6 +111,31 @@ public class DashboardTests(ITestOutputHelper output) : ServiceWorkspace
     }
 
     [NeedsFact("chromium")]
+    public async Task Readings_during_a_lasting_fault_are_set_apart()
+    {
+        const string Level = "state: [t]\ndynamics: {kinematic: random-walk}\nobserve: {temp: t}\n"
+            + "noise: {process: 0.001, observation: 0.01}\n";
+        var client = await Serve($"model={Write("m.yaml", Level)}", "lag=5");
+        double[] noise = Noise(300);
+        string Row(int t) => $"{t},{(t is >= 100 and < 160 && t % 2 == 0 ? 30 + (t % 7) : 20) + (0.1 * noise[t])}";
+        await client.PostAsync("observations", Client.Body(Files.MeaningTests.Rows("time,temp", 300, Row)));
+        await Browser.WithPage(Node.Urls[0], async page =>
+        {
+            await page.Locator("#streams a").ClickAsync();
+            foreach ((int from, string kind) in ((int, string)[])[(140, "during a fault"), (250, "raw")])
+            {
+                await Expect(page.Locator("#rows")).ToContainTextAsync("estimates");
+                await page.GetByLabel("From", new() { Exact = true }).FillAsync($"{from}");
+                await page.Keyboard.PressAsync("Enter");
+                await Expect(page.Locator("#rows")).ToHaveTextAsync($"{295 - from} estimates");
+                await page.Locator("#over-time").PressAsync("Home");
+                await Expect(page.Locator("#values")).ToContainTextAsync(kind);
+                Assert.Equal(from == 140, await Pixels(page, "#over-time", "#c1121f", 0, 1) > 0);
+            }
+        });
+    }
+
+    [NeedsFact("chromium")]
     public async Task A_wrong_token_is_called_wrong_and_each_token_sees_and_does_only_its_part()
     {
         await Serve("lag=5", $"tokens:admin={Admin}");

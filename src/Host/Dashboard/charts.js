@@ -134,12 +134,12 @@ function pen(chart) {
   };
 }
 
+const isDoubted = (each) => Boolean(each.isOutlier || each.isFaulty);
+
 function drawReadings(draw, readings, at) {
-  draw.lines(
-    readings.filter((each) => !each.isOutlier).map((each) => [at(each)]),
-    RAW,
-    3.5,
-  );
+  const dots = (isFaulty) => readings.filter((each) => !each.isOutlier && each.isFaulty === isFaulty).map((each) => [at(each)]);
+  draw.lines(dots(undefined), RAW, 3.5);
+  draw.lines(dots(true), OUTLIER, 3.5);
   draw.crosses(readings.filter((each) => each.isOutlier).map(at));
 }
 
@@ -191,8 +191,8 @@ export function overTime(element, { zoom, point }) {
   }
 
   function heights() {
-    const [outliers, sound] = [true, undefined].map((kind) =>
-      shown.readings.filter((each) => each.isOutlier === kind).map((each) => each.raw),
+    const [outliers, sound] = [true, false].map((kind) =>
+      shown.readings.filter((each) => isDoubted(each) === kind).map((each) => each.raw),
     );
     const edges = shown.estimates.flatMap(({ mean, std }) => [mean - Z * std, mean + Z * std]),
       means = shown.estimates.map((each) => each.mean);
@@ -255,8 +255,8 @@ export function path(element) {
   let shown = null;
   const range = (k) => () =>
     extent(
-      ...[undefined, true].map((kind) =>
-        [...shown.estimates, ...shown.readings].filter((each) => each.isOutlier === kind).map((each) => each.at[k]),
+      ...[false, true].map((kind) =>
+        [...shown.estimates, ...shown.readings].filter((each) => isDoubted(each) === kind).map((each) => each.at[k]),
       ),
     );
   function drawAll(chart) {

@@ -209,9 +209,12 @@ export function trackMap(container, button, settings) {
       ...fixes
         .filter((fix) => !fix.isOutlier)
         .map((fix) =>
-          L.circleMarker(fix.place, { radius: 2, stroke: false, fillColor: RAW, fillOpacity: 1 }).bindTooltip(() =>
-            tip(rowTime(fix.time)),
-          ),
+          L.circleMarker(fix.place, {
+            radius: 2,
+            stroke: false,
+            fillColor: fix.isFaulty ? OUTLIER : RAW,
+            fillOpacity: 1,
+          }).bindTooltip(() => tip(`${fix.isFaulty ? "during a fault at " : ""}${rowTime(fix.time)}`)),
         ),
       L.polyline(
         stretches(track, isPlaced).map((run) => run.map((each) => each.place)),

@@ -9,6 +9,7 @@ import { $, action, offer, say } from "./page.js";
 
 const LISTED_EVENTS = 100,
   MARKED_EVENTS = 2000;
+const FAULT_ENDS = ["drift", "recovered"];
 const METRES_IN_DEGREE = 111_195;
 
 /** Before any row's time. */
@@ -74,7 +75,7 @@ function showHealth(health = "") {
 function showValues(point) {
   if (!point)
     return say($("values"), shown.range ? "Point at the chart, or use the arrow keys, for values. Drag across it to zoom." : "");
-  const { time, mean, std, raw, isOutlier, isProvisional } = point,
+  const { time, mean, std, raw, isOutlier, isFaulty, isProvisional } = point,
     unit = shown.axis.unit ? ` ${shown.axis.unit}` : "";
   say(
     $("values"),
@@ -82,7 +83,7 @@ function showValues(point) {
       rowTime(time),
       Number.isFinite(mean) &&
         `${isProvisional ? "provisional" : "smoothed"} ${measured(mean, std)} ± ${measured(Z * std, std)}${unit}`,
-      Number.isFinite(raw) && `${isOutlier ? "outlier" : "raw"} ${measured(raw, std)}${unit}`,
+      Number.isFinite(raw) && `${isOutlier ? "outlier" : isFaulty ? "during a fault" : "raw"} ${measured(raw, std)}${unit}`,
     ]
       .filter(Boolean)
       .join("  ·  "),
@@ -105,6 +106,24 @@ function withOutliers({ readings, observations }, events) {
     values: values.map((value, j) => (byTime.get(time)?.some((outlier) => same(value, outlier.values[j])) ? null : value)),
   }));
   return [...sound, ...outliers].sort((a, b) => a.time - b.time);
+}
+
+/** The readings, with those of a sensor that has a lasting fault set apart. Such a sensor's outliers have no events. */
+function withFaults(readings, observations, events) {
+  const changes = events.filter(({ kind, readings }) => readings && FAULT_ENDS.includes(kind)).sort((a, b) => b.time - a.time),
+    faulty = {};
+  return readings.flatMap((reading) => {
+    while (changes.at(-1)?.time <= reading.time) {
+      const { kind, readings: named } = changes.pop();
+      for (const name of Object.keys(named)) faulty[name] = kind === "drift";
+    }
+    if (reading.isOutlier || !observations.some((name) => faulty[name])) return [reading];
+    const part = (isFaulty) => reading.values.map((value, j) => (Boolean(faulty[observations[j]]) === isFaulty ? value : null));
+    return [
+      { ...reading, values: part(false) },
+      { ...reading, values: part(true), isFaulty: true },
+    ];
+  });
 }
 
 /** Gives each reading's value in a state's own terms. A fix is measured from the estimate that is nearest to it in time. */
@@ -177,23 +196,17 @@ export async function showStream(status, signal) {
   const times = [...chart.estimates, ...chart.readings].map((each) => each.time);
   const range = [Number(from), Number(to)].map((end, i) => (Number.isFinite(end) ? end : Math[i ? "max" : "min"](...times)));
   const hasRange = range.every(Number.isFinite);
+  const ofKind = (kind, from) => newestEvents({ stream, kind, from, to: range[1], limit: MARKED_EVENTS }, signal);
   const marked = !hasRange
     ? []
     : listed.length < LISTED_EVENTS
       ? listed
-      : await newestEvents({ stream, kind: "outlier", from: range[0], to: range[1], limit: MARKED_EVENTS }, signal);
+      : (await Promise.all([ofKind("outlier", range[0]), ...FAULT_ENDS.map((kind) => ofKind(kind))])).flat();
 
   if (subject !== shown.subject) delete $("range").dataset.edited;
   shown = { subject, range: hasRange ? range : null };
-  draw(
-    status,
-    chart,
-    withOutliers(
-      chart,
-      marked.filter((event) => event.time >= range[0] && event.time <= range[1]),
-    ),
-    subject,
-  );
+  const inRange = marked.filter((event) => event.time >= range[0] && event.time <= range[1]);
+  draw(status, chart, withFaults(withOutliers(chart, inRange), chart.observations, marked), subject);
   showEvents("stream-events", listed, { withStream: false });
   if (!$("range").dataset.edited && !$("range").querySelector("input:focus"))
     [$("from").value, $("to").value] = hasRange ? range.map(rowTime) : ["", ""];
