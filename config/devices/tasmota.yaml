@@ -1,4 +1,5 @@
-# Tasmota's telemetry, here from an AM2301. Its Time has no zone and is read as UTC, so set Timezone 0 on the device.
+# Tasmota's telemetry, here from an AM2301. Its Time is local, and has an offset only after SetOption52 1.
+# With none it is read as UTC.
 pipelines:
   default:
     model: thermometer.yaml
