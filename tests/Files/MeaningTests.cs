@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text;
 using RtsNet.Streams.Ingest;
 using RtsNet.Streams.Ingest.Live;
@@ -26,6 +27,27 @@ public class MeaningTests : Workspace
             $"{t},{1 + (600 * Math.Sin(t / 30.0) / Degree):F7},{1 - (600 * Math.Cos(t / 30.0) / Degree):F7},20,"
             + $"{double.RadiansToDegrees(Math.Min(t, sticksAt) / 30.0) % 360:F1}");
         Assert.Equal(used, Propose(log).Contains("inputs: [speed, course]"));
+    }
+
+    [Theory]
+    [InlineData(1, 200, true)]
+    [InlineData(100, 200, true)]
+    [InlineData(Math.PI / 180, 200, true)]
+    [InlineData(1, 150, false)]
+    public void A_course_shows_its_unit_and_a_speed_must_agree_throughout(double inDegree, int stopsAt, bool used)
+    {
+        LogFile log = Read(Rows("time,lat,lon,speed,course", 200, t =>
+            $"{t},{1 + (600 * Math.Sin(t / 30.0) / Degree):F7},{1 - (600 * Math.Cos(t / 30.0) / Degree):F7},"
+            + $"{(t < stopsAt ? 20 : 0)},{double.RadiansToDegrees(t / 30.0) % 360 * inDegree:F4}"));
+        Assert.Equal(used ? [20, 57] : [], log.Runs[0].Inputs(30).ToArray().Select(value => Math.Round(value)));
+    }
+
+    [Fact]
+    public void An_accuracy_far_above_the_scatter_is_a_guess_where_nothing_shows_its_unit()
+    {
+        (double[] noise, List<string> notes) = (Noise(100), []);
+        Proposal.Write(new("log", Rows("time,lat,lon,eph", 100, t => $"{t},{1 + (noise[t] / Degree):F9},1,90")), notes.Add);
+        Assert.Contains(notes, note => note.StartsWith("guessed that 'eph' is in metres", default));
     }
 
     [Fact]
@@ -78,6 +100,39 @@ public class MeaningTests : Workspace
         Assert.Empty(Missing(1));
     }
 
+    [Theory]
+    [InlineData("99.0", 5, true)]
+    [InlineData("99", 96, false)]
+    [InlineData("-99.9", 20, true)]
+    [InlineData("-999.25", 20, true)]
+    [InlineData("-3276.8", 20, true)]
+    [InlineData("6999", 20, true)]
+    [InlineData("255", 60, true)]
+    [InlineData("-1", 60, true)]
+    [InlineData("-1", 3, false)]
+    [InlineData("9.96921e36", 20, true)]
+    [InlineData("0", 60, false)]
+    [InlineData("250", 60, false)]
+    public void A_marker_is_spelled_as_one_and_lies_apart(string cell, double level, bool isMissing)
+    {
+        double[] noise = Noise(60);
+        Series rows = Read(Rows("time,level", 60, t => $"{t},{(t is >= 20 and < 30 ? cell : $"{level + noise[t]:F2}")}")).Runs[0];
+        Assert.Equal(isMissing, double.IsNaN(rows.Observations(25)[0]));
+    }
+
+    [Fact]
+    public void A_model_is_written_alike_in_any_culture()
+    {
+        string log = Rows("time,latitudeE7,longitudeE7", 12, t => $"{t},{481_234_567 + t},115000000"), plain = Propose(log);
+        var comma = (CultureInfo)CultureInfo.InvariantCulture.Clone();
+        comma.NumberFormat.NumberDecimalSeparator = ",";
+        CultureInfo before = CultureInfo.CurrentCulture;
+        CultureInfo.CurrentCulture = comma;
+        string local = Propose(log);
+        CultureInfo.CurrentCulture = before;
+        Assert.Equal(plain, local);
+    }
+
     [Fact]
     public void A_row_of_units_is_no_header() =>
         Assert.Equal(["depth", "otmp", "sal"], LogFile.Read(Saved("units-row-as-header.txt")).Model.States);
@@ -95,6 +150,15 @@ public class MeaningTests : Workspace
     [Theory]
     [InlineData("dose", "0 0 3.3 0 0 0 17.1 0 0.4 0", true)]
     [InlineData("rain", "0 0 0.2 0 0 0.4 0.2 0 0.6 0", false)]
+    [InlineData("rh", "0 0 33 -1 0 0 171 0 4 0", true)]
+    [InlineData("tp", "0 2.5 11.3 0 0.4 7.7 0 1.2 0 23.1", true)]
+    [InlineData("energy_kwh", "0.21 0.35 1.42 0.3 0.18 0.96 2.1 0.4 0.22 0.2", true)]
+    [InlineData("energy", "50.2 49.1 51.3 50.6 49.8 50.1 48.9 50.4 51 49.5", false)]
+    [InlineData("range", "81.2 0 80.7 81.5 0 80.9 0 81.1 0 80.6", false)]
+    [InlineData("relay", "0 0 255 255 255 0 0 0 255 255", true)]
+    [InlineData("state_of_charge", "80 80 81 81 80 80 79 79 80 80", false)]
+    [InlineData("channel_1", "512 510 513 511 514 509 512 515 511 513", false)]
+    [InlineData("sat_temp", "20.1 20.4 19.8 20 20.2 19.9 20.3 20 19.7 20.1", false)]
     [InlineData("power", "0 0 0 0 0 0 1.5 21 22.5 9", false)]
     [InlineData("door", "0 0 1 1 1 0 0 0 1 1", true)]
     [InlineData("counts", "0 0 1 0 1 0 0 0 1 1", false)]
@@ -114,6 +178,27 @@ public class MeaningTests : Workspace
         Assert.Equal(kept, rows.Index().All(row => (row.Item.Mean[1], row.Item.Std[1]) == (Value(row.Index), 0)));
     }
 
+    [Theory]
+    [InlineData(1, 40)]
+    [InlineData(3, 40)]
+    [InlineData(12, 50)]
+    [InlineData(1, 2)]
+    public async Task Small_counts_keep_their_total_however_rare_they_are(int spell, int period)
+    {
+        int Rain(int t) => t % period < spell ? 1 + (t * t % 5) : 0;
+        Outcome result = await Succeed("smooth", Write("a.csv", Rows("time,rain_mm", 120, t => $"{t},{Rain(t)}")));
+        Assert.InRange(result.Column("rain_mm").Sum() / Enumerable.Range(0, 120).Sum(Rain), 0.85, 1.2);
+    }
+
+    [Fact]
+    public async Task Amounts_that_share_a_column_with_levels_are_left_out_with_a_note()
+    {
+        string Row(int t) => $"{t},rain,{(t % 5 == 0 ? t * t % 17 * 1.3 : 0)}\n{t},temperature,{15 + (t % 3)}";
+        Outcome result = await Succeed("smooth", Write("a.csv", Rows("time,variable,value", 60, Row)));
+        Assert.Equal(60, result.Column("value").Length);
+        Assert.Contains("left out the rows of 'rain': they have amounts", result.Messages);
+    }
+
     [Fact]
     public void A_kept_column_may_be_a_feature_and_must_be_a_state()
     {
@@ -123,11 +208,17 @@ public class MeaningTests : Workspace
         Assert.Contains("simply a state", Assert.Throws<InputException>(() => Model.Parse(Text + "keep: [twice]")).Message);
     }
 
-    [Fact]
-    public async Task A_roll_about_180_degrees_is_an_angle()
+    [Theory]
+    [InlineData]
+    [InlineData("--lag", "10")]
+    public async Task A_roll_about_180_degrees_is_smoothed_as_well_as_one_about_0(params string[] options)
     {
-        double[] truth = new Outcome(0, File.ReadAllText(Saved("upside-down.truth.csv")), "").Column("true_roll"),
-            roll = (await Succeed("smooth", Saved("upside-down.csv"))).Column("roll");
+        double[] read = new Outcome(0, File.ReadAllText(Saved("upside-down.csv")), "").Column("roll"),
+            truth = new Outcome(0, File.ReadAllText(Saved("upside-down.truth.csv")), "").Column("true_roll");
+        string turned = Write("a.csv", Rows("time,roll", read.Length, t => $"{t / 50m},{Manifold.Wrap(read[t] + 180, 360)}"));
+        double[] roll = (await Succeed(["smooth", Saved("upside-down.csv"), .. options])).Column("roll"),
+            upright = (await Succeed(["smooth", turned, .. options])).Column("roll");
+        AssertClose(upright, [.. roll.Select(angle => Manifold.Wrap(angle + 180, 360))], 1e-4);
         Assert.InRange(Math.Sqrt(roll.Zip(truth, (a, b) => Math.Pow(Manifold.Wrap(a - b, 360), 2)).Average()), 0, 0.55);
     }
 

@@ -33,12 +33,42 @@ public class TypedFileTests : Workspace
     [InlineData("elapsed_hms.xlsx", 12, 55 * 3600)]
     [InlineData("hidden-sheet.xlsx", 12, 2.75)]
     [InlineData("styled-notes.xlsx", 12, 2.75)]
+    [InlineData("duration-named-ns.parquet", 50, 24.5)]
+    [InlineData("duration-index.parquet", 50, 24.5)]
+    [InlineData("duckdb-infinity.parquet", 50, 24.5)]
+    [InlineData("duration-named-hours.xlsx", 50, 98 * 3600)]
+    [InlineData("wordy-sheet.xlsx", 50, 24.5)]
     [InlineData("dr.nmea", 14, 19)]
     [InlineData("modeN.nmea", 14, 19)]
     public void The_right_rows_are_one_run_of_the_right_length(string file, int count, double seconds)
     {
         Series rows = Assert.Single(Read(file).Runs);
         Assert.Equal((count, seconds), (rows.Count, (double)(rows.Time(rows.Count - 1).Seconds - rows.Time(0).Seconds)));
+    }
+
+    [Fact]
+    public void A_merged_cell_holds_for_each_of_its_rows() =>
+        Assert.Equal([("a", 25), ("b", 25)], Read("merged-names.xlsx").Runs.Select(run => (run.Name, run.Count)));
+
+    /// <summary>That is how pandas saves a duration in a workbook.</summary>
+    [Fact]
+    public void Numbers_that_may_be_a_spreadsheets_days_get_a_note()
+    {
+        Read("days-as-numbers.xlsx");
+        Read(Write("a.csv", MeaningTests.Rows("time,level", 12, t => $"{45_362 + (t / 4.0)},{t % 3}")));
+        Assert.Equal(2, notes.Count(note => note.EndsWith("a spreadsheet's days, write d", default)));
+    }
+
+    [Theory]
+    [InlineData("Max,21", "sums up")]
+    [InlineData("Total (12 rows),246\nStd dev,0.5", "sums up")]
+    [InlineData("合計,246", "sums up")]
+    [InlineData("#REF!,20", "starts with a spreadsheet's error")]
+    public void A_row_that_is_no_sample_is_skipped_with_a_note(string row, string note)
+    {
+        string log = MeaningTests.Rows("time,level", 12, t => $"{t},{20 + (t % 2)}") + row;
+        Assert.Equal(12, Read(Write("a.csv", log)).Rows.Count());
+        Assert.Contains(notes, each => each.Contains($":14: this row {note}"));
     }
 
     /// <summary>Its remarks are one long text in a dictionary, and would take 4 GB.</summary>
@@ -101,11 +131,13 @@ public class TypedFileTests : Workspace
     [Theory]
     [InlineData("GPGGA,100001,4830.0,N,00800.0,E,7,08,1.0,5.0,M,,M,,")]
     [InlineData("GPRMC,100001,A,4830.0,N,00800.0,E,,,010524,,,S")]
+    [InlineData("GPGGA,100001,4830.0,N,00800.0,E,0,08,1.0,5.0,M,,M,, GPRMC,100001,A,4830.0,N,00800.0,E,,,010524,,")]
+    [InlineData("GPRMC,100001,A,4830.0,N,00800.0,E,,,010524,,,N GPGLL,4830.0,N,00800.0,E,100001,A")]
     [InlineData("GPGLL,4830.0,N,00800.0,E,100001,A,M")]
     [InlineData("GNGNS,100001,4830.0,N,00800.0,E,EN,08,1.0,5.0,,,")]
     public void A_position_that_was_not_measured_is_no_fix(string sentence)
     {
-        string[] sentences = ["GPRMC,100000,A,4830.0,N,00800.0,E,,,010524,,,A", sentence];
+        string[] sentences = ["GPRMC,100000,A,4830.0,N,00800.0,E,,,010524,,,A", .. sentence.Split(' ')];
         Assert.Single(Read(Write("a.nmea", string.Join('\n', sentences.Select(FormatTests.Sentence)))).Rows);
     }
 

@@ -39,6 +39,16 @@ public class CoarseClockTests : ServiceWorkspace
         Assert.InRange(Math.Sqrt(errors.Average(error => error * error)), 0, 0.21);
     }
 
+    [Theory]
+    [InlineData]
+    [InlineData("--lag", "10")]
+    public async Task With_no_model_nothing_is_lost_against_the_true_times(params string[] options) =>
+        AssertClose(
+            (await Succeed(["smooth", Write("exact.csv", Exact), .. options])).Column("east"),
+            (await Succeed(["smooth", Coarse, .. options])).Column("east"),
+            1e-4
+        );
+
     [Fact]
     public async Task In_the_service_over_a_restart_and_with_repeated_requests()
     {

@@ -97,7 +97,10 @@ internal sealed class Mingling(Model model)
                 .Where(i => rows.Interval(read[i]) == 0 && (i < 2 || readings[i - 1] != readings[i - 2]))
                 .Count(i => rows.Time(read[i]).Seconds == rows.Time(read[i - 1]).Seconds && readings[i] != readings[i - 1]);
             if (rivals >= Often * rows.Count)
-                return $"{100 * rivals / rows.Count} % of its rows have the time of the row before, and another {name}";
+            {
+                string cut = read.All(row => rows.Time(row).Seconds % 60 == 0) ? ", unless its seconds were cut off" : "";
+                return $"{100 * rivals / rows.Count} % of its rows have the time of the row before, and another {name}{cut}";
+            }
         }
 
         return model.Geography is { } geography && Returns(rows, geography)

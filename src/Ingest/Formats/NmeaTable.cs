@@ -39,7 +39,7 @@ internal sealed class NmeaTable(LogSource source)
         // Converters mark fixes as void where their input did not say. A receiver with no fix repeats one place, if any.
         bool takesVoid = !valid && opening.Where(epoch => !epoch.IsMadeUp).DistinctBy(epoch => epoch.Place).Count() > 1;
         if (takesVoid)
-            source.Say("no sentence claims a valid fix, but the positions change, so they are used");
+            source.Say("no fix is marked as valid, but the positions change, so they are used");
         bool Counts(Epoch epoch) => epoch.IsValid || (takesVoid && !epoch.IsMadeUp);
 
         // The calendar runs back from the first date to the first fix, and on from there, over any midnight.
@@ -153,6 +153,9 @@ internal sealed class NmeaTable(LogSource source)
             hdop,
             satellites;
 
+        /// <summary>Whether a sentence says that there is no fix. One constellation's own does not count.</summary>
+        private bool isDenied;
+
         public decimal Time => time;
 
         public DateOnly? Date { get; set; }
@@ -162,7 +165,7 @@ internal sealed class NmeaTable(LogSource source)
 
         public (double Latitude, double Longitude)? Place { get; private set; }
 
-        public bool IsValid { get => field && !IsMadeUp; private set; }
+        public bool IsValid { get => field && !IsMadeUp && !isDenied; private set; }
 
         /// <summary>Whether a sentence says that the position is not measured. That outweighs the others of its time.</summary>
         public bool IsMadeUp { get; private set; }
@@ -213,6 +216,7 @@ internal sealed class NmeaTable(LogSource source)
         {
             bool isMeasured = mode == "" || !mode.All("0N678EMS".Contains);
             IsMadeUp |= !isMeasured && mode.AsSpan().ContainsAnyExcept("0N");
+            isDenied |= sentence.Type != "GNS" && (!isMeasured || (!valid && sentence.Type != "GGA"));
             (double? north, double? east) = (sentence.Degrees(field, "N", "S", 90), sentence.Degrees(field + 2, "E", "W", 180));
             if (!IsValid && north is not null && east is not null)
                 (Place, IsValid) = ((north.Value, east.Value), valid && isMeasured);

@@ -17,16 +17,11 @@ internal static class ParquetTable
     private const long BatchRows = 4096,
         BatchBytes = 256 << 20;
 
-    /// <summary>What pandas calls an index that has no name.</summary>
-    private const string PandasIndex = "__index_level_0__";
-
     public static IEnumerable<TableRow> Rows(Stream stream, LogSource source)
     {
         using var file = new ParquetFileReader(stream, leaveOpen: true);
         ColumnDescriptor[] all = [.. Enumerable.Range(0, file.FileMetaData.NumColumns).Select(file.FileMetaData.Schema.Column)];
         string[] names = Array.ConvertAll(all, column => column.Path.ToDotString());
-        if (Array.IndexOf(names, PandasIndex) is >= 0 and int unnamed && !names.Contains("time") && HasTimedIndex(stream))
-            names[unnamed] = "time";
         int[] flat = [.. Enumerable.Range(0, all.Length).Where(i => all[i].MaxRepetitionLevel == 0)],
             used = [.. flat.Where(i => source.Wants(names[i]))],
             places = [.. flat.Select(i => Array.IndexOf(used, i))];
@@ -63,15 +58,22 @@ internal static class ParquetTable
         }
     }
 
-    private static bool HasTimedIndex(Stream stream)
+    /// <summary>Databases have dates of infinity, which no calendar holds.</summary>
+    private static object? Within(Func<int, object?> value, int row)
     {
-        using var reader = new FileReader(stream, leaveOpen: true);
-        return reader.Schema.GetFieldByName(PandasIndex)?.DataType is DurationType;
+        try
+        {
+            return value(row);
+        }
+        catch (Exception error) when (error is ArgumentOutOfRangeException or OverflowException)
+        {
+            return "out of range";
+        }
     }
 
     private static IEnumerable<Func<int, object?>> Leaves(IArrowArray array, bool isUtc) =>
         from value in (array as StructArray)?.Fields.SelectMany(field => Leaves(field, isUtc)) ?? [Values(array, isUtc)]
-        select (Func<int, object?>)(row => array.IsNull(row) ? null : value(row));
+        select (Func<int, object?>)(row => array.IsNull(row) ? null : Within(value, row));
 
     private static Func<int, object?> Values(IArrowArray array, bool isUtc) =>
         array switch
@@ -81,7 +83,7 @@ internal static class ParquetTable
             TimestampArray times when isUtc || ((TimestampType)times.Data.DataType).IsTimeZoneAware =>
                 row => times.GetTimestamp(row)?.UtcDateTime,
             TimestampArray times => row => times.GetTimestamp(row)?.DateTime,
-            DurationArray spans => row => spans.GetValue(row) / (decimal)Math.Pow(1000, (int)spans.DataType.Unit),
+            DurationArray spans => row => Table.Duration(spans.GetValue(row) / (decimal)Math.Pow(1000, (int)spans.DataType.Unit)),
             IReadOnlyList<DateOnly?> days => row => days[row],
             IReadOnlyList<TimeOnly?> times => row => times[row],
             Decimal128Array numbers => numbers.GetString,
@@ -97,6 +99,7 @@ internal static class ParquetTable
     /// <summary>Twelve bytes are an interval of months, days and milliseconds, as DuckDB writes it, and sixteen a UUID.</summary>
     private static object Fixed(ReadOnlySpan<byte> bytes) =>
         bytes.Length == 16 ? new Guid(bytes, bigEndian: true)
-        : bytes.Length == 12 && MemoryMarshal.Cast<byte, uint>(bytes) is [0, uint days, uint ms] ? (86_400m * days) + (ms / 1000m)
+        : bytes.Length == 12 && MemoryMarshal.Cast<byte, uint>(bytes) is [0, uint days, uint ms]
+            ? Table.Duration((86_400m * days) + (ms / 1000m))!
         : bytes.ToArray();
 }

@@ -21,8 +21,17 @@ internal static class SheetTable
                 throw source.Error($"sheet {InputException.Quote(reader.Name)} goes beyond the limit of {MaxRows:N0} rows");
             source.CheckExpansion((double)reader.RowCount * reader.FieldCount, stream.Length);
             object? Cell(int row, int i) => valueless.GetValueOrDefault((row, i)) ?? Typed(reader, i);
+
+            // Among the data, a cell that is merged with those below it holds for their rows too, as pandas writes an index.
+            ILookup<int, CellRange> merges = (reader.MergeCells ?? []).ToLookup(range => range.FromRow);
+            var above = new (object? Value, int LastRow)[reader.FieldCount];
             for (int row = 1; reader.Read(); row++)
-                yield return [.. Enumerable.Range(0, reader.FieldCount).Select(i => Cell(row, i))];
+            {
+                object?[] cells = [.. above.Select((merged, i) => row <= merged.LastRow ? merged.Value : Cell(row, i))];
+                foreach (CellRange range in merges[row - 1].Where(range => range.FromColumn < cells.Length && cells.Any(IsDatum)))
+                    above[range.FromColumn] = (cells[range.FromColumn], range.ToRow + 1);
+                yield return cells;
+            }
         }
 
         List<(string Name, bool IsVisible, long Values)> sheets = [];
@@ -31,7 +40,7 @@ internal static class SheetTable
             bool isVisible = reader.VisibleState is null or "visible";
             bool isRival = isVisible && source.Sheet is null && reader.ResultsCount > 1;
             IEnumerable<object?[]> rows = isRival ? Cells(ValuelessCells.In(stream, reader.Name)) : [];
-            sheets.Add((reader.Name ?? "", isVisible, rows.Sum(row => (long)row.Count(cell => cell is not (null or "")))));
+            sheets.Add((reader.Name ?? "", isVisible, rows.Sum(row => (long)row.Count(IsDatum))));
         } while (reader.NextResult());
 
         string wanted = source.Sheet ?? sheets.MaxBy(sheet => (sheet.IsVisible, sheet.Values)).Name,
@@ -51,10 +60,15 @@ internal static class SheetTable
             yield return new(row + 1, Array.ConvertAll(cells, Table.Cell));
     }
 
+    private static bool IsDatum(object? cell) =>
+        cell is string text ? text.TrimStart('-') is [>= '0' and <= '9', ..] : cell is not null;
+
     /// <summary>A time with no date counts from the start of the calendar, in 1900 or 1904, and may pass a day.</summary>
     private static object? Typed(IExcelDataReader reader, int i)
     {
         object? value = reader.GetValue(i);
+        if (value is TimeSpan span)
+            return TimeSpan.FromMicroseconds((long)Math.Round(span.TotalMicroseconds));
         if (value is not DateTime { Year: <= 1900 or 1904 } time)
             return value;
 

@@ -72,6 +72,10 @@ internal static class Table
         yield return Encoding.UTF8.GetBytes(text.ToString());
     }
 
+    /// <summary>Seconds in ISO 8601, so that no heading or guess can give them another unit.</summary>
+    public static string? Duration(decimal? seconds) =>
+        seconds is { } known ? $"{(known < 0 ? "-" : "")}PT{Cell(Math.Abs(known))}S" : null;
+
     /// <summary>A typed value as a cell that reads back as the same value.</summary>
     public static string Cell(object? value) =>
         value switch
@@ -82,7 +86,7 @@ internal static class Table
             DateTime time => time.ToString("yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK", CultureInfo.InvariantCulture),
             DateOnly day => day.ToString("O", CultureInfo.InvariantCulture),
             TimeOnly time => time.ToString("HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture),
-            TimeSpan span => Cell(span.TotalSeconds),
+            TimeSpan span => Duration((decimal)span.Ticks / TimeSpan.TicksPerSecond)!,
             byte[] bytes => Encoding.UTF8.GetString(bytes),
             _ => Convert.ToString(value, CultureInfo.InvariantCulture) ?? "",
         };

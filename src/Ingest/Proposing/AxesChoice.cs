@@ -21,9 +21,9 @@ internal static class AxesChoice
         ];
 
         // R calls the row numbers X.
-        if (axes is [] || (axes is [("x", { Heading: "X" } only)] && log.Values.Count > 1 && log.CountsRows(only)))
+        if (axes is [] || (axes is [("x", { Heading: "X" } only)] && log.Free.Count > 1 && only.CountsRows))
             return false;
-        string[] names = [.. axes.Select(each => LogSurvey.Folds(each.Column, each.Axis) ? each.Axis : $"obs_{each.Axis}")];
+        string[] names = [.. axes.Select(each => each.Column.Folds(each.Axis) ? each.Axis : $"obs_{each.Axis}")];
         return Body(log, [.. axes.Select(found => found.Axis)], "v", names, [.. axes.Select(found => found.Column)]);
     }
 
@@ -32,7 +32,7 @@ internal static class AxesChoice
     {
         (string[] Words, RawColumn[] Axes)[] vectors =
         [
-            .. from column in log.Values.Keys
+            .. from column in log.Free
             let split = Split(column)
             where split.Axis >= 0
             group (split, column) by string.Join(' ', split.Words) into parts
@@ -40,15 +40,15 @@ internal static class AxesChoice
             where axes is [{ split.Axis: 0 }, { split.Axis: 1 }, ..]
             select (axes[0].split.Words, axes.Select(part => part.column).ToArray()),
         ];
-        bool IsOther(string[] words) => words.Except(["field", "r"]).Intersect(OtherVectors).Any();
+        bool IsOther(string[] words) => words.Except(["field", "r"]).Intersect(OtherVector.Words).Any();
         RawColumn[] used = vectors
-            .FirstOrDefault(each => (each.Words is [] || each.Words.Intersect(Positions).Any()) && !IsOther(each.Words))
+            .FirstOrDefault(each => (each.Words is [] || each.Words.Intersect(Position.Words).Any()) && !IsOther(each.Words))
             .Axes
-            ?? [.. vectors.Where(each => !each.Words.Intersect(OtherVectors).Any()).SelectMany(each => each.Axes)];
+            ?? [.. vectors.Where(each => !each.Words.Intersect(OtherVector.Words).Any()).SelectMany(each => each.Axes)];
         bool isSure =
             vectors.Any(each => each.Axes == used)
-            || log.Values.Keys.Except(used)
-                .All(other => other.Has("likelihood", "confidence", "score") || log.CountsRows(other));
+            || log.Free.Except(used)
+                .All(other => other.Has("likelihood", "confidence", "score") || other.CountsRows);
         string[] names = [.. used.Select(column => LogSurvey.Identifier(column.Heading))];
         return used is not [] && isSure && 2 * used.Length <= ModelReader.MaxNames && names.Distinct().Count() == names.Length
             && Body(log, names, "v_", names, used);
@@ -76,7 +76,7 @@ internal static class AxesChoice
     private static bool Body(LogSurvey log, string[] states, string rate, string[] names, RawColumn[] used)
     {
         foreach ((string name, RawColumn column) in names.Zip(used))
-            log.Map(name, column);
+            log.Draft.Sources[name] = new(column);
         (log.Draft.States, log.Draft.Observations) = ([.. states, .. states.Select(state => rate + state)], names);
         return true;
     }

@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
-using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Ingest.Reading;
 
 namespace RtsNet.Streams.Ingest.Proposing;
@@ -35,8 +34,8 @@ internal static partial class CalendarChoice
         RawColumn[] written =
         [
             .. log
-                .All.Where(column => !log.Values.ContainsKey(column) && IsWritten(column, log.Numbers))
-                .OrderByDescending(column => (column.Distinct > 1, column.Standing, ClockChoice.IsTimeName(column.Heading))),
+                .All.Where(column => !column.IsNumeric && IsWritten(column, log.Preview.Numbers))
+                .OrderByDescending(column => (column.Distinct > 1, column.Standing, Vocabulary.Time.IsIn(column))),
         ];
         Array.ForEach(written, column => log.Reasons[column] = "another clock");
         static bool IsClock(RawColumn column) =>
@@ -54,29 +53,28 @@ internal static partial class CalendarChoice
         return InDigits(log, clock == dotted ? null : clock) ?? InParts(log) ?? (only is null ? null : new Clock(only));
     }
 
-    /// <summary>Where no date shows whether its day comes first: the order in which the log spans less time, since days change faster.</summary>
-    public static (bool DayFirst, string Why) Order(string[] cells, NumberText numbers)
+    /// <summary>Settles whether a day comes first. Where no date shows it, the log spans less time in the right order.</summary>
+    public static Clock Ordered(Clock clock, NumberText numbers)
     {
-        decimal Span(bool dayFirst)
-        {
-            var reader = new TimeText(new() { DayFirst = dayFirst }, numbers);
-            decimal[] times =
-            [
-                .. cells
-                    .Select(cell => reader.Read(cell, out Timestamp time) is null ? time.Seconds : 0)
-                    .Where(time => time != 0),
-            ];
-            return times is [] ? 0 : times.Max() - times.Min();
-        }
-
-        bool first = Span(true) == Span(false) ? !cells.Any(cell => cell.EndsWith('M')) : Span(true) < Span(false);
-        string other = first ? "month" : "day";
-        return (first, $"no date in the log shows it; if the {other} comes first, write {other}-first");
+        var reader = new TimeText(new(), numbers);
+        string[] cells = clock.Pattern is null ? [.. clock.Cells] : [];
+        Array.ForEach(cells, cell => reader.Survey(cell));
+        bool IsInDoubt(string cell) => cell != "" && reader.Read(cell, out _)?.Contains("day-first") == true;
+        if (reader.DayFirst is not null || !cells.Any(IsInDoubt))
+            return clock with { DayFirst = reader.DayFirst };
+        double Lasts(bool dayFirst) =>
+            (clock with { DayFirst = dayFirst }).Seconds(numbers).Where(double.IsFinite).ToArray() is [_, ..] times
+                ? times.Max() - times.Min()
+                : 0;
+        bool first = Lasts(true) - Lasts(false) is not 0 and var longer ? longer < 0 : !cells.Any(cell => cell.EndsWith('M'));
+        string other = first ? "month" : "day",
+            why = $"no date in the log shows it; if the {other} comes first, write {other}-first";
+        return clock with { DayFirst = first, OrderDoubt = why };
     }
 
     /// <summary>A column of dates that a spreadsheet has saved as its day numbers.</summary>
     private static RawColumn? SerialDays(LogSurvey log) =>
-        log.Values.Keys.FirstOrDefault(column =>
+        log.Free.Find(column =>
             column.Has("date", "datum")
             && column.Filled.All(cell => cell is ['3' or '4' or '5', _, _, _, _] && cell.All(char.IsAsciiDigit))
         );
@@ -111,9 +109,7 @@ internal static partial class CalendarChoice
     /// <summary>Such as 240501 beside 101059, or 20240501101059.</summary>
     private static Clock? InDigits(LogSurvey log, RawColumn? written)
     {
-        RawColumn[] named = Array.FindAll(log.All, column =>
-            ClockChoice.IsTimeName(column.Heading) || column.Has("hhmmss", "datum")
-        );
+        RawColumn[] named = Array.FindAll(log.All, column => Vocabulary.Time.IsIn(column) || column.Has("hhmmss", "datum"));
         static int Digits(RawColumn column) =>
             column.Filled.Select(cell => cell.Split('.', ',')[0].Length).DefaultIfEmpty().Max();
         (RawColumn Column, string Pattern)[] clocks = written is not null
@@ -121,7 +117,7 @@ internal static partial class CalendarChoice
             :
             [
                 .. from column in named
-                where log.Values.ContainsKey(column) && !column.Has("date", "datum") && Digits(column) is >= 5 and <= 9
+                where column.IsNumeric && !column.Has("date", "datum") && Digits(column) is >= 5 and <= 9
                 select (column, Digits(column) > 6 ? "HHmmssfff" : "HHmmss"),
             ];
         (Clock Clock, double? Span)[] dated =
@@ -151,24 +147,23 @@ internal static partial class CalendarChoice
             .Where(clock => clock.Pattern!.Length > 10 || clock.Parts[0].Has("date", "datum", "datetime"))
             .Concat(
                 clocks
-                    .Where(clock => SkipsToMinutes(log, clock.Column))
+                    .Where(clock => SkipsToMinutes(clock.Column))
                     .Select(clock => new Clock(clock.Column) { Pattern = "HHmmss" })
             );
         return alone.FirstOrDefault(clock => Span(clock) is not null);
     }
 
     /// <summary>Whether numbers with no date beside them show that they are hhmmss: by name, by a zero in front, or by going from 59 to 00.</summary>
-    private static bool SkipsToMinutes(LogSurvey log, RawColumn column)
+    private static bool SkipsToMinutes(RawColumn column)
     {
-        if (!log.Values.TryGetValue(column, out double[]? values))
-            return false;
-        (double Step, bool Carries)[] steps =
-        [
-            .. values.Zip(values.Skip(1), (a, b) => (b - a, Math.Floor(b / 100) > Math.Floor(a / 100))),
-        ];
-        return column.Has("hhmmss")
-            || column.Filled.Any(cell => cell is ['0', not ('.' or ','), _, _, _, _, ..])
-            || (steps.Any(step => step.Carries) && 2 * steps.Count(step => step.Step is > 0 and <= 30) > steps.Length);
+        double[] steps = RawColumn.Steps(column.Values),
+            minutes = RawColumn.Steps([.. column.Values.Select(value => Math.Floor(value / 100))]);
+        return column.IsNumeric
+            && (
+                column.Has("hhmmss")
+                || column.Filled.Any(cell => cell is ['0', not ('.' or ','), _, _, _, _, ..])
+                || (minutes.Any(step => step > 0) && 2 * steps.Count(step => step is > 0 and <= 30) > steps.Length)
+            );
     }
 
     /// <summary>A whole date with as much of the time of day as there is, or else a whole time of day.</summary>
@@ -176,7 +171,7 @@ internal static partial class CalendarChoice
     {
         RawColumn[] Columns(Part[] parts, RawColumn[] taken) =>
             parts is [var part, .. var rest]
-            && log.Values.Keys.Except(taken).FirstOrDefault(column => column.IsNamed(part.Names)) is { } next
+            && log.Free.Except(taken).FirstOrDefault(column => column.IsNamed(part.Names)) is { } next
                 ? [next, .. Columns(rest, [.. taken, next])]
                 : [];
         Part[] day = Array.Find(DayParts, parts => Columns(parts, []).Length == parts.Length) ?? [],
@@ -185,7 +180,7 @@ internal static partial class CalendarChoice
         if (day is [] && found.Length < ClockParts[0].Length)
             return null;
         string pattern = string.Join(' ', all.Take(found.Length).Select(part => part.Pattern));
-        var clock = new Clock(found) { Pattern = day is not [] && log.Values[found[0]].Max() < 100 ? pattern[2..] : pattern };
+        var clock = new Clock(found) { Pattern = day is not [] && found[0].Values.Max() < 100 ? pattern[2..] : pattern };
         return Span(clock) is null ? null : clock;
     }
 

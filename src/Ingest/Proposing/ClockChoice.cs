@@ -1,8 +1,7 @@
 using MathNet.Numerics.Statistics;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Ingest.Reading;
-using static RtsNet.Streams.Ingest.Proposing.Draft;
-using static RtsNet.Streams.Ingest.Proposing.LogSurvey;
+using static RtsNet.Streams.Ingest.Proposing.Candidates;
 using static RtsNet.Streams.Ingest.Proposing.Vocabulary;
 
 namespace RtsNet.Streams.Ingest.Proposing;
@@ -17,18 +16,35 @@ internal sealed record Clock(params RawColumn[] Parts)
 
     public string? Origin { get; init; }
 
+    public bool? DayFirst { get; init; }
+
     /// <summary>Why the pattern or the unit is a guess, where it is.</summary>
     public string? Doubt { get; init; }
 
+    /// <summary>Why the order of day and month is a guess, where it is.</summary>
+    public string? OrderDoubt { get; init; }
+
     public IEnumerable<string> Cells =>
         Enumerable.Range(0, Parts[0].Cells.Length).Select(row => string.Join(' ', Parts.Select(part => part.Cells[row])).Trim());
+
+    /// <summary>Each row's time, or NaN.</summary>
+    public double[] Seconds(NumberText numbers)
+    {
+        decimal? unit = Unit is null ? null : LogSettings.Seconds(Unit);
+        var reader = new TimeText(new() { TimeFormat = Pattern, TimeUnit = unit, DayFirst = DayFirst }, numbers);
+        double Of(string cell) => cell != "" && reader.Read(cell, out Timestamp at) is null ? (double)at.Seconds : double.NaN;
+        return [.. Cells.Select(Of)];
+    }
 }
 
 /// <summary>Finds the columns that give a log's times, and how they are written.</summary>
 internal static class ClockChoice
 {
-    /// <summary>Steps as long as this are as likely milliseconds as seconds.</summary>
-    private const double LongStep = 50;
+    /// <summary>
+    /// Steps longer than the first may well be milliseconds, and from the second on that is as likely as seconds.
+    /// </summary>
+    private const double ShortStep = 15,
+        LongStep = 50;
 
     /// <summary>.NET's ticks from 2000 to 2100. As nanoseconds they would be of 1990, when nobody logged those.</summary>
     private const double FirstTick = 6.308e17,
@@ -38,59 +54,47 @@ internal static class ClockChoice
     private const double LongestLog = 3.2e9,
         Slowest = 0.1;
 
-    public static bool IsTimeName(string heading) => RawColumn.WordsOf(heading).Intersect(ClockWords).Any();
+    private const string NoUnit = "the heading names no unit";
 
     /// <summary>An epoch is the surest clock, then a date, then a number with a time's name. Gives each row's seconds, or null.</summary>
     public static double[]? Choose(LogSurvey log)
     {
-        RawColumn[] epochs = [.. log.Values.Keys.Where(column => EpochUnit(log, column) is not null)];
-        Clock? counter = Counter(log),
-            epoch = epochs
-                .OrderByDescending(column => (column.IsCalled(ClockNames), column.Has(ClockWords), column.Standing))
-                .Select(column =>
-                    log.Values[column].All(value => value is 0 or (> FirstTick and < LastTick))
-                        ? new Clock(column) { Unit = "ticks", Origin = "0001-01-01" }
-                        : new Clock(column) { Unit = EpochUnit(log, column) }
-                )
-                .FirstOrDefault(),
-            calendar = CalendarChoice.Find(log);
-        Clock? chosen =
-            calendar is { Parts: [_], Pattern: not null } || (calendar is not null && epoch?.Parts[0].Has(ClockWords) == false)
-                ? calendar
-                : WithNanoseconds(log) ?? epoch ?? calendar ?? counter;
+        Clock[] epochs =
+        [
+            .. log.Free.OrderByDescending(column => (column.IsCalled(Time.Names), Time.IsIn(column), column.Standing))
+                .Select(Epoch)
+                .OfType<Clock>(),
+        ];
+        (Clock? epoch, Clock? counter, Clock? calendar) = (epochs.FirstOrDefault(), Counter(log), CalendarChoice.Find(log));
 
-        // A date that stands still for many rows gives way to a count that does not.
-        if (chosen == calendar && counter is { Parts: [var count] } && calendar?.Parts.Contains(count) == false)
-            chosen = GoesForward(log, count) && 2 * calendar.Cells.Distinct().Count() <= count.Distinct ? counter : calendar;
-
-        double[]? times = chosen is null ? null : Use(log, Confirmed(log, chosen, calendar));
+        // A date that stands still for many rows gives way to a count that does not. Packed digits pass for an epoch.
+        bool standsStill = counter is { Parts: [{ GoesForward: true } count] }
+            && calendar?.Parts.Contains(count) == false
+            && 2 * calendar.Cells.Distinct().Count() <= count.Distinct;
+        bool isDoubtful = calendar is { Parts: [_], Pattern: not null } || (epoch is not null && !Time.IsIn(epoch.Parts[0]));
+        Clock? dated = standsStill ? counter : calendar;
+        Clock?[] found = [isDoubtful ? dated : null, WithNanoseconds(log), epoch, dated, calendar, counter];
+        double[]? times = found.OfType<Clock>().DistinctBy(clock => clock.Parts[^1]).ToArray() is [var surest, .. var rivals]
+            ? Use(log, Best(log, surest, rivals))
+            : null;
 
         // Beside another clock, T is a temperature.
-        foreach (RawColumn column in log.All.Except(log.Taken))
-        {
-            if (epochs.Contains(column) || column.IsCalled([.. ClockNames.Except(["t"]), "date"]) || IsCounter(log, column))
-                log.LeaveOut(column, "another clock");
-        }
-
+        IEnumerable<RawColumn> others =
+            log.All.Where(own => own.IsCalled([.. Time.Names.Except(["t"]), "date"]) || IsCounter(own));
+        log.LeaveOut(others.Concat(epochs.Select(clock => clock.Parts[0])).Except(log.Taken), "another clock");
         return times;
     }
 
-    public static bool GoesForward(LogSurvey log, RawColumn column) =>
-        log.Values.GetValueOrDefault(column) is { Length: > 1 } values
-        && column.Distinct > 1
-        && values.Zip(values.Skip(1)).Count(pair => pair.Second >= pair.First) >= 0.9 * (values.Length - 1);
-
     /// <summary>
-    /// A reported speed settles the unit of a count, and shows where a logger's own clock stamps the fixes late: the clock
-    /// to take is the first by which they move at that speed. With none, a unit must give a speed and a span that can be.
+    /// The fixes speak for a clock by which they move at the reported speed. That settles the unit of a count, and shows where a
+    /// logger's own clock stamps them late. A span or a speed that cannot be speaks against seconds.
     /// </summary>
-    private static Clock Confirmed(LogSurvey log, Clock chosen, Clock? calendar)
+    private static Clock Best(LogSurvey log, Clock surest, Clock[] rivals)
     {
-        bool isBare = chosen is { Pattern: null, Unit: null, Parts: [var only] } && log.Values.ContainsKey(only),
-            hasRival = calendar is not null && calendar != chosen,
-            hasSpeed = MotionChoice.Speeds(log) is not [];
-        if (!(isBare && chosen.Doubt is not null) && !(hasSpeed && (isBare || hasRival)))
-            return chosen;
+        bool isBare = surest is { Pattern: null, Unit: null, Parts: [{ IsNumeric: true }] },
+            hasSpeed = log.Free.Exists(Speed.IsIn);
+        if (!isBare && !(hasSpeed && rivals is not []))
+            return surest;
         Track? TrackBy(Clock clock)
         {
             var trial = new LogSurvey(log.Preview, _ => { });
@@ -99,160 +103,125 @@ internal static class ClockChoice
             return places is null ? null : new(places, times, StreamChoice.Choose(trial, times, places, out _));
         }
 
-        Track? track = TrackBy(chosen);
-        bool Agrees(Track? by) => hasSpeed && by is not null && MotionChoice.ConfirmsSpeed(log, by);
-        if (Agrees(track))
-            return chosen with { Doubt = isBare ? null : chosen.Doubt };
-        string? unit = Array.Find(["ms", "us", "ns", "min", "h", "d"], unit => isBare && Agrees(track?.In(unit)));
-        if (unit is null && !(hasRival && hasSpeed && Agrees(TrackBy(calendar!))))
-            return isBare && chosen.Doubt is not null ? Plausible(log, chosen, track) : chosen;
-        Clock better = unit is null ? calendar! : chosen with { Unit = unit, Doubt = null };
-        string headings = Proposal.Some([.. better.Parts.Select(part => part.Heading)]);
-        log.Note($"the time is {headings}{(unit is null ? "" : $" in {unit}")}: by that the fixes move at the reported speed");
-        return better;
-    }
-
-    /// <summary>A count in the unit that makes its steps a second at most, where seconds cannot be.</summary>
-    private static Clock Plausible(LogSurvey log, Clock count, Track? track)
-    {
-        double[] values = log.Values[count.Parts[0]];
+        Track? track = hasSpeed || surest.Doubt is not null ? TrackBy(surest) : null;
+        bool Agrees(Track? by) => hasSpeed && by is not null && MotionChoice.SpeedOf(log, by)?.Rows == Evidence.For;
+        double[] values = surest.Parts[0].Values;
         double step = Steps(values).Median();
-        string? unit = Array.Find(["ms", "us", "ns"], unit => step * (double)LogSettings.Seconds(unit) < 1.5);
+        Unit finer = Times[..3].FirstOrDefault(unit => step * unit.Size < 1.5, Times[2]);
         bool inMinutes = step % 60 == 0 && step % 1000 != 0;
-        string? why =
-            values.Max() - values.Min() > LongestLog ? "in seconds the log would last over a century"
-            : !inMinutes && unit is not null && track?.Speed < Slowest && track.In(unit).Speed is > Slowest and < Track.Fastest
+        string? objection =
+            !isBare || !(step >= LongStep) ? null
+            : values.Max() - values.Min() > LongestLog ? "in seconds the log would last over a century"
+            : !inMinutes && track?.Speed < Slowest && track.In(finer).Speed is > Slowest and < Track.Fastest
                 ? "in seconds the track would hardly move"
             : null;
-        return why is null ? count : count with { Unit = unit ?? "ns", Doubt = $"the heading names no unit, and {why}" };
+        IEnumerable<Candidate<Clock>> Readings()
+        {
+            bool agrees = Agrees(track);
+            yield return new(surest, Hint.Name, Shown(agrees, agrees || objection is null));
+            foreach (Unit unit in isBare ? Times[..^1] : [])
+            {
+                Clock scaled = surest with { Unit = unit.Symbol, Doubt = $"{NoUnit}, and {objection}" };
+                yield return new(scaled, unit == finer ? Hint.Word : Hint.None, Shown(Agrees(track?.In(unit))));
+            }
+
+            foreach (Clock rival in hasSpeed ? rivals : [])
+                yield return new(rival, Hint.None, Shown(Agrees(TrackBy(rival))));
+        }
+
+        (Clock best, _, Evidence rows, _) = Readings().Best()!;
+        if (rows == Evidence.For && best != surest)
+        {
+            string headings = Proposal.Some(best.Parts), unit = best.Parts == surest.Parts ? $" in {best.Unit}" : "";
+            log.Note($"the time is {headings}{unit}: by that the fixes move at the reported speed");
+        }
+
+        return rows == Evidence.For && best.Pattern is null ? best with { Doubt = null } : best;
     }
 
-    private static double[] Steps(double[] values) =>
-        [.. values.Zip(values.Skip(1), (a, b) => Math.Abs(b - a)).Where(step => step > 0)];
+    private static double[] Steps(double[] values) => [.. RawColumn.Steps(values).Select(Math.Abs).Where(step => step > 0)];
 
-    private static bool IsCounter(LogSurvey log, RawColumn column) =>
-        (column.Has([.. ClockWords.Except(["t"])]) || column.IsCalled("ms", "us", "ns", "s")) && GoesForward(log, column);
+    private static bool IsCounter(RawColumn column) =>
+        (column.Has([.. Time.Words.Except(["t"])]) || column.IsCalled("ms", "us", "ns", "s") || IsDuration(column))
+        && column.GoesForward;
+
+    private static bool IsDuration(RawColumn column) => NumberText.Duration(column.Filled.FirstOrDefault()) is not null;
 
     /// <summary>Serial numbers and scaled degrees lie in the same range, but are named otherwise or do not go forward.</summary>
-    private static string? EpochUnit(LogSurvey log, RawColumn column)
+    private static Clock? Epoch(RawColumn column)
     {
-        double[] values = Array.FindAll(log.Values[column], value => value != 0);
-        bool isPlace = PlaceChoice.IsLatitude(column.Heading) || PlaceChoice.IsLongitude(column.Heading),
-            isClock = column.Has(ClockWords) ? column.Distinct > 1 || column.IsCalled(ClockNames) : GoesForward(log, column);
+        double[] values = Array.FindAll(column.Values, value => value != 0);
+        bool isOther = Latitude.IsIn(column) || Longitude.IsIn(column) || StreamChoice.IsId(column) || column.Has("id"),
+            isClock = Time.IsIn(column) ? column.Distinct > 1 || column.IsCalled(Time.Names) : column.GoesForward;
         int unit = Array.FindIndex([1, 1e3, 1e6, 1e9], size => values.All(value => value / size is > 6.3e8 and < 4.2e9));
-        return unit >= 0 && values is not [] && isClock && !isPlace && !StreamChoice.IsId(column) && !column.Has("id")
-            ? LogSettings.TimeUnits[unit]
-            : null;
+        return unit < 0 || values is [] || !isClock || isOther ? null
+            : values.All(value => value is > FirstTick and < LastTick) ? new(column) { Unit = "ticks", Origin = "0001-01-01" }
+            : new(column) { Unit = LogSettings.TimeUnits[unit] };
     }
 
     private static Clock? WithNanoseconds(LogSurvey log) =>
         (
-            from whole in log.Values.Keys
+            from whole in log.Free
             where whole.Words is [.., "sec" or "secs"]
-            from rest in log.Values.Keys
-            where
-                rest.Words is [.., "nsec" or "nsecs" or "nanosec"]
-                && rest.Words.SkipLast(1).SequenceEqual(whole.Words.SkipLast(1))
+            from rest in log.Free
+            where rest.Words is [.. var path, "nsec" or "nsecs" or "nanosec"] && path.SequenceEqual(whole.Words.SkipLast(1))
             select new Clock(whole, rest) { Pattern = TimePattern.SecondsAndNanoseconds }
         ).FirstOrDefault();
 
     private static Clock? Counter(LogSurvey log)
     {
-        RawColumn[] numeric = [.. log.Values.Keys];
-        bool Forward(RawColumn column) => GoesForward(log, column);
         if (log.Numeric("mjd") is { } days)
             return new Clock(days) { Unit = "d", Origin = "1858-11-17" };
-        RawColumn? column = Array.Find(numeric, column =>
-            column.IsCalled(ClockNames) && (column.Heading.Trim() != "T" || Forward(column))
-        )
-            ?? Array.Find(numeric, column => IsCounter(log, column) || Identifier(column.Heading).StartsWith("time_", default))
-            ?? Array.Find(numeric, column =>
-                column.IsCalled("frame", "minutes", "hours", "days", "day", "step") && Forward(column)
-            )
-            ?? numeric.Take(1).FirstOrDefault(column => column.Heading == "column1" && numeric.Length > 1 && Forward(column));
-        if (column is null)
+        Hint HintOf(RawColumn column) =>
+            column.IsCalled(Time.Names) && (column.Heading.Trim() != "T" || column.GoesForward) ? Hint.Name
+            : IsCounter(column) || LogSurvey.Identifier(column.Heading).StartsWith("time_", default) ? Hint.Head
+            : column.IsCalled("frame", "minutes", "hours", "days", "day", "step") && column.GoesForward ? Hint.Word
+            : column.Heading == "column1" && log.Free.Count > 1 && column.GoesForward ? Hint.Word
+            : Hint.None;
+        if (log.Free.Select(own => new Candidate<RawColumn>(own, HintOf(own))).Best()?.Choice is not { } column)
             return null;
-        string[] words = [.. column.Words, .. RawColumn.WordsOf(column.Unit)];
-        string? unit = Array.Find(TimeUnits, unit => unit.Words.Intersect(words).Any()).Unit
+        string? unit = IsDuration(column) ? "s" : column.Stated(Times)?.Symbol
             ?? (log.All.Any(other => other.Heading.StartsWith("field.", default)) && column.Heading == "time" ? "ns" : null)
             ?? (log.All.Any(other => other.Heading == "timestamp_sample") ? "us" : null);
-        double[] values = log.Values[column],
-            steps = Steps(values);
-        if (unit is null or "d" && AreSerialDays(column, values, steps))
-            return new Clock(column) { Unit = "d", Origin = "1899-12-30" };
-        return new Clock(column)
-        {
-            Unit = unit,
-            Doubt = unit is null && steps.Median() >= LongStep ? "the heading names no unit" : null,
-        };
+        double[] steps = Steps(column.Values);
+        bool mayBeDates = unit is null or "d" && column.Values.All(value => value is > 30_000 and < 60_000),
+            areDays = AreDays(column, steps);
+        return mayBeDates && areDays ? new(column) { Unit = "d", Origin = "1899-12-30" }
+            : unit is not null ? new(column) { Unit = unit }
+            : mayBeDates || (areDays && log.Preview.IsConverted)
+                ? new(column) { Doubt = $"{NoUnit}; if these are a spreadsheet's days, write d" }
+            : new(column) { Doubt = steps.Median() > ShortStep ? NoUnit : null };
     }
 
-    /// <summary>A spreadsheet's days from 1982 to 2064. Seconds of the day lie there too, but their steps are not round in 86,400ths.</summary>
-    private static bool AreSerialDays(RawColumn column, double[] values, double[] steps)
+    /// <summary>A spreadsheet counts days. Its dates are as large as seconds of the day, but step by round 86,400ths.</summary>
+    private static bool AreDays(RawColumn column, double[] steps)
     {
-        bool IsRound(double value, double within) => Math.Abs(value - Math.Round(value)) <= within;
+        static bool IsRound(double value, double within) => Math.Abs(value - Math.Round(value)) <= within;
         int decimals = column.Filled.Max(cell => cell.Length - 1 - cell.LastIndexOfAny(['.', ',']));
-        double rounding = Math.Max(1.1 * Math.Pow(10, -decimals), 2e-11) * 86_400;
-        return values.All(value => value is > 30_000 and < 60_000)
-            && (
-                column.Has("date", "datetime", "day", "days", "serial", "excel")
-                || steps.Median() < 1e-4
-                || (
-                    steps.Median() < 1
-                    && !IsRound(steps.Median() * 1000, 1e-3)
-                    && steps.Count(step =>
-                        IsRound(step * 86_400 / 60, rounding / 60) || (rounding < 0.2 && IsRound(step * 86_400, rounding))
-                    )
-                        >= 0.9 * steps.Length
-                )
-            );
+        (double usual, double rounding) = (steps.Median(), Math.Max(1.1 * Math.Pow(10, -decimals), 2e-11) * 86_400);
+        bool IsOnClock(double step) =>
+            IsRound(step * 1440, rounding / 60) || (rounding < 0.2 && IsRound(step * 86_400, rounding));
+        return column.Has("date", "datetime", "day", "days", "serial", "excel")
+            || usual < 1e-4
+            || (usual < 1 && !IsRound(usual * 1000, 1e-3) && steps.Count(IsOnClock) >= 0.9 * steps.Length);
     }
 
     private static double[] Use(LogSurvey log, Clock clock)
     {
         log.Take("time", clock.Parts);
-        var settings = new LogSettings
-        {
-            TimeFormat = clock.Pattern,
-            TimeUnit = clock.Unit is null ? null : LogSettings.Seconds(clock.Unit),
-        };
-        var reader = new TimeText(settings, log.Numbers);
-        string[] cells = [.. clock.Cells];
-        Array.ForEach(clock.Pattern is null ? cells : [], cell => reader.Survey(cell));
-        if (reader.DayFirst is { } dayFirst)
-        {
-            log.Draft.Set("dates", dayFirst ? "day-first" : "month-first");
-        }
-        else if (cells.Any(cell => cell != "" && reader.Read(cell, out _)?.Contains("day-first") == true))
-        {
-            (bool first, string why) = CalendarChoice.Order(cells, log.Numbers);
-            log.Guess("dates", first ? "day-first" : "month-first", why);
-            settings = settings with { DayFirst = first };
-        }
-
-        (string key, string value) =
-            clock.Pattern is null ? ("time_unit", clock.Unit ?? "s") : ("time_format", Quoted(clock.Pattern));
-        if (clock.Doubt is not null)
-            log.Guess(key, value, clock.Doubt);
-        else if (value != "s")
-            log.Draft.Set(key, value);
-        if (clock.Origin is not null)
-            log.Draft.Set("time_origin", clock.Origin, "what the times count from");
+        log.Draft.Clock = clock = CalendarChoice.Ordered(clock, log.Preview.Numbers);
 
         // A logger writes rows before its receiver has told it the time. A count from 0 goes on by a step like its others.
-        double[] given = clock.Parts is [var only] ? Array.FindAll(log.Rows(only), number => number > 0) : [];
+        double[] given = clock.Parts is [var only] ? Array.FindAll(only.Numbers, number => number > 0) : [];
         bool isEpoch = given is not [] && given.Min() > 6.3e8 && !(given.Min() < 10 * Steps(given).Median());
         bool IsUnset(string cell) => CellNumbers.IsBlank(cell) || (isEpoch && cell.Trim('0', '.') == "");
         RawColumn marker = clock.Parts.MaxBy(part => part.Cells.Count(IsUnset))!;
         if (marker.Cells.Where(IsUnset).ToArray() is [_, ..] unset)
         {
-            log.Draft.Add("skip", Quoted(marker.Heading), Listed(unset.Distinct()));
-            log.Note($"rows with no time are left out: {unset.Length:N0} of the first {cells.Length:N0}");
+            log.Draft.Skipped[marker] = [.. unset.Distinct()];
+            log.Note($"rows with no time are left out: {unset.Length:N0} of the first {log.Count:N0}");
         }
 
-        reader = new TimeText(settings with { DayFirst = settings.DayFirst ?? reader.DayFirst }, log.Numbers);
-        double Seconds(string cell, int row) =>
-            !IsUnset(marker.Cells[row]) && reader.Read(cell, out Timestamp time) is null ? (double)time.Seconds : double.NaN;
-        return [.. cells.Select(Seconds)];
+        return [.. clock.Seconds(log.Preview.Numbers).Zip(marker.Cells, (time, cell) => IsUnset(cell) ? double.NaN : time)];
     }
 }

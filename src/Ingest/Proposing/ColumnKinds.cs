@@ -1,71 +1,127 @@
+using System.Text.RegularExpressions;
 using MathNet.Numerics.Statistics;
-using static RtsNet.Streams.Ingest.Proposing.LogSurvey;
+using static RtsNet.Streams.Ingest.Proposing.Candidates;
+using static RtsNet.Streams.Ingest.Proposing.RawColumn;
 using static RtsNet.Streams.Ingest.Proposing.Vocabulary;
 
 namespace RtsNet.Streams.Ingest.Proposing;
 
 /// <summary>Tells the columns that are no plain level, by their values in each stream's order and by their headings.</summary>
-internal static class ColumnKinds
+internal static partial class ColumnKinds
 {
+    public const string Amounts = "amounts for each interval";
+
     /// <summary>A log may round a turn up by this factor. A step of this share of a turn went round the other way.</summary>
     private const double Rounded = 1.003,
         Wrapping = 0.75;
 
-    /// <summary>So few multiples of one unit are counts of chance events, whose rate is worth estimating.</summary>
+    /// <summary>So few multiples of one unit are counts of chance events.</summary>
     private const int SmallCount = 8;
 
-    /// <summary>A flag has so many values at most.</summary>
-    private const int MostCodes = 16;
+    /// <summary>
+    /// The mean step over the mean value. Below the first, a column is a level whatever it is called. Amounts that owe nothing
+    /// to their neighbours, as showers do, have 1 to 2.
+    /// </summary>
+    private const double Steady = 0.2,
+        Erratic = 0.9;
 
-    /// <summary>An angle's unit as a model file has it, or null for any other reading.</summary>
-    public static string? AngleUnit(RawColumn column, double[] values)
+    /// <summary>A flag has so many values at most. With more than a few, it stays the same in most rows.</summary>
+    private const int MostCodes = 16,
+        FewCodes = 4;
+
+    /// <summary>A smoother may take so many wild readings in a row for a step. It rejects fewer by itself.</summary>
+    private const int LongRun = 5;
+
+    /// <summary>A marker lies this share of itself from the readings. A pressure of 999 beside 1001 does not.</summary>
+    private const double Apart = 0.02;
+
+    /// <summary>
+    /// The numbers that stand for a missing one: they are spelled as markers are, repeat, and lie apart from the others. One that
+    /// could well be a reading must last, and lie further from them than they do from each other.
+    /// </summary>
+    public static double[] Markers(double[] values)
+    {
+        Dictionary<double, bool> isSure = values.CountBy(value => value)
+            .Where(each => each.Value > 1)
+            .Select(each => (each.Key, Match: Marker().Match(Draft.Yaml(each.Key)!)))
+            .Where(each => each.Match.Success)
+            .ToDictionary(each => each.Key, each => each.Match.Groups["sure"].Success);
+        bool IsApart(double marker)
+        {
+            bool IsBeyond(double value) => isSure.GetValueOrDefault(value) && Math.Abs(value) > Math.Abs(marker);
+            double[] rest = Array.FindAll(values, value => value != marker && !IsBeyond(value));
+            (double low, double high) = (rest.Minimum(), rest.Maximum());
+            bool lasts = values.IndexOf([.. Enumerable.Repeat(marker, LongRun)]) >= 0;
+            double spread = isSure[marker] ? rest.InterquartileRange() / 2 : high - low;
+            return Math.Max(low - marker, marker - high) > Math.Max(spread, Apart * Math.Abs(marker))
+                && (isSure[marker] || (rest.Distinct().Count() > FewCodes && lasts));
+        }
+
+        return [.. isSure.Keys.Where(IsApart)];
+    }
+
+    /// <summary>An angle's unit, or null for any other reading.</summary>
+    public static Unit? AngleUnit(RawColumn column, double[] values)
     {
         // The angle's word comes last but for qualifiers, which leaves out a yaw rate and a bearing's temperature.
-        string[] words = [.. column.Words.Select(word => word.TrimEnd("0123456789".ToCharArray())).Where(word => word != "")];
-        bool Ends(string[] names) => names.Contains(words.Except(AngleQualifiers.Except(names)).LastOrDefault());
-        bool isDirection = Ends(Directions) || Directions.Contains(string.Concat(words)),
-            isNamed = isDirection || Ends(Angles),
-            inDegrees = column.Has(Degrees) || column.Heading.Contains('°');
-        if (values.Any(value => Math.Abs(value) > 360 * Rounded))
-            return null;
+        bool isDirection = Direction.In(column) >= Hint.Head || Direction.Names.Contains(string.Concat(column.Stems)),
+            isNamed = isDirection || Angle.In(column) >= Hint.Head,
+            inDegrees = column.Stated(Degrees) is not null || column.Heading.Contains('°'),
+            fits = values.All(value => Math.Abs(value) <= 360 * Rounded);
 
         // Small numbers that never wrap come to no harm as degrees, and would if they were degrees taken for radians.
         bool wrapsEarly = !inDegrees && !values.All(double.IsInteger) && Wraps(values, Math.Tau, isNamed);
-        return wrapsEarly || (isDirection && column.Has(Radians)) ? "radians"
-            : isDirection || Wraps(values, 360, isNamed) ? "degrees"
-            : null;
+        Candidate<Unit>[] units =
+        [
+            new(Radians, isDirection && column.Stated(Radians) is not null ? Hint.Name : Hint.None, Shown(wrapsEarly, fits)),
+            new(Degrees, isDirection ? Hint.Head : Hint.None, Shown(Wraps(values, 360, isNamed), fits)),
+        ];
+        return units.Best()?.Choice;
     }
 
-    /// <summary>What a column is that has no noise to remove, or null for a reading.</summary>
+    /// <summary>
+    /// What a column is that has no noise to remove, or null for a reading. One that is alone is wanted smoothed.
+    /// </summary>
     public static string? Exact(RawColumn column, double[] values, bool isAlone)
     {
         (double[] steps, int distinct) = (Steps(values), values.Distinct().Count());
         bool areWhole = values.All(double.IsInteger),
-            isValue = LongChoice.IsValue(column),
-            rises = distinct > 2 && steps.Count(step => step < 0) <= 0.02 * steps.Length;
-        if (!isValue && IsAmount(column, values))
-            return "amounts for each interval";
-        if (rises && (column.Has(Counters) || (areWhole && !isAlone && steps.Count(1) > (0.9 * steps.Length) + 2)))
-            return "a counter";
-        bool isBinary = distinct == 2 && values.Length >= FewestRows && values.All(value => value is 0 or 1);
-        bool isCode = column.Has(Flags) && !isValue && (distinct <= MostCodes || column.Words[^1] is "id" or "no" or "code");
-        if (areWhole && !column.Has(Counters) && (isCode || (isBinary && !isAlone)))
-            return "a flag or an id";
-        bool isQuality = (column.Has(Qualities) || column.IsNamed(Qualities)) && !column.Has(NoQualities);
-        return isQuality && !isAlone ? "a quality score" : null;
+            rises = distinct > 2 && steps.Count(step => step < 0) <= 0.02 * steps.Length,
+            countsRows = areWhole && steps.Count(1) > (0.9 * steps.Length) + 2,
+            accumulates = distinct > FewestRows && steps.Contains(0) && steps.Distinct().Count() > FewCodes;
+        bool isBinary = distinct == 2 && values.Length >= FewestRows && values.Contains(0) && !Counter.IsIn(column),
+            isNumbered = column.Words is [.., "id" or "code"] or [_, .., "no"],
+            holds = distinct <= FewCodes || (distinct <= MostCodes && 2 * steps.Count(0) > steps.Length);
+        Hint HintOf(Term term) => ReadingValue.IsNameOf(column) ? Hint.None : term.In(column);
+        Candidate<string>[] kinds =
+        [
+            new("a flag or an id", HintOf(Flag), Shown(isBinary && !isAlone, areWhole && (holds || isNumbered))),
+            new("a counter", HintOf(Counter), Shown((countsRows || accumulates) && !isAlone, rises)),
+            new("a quality score", HintOf(Quality), Shown(false, !isAlone)),
+            new(Amounts, HintOf(Amount), AreAmounts(values, steps)),
+        ];
+        return kinds.Best()?.Choice;
     }
 
-    /// <summary>With no name to say so, amounts are mostly 0, and else as unlike their neighbours as showers are.</summary>
-    private static bool IsAmount(RawColumn column, double[] values)
+    /// <summary>
+    /// Amounts differ in size, which tells them from a level that drops out to 0. One negative number may stand for a trace.
+    /// Small counts have a rate worth estimating, unless they are so rare that the smoother takes them for outliers.
+    /// </summary>
+    private static Evidence AreAmounts(double[] values, double[] steps)
     {
-        double[] some = Array.FindAll(values, value => value != 0);
-        double least = some.DefaultIfEmpty().Min();
+        double[] some = Array.FindAll(values, value => value > 0);
+        (double least, double roughness) = (some.Minimum(), steps.Sum(Math.Abs) / some.Sum());
         bool IsSmallCount(double value) => value / least < SmallCount && Math.Abs(Math.IEEERemainder(value / least, 1)) < 0.01;
-        if (least <= 0 || (some.Length < values.Length && some.All(IsSmallCount)))
-            return false;
-        return column.Has(Amounts)
-            ? !column.Has("rate", "intensity", "probability")
-            : some.Length >= FewestRows / 2 && 2 * some.Length < values.Length && Steps(values).Sum(Math.Abs) > some.Sum();
+        bool hasZeros = values.Contains(0),
+            areSparse = 2 * some.Length < values.Length,
+            vary = some.InterquartileRange() > some.Median() / 2;
+        return Shown(
+            hasZeros && values.Length >= FewestRows && roughness > Erratic && (areSparse || vary),
+            some is not []
+                && values.Where(value => value < 0).Distinct().Count() <= (hasZeros ? 1 : 0)
+                && (roughness > Steady || areSparse)
+                && !(hasZeros && some.All(IsSmallCount) && Proof.KeepsTotal(values))
+        );
     }
 
     /// <summary>With no name to say so, an angle must come as near to both ends of its range as its steps are long.</summary>
@@ -77,8 +133,18 @@ internal static class ColumnKinds
             return false;
         double usual = steps.Select(step => Math.Abs(Math.IEEERemainder(step, turn))).Median();
         bool VariesAt(double end) => values.Where(value => Math.Abs(value - end) < turn / 4).Distinct().Count() > 2;
-        return isNamed || (usual < turn / 12 && turn - (high - low) <= 1.5 * usual && VariesAt(low) && VariesAt(high));
+        return isNamed || (usual < turn / 8 && turn - (high - low) <= 1.5 * usual && VariesAt(low) && VariesAt(high));
     }
 
-    private static double[] Steps(double[] values) => [.. values.Zip(values.Skip(1), (a, b) => b - a)];
+    /// <summary>
+    /// Nines, the ends of the integer types with the point anywhere, and the huge fill values of floating point.
+    /// </summary>
+    [GeneratedRegex(
+        """
+        ^((?<sure>-?[67]?999+(\.9+|\.25)?|-99(\.9+)?|-200|-?(32\.?7\.?6\.?[78]|65\.?5\.?3\.?5|214748364[78]|4294967295)
+        |.*E\+(3[0-9]|308))|-1|99(\.9+)?|-?9\.99+|-12[78]|255)$
+        """,
+        RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture
+    )]
+    private static partial Regex Marker();
 }

@@ -43,14 +43,7 @@ internal static partial class JsonPreview
             notes = [.. notes, TablePreview.OtherRecords(cell, others)];
         }
 
-        return rows is []
-            ? null
-            : new(Preview.FromKeys(rows))
-            {
-                Settings = key is null ? [] : [("rows", key)],
-                Kind = kind,
-                Notes = notes,
-            };
+        return rows is [] ? null : new(Preview.FromKeys(rows)) { Rows = key, Kind = kind, Notes = notes };
     }
 
     /// <summary>A document may have an array for each stream, under one key again and again or under keys of their own.</summary>
@@ -91,7 +84,7 @@ internal static partial class JsonPreview
     /// <summary>Where only one kind of row has a position, as with gpsd's TPV, that kind.</summary>
     private static (string, string)? KindOf(List<Row> rows)
     {
-        HashSet<string> latitudes = [.. rows.SelectMany(row => row.Keys).Distinct().Where(PlaceChoice.IsLatitude)];
+        HashSet<string> latitudes = [.. rows.SelectMany(row => row.Keys).Distinct().Where(Vocabulary.Latitude.IsIn)];
         Row[] placed = [.. rows.Where(row => row.Keys.Any(latitudes.Contains))];
         return placed
             .FirstOrDefault()

@@ -11,12 +11,10 @@ internal static class LevelChoice
 
     public static void Choose(LogSurvey log, int[] order, string source)
     {
-        if (log.Values.Count > 1 && log.All[0] is var first && log.Values.ContainsKey(first) && log.CountsRows(first))
-            log.LeaveOut(first, "a row number");
-        RawColumn[] labels = [.. log.Values.Keys.Where(column => column.Words is [.., "id" or "serial" or "imei"])];
-        foreach (RawColumn column in labels.Where(column => log.Values[column].All(double.IsInteger)))
-            log.LeaveOut(column, "a name, not a reading");
-        (RawColumn Column, string Name)[] found = [.. log.Values.Keys.Select(column => (column, Identifier(column.Heading)))];
+        static bool IsLabel(RawColumn column) => column is { Words: [.., "id" or "serial" or "imei"], IsWhole: true };
+        log.LeaveOut(log.Free.Where(column => log.Free.Count > 1 && column == log.All[0] && column.CountsRows), "a row number");
+        log.LeaveOut(log.Free.Where(IsLabel), "a name, not a reading");
+        (RawColumn Column, string Name)[] found = [.. log.Free.Select(column => (column, Identifier(column.Heading)))];
         found = Array.FindAll(found, each => !each.Name.EndsWith("_std", default) && !each.Name.StartsWith("init_", default));
         bool prefixed = found.Any(each => each.Name.StartsWith(Prefix, default));
         found = Array.FindAll(found, each => !prefixed || each.Name.StartsWith(Prefix, default));
@@ -31,9 +29,9 @@ internal static class LevelChoice
             string name = draft.Observations.Contains(own) ? $"{own}_{draft.States.Length + 1}" : own,
                 state = prefixed ? Identifier(name[Prefix.Length..]) : name;
             (draft.Observations, draft.States) = ([.. draft.Observations, name], [.. draft.States, state]);
-            log.Map(name, column);
-            double[] skipped = [double.NaN, .. log.Markers(column)],
-                values = [.. order.Select(row => log.Rows(column)[row]).Where(value => !skipped.Contains(value))];
+            log.Draft.Sources[name] = new(column);
+            double[] skipped = [double.NaN, .. column.Markers],
+                values = [.. order.Select(row => column.Numbers[row]).Where(value => !skipped.Contains(value))];
             if (ColumnKinds.AngleUnit(column, values) is { } unit)
             {
                 draft.Angles[state] = unit;
@@ -50,11 +48,10 @@ internal static class LevelChoice
     {
         string? example = (
             from column in log.All.Except(log.Taken).Except(log.Reasons.Keys)
-            from cell in column.Cells.Zip(log.Rows(column))
+            from cell in column.Cells.Zip(column.Numbers)
             where double.IsNaN(cell.Second) && cell.First.Any(char.IsDigit)
             select $"; {InputException.Quote(cell.First)} in {InputException.Quote(column.Heading)} is not a number"
         ).FirstOrDefault();
-        string headings = Proposal.Some([.. log.All.Select(column => column.Heading)]);
-        return new($"{source}: found no column of readings among {headings}{example}");
+        return new($"{source}: found no column of readings among {Proposal.Some(log.All)}{example}");
     }
 }

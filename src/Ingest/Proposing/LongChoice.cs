@@ -1,4 +1,5 @@
 using RtsNet.Streams.Estimation;
+using static RtsNet.Streams.Ingest.Proposing.Vocabulary;
 using Row = System.Collections.Generic.OrderedDictionary<string, string>;
 
 namespace RtsNet.Streams.Ingest.Proposing;
@@ -15,20 +16,18 @@ internal static class LongChoice
     /// <summary>So many columns are tried for one that names the streams.</summary>
     private const int MaxKeys = 8;
 
-    public static bool IsName(RawColumn column) => column.IsNamed(Vocabulary.ReadingNames);
-
-    public static bool IsValue(RawColumn column) => column.IsNamed(Vocabulary.ReadingValues);
+    private const string Wordy = "no numbers";
 
     /// <summary>The log with a column for each name, or null where it is better as it is.</summary>
     public static Preview? Widen(Preview preview)
     {
         static bool IsPosition(string[] names) =>
-            (names.Any(PlaceChoice.IsLatitude) && names.Any(PlaceChoice.IsLongitude))
+            (names.Any(Latitude.IsIn) && names.Any(Longitude.IsIn))
             || (names.Contains("x") && names.Contains("y"));
         RawColumn? names = Array.Find(preview.Columns, column =>
                 column.Distinct <= Preview.MaxColumns && IsPosition([.. column.Filled.Distinct()])
             ),
-            values = Array.Find(preview.Columns, IsValue);
+            values = Array.Find(preview.Columns, ReadingValue.IsNameOf);
         if (names is null || values is null || names == values)
             return null;
         var log = new LogSurvey(preview, _ => { });
@@ -49,47 +48,40 @@ internal static class LongChoice
         if (rows is null)
             return null;
         string[] axes =
-        [
-            .. names
-                .Filled.Distinct()
-                .Where(name => name is "x" or "y" || PlaceChoice.IsLatitude(name) || PlaceChoice.IsLongitude(name)),
-        ];
+            [.. names.Filled.Distinct().Where(name => name is "x" or "y" || Latitude.IsIn(name) || Longitude.IsIn(name))];
         int[] counts = [.. rows.Values.Select(row => axes.Count(row.ContainsKey)).Where(count => count > 0)];
+        string note = $"each row has one reading, so the names in {InputException.Quote(names.Heading)} are read as columns";
         return counts.Count(count => count > 1) < Together * counts.Length
             ? null
-            : preview with
+            : (preview with { Columns = Preview.FromKeys(rows.Values) }).Read() with
             {
-                Columns = Preview.FromKeys(rows.Values),
-                Settings = [.. preview.Settings, ("names", names.Heading), ("values", values.Heading)],
-                Notes =
-                [
-                    .. preview.Notes,
-                    $"each row has one reading, so the names in {InputException.Quote(names.Heading)} are read as columns",
-                ],
+                LongForm = (names.Heading, values.Heading),
+                Notes = [.. preview.Notes, note],
             };
     }
 
-    /// <summary>Where the streams are readings by name: keeps to the column of values, and passes over names that have no numbers.</summary>
+    /// <summary>
+    /// Where the streams are readings by name: keeps to the column of values, and passes over names that have no numbers. All
+    /// streams are smoothed alike, so amounts among levels are passed over too.
+    /// </summary>
     public static void Narrow(LogSurvey log, RawColumn[] parts)
     {
-        if (Array.Find(parts, IsName) is not { } names || log.Values.Keys.FirstOrDefault(IsValue) is not { } values)
+        if (Array.Find(parts, ReadingName.IsNameOf) is not { } names || log.Free.Find(ReadingValue.IsNameOf) is not { } values)
             return;
-        foreach (RawColumn other in log.Values.Keys.Except([values]).ToArray())
-            log.LeaveOut(other, $"each row's reading is in {InputException.Quote(values.Heading)}");
-        string[] wordy =
-        [
-            .. names
-                .Cells.Zip(log.Rows(values))
-                .GroupBy(row => row.First, row => row.Second)
-                .Where(readings => readings.All(double.IsNaN))
-                .Select(readings => readings.Key),
-        ];
-        if (wordy is [])
-            return;
-        log.Draft.Add("skip", Draft.Quoted(names.Heading), Draft.Listed(wordy));
-        log.Note($"left out the rows of {Proposal.Some(wordy)}: they have no numbers");
-        foreach (int row in Enumerable.Range(0, log.Count).Where(row => wordy.Contains(names.Cells[row])))
-            values.Cells[row] = "";
+        log.LeaveOut(log.Free.Except([values]), $"each row's reading is in {InputException.Quote(values.Heading)}");
+        ILookup<string?, string> kinds = names
+            .Cells.Zip(values.Numbers)
+            .GroupBy(row => row.First, row => row.Second, (name, own) => (name, own: own.Where(double.IsFinite).ToArray()))
+            .ToLookup(each => each.own is [] ? Wordy : ColumnKinds.Exact(new(each.name, []), each.own, true), each => each.name);
+        string[] amounts = kinds[null].Any() ? [.. kinds[ColumnKinds.Amounts]] : [],
+            skipped = [.. kinds[Wordy], .. amounts];
+        if (kinds[Wordy].Any())
+            log.Note($"left out the rows of {Proposal.Some([.. kinds[Wordy]])}: they have {Wordy}");
+        if (amounts is not [])
+            log.Note($"left out the rows of {Proposal.Some(amounts)}: they have {ColumnKinds.Amounts}");
+        log.Draft.Skipped[names] = skipped;
+        foreach (int row in Enumerable.Range(0, log.Count).Where(row => skipped.Contains(names.Cells[row])))
+            (values.Cells[row], values.Numbers[row]) = ("", double.NaN);
     }
 
     /// <summary>A row for each set of keys; null where a name has two values in one.</summary>

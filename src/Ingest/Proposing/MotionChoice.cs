@@ -1,19 +1,19 @@
 using System.Numerics;
-using System.Text.RegularExpressions;
 using MathNet.Numerics.Statistics;
+using static RtsNet.Streams.Ingest.Proposing.Candidates;
 using static RtsNet.Streams.Ingest.Proposing.Track;
+using static RtsNet.Streams.Ingest.Proposing.Vocabulary;
 
 namespace RtsNet.Streams.Ingest.Proposing;
 
-/// <summary>A reported speed, with the metres a second in its unit, and a reported course or yaw rate.</summary>
-internal sealed record ReportedMotion(RawColumn Speed, string Unit, double Scale, RawColumn Direction)
-{
-    /// <summary>Where the direction is a yaw rate, the radians a second to the left in its unit.</summary>
-    public double? YawScale { get; init; }
-}
+/// <summary>A column, in the unit that it is taken to have.</summary>
+internal sealed record Measure(RawColumn Column, Unit Unit);
+
+/// <summary>A reported speed, with a course in degrees or a yaw rate in radians a second to the left.</summary>
+internal sealed record ReportedMotion(Measure Speed, Measure Direction, bool IsYawRate);
 
 /// <summary>Finds a reported speed, and a course or a yaw rate. The fixes must agree with them, and show their units.</summary>
-internal sealed class MotionChoice(LogSurvey log, List<Leg> legs)
+internal static class MotionChoice
 {
     /// <summary>Half of the 14 % between a knot and a mile an hour.</summary>
     private const double UnitTolerance = 0.07;
@@ -25,154 +25,117 @@ internal sealed class MotionChoice(LogSurvey log, List<Leg> legs)
     private const double CourseTolerance = 15,
         CourseBias = 3;
 
-    /// <summary>A wild fix turns two legs. Only this share may be so many degrees off together with the next two.</summary>
+    /// <summary>
+    /// A wild fix spoils two legs. Only this share may be off together with the next two, by such an angle or factor.
+    /// </summary>
     private const double AstrayShare = 0.02,
-        Astray = 45;
+        AstrayDegrees = 45,
+        AstrayFactor = 2;
 
     /// <summary>A yaw rate must explain all but this share of the squares of the turns from leg to leg.</summary>
     private const double UnexplainedTurns = 0.2;
 
-    private static readonly string[] YawRates =
-        "yawrate yawvelocity turnrate rateofturn gyrz gyroz gyroscopez gz wz omegaz".Split(' ');
-
-    private static readonly (string Name, double Scale, string Pattern)[] Units =
-    [
-        ("cm/s", 0.01, "cm/s|cms"),
-        ("mm/s", 0.001, "mm/s|mms"),
-        ("km/h", 1 / 3.6, "km/h|kmh|kph|km_h|kmph"),
-        ("m/s", 1, "m/s|mps|_ms$|m_s|meters?/?(per)?sec"),
-        ("knots", 1852.0 / 3600, @"knots?|(\b|_)(kts?|kn)\b"),
-        ("mph", 0.44704, "mph"),
-    ];
-
     /// <summary>Null where the log has no pair to believe; the columns then get their reasons.</summary>
-    public static ReportedMotion? Find(LogSurvey log, Track track)
+    public static ReportedMotion? Find(LogSurvey log, Track track, bool mayTurn)
     {
-        RawColumn[] speeds = Speeds(log),
-            courses = [.. log.Values.Keys.Where(column => IsNamed(column, [.. Vocabulary.Courses, .. Vocabulary.Headings]))];
-        if (speeds is [] || courses is [])
-        {
-            foreach (RawColumn lone in speeds.Concat(courses))
-                log.Reasons[lone] = "a speed and a course are used only together";
-            return null;
-        }
-
-        var choice = new MotionChoice(log, track.Legs);
-        (RawColumn? speed, int unit) = speeds
-            .Select(column => (column, Unit: choice.UnitOf(column)))
-            .FirstOrDefault(each => each.Unit >= 0);
-        RawColumn? course = courses.Where(column => choice.Error(column) < double.PositiveInfinity).MinBy(choice.Error);
-        if (speed is not null && course is not null)
-            return new(speed, Units[unit].Name, Units[unit].Scale, course);
-        foreach (RawColumn column in speeds.Concat(courses))
-        {
-            log.Reasons[column] =
-                track.Legs.Count < FewestLegs
-                    ? "the fixes move too little to check the speed and the course; '--ready gps' takes them as m/s and degrees"
-                    : $"the fixes do not agree with the reported {(speed is null ? "speed" : "course")}";
-        }
-
+        List<RawColumn> speeds = log.Free.FindAll(Speed.IsIn),
+            courses = log.Free.FindAll(column => Course.IsIn(column) || Heading.IsIn(column));
+        Measure? speed = speeds is [] ? null : SpeedOf(log, track)?.Choice;
+        if (speed is not null && mayTurn && log.Free.SelectMany(own => AsYawRate(own, track.Legs)).Best() is { } rate)
+            return new(speed, rate.Choice, IsYawRate: true);
+        if (speed is not null && courses.SelectMany(own => AsCourse(own, track.Legs)).Best() is { } course)
+            return new(speed, course.Choice, IsYawRate: false);
+        string why =
+            speeds is [] || courses is [] ? "a speed and a course are used only together"
+            : track.Legs.Count < FewestLegs
+                ? "the fixes move too little to check the speed and the course; '--ready gps' takes them as m/s and degrees"
+            : $"the fixes do not agree with the reported {(speed is null ? "speed" : "course")}";
+        speeds.Concat(courses).ToList().ForEach(column => log.Reasons[column] = why);
         return null;
     }
 
-    /// <summary>A speed and a yaw rate that the fixes agree with, or null.</summary>
-    public static ReportedMotion? FindTurning(LogSurvey log, Track track)
+    public static Candidate<Measure>? SpeedOf(LogSurvey log, Track track) =>
+        log.Free.Where(Speed.IsIn).SelectMany(column => AsSpeed(column, track.Legs)).Best();
+
+    /// <summary>
+    /// Whether the errors of too many legs in a row are beyond a limit, as when a column sticks for a part of the log.
+    /// </summary>
+    private static bool Strays(double[] errors, double limit) =>
+        errors.Skip(2).Where((_, i) => errors[i..(i + 3)].All(error => Math.Abs(error) > limit)).Count()
+            > AstrayShare * errors.Length;
+
+    private static IEnumerable<Candidate<Measure>> AsSpeed(RawColumn column, List<Leg> legs)
     {
-        RawColumn[] rates =
-            [.. log.Values.Keys.Where(own => YawRates.Any(word => own.Name.StartsWith(word, StringComparison.Ordinal)))];
-        if (rates is [] || track.Legs.Count < FewestLegs)
-            return null;
-        var choice = new MotionChoice(log, track.Legs);
-        return (
-            from speed in Speeds(log)
-            let unit = choice.UnitOf(speed)
-            where unit >= 0
-            from rate in rates
-            from scale in (double[])[1, -1, Math.PI / 180, -Math.PI / 180]
-            where choice.Unexplained(rate, scale) < UnexplainedTurns
-            select new ReportedMotion(speed, Units[unit].Name, Units[unit].Scale, rate) { YawScale = scale }
-        ).FirstOrDefault();
-    }
-
-    public static RawColumn[] Speeds(LogSurvey log) => [.. log.Values.Keys.Where(column => IsNamed(column, Vocabulary.Speeds))];
-
-    /// <summary>Whether the fixes move enough to check a reported speed, and agree with it.</summary>
-    public static bool ConfirmsSpeed(LogSurvey log, Track track) =>
-        track.Legs.Count >= FewestLegs && Speeds(log).Any(column => new MotionChoice(log, track.Legs).UnitOf(column) >= 0);
-
-    /// <summary>The degrees in a unit of a course.</summary>
-    public static double DegreesIn(RawColumn course) => course.Has("rad", "radians") || course.Unit == "rad" ? 180 / Math.PI : 1;
-
-    private static bool IsNamed(RawColumn column, string[] words) => column.Has(words) && !column.Has(Vocabulary.OtherMotions);
-
-    /// <summary>The index of the unit that the fixes show, or that the heading states where they show none; else -1.</summary>
-    private int UnitOf(RawColumn column)
-    {
-        int stated = Array.FindIndex(Units, unit =>
-            Regex.IsMatch($"{column.Heading} {column.Unit}".Trim(), unit.Pattern, RegexOptions.IgnoreCase)
-        );
-        if (legs.Count < FewestLegs)
-            return stated;
+        Unit? stated = column.Stated(Speeds);
         double[] ratios =
         [
-            .. legs.Select(leg =>
-                    leg.Velocity.Magnitude / leg.Rows.Select(row => log.Rows(column)[row]).Where(speed => speed >= 0).Mean()
-                )
+            .. legs.Select(leg => Math.Log(leg.Velocity.Magnitude / leg.Of(column).Where(speed => speed >= 0).Mean()))
                 .Where(ratio => !double.IsNaN(ratio)),
         ];
-        bool Fits(int unit) =>
-            ratios.Length >= FewestLegs
-            && Math.Abs(Math.Log(ratios.Median() / Units[unit].Scale)) < (unit == stated ? 2 : 1) * UnitTolerance
-            && 2 * ratios.Count(ratio => Math.Abs(Math.Log(ratio / Units[unit].Scale)) < 3 * UnitTolerance) > ratios.Length;
-        return Enumerable.Range(0, Units.Length).OrderBy(unit => unit != stated).FirstOrDefault(Fits, -1);
+        foreach (Unit unit in Speeds)
+        {
+            double[] errors = Array.ConvertAll(ratios, ratio => ratio - Math.Log(unit.Size));
+            bool agrees = errors.Length >= FewestLegs
+                && Math.Abs(errors.Median()) < (unit == stated ? 2 : 1) * UnitTolerance
+                && 2 * errors.Count(error => Math.Abs(error) < 3 * UnitTolerance) > errors.Length
+                && !Strays(errors, Math.Log(AstrayFactor));
+            Evidence rows = legs.Count < FewestLegs ? Evidence.None : Shown(agrees, agrees);
+            yield return new(new(column, unit), unit == stated ? Hint.Name : Hint.None, rows);
+        }
     }
 
-    /// <summary>The share of the turns from leg to leg that a yaw rate leaves unexplained; NaN where there are too few.</summary>
-    private double Unexplained(RawColumn column, double scale)
+    /// <summary>
+    /// With no unit stated, its range shows which to try. MAVLink counts hundredths of a degree, and u-blox 1e-5.
+    /// </summary>
+    private static IEnumerable<Candidate<Measure>> AsCourse(RawColumn column, List<Leg> legs)
     {
-        double Turn(Leg leg) =>
-            scale * leg.Seconds * leg.Rows.Select(row => log.Rows(column)[row]).Where(double.IsFinite).Mean();
-        (double Seen, double Sensed)[] turns =
-        [
-            .. from pair in legs.Zip(legs.Skip(1))
-            let sensed = (Turn(pair.First) + Turn(pair.Second)) / 2
-            where pair.First.Rows[^1] == pair.Second.Rows[0] && Math.Abs(sensed) < Math.PI
-            select ((pair.First.Velocity / pair.Second.Velocity).Phase, sensed),
-        ];
-        return turns.Length < FewestLegs
-            ? double.NaN
-            : turns.Sum(turn => Math.Pow(turn.Seen - turn.Sensed, 2)) / turns.Sum(turn => turn.Seen * turn.Seen);
+        Unit[] units = column.Stated(Radians) is not null ? [Radians]
+            : column.Values.All(value => Math.Abs(value) < 1.01 * Math.Tau) ? [Degrees, Radians]
+            : column.Values.UpperQuartile() > 720 ? [new("cdeg", 0.01), new("1e-5 deg", 1e-5)]
+            : [Degrees];
+        foreach (Unit unit in units)
+        {
+            double[] errors =
+            [
+                .. from leg in legs
+                let angles = leg.Of(column).Select(value => value * unit.Size).Where(degrees => Math.Abs(degrees) <= 360)
+                let sum = angles.Aggregate(Complex.Zero, (sum, to) => sum + Complex.FromPolarCoordinates(1, to / Radians.Size))
+                where sum != 0
+                select (sum / leg.Velocity).Phase * Radians.Size,
+            ];
+            (double typical, bool isCourse) = (errors.Select(Math.Abs).Median(), Course.IsIn(column));
+
+            // A column that never changes is the course only of a track that never turns.
+            bool allows = !Strays(errors, AstrayDegrees)
+                && !(typical > AstrayDegrees)
+                && (column.Distinct > 1 || (errors is not [] && errors.All(error => Math.Abs(error) < CourseTolerance)));
+            bool agrees = errors.Length >= FewestLegs
+                && typical < (isCourse ? CourseTolerance : CourseBias)
+                && Math.Abs(errors.Median()) < CourseBias + (3 * typical / Math.Sqrt(errors.Length));
+            bool isPlain = isCourse && unit == units[0] && unit.Size >= 1;
+            yield return legs.Count < FewestLegs
+                ? new(new(column, unit), isPlain ? Hint.Name : Hint.None, Shown(false, allows))
+                : new(new(column, unit), Hint.None, Shown(agrees, allows), errors.Select(Math.Abs).Mean());
+        }
     }
 
-    /// <summary>The typical angle between a column and the legs; infinite where it is no course.</summary>
-    private double Error(RawColumn column)
+    /// <summary>Its misfit is the share of the turns from leg to leg that it leaves unexplained.</summary>
+    private static IEnumerable<Candidate<Measure>> AsYawRate(RawColumn column, List<Leg> legs)
     {
-        bool isCourse = IsNamed(column, Vocabulary.Courses);
-        double[] errors =
-        [
-            .. from leg in legs
-            let sum = leg
-                .Rows.Select(row => log.Rows(column)[row] * DegreesIn(column))
-                .Where(degrees => Math.Abs(degrees) <= 360)
-                .Aggregate(Complex.Zero, (sum, degrees) =>
-                    sum + Complex.FromPolarCoordinates(1, double.DegreesToRadians(degrees))
-                )
-            where sum != 0
-            select double.RadiansToDegrees((sum / leg.Velocity).Phase),
-        ];
-        double typical = errors.Select(Math.Abs).Median();
-        int astray = errors.Skip(2).Where((_, i) => errors[i..(i + 3)].All(error => Math.Abs(error) > Astray)).Count();
-
-        // A column that never changes is the course only of a track that never turns.
-        bool agrees = astray <= AstrayShare * errors.Length
-            && (column.Distinct > 1 || (errors is not [] && errors.All(error => Math.Abs(error) < CourseTolerance)));
-        if (legs.Count < FewestLegs)
-            return isCourse && agrees && !(typical > Astray) ? 0 : double.PositiveInfinity;
-        return agrees
-            && errors.Length >= FewestLegs
-            && typical < (isCourse ? CourseTolerance : CourseBias)
-            && Math.Abs(errors.Median()) < CourseBias + (3 * typical / Math.Sqrt(errors.Length))
-            ? typical
-            : double.PositiveInfinity;
+        bool isNamed = YawRate.Names.Any(name => column.Name.StartsWith(name, StringComparison.Ordinal));
+        foreach (double scale in isNamed ? [1, -1, Math.PI / 180, -Math.PI / 180] : (double[])[])
+        {
+            double Turn(Leg leg) => scale * leg.Seconds * leg.Of(column).Where(double.IsFinite).Mean();
+            (double Seen, double Sensed)[] turns =
+            [
+                .. from pair in legs.Zip(legs.Skip(1))
+                let sensed = (Turn(pair.First) + Turn(pair.Second)) / 2
+                where pair.First.Rows[^1] == pair.Second.Rows[0] && Math.Abs(sensed) < Math.PI
+                select ((pair.First.Velocity / pair.Second.Velocity).Phase, sensed),
+            ];
+            double left = turns.Sum(turn => Math.Pow(turn.Seen - turn.Sensed, 2)) / turns.Sum(turn => turn.Seen * turn.Seen);
+            bool agrees = turns.Length >= FewestLegs && left < UnexplainedTurns;
+            yield return new(new(column, new("", scale)), Hint.None, Shown(agrees), left);
+        }
     }
 }

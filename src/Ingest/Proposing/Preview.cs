@@ -9,14 +9,25 @@ internal sealed record Preview(RawColumn[] Columns)
     public const int MaxRows = 20_000,
         MaxColumns = 1000;
 
-    /// <summary>Entries of the model's <c>columns</c>.</summary>
-    public (string Key, string Value)[] Settings { get; init; } = [];
+    /// <summary>The key of the array that has a document's rows.</summary>
+    public string? Rows { get; init; }
+
+    /// <summary>Where each row had one reading: the headings of its name and of its value.</summary>
+    public (string Names, string Values)? LongForm { get; init; }
+
+    public NumberText Numbers { get; private init; } = NumberText.Plain;
+
+    /// <summary>Why the decimal mark is a guess, where it is.</summary>
+    public string? DecimalDoubt { get; private init; }
 
     /// <summary>Where the log mixes kinds of record: the heading and the cell that mark those that are read.</summary>
     public (string Heading, string Cell)? Kind { get; init; }
 
     /// <summary>Whether these are all of the log's rows.</summary>
     public bool IsAll { get; init; }
+
+    /// <summary>Whether the log was a workbook or another format with types of its own.</summary>
+    public bool IsConverted { get; init; }
 
     public string[] Notes { get; init; } = [];
 
@@ -30,7 +41,7 @@ internal sealed record Preview(RawColumn[] Columns)
         if (preview?.Columns.Length > MaxColumns)
             throw new InputException($"{opening.Source}: over {MaxColumns:N0} columns are too many to propose a model for");
         return preview is { Columns: [var any, ..] } found
-            ? found with { IsAll = opening.IsAll && any.Cells.Length < MaxRows }
+            ? found.Read() with { IsAll = opening.IsAll && any.Cells.Length < MaxRows, IsConverted = opening.IsConverted }
             : throw new InputException($"{opening.Source}: found no header with rows of numbers below it");
     }
 
@@ -43,4 +54,18 @@ internal sealed record Preview(RawColumn[] Columns)
                 .Take(MaxColumns + 1)
                 .Select(key => new RawColumn(key, [.. rows.Select(row => row.GetValueOrDefault(key, ""))])),
         ];
+
+    /// <summary>Finds the decimal mark, and gives the columns their numbers.</summary>
+    public Preview Read()
+    {
+        var numbers = new NumberText(null);
+        string[] cells = [.. Columns.SelectMany(column => column.Cells)];
+        Array.ForEach(cells, cell => numbers.Survey(cell));
+        bool inDoubt =
+            numbers.DecimalComma is null && cells.Any(cell => cell.Contains(',') && numbers.Normalise(cell, out _) is not null);
+        numbers = inDoubt ? new(true) : numbers;
+        Array.ForEach(Columns, column => column.Read(numbers));
+        const string Doubt = "numbers such as 1,234 could also be whole; if so, write point";
+        return this with { Numbers = numbers, DecimalDoubt = inDoubt ? Doubt : null };
+    }
 }

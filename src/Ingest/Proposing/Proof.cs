@@ -17,6 +17,21 @@ internal static class Proof
     private const int SmoothedRows = 100,
         SmoothedRuns = 4;
 
+    /// <summary>So many counts are smoothed on trial, and may lose this share of their total.</summary>
+    private const int TriedCounts = 4000;
+    private const double MostLost = 0.15;
+
+    /// <summary>Whether smoothing some counts as a level leaves about their total.</summary>
+    public static bool KeepsTotal(double[] counts)
+    {
+        var model = Model.Parse("state: [x]\ndynamics: {kinematic: random-walk}\nobserve: {x: x}\ndt: 1");
+        var rows = new Series(model);
+        foreach ((int time, double count) in counts.Take(TriedCounts).Index())
+            rows.Add(time, [count]);
+        Estimates level = Estimator.FromModel(model).Smooth(rows);
+        return Enumerable.Range(0, rows.Count).Sum(row => level.Mean(row)[0]) > (1 - MostLost) * counts.Take(TriedCounts).Sum();
+    }
+
     /// <summary>Gives the number of rows that were read.</summary>
     /// <exception cref="InputException">The model does not read the log, or gives no estimates for it.</exception>
     public static int Run(Model model, LogOpening opening, Action<string> note)

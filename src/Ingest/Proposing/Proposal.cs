@@ -32,7 +32,9 @@ internal sealed class Proposal(LogSurvey log)
     public static string Write(LogOpening opening, Action<string> note, string? ready = null)
     {
         var preview = Preview.Of(opening);
-        return new Proposal(new LogSurvey(LongChoice.Widen(preview) ?? preview, note)).Write(opening.Source, ready);
+        preview = LongChoice.Widen(preview) ?? preview;
+        Array.ForEach(preview.Notes, note);
+        return new Proposal(new LogSurvey(preview, note)).Write(opening.Source, ready);
     }
 
     /// <summary>The first few of some names, for a message.</summary>
@@ -40,24 +42,26 @@ internal sealed class Proposal(LogSurvey log)
         string.Join(separator, names.Take(MostWords).Select(name => InputException.Quote(name)))
         + (names.Count > MostWords ? $" and {names.Count - MostWords:N0} more" : "");
 
+    public static string Some(IEnumerable<RawColumn> columns, string separator = ", ") =>
+        Some([.. columns.Select(column => column.Heading)], separator);
+
     private string Write(string source, string? ready)
     {
         double[]? times = ClockChoice.Choose(log);
         Places? places = PlaceChoice.Find(log);
         int[][] streams = StreamChoice.Choose(log, times, places, out RawColumn[] parts);
-        foreach (RawColumn column in log.Values.Keys.Where(column => column.IsNamed(Vocabulary.RowNumbers)).ToArray())
-            log.LeaveOut(column, "a row number");
+        log.LeaveOut(log.Free.Where(Vocabulary.RowNumber.IsNameOf), "a row number");
         if (places is not null && ready is null && IsStation(places, streams))
         {
-            Array.ForEach(places.Columns, column => log.LeaveOut(column, "the place never changes"));
+            log.LeaveOut(places.Columns, "the place never changes");
             places = null;
         }
 
         if (places is null)
             LongChoice.Narrow(log, parts);
         Track? track = places is null ? null : new(places, times, streams);
-        ReportedMotion? motion = track is not null && ready is null or "vehicle" ? MotionChoice.FindTurning(log, track) : null;
-        bool isReady = ReadyChoice.Choose(log, ready, track, motion ?? (track is null ? null : MotionChoice.Find(log, track)));
+        ReportedMotion? motion = track is null ? null : MotionChoice.Find(log, track, mayTurn: ready is null or "vehicle");
+        bool isReady = ReadyChoice.Choose(log, ready, track, motion);
         if (!isReady && track is not null)
         {
             TrackChoice.Choose(log, track);
@@ -68,8 +72,9 @@ internal sealed class Proposal(LogSurvey log)
             LevelChoice.Choose(log, [.. streams.SelectMany(rows => rows)], source);
         }
 
-        SettleCells([.. log.Names.Keys.Where(log.Values.ContainsKey)], places?.Columns ?? []);
-        log.Draft.HasTimes = times is not null;
+        FindMissing(places?.Columns ?? []);
+        foreach ((string key, string? value, string? why) in log.Draft.Guesses)
+            log.Note($"guessed columns.{key}: {value}: {why}");
         if (times is null)
             log.Note("the log has no times, so its rows are taken to be 1 s apart; 'dt' in the model decides");
 
@@ -78,7 +83,7 @@ internal sealed class Proposal(LogSurvey log)
                 + (isReady ? "" : " The noise and the start are left out, so they are found from the data.")
                 + $"\n{log.Draft}"
         );
-        foreach (IGrouping<string, string> unused in log.All.Except(log.Names.Keys).GroupBy(Reason, column => column.Heading))
+        foreach (IGrouping<string, string> unused in log.All.Except(log.Draft.Used).GroupBy(Reason, column => column.Heading))
         {
             string line = $"{Some([.. unused])}: {unused.Key}";
             log.Note($"left out {line}");
@@ -93,39 +98,35 @@ internal sealed class Proposal(LogSurvey log)
         ?? (
             !column.Filled.Any() ? "empty"
             : log.Count > 1 && column.Cells.Distinct().Count() == 1 ? "the same in every row"
-            : !log.Values.ContainsKey(column) ? "not numbers"
+            : !column.IsNumeric ? "not numbers"
             : log.Draft.States.Contains(column.Heading) ? "named like states, so 'train' and 'evaluate' take them as ground truth"
-            : log.CountsRows(column) ? "a row number"
+            : column.CountsRows ? "a row number"
             : "no part of this model, though 'smooth --carry' keeps such columns"
         );
 
     /// <summary>Whether the streams are stations, whose places only say where some other readings were taken.</summary>
     private bool IsStation(Places places, int[][] streams) =>
-        log.Count >= LogSurvey.FewestRows * streams.Length
+        log.Count >= RawColumn.FewestRows * streams.Length
         && streams.All(rows =>
             rows.Select(row => places.Fixes[row]).Where(fix => !double.IsNaN(fix.Latitude)).Distinct().Count() == 1
         )
-        && log.Values.Keys.Except(places.Columns).Any(column => column.Distinct > streams.Length && !log.CountsRows(column));
+        && log.Free.Except(places.Columns).Any(column => column.Distinct > streams.Length && !column.CountsRows);
 
-    /// <summary>Lists what the used columns have besides numbers: units, words, and numbers that stand for none.</summary>
-    private void SettleCells(RawColumn[] used, RawColumn[] degrees)
+    /// <summary>Lists the words among a reading's numbers, and the numbers that stand for none.</summary>
+    private void FindMissing(RawColumn[] degrees)
     {
-        if (used.Select(log.Suffixes.GetValueOrDefault).OfType<string>().Distinct().ToArray() is [_, ..] units)
-            log.Draft.Set("units", Draft.Listed(units));
-        foreach (RawColumn column in used)
+        // A column that feeds several names is read as the first's.
+        foreach ((string name, Source source) in log.Draft.Sources.DistinctBy(each => each.Value.Parts[0]).ToArray())
         {
-            string[] missing =
+            RawColumn[] numeric = [.. source.Parts.Intersect(log.Free)];
+            object[] missing =
             [
-                .. column.Filled.Where(cell => !cell.Any(char.IsDigit)).Distinct().Take(MostWords).Select(Draft.Quoted),
-                .. degrees.Contains(column) ? [] : log.Markers(column).Select(marker => $"{marker}"),
+                .. numeric.SelectMany(column => column.Filled).Where(cell => !cell.Any(char.IsDigit)).Distinct().Take(MostWords),
+                .. numeric.Except(degrees).SelectMany(column => column.Markers),
             ];
-            if (missing is [])
-                continue;
-
-            // A column that feeds both of a fix's deviations is read as the longitude's.
-            string name = log.Names[column] is "latitude_std" ? "longitude_std" : log.Names[column];
-            log.Draft.Add("missing", name, $"[{string.Join(", ", missing)}]");
-            log.Note($"taken for missing values in {InputException.Quote(column.Heading)}: {string.Join(", ", missing)}");
+            log.Draft.Sources[name] = source with { Missing = missing };
+            if (Draft.Yaml(missing) is { } list)
+                log.Note($"taken for missing values in {Some(numeric)}: {list[1..^1]}");
         }
     }
 }

@@ -31,9 +31,9 @@ internal static partial class ReadyChoice
     /// <param name="motion">Its reported speed, and its course or yaw rate, if they can be believed.</param>
     public static bool Choose(LogSurvey log, string? wanted, Track? track, ReportedMotion? motion)
     {
-        string direction = motion?.YawScale is null ? "course" : "yaw_rate";
+        string direction = motion?.IsYawRate == true ? "yaw_rate" : "course";
         RawColumn? Find(string column) =>
-            (column == "speed" ? motion?.Speed : column == direction ? motion?.Direction : null)
+            (column == "speed" ? motion?.Speed : column == direction ? motion?.Direction : null)?.Column
             ?? log.Numeric(Spellings(column));
         foreach (string name in wanted is null ? Names : [wanted])
         {
@@ -50,13 +50,13 @@ internal static partial class ReadyChoice
             ];
             bool suits = model.IsGeographic
                 ? motion is not null && model.Inputs.Contains(direction)
-                : needed.All(each => each.Column is { } found && HasUnit(log, each.Name, found));
+                : needed.All(each => each.Column is { } found && HasUnit(each.Name, found));
             if (wanted is null && !suits)
                 continue;
             bool lacksAccuracy = model.IsGeographic && track is not null && !TrackChoice.Choose(log, track);
             log.Draft.Ready = lacksAccuracy ? WithFittedFixes(body) : body;
             if (model.IsGeographic && suits)
-                Use(log, name, motion!);
+                Use(log, name, motion!, direction);
             else
                 log.Note($"this is the ready model '{name}': check the units and the axes in its first lines");
             foreach ((string column, RawColumn? found) in needed)
@@ -64,7 +64,7 @@ internal static partial class ReadyChoice
                 if (found is null)
                     log.Note($"the log has no column '{column}': name its heading under 'columns'");
                 else
-                    log.Map(column, found);
+                    log.Draft.Sources.TryAdd(column, new(found));
             }
 
             return true;
@@ -99,34 +99,33 @@ internal static partial class ReadyChoice
         + "parameters:\n  fix_error: {value: 5, min: 0.001}    # in metres, and fitted to the log\n";
 
     /// <summary>Phones give -1 for what they do not know. AIS gives a speed of 102.3 knots and a course of 360.</summary>
-    private static void Use(LogSurvey log, string name, ReportedMotion motion)
+    private static void Use(LogSurvey log, string name, ReportedMotion motion, string input)
     {
-        RawColumn direction = motion.Direction;
+        ((RawColumn speed, Unit unit), (RawColumn direction, Unit angle), bool isYawRate) = motion;
         log.Note(
-            $"this is the ready model '{name}', with {InputException.Quote(motion.Speed.Heading)} as the speed in {motion.Unit} "
-                + $"and {InputException.Quote(direction.Heading)} as the {(motion.YawScale is null ? "course" : "yaw rate")}"
+            $"this is the ready model '{name}', with {InputException.Quote(speed.Heading)} as the speed in {unit.Symbol} "
+                + $"and {InputException.Quote(direction.Heading)} as the {input.Replace('_', ' ')}"
         );
-        if (motion.Scale != 1)
-            log.Draft.Add("scale", "speed", $"{motion.Scale:G7}");
-        if ((motion.YawScale ?? MotionChoice.DegreesIn(direction)) is not 1 and double scale)
-            log.Draft.Add("scale", motion.YawScale is null ? "course" : "yaw_rate", $"{scale:G10}");
-        bool isAis = motion.Unit == "knots" && log.Values[motion.Speed].Quantile(0.9) is < 60 or 102.3,
-            isSigned = log.Values[direction].Any(course => course is < 0 and not -1),
-            reverses = motion.YawScale is not null && log.Values[motion.Speed].Any(speed => speed is < 0 and not -1);
-        double fastest = isAis ? 102.2 : Math.Round(Track.Fastest / motion.Scale);
-        log.Draft.Add("valid", "speed", $"[{(reverses ? -fastest : 0)}, {fastest}]");
-        if (motion.YawScale is null)
-            log.Draft.Add("valid", "course", $"[{(isSigned ? -360 : 0)}, {(isAis ? 359.95 : 360)}]");
+        static bool IsSigned(RawColumn column) => column.Values.Any(value => value is < 0 and not -1);
+        bool isAis = unit == Vocabulary.Knots && speed.Values.Quantile(0.9) is < 60 or 102.3;
+        double fastest = unit.Size * (isAis ? 102.2 : Math.Round(Track.Fastest / unit.Size));
+        log.Draft.Sources["speed"] =
+            new(speed) { Scale = unit.Size, Valid = [isYawRate && IsSigned(speed) ? -fastest : 0, fastest] };
+        log.Draft.Sources[input] = new(direction)
+        {
+            Scale = angle.Size,
+            Valid = isYawRate ? [] : [IsSigned(direction) ? -360 : 0, isAis ? 359.95 : 360],
+        };
     }
 
     /// <summary>Angles show their unit by their size.</summary>
-    private static bool HasUnit(LogSurvey log, string name, RawColumn column) =>
+    private static bool HasUnit(string name, RawColumn column) =>
         name switch
         {
-            "heading" => log.Values[column].All(angle => Math.Abs(angle) < 1.01 * Math.Tau),
-            "confidence" => log.Values[column].All(share => share <= 1),
-            "gyr_x" or "gyr_y" or "gyr_z" => log.Values[column].All(rate => Math.Abs(rate) < FastestTurn)
-                && !column.Has([.. Vocabulary.Degrees, "dps"])
+            "heading" => column.Values.All(angle => Math.Abs(angle) < 1.01 * Math.Tau),
+            "confidence" => column.Values.All(share => share <= 1),
+            "gyr_x" or "gyr_y" or "gyr_z" => column.Values.All(rate => Math.Abs(rate) < FastestTurn)
+                && !column.Has([.. Vocabulary.Degrees.Words, "dps"])
                 && !column.Heading.Contains('°'),
             _ => true,
         };

@@ -21,6 +21,9 @@ internal sealed class StreamChoice
     private const double Separate = 0.3,
         ManySwitches = 0.15;
 
+    /// <summary>Text is the likelier name, so a column of numbers must leave less unexplained by this factor.</summary>
+    private const double NumberHandicap = 1.5;
+
     /// <summary>A column tells successive tracks apart where it changes only with steps so many times the mean.</summary>
     private const double Leap = 20;
 
@@ -37,10 +40,9 @@ internal sealed class StreamChoice
     }
 
     public static bool IsId(RawColumn column) =>
-        column.IsNamed(StreamNames)
-        || column.IsCalled(Things)
-        || (column.Has(Things) && !column.Has(RowWords)
-            && column.Words is [_, .., "id" or "fid" or "identifier" or "name" or "no" or "number"]);
+        Id.IsNameOf(column)
+        || column.IsCalled(Thing.Names)
+        || (Thing.IsIn(column) && column.Words is [_, .., "id" or "fid" or "identifier" or "name" or "no" or "number"]);
 
     /// <summary>Gives the log its streams. Each is its rows in time order.</summary>
     public static int[][] Choose(LogSurvey log, double[]? times, Places? places, out RawColumn[] parts)
@@ -52,16 +54,14 @@ internal sealed class StreamChoice
         int[] groups = choice.Groups(parts);
         int[][] streams = [.. choice.order.GroupBy(row => groups[row]).Select(rows => rows.ToArray())];
         if (streams.Length > 1)
-            log.Note($"{Proposal.Some([.. parts.Select(by => by.Heading)], " with ")} tells {streams.Length:N0} streams apart");
+            log.Note($"{Proposal.Some(parts, " with ")} tells {streams.Length:N0} streams apart");
         return streams;
     }
 
-    /// <summary>Lower is likelier: an id, the name of a reading, any other text, and last a number.</summary>
-    private int Rank(RawColumn column) =>
-        IsId(column) ? 0
-        : LongChoice.IsName(column) || column.Has("id", "name", "serial", "mac", "address", "callsign", "host", "channel") ? 1
-        : log.Values.ContainsKey(column) ? 3
-        : 2;
+    private static Hint HintOf(RawColumn column) =>
+        IsId(column) ? Hint.Name
+        : ReadingName.IsNameOf(column) || Label.IsIn(column) ? Hint.Word
+        : Hint.None;
 
     private RawColumn[] Find(RawColumn[] used)
     {
@@ -72,7 +72,7 @@ internal sealed class StreamChoice
                 .Except(used)
                 .Except(log.Reasons.Keys)
                 .Where(column => column.Heading.Equals("stream", StringComparison.OrdinalIgnoreCase) || CanName(column))
-                .OrderBy(Rank)
+                .OrderByDescending(column => (HintOf(column), !column.IsNumeric))
                 .Take(MaxCandidates),
         ];
 
@@ -83,14 +83,14 @@ internal sealed class StreamChoice
             .ThenBy(column => Repeats(Groups([column])))
             .FirstOrDefault();
         List<RawColumn> parts = named is null ? [] : [named];
-        while (parts.Count < MaxParts && named?.IsCalled("stream") != true && Best(parts, candidates) is { } next)
-            parts.Add(next);
-        if (log.IsAll)
+        while (parts.Count < MaxParts && named?.IsCalled("stream") != true && Further(parts, candidates).Best() is { } next)
+            parts.Add(next.Choice);
+        if (log.Preview.IsAll)
             return [.. parts.Count > 1 ? parts.Where(part => part.Distinct > 1) : parts];
 
         // So does the name of a reading, in a log that has all of one before the next.
-        bool isLong = places is null && !parts.Any(LongChoice.IsName) && log.Values.Keys.Any(LongChoice.IsValue);
-        return [.. parts, .. candidates.Where(column => isLong && LongChoice.IsName(column)).Take(1)];
+        bool isLong = places is null && !parts.Any(ReadingName.IsNameOf) && log.Free.Any(ReadingValue.IsNameOf);
+        return [.. parts, .. candidates.Where(column => isLong && ReadingName.IsNameOf(column)).Take(1)];
     }
 
     /// <summary>The start of a large fleet's log may have most ids only once. A bare id that hardly repeats numbers the rows.</summary>
@@ -98,24 +98,17 @@ internal sealed class StreamChoice
         column.Distinct > 0
         && (
             column.Distinct <= log.Count / 2
-            || (IsId(column) && !column.IsNamed("id") && (column.Distinct < log.Count || !log.IsAll))
+            || (IsId(column) && !column.IsNamed("id") && (column.Distinct < log.Count || !log.Preview.IsAll))
         )
         && column.Cells.All(cell => cell.Length <= Reading.RowBuilder.MaxNameLength)
-        && (
-            !log.Values.TryGetValue(column, out double[]? values)
-            || values.All(double.IsInteger)
-            || values.Any(value => value > 1e30)
-        );
+        && (column.Values.All(double.IsInteger) || column.Values.Any(value => value > 1e30));
 
     /// <summary>An aircraft's track is its course, and a GPS logger's tag is a letter for the kind of point.</summary>
     private bool IsNoId(RawColumn column) =>
         places is not null
         && (
-            (
-                column.IsNamed("track")
-                && log.Values.GetValueOrDefault(column)?.Max() is <= 360 and var most
-                && most > column.Distinct
-            ) || (column.IsNamed("tag") && column.Filled.All(cell => cell is "T" or "C" or "V" or "D" or "G"))
+            (column.IsNamed("track") && column.Values.DefaultIfEmpty().Max() is <= 360 and var most && most > column.Distinct)
+            || (column.IsNamed("tag") && column.Filled.All(cell => cell is "T" or "C" or "V" or "D" or "G"))
         );
 
     /// <summary>A nested id may be a gateway's. It then keeps changing along one track, whose steps it only makes longer.</summary>
@@ -128,12 +121,13 @@ internal sealed class StreamChoice
             && StepShare(whole, groups, [column]) > 1;
     }
 
-    /// <summary>Of the columns that show further streams, the likeliest of those that leave about the least unexplained.</summary>
-    private RawColumn? Best(List<RawColumn> parts, RawColumn[] candidates)
+    /// <summary>
+    /// The columns that show further streams. Their misfit is the share of the steps and of the repeats that is left.
+    /// </summary>
+    private IEnumerable<Candidate<RawColumn>> Further(List<RawColumn> parts, RawColumn[] candidates)
     {
         int[] before = Groups(parts);
         double repeats = Repeats(before);
-        List<(RawColumn Column, double Cost)> shown = [];
         foreach (RawColumn column in candidates.Except(parts).Where(column => column.Distinct > 1))
         {
             int[] after = Groups([.. parts, column]);
@@ -144,22 +138,15 @@ internal sealed class StreamChoice
                 separates = steps < Separate && Switches(before, after) >= ManySwitches;
 
             // A count within each second resolves repeats too, but does not make the steps any shorter.
-            bool shows = Rank(column) switch
-            {
-                3 => (resolves && steps < 1 - Separate) || (separates && places is not null) || Leaps(before, after),
-                _ when LongChoice.IsName(column) && places is null && log.Values.Keys.Any(LongChoice.IsValue) => after.Max()
-                    > before.Max(),
-                _ => (resolves && (places is null || steps < 1)) || separates || Leaps(before, after),
-            };
-            if (shows)
-                shown.Add((column, Math.Min(1, steps) + left));
+            bool isNumber = column.IsNumeric && HintOf(column) == Hint.None;
+            bool shows =
+                isNumber ? (resolves && steps < 1 - Separate) || (separates && places is not null) || Leaps(before, after)
+                : ReadingName.IsNameOf(column) && places is null && log.Free.Any(ReadingValue.IsNameOf)
+                    ? after.Max() > before.Max()
+                : (resolves && (places is null || steps < 1)) || separates || Leaps(before, after);
+            double misfit = (Math.Min(1, steps) + left + 1e-9) * (isNumber ? NumberHandicap : 1);
+            yield return new(column, HintOf(column), Candidates.Shown(shows, shows), misfit);
         }
-
-        return shown
-            .Where(each => Rank(each.Column) < 2 || each.Cost <= (1.5 * shown.Min(other => other.Cost)) + 1e-9)
-            .OrderBy(each => (Rank(each.Column), each.Cost))
-            .FirstOrDefault()
-            .Column;
     }
 
     /// <summary>Each row's group, numbered from 0.</summary>
@@ -224,10 +211,10 @@ internal sealed class StreamChoice
         return places is not null
             ? Share((a, b) => places[a].ChordTo(places[b]), row => places[row].IsKnown)
             : log
-                .Values.Keys.Except(parts)
-                .Where(column => column.Distinct > parts[^1].Distinct || !log.Values[column].All(double.IsInteger))
+                .Free.Except(parts)
+                .Where(column => column.Distinct > parts[^1].Distinct || !column.IsWhole)
                 .Take(MaxReadings)
-                .Select(log.Rows)
+                .Select(column => column.Numbers)
                 .Select(values => Share((a, b) => Math.Abs(values[a] - values[b]), row => !double.IsNaN(values[row])))
                 .DefaultIfEmpty(1)
                 .Min();

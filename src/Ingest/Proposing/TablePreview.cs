@@ -73,7 +73,7 @@ internal sealed partial class TablePreview
     private static bool HasMissing(string[] cells) => cells.Any(cell => cell != "" && CellNumbers.IsBlank(cell));
 
     private static bool IsUnits(string[] cells) =>
-        2 * cells.Count(cell => Vocabulary.Units.Contains(cell.ToLowerInvariant()) || UnitWord().IsMatch(cell))
+        2 * cells.Count(cell => Vocabulary.UnitCell.Words.Contains(cell.ToLowerInvariant()) || UnitWord().IsMatch(cell))
         > cells.Count(cell => cell != "");
 
     /// <summary>Units that show by their form: in brackets, a quotient, with a degree sign, or the pattern of a time.</summary>
@@ -82,15 +82,22 @@ internal sealed partial class TablePreview
 
     private bool IsData(int row) => !Cells.IsComment(lines[row]) && opening[row].Any(Cells.IsDatum);
 
-    private string[][] Rows(int first, int cells) =>
+    /// <summary>
+    /// A row that sums up the others has its word in place of a datum, which tells it from a stream called Max.
+    /// </summary>
+    private string[][] Rows(int first, int cells)
+    {
+        (string Line, string[] Cells)[] rows =
         [
-            .. lines
-                .Skip(first)
-                .Where(line => !Cells.IsComment(line) && (!Cells.IsSummary(line) || Cells.IsSummary(lines[first])))
-                .Select(line => Cells.Split(line, separator, cells))
-                .Where(row => row.Any(Cells.IsDatum))
+            .. lines.Skip(first)
+                .Where(line => !Cells.IsComment(line))
+                .Select(line => (line, Cells: Cells.Split(line, separator, cells)))
+                .Where(row => row.Cells.Any(Cells.IsDatum))
                 .Take(Preview.MaxRows),
         ];
+        int data = rows is [] ? 0 : rows[0].Cells.Count(Cells.IsDatum);
+        return [.. from row in rows where !Cells.IsSummary(row.Line) || row.Cells.Count(Cells.IsDatum) >= data select row.Cells];
+    }
 
     /// <summary>The row of the block that names every column once, with as few of the rows above it as that takes.</summary>
     private Preview? WithHeader()
@@ -105,11 +112,15 @@ internal sealed partial class TablePreview
             where stack.Index == 0 || (stack.Item.Length == opening[row].Length && opening[row - 1].Length > 1)
             let isComment = Cells.IsComment(lines[row])
             orderby IsUnits(opening[row]), isComment, separator == Cells.Spaces ? opening[row].Length - width : 0,
-                Faults(stack.Item), stack.Index, !stack.Item.Any(ClockChoice.IsTimeName), isComment ? -row : row
+                Faults(stack.Item), stack.Index, !stack.Item.Any(Vocabulary.Time.IsIn), isComment ? -row : row
             select (row, stack.Item)
         ).First();
         string[] units = block.Where(row => row != header).Select(row => opening[row]).FirstOrDefault(IsUnits) ?? [];
-        return Table(names, Rows(block[^1] + 1, names.Length), units);
+        string[][] rows = Rows(block[^1] + 1, names.Length);
+
+        // pandas and R leave the index without a heading. Whole numbers there only number the rows.
+        bool hasIndex = names is ["", ..] && !rows.All(row => row[0].All(char.IsAsciiDigit));
+        return Table(hasIndex ? Headings.WithIndex(names) : names, rows, units);
     }
 
     private Preview? WithoutHeader() =>
@@ -129,7 +140,7 @@ internal sealed partial class TablePreview
             .ToLookup(line => line.Split(separator, 2)[0].Trim());
         string[]? names = headers
             .Where(cells => kinds[cells[0]].Skip(1).Any())
-            .MaxBy(cells => (cells.Any(PlaceChoice.IsLatitude), kinds[cells[0]].Count()));
+            .MaxBy(cells => (cells.Any(Vocabulary.Latitude.IsIn), kinds[cells[0]].Count()));
         if (names is null || kinds.Count < 2)
             return null;
         string[][] rows = [.. kinds[names[0]].Select(line => Cells.Split(line, separator)).Where(row => row.Any(Cells.IsDatum))];

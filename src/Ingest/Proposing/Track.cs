@@ -1,12 +1,14 @@
 using System.Numerics;
 using MathNet.Numerics.Statistics;
 using RtsNet.Streams.Estimation.Places;
-using RtsNet.Streams.Ingest.Reading;
 
 namespace RtsNet.Streams.Ingest.Proposing;
 
 /// <summary>Some consecutive rows of a stream, and the velocity from the first to the last as north + i·east.</summary>
-internal sealed record Leg(int[] Rows, Complex Velocity, double Seconds);
+internal sealed record Leg(int[] Rows, Complex Velocity, double Seconds)
+{
+    public IEnumerable<double> Of(RawColumn column) => Rows.Select(row => column.Numbers[row]);
+}
 
 /// <summary>What a log's fixes show. A speed, a course, an accuracy and a unit of time must agree with it.</summary>
 internal sealed class Track(Places places, double[]? times, int[][] streams)
@@ -40,7 +42,7 @@ internal sealed class Track(Places places, double[]? times, int[][] streams)
     /// </summary>
     public double Scatter =>
         runs.SelectMany(rows => rows.Zip(rows.Skip(1), rows.Skip(2))).Select(Residual).ToArray()
-            is { Length: >= LogSurvey.FewestRows } residuals
+            is { Length: >= RawColumn.FewestRows } residuals
             ? residuals.LowerQuartile()
             : double.NaN;
 
@@ -57,7 +59,7 @@ internal sealed class Track(Places places, double[]? times, int[][] streams)
             : double.NaN;
 
     /// <summary>The same fixes, if their times are in another unit than seconds.</summary>
-    public Track In(string unit) => new(places, [.. times!.Select(time => time * (double)LogSettings.Seconds(unit))], streams);
+    public Track In(Unit unit) => new(places, [.. times!.Select(time => time * unit.Size)], streams);
 
     private Complex Step(int from, int to)
     {

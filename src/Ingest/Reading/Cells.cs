@@ -18,7 +18,8 @@ internal static partial class Cells
 
     /// <summary>Whether a cell is a number, a date or the like, which no heading is. <c>3d_speed</c> is a heading.</summary>
     public static bool IsDatum(string cell) =>
-        cell.TrimStart('+', '-', '−', '.') is [>= '0' and <= '9', ..] && !Word().IsMatch(cell);
+        (cell.TrimStart('+', '-', '−', '.') is [>= '0' and <= '9', ..] && !Word().IsMatch(cell))
+        || NumberText.Duration(cell) is not null;
 
     /// <summary>Whether a row starts as those do with which a spreadsheet sums up the rows above.</summary>
     public static bool IsSummary(ReadOnlySpan<char> row) => Summary().IsMatch(row);
@@ -69,10 +70,16 @@ internal static partial class Cells
         return pieces;
     }
 
-    [GeneratedRegex(@"_\p{L}|\p{L}_|^[0-9.]+ ?\p{L}*[ -]?\p{L}{5}[^0-9]*$")]
+    [GeneratedRegex(@"_\p{L}|\p{L}_|^1/\p{L}+$|^[0-9.]+ ?\p{L}*[ -]?\p{L}{5}[^0-9]*$")]
     private static partial Regex Word();
 
-    [GeneratedRegex(@"(?i)^[\s,;|""]*((grand |sub)?totals?|sum(me)?|gesamt|totaal|average|mean|mittelwert):?[ ""]*[,;|\t]")]
+    [GeneratedRegex(
+        """
+        ^[\s,;|"]*((grand\ |sub)?total[es]?|sum(me|a)?|somme|gesamt|totaal|итого|合計|合计|average|avg|mean
+        |mittelwert|moyenne|median|min(imum)?|max(imum)?|std?\.?\ ?dev|std|count)(\ \([^)]*\))?:?[\ "]*[,;|\t]
+        """,
+        RegexOptions.IgnorePatternWhitespace | RegexOptions.IgnoreCase
+    )]
     private static partial Regex Summary();
 
     [GeneratedRegex(@"^[0-9]{1,4}([/.-])\w{1,3}\1[0-9]{1,4}$")]

@@ -185,6 +185,8 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
         // Only a row that cannot be data is tried as a comment, a repeated header, or the units below the header.
         bool isFaulty = builder.IsFaulty(),
             isFirst = !hasRows && builder.LiveStream is null;
+        if (isFaulty && row.Span is ['#', ..] && CellNumbers.IsBlank(row[0].Span))
+            builder.Say(line, "this row starts with a spreadsheet's error, and is skipped");
         if (isFaulty && (Cells.IsComment(row.Span) || row.Span.SequenceEqual(headerLine) || (isFirst && IsUnits(row))))
             return;
 
@@ -206,14 +208,10 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
     {
         for (int i = 0; i < Math.Min(row.ColCount, header!.Length); i++)
         {
-            if (
-                header[i] is { Role: not (ColumnRole.Stream or ColumnRole.Name) }
-                && row[i].Span.Trim().TrimStart("+-−.") is [>= '0' and <= '9', ..] or ['i' or 'I', 'n', 'f', ..]
-                && !row[i].Span.Trim().StartsWith("1/s")
-            )
-            {
+            ReadOnlySpan<char> cell = row[i].Span.Trim().TrimStart("+-−.");
+            bool isNumber = cell is [>= '0' and <= '9', ..] or ['i' or 'I', 'n', 'f', ..] && cell is not ['1', '/', >= 'a', ..];
+            if (header[i] is { Role: not (ColumnRole.Stream or ColumnRole.Name) } && isNumber)
                 return false;
-            }
         }
 
         return true;

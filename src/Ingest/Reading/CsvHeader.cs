@@ -81,16 +81,13 @@ internal sealed class HeaderSearch(RowBuilder builder)
     }
 
     /// <summary>A name that matches exactly wins over one that differs in letter case.</summary>
-    private CsvHeader Match(long line, string text, char separator, string[] names) =>
-        new(
-            line,
-            text,
-            separator,
-            names,
-            Array.ConvertAll(names, name =>
-                builder.Columns.Find(name) is { } column && (column.Name == name || !names.Contains(column.Name)) ? column : null
-            )
-        );
+    private CsvHeader Match(long line, string text, char separator, string[] names)
+    {
+        names = names is ["", ..] && Headings.WithIndex(names) is var named && builder.Columns.Reads(named[0]) ? named : names;
+        Column? Of(string name) =>
+            builder.Columns.Find(name) is { } column && (column.Name == name || !names.Contains(column.Name)) ? column : null;
+        return new(line, text, separator, names, Array.ConvertAll(names, Of));
+    }
 
     private string? Lacking(CsvHeader header) =>
         builder

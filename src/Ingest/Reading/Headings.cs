@@ -17,6 +17,9 @@ internal static class Headings
     /// <summary>The names of the columns of a log that has no header.</summary>
     public static string[] Numbered(int count) => [.. Enumerable.Range(1, count).Select(number => $"column{number}")];
 
+    /// <summary>The names, where the first is empty and its column is read all the same.</summary>
+    public static string[] WithIndex(string[] names) => [Numbered(1)[0], .. names[1..]];
+
     /// <summary>What separates a row of a log with no header. A comma comes late, since it may be a decimal mark.</summary>
     public static char SeparatorOf(string row) => ";\t|".FirstOrDefault(row.Contains, row.Contains(',') ? ',' : Cells.Spaces);
 

@@ -53,18 +53,27 @@ internal sealed partial class NumberText(bool? decimalComma)
     {
         if (DecimalComma != true && double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value))
             return null;
-        value = 0;
-        return Normalise(text.ToString(), out string normal)
-            ?? (
-                double.TryParse(
-                    normal.Replace("inf", "Infinity", StringComparison.OrdinalIgnoreCase),
-                    NumberStyles.Float,
-                    CultureInfo.InvariantCulture,
-                    out value
-                )
-                    ? null
-                    : "is not a number"
-            );
+        decimal? seconds = Duration(text);
+        value = (double)(seconds ?? 0);
+        if (seconds is not null)
+            return null;
+        string? doubt = Normalise(text.ToString(), out string normal);
+        normal = normal.Replace("inf", "Infinity", StringComparison.OrdinalIgnoreCase);
+        bool isNumber = doubt is null && double.TryParse(normal, NumberStyles.Float, CultureInfo.InvariantCulture, out value);
+        return isNumber ? null : doubt ?? "is not a number";
+    }
+
+    /// <summary>The seconds in an ISO 8601 duration with no years or months, such as PT1.5S. Null for any other text.</summary>
+    public static decimal? Duration(ReadOnlySpan<char> text) =>
+        text is ['P', ..] or ['-', 'P', ..] && IsoDuration().Match(text.ToString()) is { Success: true } span
+            ? (text[0] == '-' ? -1 : 1) * Seconds(span)
+            : null;
+
+    /// <summary>The seconds in a match's groups d, h, m and s.</summary>
+    public static decimal Seconds(Match span)
+    {
+        decimal Part(string name) => decimal.Parse($"0{span.Groups[name]}", CultureInfo.InvariantCulture);
+        return (Part("d") * 86_400) + (Part("h") * 3600) + (Part("m") * 60) + Part("s");
     }
 
     /// <summary>The number with an ASCII sign, a decimal point and no separators. Gives why that is in doubt, or null.</summary>
@@ -121,6 +130,11 @@ internal sealed partial class NumberText(bool? decimalComma)
 
     [GeneratedRegex(@"^[-+−]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]+)?$")]
     private static partial Regex PointGroups();
+
+    [GeneratedRegex(
+        @"^-?P(?=T?[0-9])((?<d>[0-9]{1,7})D)?(T((?<h>[0-9]{1,9})H)?((?<m>[0-9]{1,9})M)?((?<s>[0-9]{1,14}(\.[0-9]{1,12})?)S)?)?$"
+    )]
+    private static partial Regex IsoDuration();
 
     /// <summary>A space or an apostrophe between thousands.</summary>
     [GeneratedRegex(@"(?<=[0-9])[ \u00A0\u202F'’](?=[0-9]{3}([^0-9]|$))")]

@@ -1,3 +1,4 @@
+using System.Globalization;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
@@ -172,6 +173,7 @@ internal sealed class RowBuilder
         if (place >= (carried?.Length ?? 0))
             Array.Resize(ref carried, place + 8);
         string cell = text.Trim().Trim('\0').ToString();
+        cell = (IsConverted ? NumberText.Duration(cell) : null)?.ToString(CultureInfo.InvariantCulture) ?? cell;
         bool isLocal = numbers.DecimalComma == true && cell.Contains(',') && numbers.Read(cell, out _) is null;
         carried![place] = isLocal && numbers.Normalise(cell, out string normal) is null ? normal : cell;
     }

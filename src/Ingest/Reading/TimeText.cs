@@ -84,6 +84,13 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
         if (plain && inSeconds && digits < LeastScaledDigits)
             return null;
 
+        // A duration has its own unit, and is written back as its seconds.
+        if (NumberText.Duration(text) is { } elapsed)
+        {
+            time = new Timestamp(elapsed);
+            return null;
+        }
+
         string written = text.ToString();
         string? cause =
             text.Length > MaxLength ? Unreadable
@@ -184,8 +191,7 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
 
         if (Elapsed().Match(text) is { Success: true } span)
         {
-            decimal Part(string name) => decimal.Parse($"0{span.Groups[name]}", CultureInfo.InvariantCulture);
-            seconds = (Part("d") * Day) + (Part("h") * 3600) + (Part("m") * 60) + Part("s");
+            seconds = NumberText.Seconds(span);
             return null;
         }
 
