@@ -73,6 +73,27 @@ def test_rows_that_share_a_time_or_repeat_get_their_own_places(tracks):
     assert smoothed.index[smoothed.obs_x_weight.isna()].tolist() == [102]
 
 
+@pytest.mark.parametrize(
+    ("shape", "runs"),
+    [
+        (lambda frame: frame, 1),
+        (lambda frame: frame.sample(frac=1, random_state=1).assign(when=lambda own: own.index % 100 * 0.1), 1),
+        (lambda frame: frame.assign(when=frame.when.dt.as_unit("ns").astype("int64"), track_id=frame.track_id * 0.5), 1),
+        (lambda frame: frame[frame.track_id == 0].assign(when=lambda own: own.when.dt.tz_convert(None)), 1),
+        (lambda frame: frame.assign(when=frame.when + pd.Timedelta(1, "ns")), 1),
+        (lambda frame: frame.assign(track_id=frame.track_id.map({0: "a", 1: " a"}), when=frame.index).dropna(), 2),
+    ],
+)
+def test_rows_found_by_their_keys_are_those_found_by_their_numbers(tracks, shape, runs, caplog):
+    frame = shape(tracks)
+    with caplog.at_level("INFO", "rtsnet"):
+        smoothed = rtsnet.smooth(frame, POSITION, **KEYS)
+    assert sum(line.startswith("verdict:") for line in caplog.messages) == runs
+    numbered = rtsnet.smooth(frame, POSITION, keep_going=True, **KEYS)
+    assert_frame_equal(smoothed, numbered, check_exact=True)
+    assert smoothed.attrs == numbered.attrs
+
+
 def test_carried_columns_keep_their_types(tracks):
     frame = tracks.assign(tags=[[1, "a"]] * len(tracks), fine=True, span=pd.Interval(0, 1), day=pd.Period("2024-03"))
     smoothed = rtsnet.smooth(frame, POSITION, carry=True, derive="speed", **KEYS)

@@ -10,6 +10,7 @@ import pyarrow.parquet
 
 from rtsnet._call import Duration, FileCall, ModelLike, Reach, WeightsLike, calling, options
 from rtsnet._frames import END, ROW, Log, cells
+from rtsnet._keys import Positions, RowKeys
 from rtsnet._results import Fit, Model, Report, Training, Weights
 
 
@@ -49,21 +50,18 @@ def smooth(
     """
     has_own_times = not (every is None and at is None and forecast is None)
     with calling() as call:
-        log, args = _start(call, frame, model, weights, stream, time)
+        log, args = _source(call, frame, model, weights, stream, time)
         if at is not None:
             at_path = call.write("at", "\n".join(cells(pd.Series(list(at)).dropna()).cast(pa.string()).to_pylist()).encode())
             args += options(at=at_path)
-        output = call.folder / "estimates.parquet"
         args += options(lag=lag, hop=hop, reorder=reorder, method=method, timescale=timescale, keep_going=keep_going)
         args += options(derive=derive, covariance=covariance, reading_weights=reading_weights, every=every, forecast=forecast)
-        call.run("smooth", *args, *options(carry=carry or not has_own_times, output=output), or_else=output)
-        table = pyarrow.parquet.ParquetFile(pa.BufferReader(output.read_bytes())).read(use_threads=False)
         if has_own_times:
+            table = _estimates(call, log, [*args, *options(carry=carry)], numbered=True)
             result = log.at_times(table.drop_columns([ROW, END] if carry else []).to_pandas(), log.stream_values())
         else:
-            names = table.column_names
-            estimates = table.select(names[: names.index(ROW)] + names[names.index(END) + 1 :]).to_pandas(use_threads=False)
-            result = log.at_rows(estimates, table[ROW].to_pandas(), carry=carry)
+            table, rows = _at_rows(call, log, args, None if keep_going else log.row_keys())
+            result = log.at_rows(table.to_pandas(use_threads=False), rows, carry=carry)
         result.attrs["messages"] = call.messages
         return result
 
@@ -83,7 +81,7 @@ def report(
 ) -> Report:
     """Smooths the frame as `smooth` does, and gives the page that says how far the result can be trusted."""
     with calling() as call:
-        _, args = _start(call, frame, model, weights, stream, time)
+        args = _start(call, frame, model, weights, stream, time)
         page = call.folder / "report.html"
         args += options(lag=lag, hop=hop, method=method, timescale=timescale, keep_going=keep_going)
         call.run("smooth", *args, *options(report=page, output=call.folder / "estimates.csv"), or_else=page)
@@ -93,7 +91,7 @@ def report(
 def fit(frame: pd.DataFrame, model: ModelLike | None = None, *, stream: Hashable = None, time: Hashable = None) -> Fit:
     """Estimates a model's parameters and noise from the readings alone."""
     with calling() as call:
-        _, args = _start(call, frame, model, None, stream, time)
+        args = _start(call, frame, model, None, stream, time)
         output = call.folder / "fitted"
         found = json.loads(call.run("fit", *args, *options(json=True, output=output)))
         kinds = {"parameter": found["parameters"]} | {kind: found["noise"][kind] for kind in ("process", "observation")}
@@ -140,17 +138,49 @@ def evaluate(
 ) -> pd.DataFrame:
     """Scores the raw readings and each method against the frame's ground truth, with a row for each."""
     with calling() as call:
-        _, args = _start(call, frame, model, weights, stream, time)
+        args = _start(call, frame, model, weights, stream, time)
         return _scores(call.run("evaluate", *args, *options(lag=lag, hop=hop, method=method, timescale=timescale, json=True)))
 
 
 def _start(
     call: FileCall, frame: pd.DataFrame, model: ModelLike | None, weights: WeightsLike | None, stream: Hashable, time: Hashable
+) -> list[str]:
+    """The arguments that name the log and its model."""
+    log, source = _source(call, frame, model, weights, stream, time)
+    return [str(call.write_log("frame", log)), *source]
+
+
+def _source(
+    call: FileCall, frame: pd.DataFrame, model: ModelLike | None, weights: WeightsLike | None, stream: Hashable, time: Hashable
 ) -> tuple[Log, list[str]]:
-    """The log, and the arguments that name it and its model."""
+    """The log, and the arguments that name its model."""
     source, headings = call.source(call.propose(frame, stream, time) if model is None and weights is None else model, weights)
-    log = Log(frame, stream, time, headings)
-    return log, [str(call.write_log("frame", log)), *source]
+    return Log(frame, stream, time, headings), source
+
+
+def _estimates(call: FileCall, log: Log, args: list[str], *, numbered: bool) -> Any:
+    """Runs `smooth`, and gives its output as an Arrow table."""
+    output = call.folder / "estimates.parquet"
+    output.unlink(missing_ok=True)
+    call.run("smooth", call.write_log("frame", log, numbered=numbered), *args, *options(output=output), or_else=output)
+    return pyarrow.parquet.ParquetFile(pa.BufferReader(output.read_bytes())).read(use_threads=False)
+
+
+def _at_rows(call: FileCall, log: Log, args: list[str], keys: RowKeys | None) -> tuple[Any, Positions]:
+    """The estimates, and each one's position in the frame.
+
+    Carrying the positions through the command costs more than smoothing. So it is done only where the keys will not do, or
+    turn out not to, as when the model leaves rows out.
+    """
+    said = len(call.messages)
+    if keys is not None:
+        table = _estimates(call, log, args, numbered=False)
+        if (rows := keys.find(table.column(0), table.column(1))) is not None:
+            return table, rows
+    del call.messages[said:]
+    table = _estimates(call, log, [*args, *options(carry=True)], numbered=True)
+    names = table.column_names
+    return table.select(names[: names.index(ROW)] + names[names.index(END) + 1 :]), table[ROW].cast(pa.int64()).to_numpy()
 
 
 def _scores(output: str) -> pd.DataFrame:

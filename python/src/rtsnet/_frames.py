@@ -11,6 +11,7 @@ import pyarrow.compute
 import pyarrow.csv
 
 from rtsnet._errors import InputError
+from rtsnet._keys import Positions, RowKeys
 
 ROW, END = "rtsnet_row", "rtsnet_end"
 """The first column takes each row's position through the smoother, which sorts the rows. The last, which is empty, shows where
@@ -60,9 +61,16 @@ class Log:
         pyarrow.csv.write_csv(pa.table(columns), sink)
         return bytes(sink.getvalue())
 
-    def at_rows(self, estimates: pd.DataFrame, rows: "pd.Series[Any]", *, carry: bool) -> pd.DataFrame:
+    def row_keys(self) -> "RowKeys | None":
+        """Each row's stream and time, where those tell the rows apart and the command writes them back as they are."""
+        streams, times = ([self._columns[label] for label in self._keys[role]] for role in ("stream", "time"))
+        if len(streams) > 1 or len(times) != 1:
+            return None
+        return RowKeys.of(cells(streams[0]) if streams else pa.repeat("", len(self.frame)), cells(times[0]))
+
+    def at_rows(self, estimates: pd.DataFrame, rows: Positions, *, carry: bool) -> pd.DataFrame:
         """The estimates in the frame's order and with its index, after its own columns of the stream and the time, or all."""
-        numbers = estimates.iloc[:, 2:].set_axis(rows.astype("int64")).reindex(range(len(self.frame)))
+        numbers = estimates.iloc[:, 2:].set_axis(pd.Index(rows)).reindex(range(len(self.frame)))
         keys = [label for labels in self._keys.values() for label in labels]
         own = self.frame if carry else self.frame.loc[:, self.frame.columns.isin(keys)]
         own = own.rename(columns=lambda label: f"input_{label}" if label in numbers.columns else label)

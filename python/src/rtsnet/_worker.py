@@ -17,6 +17,10 @@ from rtsnet._errors import RtsNetError
 
 PROGRAM = Path(__file__).resolve().parent / "bin" / ("rtsnet.exe" if sys.platform == "win32" else "rtsnet")
 
+# In hexadecimal. A frame is in memory anyway, so the collector may trade 64 MB for time, and need not compact. And only code
+# that runs for each row is worth compiling a second time, which otherwise takes a core during the second call.
+_RUNTIME = {"DOTNET_GCgen0size": "4000000", "DOTNET_GCConserveMemory": "0", "DOTNET_TC_CallCountThreshold": "400"}
+
 _logger = logging.getLogger("rtsnet")
 
 
@@ -38,8 +42,7 @@ class Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 cwd=PROGRAM.parent,
-                # A frame is in memory anyway, so the collector may trade 64 MB for time.
-                env={"DOTNET_GCgen0size": "4000000", **os.environ},
+                env=_RUNTIME | os.environ,
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )

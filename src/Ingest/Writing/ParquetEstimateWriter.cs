@@ -12,12 +12,16 @@ namespace RtsNet.Streams.Ingest.Writing;
 internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, ParquetEstimateWriter.Spool spool)
     : EstimateWriter(table)
 {
-    private const int GroupRows = 1 << 16;
+    private const int GroupRows = 1 << 16,
+        BatchRows = 1 << 12;
 
     /// <summary>A double holds so many digits. Epochs in nanoseconds have more, and are written as integers.</summary>
     private const int DoubleDigits = 16;
 
     private readonly List<TableLine> waiting = [];
+
+    /// <summary>The numbers of those lines, one line after another.</summary>
+    private readonly List<double> numbers = [];
     private Field[] columns = [];
     private ParquetFileWriter? writer;
 
@@ -28,7 +32,12 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
     public override Action Prepare(IEnumerable<TableLine> lines, int count) =>
         () =>
         {
-            waiting.AddRange(lines.Select(line => line with { Numbers = [.. line.Numbers] }));
+            foreach (TableLine line in lines)
+            {
+                waiting.Add(line);
+                numbers.AddRange(line.Numbers);
+            }
+
             if (waiting.Count >= GroupRows)
                 WriteGroup();
         };
@@ -42,9 +51,20 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
     }
 
     private static decimal Number(Timestamp time) =>
-        decimal.TryParse(time.ToString(), NumberStyles.Float, CultureInfo.InvariantCulture, out decimal number)
-            ? number
-            : throw Mixed(time);
+        time.Text is null ? time.Seconds
+        : decimal.TryParse(time.Text, NumberStyles.Float, CultureInfo.InvariantCulture, out decimal number) ? number
+        : throw Mixed(time);
+
+    /// <summary>A cast is not always the nearest double.</summary>
+    private static double Nearest(decimal number)
+    {
+        Span<int> bits = stackalloc int[4];
+        decimal.GetBits(number, bits);
+        ulong digits = ((ulong)(uint)bits[1] << 32) | (uint)bits[0];
+        return bits[2] == 0 && digits < 1UL << 53 && number.Scale <= NumberText.MaxDigits
+            ? Math.Sign(number) * NumberText.Exact(digits, number.Scale)
+            : double.Parse(number.ToString(CultureInfo.InvariantCulture), CultureInfo.InvariantCulture);
+    }
 
     private static InputException Mixed(Timestamp time) =>
         new(
@@ -60,14 +80,7 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
                 Values(Table.Keys.Stream, line => line.Stream),
                 Times(waiting.FirstOrDefault().Time),
                 .. Table.Order.Around(
-                    [
-                        .. Table.Numbers.Select(
-                            (name, i) =>
-                                Table.Counts.Contains(i)
-                                    ? Values(name, line => (long)line.Numbers[i])
-                                    : Values<double?>(name, line => double.IsFinite(line.Numbers[i]) ? line.Numbers[i] : null)
-                        ),
-                    ],
+                    [.. Table.Numbers.Select(NumberColumn)],
                     Table.CarriedColumns.Select(column =>
                         column.IsNumeric && Table.KnowsTypes
                             ? Values(column.Name, line => CarriedCells.Number(line.Cell(column)))
@@ -75,7 +88,7 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
                     )
                 ),
             ];
-            writer = spool.Start(columns);
+            writer = spool.Start(columns, Table.Numbers);
         }
 
         if (waiting.Count == 0)
@@ -88,6 +101,7 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
         }
 
         waiting.Clear();
+        numbers.Clear();
         spool.Drain(output);
     }
 
@@ -96,9 +110,7 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
         if (TimeStyle.IsNumber(first))
         {
             return first.ToString().Count(char.IsAsciiDigit) <= DoubleDigits || Math.Abs(Number(first)) is < 1e15m or > 9e18m
-                ? Values<double?>(Table.Keys.Time, line =>
-                    double.Parse(Number(line.Time).ToString(CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)
-                )
+                ? Values<double?>(Table.Keys.Time, line => Nearest(Number(line.Time)))
                 : Values<long?>(Table.Keys.Time, line => (long)Math.Round(Number(line.Time)));
         }
 
@@ -112,8 +124,35 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
         );
     }
 
+    private Field NumberColumn(string name, int index)
+    {
+        int width = Table.Numbers.Length;
+        double At(int line) => numbers[(line * width) + index];
+        return Table.Counts.Contains(index)
+            ? ByPlace(name, line => (long)At(line))
+            : ByPlace<double?>(name, line => double.IsFinite(At(line)) ? At(line) : null);
+    }
+
     private Field Values<T>(string name, Func<TableLine, T> value, LogicalType? type = null) =>
-        (new Column<T>(name, type), column => column.LogicalWriter<T>().WriteBatch(waiting.Select(value).ToArray()));
+        ByPlace(name, line => value(waiting[line]), type);
+
+    private Field ByPlace<T>(string name, Func<int, T> value, LogicalType? type = null)
+    {
+        var batch = new T[BatchRows];
+        void Write(ColumnWriter column)
+        {
+            using LogicalColumnWriter<T> logical = column.LogicalWriter<T>();
+            for (int first = 0; first < waiting.Count; first += BatchRows)
+            {
+                int count = Math.Min(BatchRows, waiting.Count - first);
+                for (int k = 0; k < count; k++)
+                    batch[k] = value(first + k);
+                logical.WriteBatch(batch, 0, count);
+            }
+        }
+
+        return (new Column<T>(name, type), Write);
+    }
 
     /// <summary>The library asks its stream how far it has got, which a pipe cannot say.</summary>
     internal sealed class Spool : MemoryStream
@@ -122,7 +161,15 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
 
         public override long Position => drained + base.Position;
 
-        public ParquetFileWriter Start(Field[] fields) => new(this, [.. fields.Select(field => field.Column)], leaveOpen: true);
+        /// <summary>Estimates hardly ever repeat, so a dictionary of them would only cost time and room.</summary>
+        public ParquetFileWriter Start(Field[] fields, string[] estimates)
+        {
+            using WriterPropertiesBuilder builder = new WriterPropertiesBuilder().Compression(Compression.Snappy);
+            foreach (string name in estimates)
+                builder.DisableDictionary(name);
+            using WriterProperties properties = builder.Build();
+            return new(this, [.. fields.Select(field => field.Column)], null, properties, leaveOpen: true);
+        }
 
         public void Drain(Stream output)
         {
