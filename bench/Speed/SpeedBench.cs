@@ -30,6 +30,8 @@ internal static class SpeedBench
         Release Released(ParseResult parsed, Scratch scratch) => release ??= Release.In(parsed.GetValue(released), scratch);
         OrderedDictionary<string, Func<Figures, ParseResult, Scratch, Task>> parts = new()
         {
+            ["default"] = (figures, parsed, scratch) => Task.Run(() => DefaultBench.Tracks(figures, Released(parsed, scratch))),
+            ["columns"] = (figures, _, _) => Task.Run(() => DefaultBench.Columns(figures)),
             ["window"] = (figures, parsed, _) => WindowBench.RunAsync(figures, parsed.GetValue(data)),
             ["growth"] = (figures, _, _) => Task.Run(() => GrowthBench.Run(figures)),
             ["network"] = (figures, _, _) => Task.Run(() => Network(figures)),

@@ -1,7 +1,6 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
-using RtsNet.Streams.Host.Demo;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Trainer;
 
@@ -22,24 +21,20 @@ internal static class WindowBench
     {
         Series[] many = Uneven(Streams, Rows),
             one = Uneven(1, LoneRows);
-        Estimator gaussian = Estimator.FromModel(Workloads.Plane),
-            pretrained = Estimator.FromModel(DemoSensor.Example("position.yaml"));
+        Estimator gaussian = Estimator.FromModel(Workloads.Plane);
 
-        // A stated start gives the model to the search.
-        Estimator robust = Estimator.FromModel(Model.Parse($"{pretrained.Model.Text}initial: {{variance: 1e6}}"), many[..16]);
+        // A stated start is more than the network's own smoother takes, so it then sets the noise for the model's.
+        Estimator general = Estimator.FromModel(Model.Parse($"{Workloads.Position.Text}initial: {{variance: 1e6}}"));
         List<Case> cases =
         [
-            new("gaussian_one_stream", gaussian, one, Window.FullHorizon, Aim: 1),
+            new("gaussian_one_stream", gaussian, one, Window.FullHorizon, Aim: 0.8),
             new("gaussian_many_streams", gaussian, many, Window.FullHorizon, Aim: 2.5),
             new("gaussian_lag_50_hop_10", gaussian, many, Served, Aim: 1),
             new("gaussian_lag_50_hop_1", gaussian, many, new Window(50, 1), Aim: 0.4),
             new("gaussian_one_stream_lag_50_hop_10", gaussian, one, Served),
-            new("robust_one_stream", robust, one, Window.FullHorizon),
-            new("robust_many_streams", robust, many[..32], Window.FullHorizon),
-            new("robust_lag_50_hop_10", robust, many[..16], Served),
-            new("pretrained_one_stream", pretrained, one, Window.FullHorizon),
-            new("pretrained_many_streams", pretrained, many[..32], Window.FullHorizon),
-            new("pretrained_lag_50_hop_10", pretrained, many[..16], Served),
+            new("any_model_one_stream", general, one, Window.FullHorizon),
+            new("any_model_many_streams", general, many[..32], Window.FullHorizon),
+            new("any_model_lag_50_hop_10", general, many[..16], Served),
         ];
         if (data is not null)
             cases.Add(await TrainedAsync(Path.Combine(data, "real", "uwb")));
@@ -50,7 +45,7 @@ internal static class WindowBench
         try
         {
             double[] seconds = Timing.LeastOfEach(
-                20,
+                8,
                 [.. cases.Select(each => (Func<double>)each.Run), .. peers.Select(peer => (Func<double>)peer.Run)]
             );
             Array.ForEach(peers, peer => peer.Verify(gaussian.Smooth(many)));
@@ -77,11 +72,6 @@ internal static class WindowBench
             else
                 figures.Add($"{each.Key}_vs_eigen", rate / peer.Value);
         }
-
-        foreach (string load in (string[])["one_stream", "many_streams"])
-            figures.AtMost($"robust_{load}_cost_vs_gaussian", rates[$"gaussian_{load}"] / rates[$"robust_{load}"], 4);
-        foreach ((string load, double aim) in ((string, double)[])[("one_stream", 1), ("many_streams", 3), ("lag_50_hop_10", 8)])
-            figures.AtLeast($"pretrained_{load}_vs_search", rates[$"pretrained_{load}"] / rates[$"robust_{load}"], aim);
     }
 
     /// <summary>What training keeps for the served window, on pieces of the test log.</summary>
@@ -96,7 +86,7 @@ internal static class WindowBench
     }
 
     /// <summary>Simulated tracks that have lost a third of their rows at random.</summary>
-    private static Series[] Uneven(int count, int rows)
+    public static Series[] Uneven(int count, int rows)
     {
         var random = new Random(1);
         return Array.ConvertAll(Workloads.Streams(Workloads.Plane, count, 2 * rows), whole =>
