@@ -20,6 +20,16 @@ public class MeaningTests : Workspace
 
     [Theory]
     [InlineData(200, true)]
+    [InlineData(195, false)]
+    public void A_column_that_only_jitters_is_no_course_even_if_the_track_turns_late(int turnsAt, bool used)
+    {
+        string log = Rows("time,lat,lon,speed,course", 200, t =>
+            $"{t},{1 + (20 * Math.Min(t, turnsAt) / Degree):F7},{1 + (20 * Math.Max(0, t - turnsAt) / Degree):F7},20,0.{t % 7}");
+        Assert.Equal(used, Propose(log).Contains("inputs: [speed, course]"));
+    }
+
+    [Theory]
+    [InlineData(200, true)]
     [InlineData(150, false)]
     public void A_course_must_agree_with_the_track_throughout(int sticksAt, bool used)
     {

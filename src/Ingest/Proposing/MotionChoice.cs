@@ -95,20 +95,25 @@ internal static class MotionChoice
             : [Degrees];
         foreach (Unit unit in units)
         {
-            double[] errors =
+            (Complex Reported, Complex Seen)[] ways =
             [
                 .. from leg in legs
                 let angles = leg.Of(column).Select(value => value * unit.Size).Where(degrees => Math.Abs(degrees) <= 360)
                 let sum = angles.Aggregate(Complex.Zero, (sum, to) => sum + Complex.FromPolarCoordinates(1, to / Radians.Size))
                 where sum != 0
-                select (sum / leg.Velocity).Phase * Radians.Size,
+                select (sum, leg.Velocity),
             ];
+            static double Between(Complex one, Complex other) => (one / other).Phase * Radians.Size;
+            double[] errors = Array.ConvertAll(ways, way => Between(way.Reported, way.Seen));
             (double typical, bool isCourse) = (errors.Select(Math.Abs).Median(), Course.IsIn(column));
 
-            // A column that never changes is the course only of a track that never turns.
+            // A column that hardly changes is the course only of a track that never turns.
+            bool turns = ways is []
+                ? column.Distinct > 1
+                : ways.Any(way => Math.Abs(Between(way.Reported, ways[0].Reported)) > CourseTolerance);
             bool allows = !Strays(errors, AstrayDegrees)
                 && !(typical > AstrayDegrees)
-                && (column.Distinct > 1 || (errors is not [] && errors.All(error => Math.Abs(error) < CourseTolerance)));
+                && (turns || (errors is not [] && errors.All(error => Math.Abs(error) < CourseTolerance)));
             bool agrees = errors.Length >= FewestLegs
                 && typical < (isCourse ? CourseTolerance : CourseBias)
                 && Math.Abs(errors.Median()) < CourseBias + (3 * typical / Math.Sqrt(errors.Length));
