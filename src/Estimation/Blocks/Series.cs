@@ -239,7 +239,9 @@ public sealed class Series
     private void Resize(int capacity)
     {
         Array.Resize(ref times, capacity);
-        Array.Resize(ref values, checked(capacity * stride));
+        double[] old = values;
+        values = GC.AllocateUninitializedArray<double>(checked(capacity * stride));
+        old.AsSpan(0, Math.Min(old.Length, values.Length)).CopyTo(values);
     }
 
     private void Fill(Span<double> row, Field field, ReadOnlySpan<double> source, string name)
