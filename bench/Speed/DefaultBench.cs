@@ -28,8 +28,8 @@ internal static class DefaultBench
         foreach ((string key, int streams, int rows, int? lag, double aim) in cases)
         {
             double[][][] tracks = Array.ConvertAll(WindowBench.Uneven(streams, rows), Numbers);
-            Action ours = Prepare(Workloads.Position.Text, tracks, lag),
-                theirs = (Action)released.Invoke(null, [Workloads.Position.Text, tracks, lag])!;
+            Action ours = Prepare(Workloads.Position.Text, tracks, lag, 0),
+                theirs = (Action)released.Invoke(null, [Workloads.Position.Text, tracks, lag, 16])!;
             double[] seconds = Timing.BestOfEach(3, () => ours, () => theirs);
             double rate = figures.Add($"{key}_rows_per_s", streams * rows / seconds[0]),
                 before = figures.Add($"released_{key}_rows_per_s", streams * rows / seconds[1]);
@@ -69,7 +69,8 @@ internal static class DefaultBench
     /// <param name="yaml">The model.</param>
     /// <param name="tracks">For each row its time, and then its readings.</param>
     /// <param name="lag">Null for full horizon.</param>
-    public static Action Prepare(string yaml, double[][][] tracks, int? lag)
+    /// <param name="sampled">The streams that noise is fitted to, which is not timed. The release's command fits; ours does not.</param>
+    public static Action Prepare(string yaml, double[][][] tracks, int? lag, int sampled)
     {
         Model model = Model.Parse(yaml);
         Series[] streams = Array.ConvertAll(tracks, track =>
@@ -78,9 +79,7 @@ internal static class DefaultBench
             Array.ForEach(track, row => series.Add(row[0], row.AsSpan(1)));
             return series;
         });
-
-        // The release fits its prior to a sample, which is not timed.
-        Estimator estimator = Estimator.FromModel(model, [.. streams.Take(16)]).WithThreads(1);
+        Estimator estimator = Estimator.FromModel(model, [.. streams.Take(sampled)]).WithThreads(1);
         return () =>
         {
             if (estimator.Smooth(streams, lag is { } rows ? new Window(rows, 10) : default).Any(each => each.Failure is not null))
