@@ -37,7 +37,7 @@ internal static class DefaultBench
         }
     }
 
-    /// <summary>The processor time of <c>smooth</c>, from its start to its end, on a short log of many columns and of one.</summary>
+    /// <summary>The processor time of a whole <c>smooth</c>, on a short log of many columns and of one.</summary>
     public static void Columns(Figures figures)
     {
         const int Rows = 50,
@@ -69,7 +69,7 @@ internal static class DefaultBench
     /// <param name="yaml">The model.</param>
     /// <param name="tracks">For each row its time, and then its readings.</param>
     /// <param name="lag">Null for full horizon.</param>
-    /// <param name="sampled">The streams that noise is fitted to, which is not timed. The release's command fits; ours does not.</param>
+    /// <param name="sampled">The streams to fit the noise to, untimed. The release's command fits; ours does not.</param>
     public static Action Prepare(string yaml, double[][][] tracks, int? lag, int sampled)
     {
         Model model = Model.Parse(yaml);

@@ -60,7 +60,7 @@ internal sealed unsafe class LayerSweep<T, TLayout> : LayerSweep
     private readonly Stage[] stages;
     private readonly int featureFloats;
 
-    /// <summary>One step's joined inputs, a GRU's products of its inputs and its memory, and outputs that are not whole vectors.</summary>
+    /// <summary>Room for one step's joined inputs, a GRU's two products, and outputs that are not whole vectors.</summary>
     private readonly Strip joined, gated, recalled, ragged;
 
     public LayerSweep(Wiring wiring, Signal[] outputs)

@@ -65,7 +65,7 @@ internal sealed class AxisSmoother
     /// <summary>A fine-tuned network's further inputs.</summary>
     public SideInputs? Side { get; init; }
 
-    /// <summary>The cheapest layout for so many axes, with vectors of at most so many bits. All give the same estimates.</summary>
+    /// <summary>The cheapest layout for so many axes, in vectors of up to so many bits. All give the same estimates.</summary>
     public static Lanes LayoutFor(int axes, int bits) =>
         axes switch
         {
