@@ -103,7 +103,7 @@ internal sealed partial class Contest(Cell cell, string? dataFolder, string resu
             score.Coverage,
             network?.Design.ParameterCount ?? 0,
             trained.Seconds,
-            method == Method.RtsNet && trained.Estimator.Setup.Noise is not null
+            method == Method.RtsNet && trained.Estimator.Setup.Tuned is not null
                 ? "learned noise"
                 : network?.Design.Shape.ToString()
         );

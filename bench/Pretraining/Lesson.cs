@@ -2,16 +2,6 @@ using RtsNet.Streams.Estimation.Pretrained;
 
 namespace RtsNet.Streams.Bench.Pretraining;
 
-/// <summary>
-/// A block of a lesson: its first step, the first and the end of those that it emits, its end, and its first frame.
-/// </summary>
-internal readonly record struct LessonBlock(int First, int Emitted, int Carry, int End, int Origin)
-{
-    public int FrameOf(int step) => Origin + 1 + step - First;
-
-    public int LastFrame => FrameOf(End - 1);
-}
-
 /// <summary>One lane of a lesson: an axis, its rows' times in seconds, and the row of each step.</summary>
 internal sealed record LessonLane(
     SimulatedAxis Axis,
@@ -41,14 +31,7 @@ internal sealed class Lesson
         // Some streams have run for a while, so that the network learns to use what it carries.
         Unscored = hop < int.MaxValue && Dice.Chance(0.6) ? Dice.Between(10, 120) : 0;
         Steps = Unscored + scored;
-        List<LessonBlock> blocks = [];
-        for (int done = 0, origin = 0; done < Steps; done = blocks[^1].Carry, origin = blocks[^1].LastFrame + 2)
-        {
-            int carry = done < Unscored ? Unscored : done + Math.Min(hop, Steps - done);
-            blocks.Add(new(done < AxisSmoother.Opening ? 0 : done, done, carry, carry + lag, origin));
-        }
-
-        Blocks = [.. blocks];
+        Blocks = LessonBlock.Cut(Unscored, Steps, lag, hop, Steps + lag);
         List<LessonLane> all = [];
         while (all.Count < lanes)
         {

@@ -15,7 +15,7 @@ namespace RtsNet.Streams.Bench.Real;
 /// <summary>Trains on each real set as a user would, and scores what is kept, its guide and the raw readings on the test log.</summary>
 internal sealed class RealBench : Command
 {
-    /// <summary>Each set with the columns that it has about the quality of its readings.</summary>
+    /// <summary>Each set with the columns about the quality of its readings that its model file does not name.</summary>
     private static readonly Dictionary<string, string> Features = new()
     {
         ["uwb"] = "",
@@ -23,6 +23,10 @@ internal sealed class RealBench : Command
         ["kitti"] = "",
         ["phone-gnss"] = "hdop",
         ["mot-boxes"] = "confidence, cam_a, cam_b, cam_tx, cam_ty",
+        ["gnss-spp"] = "",
+        ["pose-lift"] = "",
+        ["ble-rssi"] = "",
+        ["pm25"] = "",
         ["nclt-fusion"] = "yaw_rate, acc_x, acc_y",
         ["uwb-outdoor"] = "rssi3, rssi5, rssi9, rssi12, first_path3, first_path5, first_path9, first_path12",
         ["uwb-ranges"] = "",
@@ -80,7 +84,7 @@ internal sealed class RealBench : Command
             string folder = Path.Combine(parsed.GetRequiredValue(data), "real", set),
                 file = Path.Combine(folder, "model.yaml");
             Model model = File.Exists(file)
-                ? Model.Parse($"{await File.ReadAllTextAsync(file)}\nfeatures: [{Features[set]}]")
+                ? Model.Parse(await File.ReadAllTextAsync(file) + (Features[set] is "" ? "" : $"\nfeatures: [{Features[set]}]"))
                 : Model.Parse(ReadyChoice.Text("orientation.yaml"));
             Task<List<Series>> Load(string name, bool labelled) =>
                 Log.LoadAsync(Path.Combine(folder, $"{name}.csv.gz"), model, labelled);
@@ -107,7 +111,7 @@ internal sealed class RealBench : Command
                 List<Series> test = await Load(parsed.GetValue(blind) ? "validation" : "test", labelled: true);
                 IReadOnlyList<Estimates> kept = trained.Smooth(test, window);
                 string kind =
-                    trained.Setup.Noise is not null ? "learned noise"
+                    trained.Setup.Tuned is not null ? "fine-tuned"
                     : trained.Network is not null ? "learned gains"
                     : trained.Tuning.Adaptation is null ? "guide"
                     : trained.Setup.Adjustment is null ? "label-free"

@@ -45,7 +45,7 @@ public sealed class Estimator
     public Model Model => Setup.Visible;
 
     /// <summary>The number of learned parameters; 0 for a classical smoother.</summary>
-    public int ParameterCount => Network?.Design.ParameterCount ?? Setup.Noise?.Weights.Length ?? 0;
+    public int ParameterCount => Network?.Design.ParameterCount ?? (Setup.Tuned?.Weights ?? Setup.Noise?.Weights)?.Length ?? 0;
 
     /// <summary>How it scored on validation data, where it was trained.</summary>
     public ValidationReport? Validation { get; }

@@ -28,7 +28,7 @@ public class JudgingTests : Workspace
         bool taken
     )
     {
-        var ladder = new Ladder(Track, Target.Labels, new(Window.FullHorizon, Target.Labels), []);
+        var ladder = new Ladder(Target.Labels, new(Window.FullHorizon, Target.Labels), []);
         Contender stiff = new("stiff", [], Logs(1, 1, 1)),
             loose = new("loose", [], Logs(first, others, others));
         ladder.Offer(stiff);
@@ -92,23 +92,6 @@ public class JudgingTests : Workspace
         var comparison = Comparison.Of(Log(100, 1, 1, 1, 1, 1), Log(95, usual, usual, usual, usual, 60));
         Assert.InRange(comparison.Overall.Db, 1, comparison.Overall.Error);
         Assert.Equal(wins, comparison.Wins);
-    }
-
-    [Theory]
-    [InlineData(1.03, 0.1, true)]
-    [InlineData(1.03, 0.9, false)]
-    [InlineData(1, 0.1, false)]
-    public void An_unclear_lead_of_the_raw_readings_counts_only_where_little_could_be_gained(
-        double loss,
-        double scatter,
-        bool trails
-    )
-    {
-        Marks[] smoother =
-            [new("log", [.. Enumerable.Range(0, 6).Select(row => new[] { loss + (row % 2 == 0 ? scatter : -scatter) })])],
-            raw = [new("log", [.. Enumerable.Repeat<double[]>([1], 6)])];
-        Assert.False(Comparison.Of(smoother, raw).IsBehind);
-        Assert.Equal(trails, Comparison.TrailsRaw(smoother, raw));
     }
 
     [Theory]
@@ -176,7 +159,7 @@ public class JudgingTests : Workspace
     }
 
     [Fact]
-    public void Where_every_smoother_trails_the_readings_one_that_follows_them_is_kept()
+    public void Where_every_smoother_trails_the_readings_training_says_so()
     {
         // The model insists on a level that never moves, and the readings are far better than it says.
         var stiff = Model.Parse(
@@ -184,31 +167,6 @@ public class JudgingTests : Workspace
         );
         Series[] runs = [.. Simulate(Model.Parse(stiff.Text.Replace("1e-12", "1e4")), 10, 100)];
         var trained = Training.Train(stiff, runs, options: new() { Steps = 0, Without = Parts.Jumps });
-        Assert.InRange(trained.MseDb(runs) - Score.OfRaw(stiff, runs)!.MseDb, -1, 0.3);
-    }
-
-    [Fact]
-    public async Task With_no_labels_the_noise_is_learned_from_hidden_readings_and_kept_only_where_it_predicts_them_better()
-    {
-        static Series[] Bare(Series[] runs) => [.. runs.Select(run => run.Map((row, _) => [.. row[..^1], double.NaN]))];
-        var unseen = Beacons.Runs(6, 300, seed: 2);
-        var outcome = await Succeed(
-            "train",
-            WriteLog("log.csv", Beacons.Model, Bare(Beacons.Runs(40, 300))),
-            "--model",
-            Write("m.yaml", Beacons.Model.Text),
-            "--steps",
-            "80",
-            "-o",
-            In("w")
-        );
-        var trained = Estimator.Load(In("w"));
-        Assert.Contains("on hidden readings", outcome.Output);
-        Assert.True(trained.Setup.Noise is not null, outcome.Output);
-        Assert.InRange(Estimator.FromModel(Beacons.Model, unseen).MseDb(unseen) - trained.MseDb(unseen), 0.5, double.MaxValue);
-        Assert.InRange(Score.Of("", trained.Model, trained.Smooth(unseen)).Coverage!.Value, 0.88, 1);
-
-        Series[] white = [.. Simulate(Truth, 10, 200).Select(run => run.Map((row, _) => [.. row[..^2], double.NaN, double.NaN]))];
-        Assert.NotNull(Training.Train(Track, white, options: new() { Steps = 10 }).Tuning.Adaptation);
+        Assert.Contains("the raw readings did better", string.Join('\n', trained.Validation!.Notes));
     }
 }

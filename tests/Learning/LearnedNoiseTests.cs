@@ -5,36 +5,10 @@ using RtsNet.Streams.Trainer.Examples;
 
 namespace RtsNet.Streams.Tests.Learning;
 
-/// <summary>The network that gives a Kalman smoother its noise, and the errors that training hides in a model.</summary>
+/// <summary>The learned noise of released weights files, and the errors that training hides in a model.</summary>
 public class LearnedNoiseTests : Workspace
 {
     private static readonly Series[] Unseen = Beacons.Runs(6, 300, seed: 2);
-
-    [Theory]
-    [InlineData(null)]
-    [InlineData(0)]
-    public void It_learns_what_the_features_say_and_its_intervals_follow_them(int? lag)
-    {
-        Window window = lag is null ? default : new(lag.Value);
-        var trained = Estimator.Read(
-            Training.Train(Beacons.Model, Beacons.Runs(20, 200), options: new() { Steps = 80, Window = window }).ToBytes(),
-            "w"
-        );
-        var estimates = trained.Smooth(Unseen, window);
-        var score = Score.Of("", trained.Model, estimates);
-        Assert.InRange(trained.MseDb(Unseen, Method.Rts, window) - score.MseDb, 1, double.MaxValue);
-        Assert.InRange(score.Coverage!.Value, 0.92, 0.98);
-        double Width(int sign) =>
-            estimates
-                .SelectMany(run =>
-                    Enumerable
-                        .Range(0, run.Count)
-                        .Where(t => sign * run.Rows.Inputs(t).ToArray().Sum() > 2)
-                        .Select(t => run.Std(t)[0])
-                )
-                .Average();
-        Assert.InRange(Width(-1) / Width(1), 1.5, double.MaxValue);
-    }
 
     [Theory]
     [InlineData(null)]

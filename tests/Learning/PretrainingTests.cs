@@ -17,7 +17,7 @@ public class PretrainingTests
     {
         var wiring = AxisNetwork.Circuits[^circuitFromEnd].Wiring;
         int first = wiring.Layers[0].Parameters[0].Offset;
-        var pupil = new LessonGradient(Narrow) { Steepest = double.MaxValue, FitsErrorsOnly = errorsOnly };
+        var pupil = new LessonGradient(Narrow, steepest: double.MaxValue) { FitsErrorsOnly = errorsOnly };
         float[] weights = PretrainCommand.Initial(new Dice(1));
         foreach (int seed in Enumerable.Range(0, 100).Where(seed => LessonOf(seed) is { Blocks.Length: 1, Steps: < 120 }).Take(3))
         {

@@ -1,6 +1,4 @@
 using RtsNet.Streams.Estimation.Fitting;
-using RtsNet.Streams.Estimation.Noise;
-using RtsNet.Streams.Trainer.Gradients;
 using static TorchSharp.torch;
 
 namespace RtsNet.Streams.Tests.Learning;
@@ -116,38 +114,6 @@ public class SmootherGradientTests
             Assert.InRange(Math.Abs(expected), 1e-5, double.MaxValue);
             Assert.Equal(expected, found, (1e-4 * Math.Abs(expected)) + 1e-7);
         }
-    }
-
-    [Theory]
-    [InlineData(null, 1000)]
-    [InlineData(null, 24)]
-    [InlineData(0, 1000)]
-    public void The_noise_networks_gradient_matches_differences(int? lag, int longest)
-    {
-        var random = new Random(1);
-        var guide = new Estimator(Pendulum, Tuning.StatedBy(Pendulum)! with { Rounds = 2 });
-        var loss = new NoiseLoss(
-            guide.Setup,
-            Target.Labels,
-            Posed(Target.Labels),
-            lag is null ? default : new(lag.Value),
-            longest
-        );
-        float[] weights =
-            [.. Enumerable.Range(0, NoiseDesign.Of(Pendulum).WeightCount).Select(_ => (random.Next(65) - 32) / 256f)],
-            gradient = new float[weights.Length];
-        int[] last = [loss.Stretches - 1];
-
-        // Every weight goes uphill, so that the change in the loss is no small difference of large terms.
-        loss.Compute(weights, last, gradient);
-        float[] direction = [.. gradient.Select(slope => random.Next(1, 4) * (slope < 0 ? -1 : 1) / 262144f)];
-        double At(float sign) =>
-            loss.Compute([.. weights.Zip(direction, (weight, step) => weight + (sign * step))], last, gradient);
-        double expected = (At(1) - At(-1)) / 2;
-        At(0);
-        Assert.InRange(Math.Abs(expected), 1e-7, double.MaxValue);
-        Assert.Equal(expected, gradient.Zip(direction, (slope, step) => (double)slope * step).Sum(), 1e-4 * Math.Abs(expected));
-        Assert.Equal(0, loss.Compute(new float[weights.Length], last, gradient));
     }
 
     private static Example[] Posed(Target target) =>

@@ -152,12 +152,12 @@ public class TrainingTests
         var trained = Training.Train(
             Rough,
             Runs,
-            options: new() { Steps = 1000 },
+            options: new() { Steps = 1000, KeepsNetwork = true },
             progress: progress,
             cancellation: cancellation.Token
         );
         Assert.Equal(150, progress.Last);
-        Assert.True(trained.ParameterCount > 0);
+        Assert.InRange(trained.MseDb(Unseen, Method.Rts) - trained.MseDb(Unseen), 0.2, double.MaxValue);
     }
 
     private sealed class StopAt(int step, CancellationTokenSource cancellation) : IProgress<TrainingProgress>

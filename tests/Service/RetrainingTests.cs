@@ -140,16 +140,16 @@ public class RetrainingTests : ServiceWorkspace
     [Fact]
     public async Task Stored_rows_train_on_request_and_never_displace_what_labels_taught()
     {
-        var client = await Serve($"model={Write("m.yaml", Beacons.Model.Text)}", "lag=5");
-        await client.PostAsync("observations", Client.Body(Workloads.LabelledCsv(Beacons.Model, Beacons.Runs(64, 400))));
+        var client = await Serve($"model={Write("m.yaml", Beacons.Lone.Text)}", "lag=5");
+        await client.PostAsync("observations", Client.Body(Workloads.LabelledCsv(Beacons.Lone, Beacons.LoneRuns(64, 400))));
         var training = await Train(client, """{"stored_rows": true, "steps": 80}""");
         Assert.True((string?)training["status"] == "promoted", training.ToString());
-        var unseen = Beacons.Runs(6, 300, seed: 2);
+        var unseen = Beacons.LoneRuns(6, 300, seed: 2);
         double Error(Estimator estimator) => estimator.MseDb(unseen, window: new Window(5));
         var learned = Estimator.Read(await client.Http.GetByteArrayAsync("versions/2/weights"), "w");
-        Assert.InRange(Error(Estimator.FromModel(Beacons.Model)) - Error(learned), 0.5, double.MaxValue);
+        Assert.InRange(Error(Estimator.FromModel(Beacons.Lone)) - Error(learned), 0.5, double.MaxValue);
 
-        byte[] taught = Training.Train(Beacons.Model, unseen, options: new() { Steps = 0 }).ToBytes();
+        byte[] taught = Training.Train(Beacons.Lone, unseen, options: new() { Steps = 0 }).ToBytes();
         await client.PostAsync("versions", Client.Body(taught, "application/octet-stream"));
         await client.Http.PutAsync("active", Client.Body("""{"version":3}""", "application/json"));
         Assert.Contains("trained on ground truth", (string?)(await Train(client, """{"stored_rows": true}"""))["reason"]);

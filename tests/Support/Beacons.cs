@@ -9,6 +9,10 @@ internal static class Beacons
 
     public static Model Model { get; } = Model.Parse(Plain + "features: [signal1, signal2]");
 
+    /// <summary>The first sensor alone, which the pretrained network takes as it is.</summary>
+    public static Model Lone { get; } =
+        Model.Parse("state: [x]\ndynamics: {kinematic: random-walk}\nobserve: {level1: x}\nfeatures: [signal1]");
+
     /// <summary>Learned noise with random weights around a guide with a hidden bias, so that all of it has a visible effect.</summary>
     public static Estimator Random { get; } = WithRandomNoise();
 
@@ -34,6 +38,15 @@ internal static class Beacons
                     return run;
                 }),
         ];
+
+    public static Series[] LoneRuns(int count, int rows, int seed = 1) =>
+        Array.ConvertAll(Runs(count, rows, seed), both =>
+        {
+            var run = new Series(Lone, both.Name, labelled: true);
+            for (int t = 0; t < rows; t++)
+                run.Add(t, both.Observations(t)[..1], both.Inputs(t)[..1], truth: both.Truth(t));
+            return run;
+        });
 
     private static Estimator WithRandomNoise()
     {

@@ -173,6 +173,8 @@ internal sealed class LossFit
                 Math.Log(parameter.Max / start)
             );
         }
+
+        int effects = model.Parameters.Count - (2 * model.Hidden.Effects.Length);
         (double unit, double spread, double least) =
             hidden < 0
                 ? (
@@ -180,8 +182,8 @@ internal sealed class LossFit
                     ParameterSpread,
                     parameter.Min
                 )
-            : k < model.Parameters.Count - model.Hidden.Scaled.Length ? (step, LatencySpread, -MostStepsEarly * step)
-            : (1, GainSpread, parameter.Min);
+            : k < effects - model.Hidden.Scaled.Length ? (step, LatencySpread, -MostStepsEarly * step)
+            : (1, k < effects ? GainSpread : ParameterSpread, parameter.Min);
         return Moving(
             spread,
             (value, by) => value + (by * unit),

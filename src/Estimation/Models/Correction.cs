@@ -1,3 +1,4 @@
+using MathNet.Numerics.Statistics;
 using RtsNet.Streams.Estimation.Expressions;
 
 namespace RtsNet.Streams.Estimation.Models;
@@ -8,8 +9,24 @@ internal sealed record Term(double Coefficient, int[] Features);
 /// <summary>A state or an input, as (value − centre) / scale. In a product it is held to ±bound, so that no power runs away outside the training data.</summary>
 internal sealed record Feature(double Centre, double Scale, double Bound)
 {
+    /// <summary>A bound over the furthest that a feature went in training, since new streams go a little further.</summary>
+    private const double Headroom = 1.25;
+
     /// <summary>The values within the bound.</summary>
     public (double Least, double Most) Range => (Centre - (Bound * Scale), Centre + (Bound * Scale));
+
+    /// <summary>What suits some values, of which any may be missing. One that never changes gets a bound of 0.</summary>
+    public static Feature Of(IEnumerable<double> all) =>
+        all.Where(double.IsFinite).ToArray() is { Length: > 1 } values
+        && values.MeanStandardDeviation() is (double mean, > 0 and double deviation)
+            ? new Feature(mean, deviation, Headroom * values.Max(value => Math.Abs(value - mean)) / deviation)
+            : new Feature(0, 1, 0);
+
+    public bool Excludes(double value) => value < Range.Least || value > Range.Most;
+
+    /// <summary>What is left of a term in this feature: all within the bound, and nothing from three times as far.</summary>
+    public Expr Share(Expr standardised) =>
+        double.IsInfinity(Bound) ? 1 : Expr.Min(Expr.Max(1.5 - (Expr.Apply(Op.Abs, standardised) * (0.5 / Bound)), 0), 1);
 
     public bool IsSound => Scale > 0 && Bound >= 0 && double.IsFinite(Centre);
 
@@ -22,9 +39,6 @@ internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][
 {
     public const int MaxDegree = 3,
         MaxTerms = 64;
-
-    /// <summary>At so many times a feature's bound, nothing is left of terms that fade.</summary>
-    public const double FadedAt = 3;
 
     /// <summary>
     /// Whether all terms fade out as any of their features leaves its bound. They do not in weights files before version 4.
@@ -90,11 +104,7 @@ internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][
         * (1 / Features[k].Scale);
 
     private Expr Share() =>
-        (Fades ? Used() : []).Aggregate(Expr.One, (share, k) =>
-        {
-            Expr beyond = (Expr.Apply(Op.Abs, Standardised(k)) * (1 / Features[k].Bound)) - 1;
-            return share * Expr.Min(Expr.Max(1 - (beyond * (1 / (FadedAt - 1))), 0), 1);
-        });
+        (Fades ? Used() : []).Aggregate(Expr.One, (share, k) => share * Features[k].Share(Standardised(k)));
 
     private Expr[] Whole(Term[][] outputs)
     {

@@ -192,7 +192,7 @@ public sealed class Model
 
     /// <summary>This model with hidden errors in the place of any that it has. Their parameters are yet to be set.</summary>
     internal Model With(HiddenErrors hidden) =>
-        hidden is { Biased: [], Delayed: [], Scaled: [] } ? Visible : ModelReader.Extend(Visible, hidden);
+        hidden is { Biased: [], Delayed: [], Scaled: [], Effects: [] } ? Visible : ModelReader.Extend(Visible, hidden);
 
     /// <summary>This model with another timescale than its text has.</summary>
     internal Model WithTimescale(TimeSpan time)

@@ -124,7 +124,7 @@ internal sealed class ModelReader
     public static Model Extend(Model plain, HiddenErrors hidden)
     {
         YamlNode root = YamlNode.Parse(plain.Text, plain.Source);
-        if (!hidden.Suits(plain.Observations.Count, plain.Controls))
+        if (!hidden.Suits(plain.Observations.Count, plain.Controls, plain.Inputs.Count))
             throw root.Error("the hidden errors do not match the model");
         Correction? correction = plain.Correction?.WithStates(hidden.Biased.Sum(group => group.Length));
         Model model = new ModelReader(root, plain.Fit, plain, hidden).Build(plain.Text, plain.Source, correction);
@@ -188,6 +188,8 @@ internal sealed class ModelReader
             dynamics,
             biases
         );
+        Expr Affected(Expr factor, int j) => factor * Expr.Apply(Op.Exp, hidden.EffectsOn(OwnParameters, j).Noise);
+        shapes = shapes with { Observation = new([.. shapes.Observation.Outputs.Select(Affected)]) };
         Assumption[] assumptions =
         [
             .. from j in Enumerable.Range(0, observations.Length).TakeLast(root.Find("assume")?.Mapping().Count ?? 0)
@@ -292,7 +294,7 @@ internal sealed class ModelReader
             : new Dynamics([.. motions, .. biases.Select(bias => bias.Motion)], inputs.Length);
     }
 
-    /// <summary>reading(t) = (1 + gain)·h(x(t − latency)) + bias(t).</summary>
+    /// <summary>reading(t) = (1 + gain)·h(x(t − latency)) + bias(t) + the features' effects.</summary>
     private Expr[] WithErrors(Expr[] stated, Dynamics dynamics, Bias[] biases, double? dt)
     {
         Expr[] h = [.. stated],
@@ -318,7 +320,7 @@ internal sealed class ModelReader
             Array.ForEach(readings, j => h[j] *= 1 + hidden.Gain(OwnParameters, k));
         foreach (Bias bias in biases.Where(bias => bias.Column < h.Length))
             h[bias.Column] += ModelFunction.State[bias.State];
-        return h;
+        return [.. h.Select((reading, j) => reading + hidden.EffectsOn(OwnParameters, j).Offset)];
     }
 
     /// <summary>The stated start, with zeros for the biases.</summary>

@@ -1,4 +1,3 @@
-using MathNet.Numerics.Statistics;
 using RtsNet.Streams.Estimation.Expressions;
 
 namespace RtsNet.Streams.Estimation.Noise;
@@ -35,9 +34,6 @@ internal sealed record Cue(CueKind Kind, Expr Value, Expr Present, bool HasConte
     /// <summary>About the mean of log √(1 + u²), where u is Gaussian with a median size of 1.</summary>
     private const double UsualLog = 0.45;
 
-    /// <summary>A level whose variance within streams is less than this share of all only tells streams apart.</summary>
-    private const double LeastWithin = 1e-3;
-
     public Expr Scaled(Expr centre, Expr inverseUnit)
     {
         Expr u = (Value - centre) * inverseUnit;
@@ -48,27 +44,5 @@ internal sealed record Cue(CueKind Kind, Expr Value, Expr Present, bool HasConte
             _ => Expr.Max(Expr.Min(u, Furthest), -Furthest),
         };
         return Expr.IfPositive(Present, Expr.IfPositive(inverseUnit, scaled, 0), 0);
-    }
-
-    /// <summary>The centre and 1 over the unit that suit some streams' values.</summary>
-    public (double Centre, double InverseUnit) Scale(double[][] streams)
-    {
-        double[] all = [.. streams.SelectMany(values => values)];
-        if (all is [] || (Kind == CueKind.Amount && all.Min() <= 0))
-            return (0, 0);
-        (double centre, double unit) = (Kind == CueKind.Departure ? all.Median() : 0, 0);
-        if (Kind is CueKind.Level or CueKind.Amount)
-        {
-            double within = streams.Where(values => values is not []).Sum(values => values.PopulationVariance() * values.Length);
-            (centre, unit) = (all.Mean(), all.PopulationStandardDeviation());
-            unit = within > LeastWithin * unit * unit * all.Length ? unit : 0;
-        }
-        else
-        {
-            double[] sizes = Array.ConvertAll(all, value => Math.Abs(value - centre));
-            unit = Math.Max(sizes.Median(), 0.1 * sizes.Mean());
-        }
-
-        return unit > 1e-6 * Math.Abs(centre) + 1e-100 ? (centre, 1 / unit) : (0, 0);
     }
 }

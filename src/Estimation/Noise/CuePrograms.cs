@@ -13,7 +13,7 @@ namespace RtsNet.Streams.Estimation.Noise;
 /// <param name="Estimate">The guide's estimate of it.</param>
 /// <param name="Filtered">The guide's filtered belief at it.</param>
 /// <param name="Before">What is remembered of the steps before.</param>
-/// <param name="Result">What is remembered after this one, or the raw cues.</param>
+/// <param name="Result">What is remembered after this one.</param>
 /// <param name="Cues">This step's cues.</param>
 /// <param name="Later">The next step's.</param>
 internal readonly record struct CueFrames(
@@ -30,8 +30,7 @@ internal readonly record struct CueFrames(
 
 /// <summary>
 /// What the noise network sees of each step: the guide's residuals, the inputs and the features, each with its running
-/// means before and after. None of it depends on the network, so training works it out once. The order of the cues is
-/// part of the weights file's format.
+/// means before and after. The order of the cues is part of the weights file's format.
 /// </summary>
 internal sealed class CuePrograms
 {
@@ -44,8 +43,6 @@ internal sealed class CuePrograms
 
     /// <summary>For each cue with a context, where its means lie among those of one direction.</summary>
     private readonly Dictionary<int, int> contexts;
-
-    private readonly int[][] peers;
 
     private CuePrograms(Model model)
     {
@@ -116,13 +113,6 @@ internal sealed class CuePrograms
             select Add(new(CueKind.Level, feature, present), new(CueKind.Departure, feature, present)),
         ];
 
-        peers =
-        [
-            .. model.LikeSensors.Select(kind => Array.ConvertAll(kind, j => Readings[j][^1])),
-            .. from kind in model.LikeSensors
-            from family in SensorKinds.Families(model, kind)
-            select Array.ConvertAll(family, input => Features[input - model.Controls][0]),
-        ];
         contexts = cues.Index()
             .Where(cue => cue.Item.HasContext)
             .Index()
@@ -139,7 +129,6 @@ internal sealed class CuePrograms
                 select running[context.Value + k] + ((values[context.Key] - running[context.Value + k]) * (1.0 / Spans[k])),
             ];
 
-        Raw = arguments.Program(() => [new(result, 0, [.. cues.SelectMany(cue => new[] { cue.Value, cue.Present })])]);
         Forward = arguments.Program(() =>
         {
             Expr[] now = [.. cues.Select((cue, k) => cue.Scaled(scales[2 * k], scales[(2 * k) + 1]))],
@@ -197,9 +186,6 @@ internal sealed class CuePrograms
 
     public int MemoryWidth { get; }
 
-    /// <summary>Gives each cue's value and whether it is there.</summary>
-    public LaneProgram<CueFrames> Raw { get; }
-
     /// <summary>Gives a step's cues with their past, and what is remembered.</summary>
     public LaneProgram<CueFrames> Forward { get; }
 
@@ -211,9 +197,6 @@ internal sealed class CuePrograms
     private Field Future { get; }
 
     public static CuePrograms Of(Model model) => Known.GetValue(model.Form, form => new CuePrograms(form));
-
-    /// <summary>The cues that are scaled together with one, so that like sensors' readings and features mean the same.</summary>
-    public int[] PeersOf(int cue) => Array.Find(peers, some => some.Contains(cue)) ?? [cue];
 
     /// <summary>Some cues of a step, each followed by any context that it has.</summary>
     public Expr[] Read(Port step, IEnumerable<int> some) =>

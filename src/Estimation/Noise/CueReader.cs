@@ -9,30 +9,12 @@ namespace RtsNet.Streams.Estimation.Noise;
 /// <summary>Works out the cues of the blocks in a set of lanes, after their guide has run. For one thread.</summary>
 internal sealed class CueReader(Model model, Lanes lanes)
 {
-    private readonly CuePrograms programs = CuePrograms.Of(model);
     private readonly LaneTable<double> scales = new(2 * CuePrograms.Of(model).Cues.Count, 1);
     private readonly LaneKernel<CueFrames> forward = CuePrograms.Of(model).Forward.For(lanes),
         backward = CuePrograms.Of(model).Backward.For(lanes);
 
     /// <summary>What is remembered after each step. Step 0 is the start.</summary>
     public LaneTable<double> Memory { get; } = new(CuePrograms.Of(model).MemoryWidth, lanes.Count);
-
-    /// <summary>The scales that suit some guides' runs.</summary>
-    public static double[] ScalesFor(Model model, IEnumerable<(BlockLanes Blocks, GuidePass Guide)> runs)
-    {
-        double[][][] streams = [.. runs.SelectMany(run => new CueReader(model, run.Blocks.Lanes).Raw(run.Blocks, run.Guide))];
-        CuePrograms programs = CuePrograms.Of(model);
-        return
-        [
-            .. programs.Cues.SelectMany(
-                (cue, k) =>
-                    cue.Scale([.. from stream in streams from peer in programs.PeersOf(k) select stream[peer]])
-                        is var (centre, inverseUnit)
-                        ? new[] { centre, inverseUnit }
-                        : []
-            ),
-        ];
-    }
 
     public void Use(double[] values) => values.CopyTo(scales.Span(0));
 
@@ -56,22 +38,4 @@ internal sealed class CueReader(Model model, Lanes lanes)
 
     private CueFrames At(BlockLanes blocks, GuidePass guide, int t) =>
         new(guide.Settings, scales[0], blocks.Steps[t], guide.Estimates[t], guide.Filtered[t], Memory[t - 1]);
-
-    /// <summary>For each lane and each cue, its values where it is there.</summary>
-    private double[][][] Raw(BlockLanes blocks, GuidePass guide)
-    {
-        Start(blocks);
-        Read(blocks, guide, new(programs.Width, lanes.Count));
-        var values = new LaneTable<double>(scales.Width, lanes.Count, blocks.Length + 1);
-        LaneKernel<CueFrames> raw = programs.Raw.For(lanes);
-        for (int t = 1; t <= blocks.Length; t++)
-            raw.Run(At(blocks, guide, t) with { Result = values[t] });
-        double[] Of(int lane, int cue) =>
-            [
-                .. from t in Enumerable.Range(1, blocks[lane].Steps)
-                where values[t, (2 * cue) + 1, lane] > 0 && double.IsFinite(values[t, 2 * cue, lane])
-                select values[t, 2 * cue, lane],
-            ];
-        return [.. Enumerable.Range(0, blocks.Count).Select(lane => programs.Cues.Select((_, cue) => Of(lane, cue)).ToArray())];
-    }
 }

@@ -36,9 +36,6 @@ internal sealed class NoiseDesign
 
     private readonly Port weights;
 
-    /// <summary>For each weight, the size that it is drawn within at the start.</summary>
-    private readonly List<double> ranges = [];
-
     private NoiseDesign(Model model)
     {
         var arguments = new Signature<NoiseFrames>();
@@ -109,16 +106,14 @@ internal sealed class NoiseDesign
             },
             offsets
         );
-        Program = arguments.Reversible(() => [new(noise, 0, given)], weights);
+        Program = arguments.Program(() => [new(noise, 0, given)]);
     }
 
-    public int WeightCount => ranges.Count;
+    public int WeightCount { get; private set; }
 
-    public ReversibleProgram<NoiseFrames> Program { get; }
+    public LaneProgram<NoiseFrames> Program { get; }
 
     public static NoiseDesign Of(Model model) => Known.GetValue(model.Form, form => new NoiseDesign(form));
-
-    public float[] Initialize(Random random) => [.. ranges.Select(range => (float)(range * ((2 * random.NextDouble()) - 1)))];
 
     /// <summary>x for small x, and never beyond a limit. It is the activation too, since it costs less than tanh.</summary>
     private static Expr Within(Expr x, double limit) => x / Expr.Sqrt(1 + (x * x * (1 / (limit * limit))));
@@ -129,13 +124,12 @@ internal sealed class NoiseDesign
     {
         if (members is [])
             return [];
-        double range = 1 / Math.Sqrt(common.Length + members[0].Length);
         Expr[] shared =
         [
-            .. Layer(Hidden, common.Length, range).Zip(Take(Hidden, 0), (row, bias) => Vectors.Dot(row, common) + bias),
+            .. Layer(Hidden, common.Length).Zip(Take(Hidden), (row, bias) => Vectors.Dot(row, common) + bias),
         ];
-        (Expr[][] first, Expr[][] last) = (Layer(Hidden, members[0].Length, range), Layer(outputs, Hidden + 1, 0));
-        Expr[] OwnBiases(int count) => differ ? Take(count, 0) : [.. Enumerable.Repeat(Expr.Zero, count)];
+        (Expr[][] first, Expr[][] last) = (Layer(Hidden, members[0].Length), Layer(outputs, Hidden + 1));
+        Expr[] OwnBiases(int count) => differ ? Take(count) : [.. Enumerable.Repeat(Expr.Zero, count)];
         return Array.ConvertAll(members, own =>
         {
             Expr[] hidden =
@@ -147,12 +141,7 @@ internal sealed class NoiseDesign
         });
     }
 
-    private Expr[][] Layer(int rows, int columns, double range) =>
-        [.. Enumerable.Range(0, rows).Select(_ => Take(columns, range))];
+    private Expr[][] Layer(int rows, int columns) => [.. Enumerable.Range(0, rows).Select(_ => Take(columns))];
 
-    private Expr[] Take(int count, double range)
-    {
-        ranges.AddRange(Enumerable.Repeat(range, count));
-        return weights[new Field(ranges.Count - count, count)];
-    }
+    private Expr[] Take(int count) => weights[new Field((WeightCount += count) - count, count)];
 }

@@ -10,19 +10,21 @@ namespace RtsNet.Streams.Estimation.Noise;
 
 /// <summary>
 /// Smooths the blocks in a set of lanes again with learned noise, after their guide has run. It carries a belief of its own,
-/// so the guide never depends on it. For one thread.
+/// so the guide never depends on it. Only weights files from release 0.1.0 have such noise. For one thread.
 /// </summary>
 internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
 {
     private readonly CueReader reader = new(model, blocks.Lanes);
     private readonly LaneTable<float> cues = new(CuePrograms.Of(model).Width, blocks.Lanes.Count);
-    private readonly NetworkedPass smoother = new(model, blocks.Lanes, PassDepth.Beliefs);
+    private readonly LaneKernel<NoiseFrames> network = NoiseDesign.Of(model).Program.For(blocks.Lanes);
+    private readonly LaneTable<double> weights = new(NoiseDesign.Of(model).WeightCount, 1);
+    private readonly ReversiblePass pass = new(model, blocks.Lanes, PassDepth.Beliefs);
     private readonly LaneKernel<GuideFrames> report = blocks.Programs.Report.For(blocks.Lanes);
     private readonly LaneTable<double> estimates = new(2 * model.States.Count, blocks.Lanes.Count);
     private readonly Field inflations = new NoiseFields(model).Inflation;
 
     /// <summary>The smoothed belief at each step.</summary>
-    public LaneTable<double> Beliefs => smoother.Pass.Smoothed;
+    public LaneTable<double> Beliefs => pass.Smoothed;
 
     public static long BytesPerStep(Model model) =>
         (sizeof(float) * CuePrograms.Of(model).Width)
@@ -32,7 +34,7 @@ internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
     public void Load(LearnedNoise learned)
     {
         reader.Use(learned.Scales);
-        smoother.Load(learned.Weights);
+        Array.ConvertAll(learned.Weights, value => (double)value).CopyTo(weights.Span(0));
     }
 
     /// <summary>Puts the weight that the network gave each reading in place of the guide's, but for some lanes.</summary>
@@ -45,7 +47,7 @@ internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
                 for (int j = 0; j < inflations.Size; j++)
                 {
                     blocks.Steps[t, blocks.Programs.Step.InflationOf(j), lane] =
-                        Math.Max(1, smoother.Pass.Noise[t, inflations.Offset + j, lane]);
+                        Math.Max(1, pass.Noise[t, inflations.Offset + j, lane]);
                 }
             }
         }
@@ -55,9 +57,9 @@ internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
     [MethodImpl(AggressiveOptimization)]
     public LaneTable<double> Smooth()
     {
-        (LaneTable<double> filtered, int belief) = (smoother.Pass.Filtered, guide.Filtered.Width);
+        (LaneTable<double> filtered, int belief) = (pass.Filtered, guide.Filtered.Width);
         reader.Start(blocks);
-        smoother.Pass.Start(StepRange.Of(blocks), guide.Filtered);
+        pass.Start(StepRange.Of(blocks), guide.Filtered);
         for (int lane = 0; lane < blocks.Count; lane++)
         {
             CarriedState state = blocks[lane].State;
@@ -70,7 +72,9 @@ internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
         }
 
         reader.Read(blocks, guide, cues);
-        smoother.Run(blocks, guide.Settings, cues);
+        for (int t = 1; t <= blocks.Length; t++)
+            network.Run(new(weights[0], blocks.Steps[t], cues[t], pass.Noise[t]));
+        pass.Run(blocks, guide.Settings);
         estimates.Reserve(blocks.Length + 1);
         for (int t = 1, last = blocks.LastCarryStep(); t <= last; t++)
             report.Run(new(Filtered: Beliefs[t], Estimate: estimates[t]));

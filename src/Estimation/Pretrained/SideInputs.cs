@@ -5,14 +5,13 @@ using RtsNet.Streams.Estimation.Kernels;
 namespace RtsNet.Streams.Estimation.Pretrained;
 
 /// <summary>
-/// What a <see cref="TunedNetwork"/> knows beside its cues: the model's features, how rough the readings are in their own unit,
-/// and which observation an axis is. A linear map of them is added to each pass's cues. That reaches the first layer as further
-/// inputs would, and the network keeps its shape. For one thread.
+/// What a <see cref="TunedNetwork"/> knows beside its cues: the model's features, and which observation an axis is.
+/// A linear map of them is added to each pass's cues. That reaches the first layer as further inputs would, and the network
+/// keeps its shape. For one thread.
 /// </summary>
 internal sealed class SideInputs(TunedNetwork network, int lanes)
 {
     private readonly LaneTable<float> values = new(network.Inputs, lanes);
-    private readonly int[] observations = new int[lanes];
 
     /// <summary>Makes room for so many frames, with no input in any.</summary>
     public void Clear(int frames)
@@ -26,7 +25,7 @@ internal sealed class SideInputs(TunedNetwork network, int lanes)
     {
         for (int k = 0; k < features.Length; k++)
             values[t, k, lane] = (float)network.Features[k].Held(features[k]);
-        values[t, network.Features.Length + 1 + (observations[lane] = observation), lane] = 1;
+        values[t, network.Features.Length + observation, lane] = 1;
     }
 
     /// <summary>Moves a pass's cues at the steps after <paramref name="origin"/>.</summary>
@@ -38,12 +37,6 @@ internal sealed class SideInputs(TunedNetwork network, int lanes)
         {
             for (int t = origin + 1; t <= origin + axes[lane].Steps; t++)
             {
-                if (pass == 0)
-                {
-                    values[t, network.Features.Length, lane] =
-                        (float)network.Sizes[observations[lane]].Held(Math.Log(tables.Scales[t, Scale.Size, lane]));
-                }
-
                 sum.Clear();
                 for (int k = 0; k < values.Width; k++)
                     AddScaled(network.Weights.AsSpan(network.OffsetOf(pass, k), sum.Length), values[t, k, lane], sum);

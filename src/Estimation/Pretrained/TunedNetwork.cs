@@ -2,22 +2,36 @@ using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Pretrained;
 
-/// <summary>The pretrained network after fine-tuning on one kind of sensor. It needs nothing of the shipped weights.</summary>
+/// <summary>The pretrained network after fine-tuning on one kind of sensor. It runs without the shipped weights.</summary>
 /// <param name="Weights">The network's, and then those of its <see cref="SideInputs"/>.</param>
 /// <param name="Features">How each of the model's inputs is standardised.</param>
-/// <param name="Sizes">Likewise for each observation, the logarithm of its <see cref="Scale.Size"/>.</param>
-internal sealed record TunedNetwork(float[] Weights, Feature[] Features, Feature[] Sizes)
+/// <param name="Observations">The number of the model's observations.</param>
+internal sealed record TunedNetwork(float[] Weights, Feature[] Features, int Observations)
 {
-    /// <summary>The number of side inputs: the features, the size, and one that marks each observation.</summary>
-    public int Inputs => Features.Length + 1 + Sizes.Length;
+    /// <summary>The number of side inputs: the features, and one that marks each observation.</summary>
+    public int Inputs => Features.Length + Observations;
 
     public int WeightCount => OffsetOf(AxisNetwork.Passes, 0);
+
+    /// <summary>The shipped network, with side inputs that change nothing.</summary>
+    public static TunedNetwork Untuned(Feature[] features, int observations)
+    {
+        float[] side = new float[AxisNetwork.Passes * (features.Length + observations) * AxisCues.Width];
+        return new([.. AxisNetwork.Shipped.Weights, .. side], features, observations);
+    }
 
     /// <summary>Where the weights start by which a side input moves a pass's cues.</summary>
     public int OffsetOf(int pass, int input) => AxisNetwork.WeightCount + (((pass * Inputs) + input) * AxisCues.Width);
 
+    /// <summary>The network that lies a share of the way from the shipped one to this.</summary>
+    public TunedNetwork AtStrength(double share)
+    {
+        float[] start = Untuned(Features, Observations).Weights;
+        return this with { Weights = [.. start.Zip(Weights, (from, to) => (float)(from + (share * (to - from))))] };
+    }
+
     public bool Suits(Model model) =>
-        (Features.Length, Sizes.Length, Weights.Length) == (model.Inputs.Count, model.Observations.Count, WeightCount)
+        (Features.Length, Observations, Weights.Length) == (model.Inputs.Count, model.Observations.Count, WeightCount)
         && Weights.All(float.IsFinite)
-        && Features.Concat(Sizes).All(feature => feature.IsSound && double.IsFinite(feature.Bound));
+        && Features.All(feature => feature.IsSound && double.IsFinite(feature.Bound));
 }

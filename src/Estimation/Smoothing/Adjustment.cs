@@ -22,8 +22,8 @@ internal sealed record Adjustment(Correction Terms)
         {
             Span<double> estimate = estimates.Row(row);
             ReadOnlySpan<double> inputs = estimates.Rows.Inputs(row);
-            for (int k = 0; k < values.Length; k++)
-                values[k] = ((k < states ? estimate[k] : inputs[k - states]) - features[k].Centre) / features[k].Scale;
+            estimate[..states].CopyTo(values);
+            inputs.CopyTo(values[states..]);
             bool isOutside = false;
             for (int i = 0; i < states; i++)
             {
@@ -33,10 +33,11 @@ internal sealed record Adjustment(Correction Terms)
                     (double whole, double share) = (term.Coefficient, 1);
                     foreach (int k in term.Features)
                     {
-                        double beyond = (Math.Abs(values[k]) / features[k].Bound) - 1;
-                        isOutside |= beyond > 0;
-                        whole *= double.IsNaN(values[k]) ? 1 : values[k];
-                        share *= double.IsNaN(values[k]) ? 0 : Math.Clamp(1 - (beyond / (Correction.FadedAt - 1)), 0, 1);
+                        double value = (values[k] - features[k].Centre) / features[k].Scale;
+                        bool fades = features[k].Excludes(values[k]);
+                        isOutside |= fades;
+                        whole *= double.IsNaN(value) ? 1 : value;
+                        share *= double.IsNaN(value) ? 0 : fades ? features[k].Share(value).Value : 1;
                     }
 
                     estimate[i] += share * whole;

@@ -8,13 +8,13 @@ namespace RtsNet.Streams.Estimation.Smoothing;
 internal sealed class Extrapolation
 {
     private readonly int states;
-    private readonly (int Feature, double Least, double Most)[] ranges;
+    private readonly (int Index, Feature Feature)[] used;
     private readonly ModelFunction lost;
 
     private Extrapolation(Model model, Correction correction)
     {
         states = model.States.Count;
-        ranges = [.. correction.Used().Select(k => (k, correction.Features[k].Range.Least, correction.Features[k].Range.Most))];
+        used = [.. correction.Used().Select(k => (k, correction.Features[k]))];
         lost = new(correction.Lost([.. correction.Observations, .. correction.Dynamics]));
     }
 
@@ -28,14 +28,14 @@ internal sealed class Extrapolation
     /// </summary>
     public void Widen(Estimates estimates, int first, int count, Tuning tuning)
     {
+        double[]? noise = null;
         for (int row = first; row < first + count; row++)
         {
             if (!IsOutside(estimates, row))
                 continue;
             estimates.ExtrapolatedRows++;
-            double[] inputs = [.. estimates.Rows.Inputs(row)],
-                noise = [.. Covariances.Diagonal(tuning.Observation), .. Covariances.Diagonal(tuning.Process)];
-            double excess = lost.Evaluate([.. estimates.Mean(row)], inputs, 0)
+            noise ??= [.. Covariances.Diagonal(tuning.Observation), .. Covariances.Diagonal(tuning.Process)];
+            double excess = lost.Evaluate([.. estimates.Mean(row)], [.. estimates.Rows.Inputs(row)], 0)
                 .Zip(noise, (term, variance) => variance > 0 && double.IsFinite(term) ? term * term / variance : 0)
                 .Max();
             foreach (ref double std in estimates.Row(row).Slice(states, states))
@@ -45,10 +45,9 @@ internal sealed class Extrapolation
 
     private bool IsOutside(Estimates estimates, int row)
     {
-        foreach ((int k, double least, double most) in ranges)
+        foreach ((int k, Feature feature) in used)
         {
-            double value = k < states ? estimates.Mean(row)[k] : estimates.Rows.Inputs(row)[k - states];
-            if (value < least || value > most)
+            if (feature.Excludes(k < states ? estimates.Mean(row)[k] : estimates.Rows.Inputs(row)[k - states]))
                 return true;
         }
 

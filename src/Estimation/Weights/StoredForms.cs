@@ -3,7 +3,6 @@ using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
-using RtsNet.Streams.Estimation.Pretrained;
 using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Smoothing;
 
@@ -33,17 +32,6 @@ internal sealed record StoredFeature(
     /// <summary>One that is null is left out, so that the rest no longer suit the model.</summary>
     public static Feature[] Restore(StoredFeature?[] features) =>
         [.. features.OfType<StoredFeature>().Select(feature => new Feature(feature.Centre, feature.Scale, feature.Bound))];
-}
-
-internal sealed record StoredSideInputs(
-    [property: JsonPropertyName("features")] StoredFeature?[] Features,
-    [property: JsonPropertyName("sizes")] StoredFeature?[] Sizes
-)
-{
-    public static StoredSideInputs? Of(TunedNetwork? network) =>
-        network is null ? null : new(StoredFeature.Of(network.Features), StoredFeature.Of(network.Sizes));
-
-    public TunedNetwork Restore(float[] weights) => new(weights, StoredFeature.Restore(Features), StoredFeature.Restore(Sizes));
 }
 
 internal sealed record StoredTerm(
@@ -118,17 +106,38 @@ internal sealed record StoredGuide(
         };
 }
 
+internal sealed record StoredEffect(
+    [property: JsonPropertyName("sensors")] int[] Sensors,
+    [property: JsonPropertyName("inputs")] int[] Inputs,
+    [property: JsonPropertyName("feature")] StoredFeature Feature,
+    [property: JsonPropertyName("unit")] double Unit
+)
+{
+    public static StoredEffect Of(FeatureEffect own) =>
+        new(own.Sensors, own.Inputs, StoredFeature.Of([own.Feature])[0], own.Unit);
+
+    public FeatureEffect Restore() => new(Sensors, Inputs, StoredFeature.Restore([Feature])[0], Unit);
+}
+
 internal sealed record StoredHidden(
     [property: JsonPropertyName("biased")] int[]?[] Biased,
     [property: JsonPropertyName("delayed")] int[]?[] Delayed,
-    [property: JsonPropertyName("scaled")] int[]?[] Scaled
+    [property: JsonPropertyName("scaled")] int[]?[] Scaled,
+    [property: JsonPropertyName("effects"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+        StoredEffect?[]? Effects = null
 )
 {
     public static StoredHidden? Of(Model model) =>
-        model.Plain is null ? null : new(model.Hidden.Biased, model.Hidden.Delayed, model.Hidden.Scaled);
+        model is { Plain: not null, Hidden: var own }
+            ? new(own.Biased, own.Delayed, own.Scaled, own.Effects is [] ? null : [.. own.Effects.Select(StoredEffect.Of)])
+            : null;
 
     /// <summary>A group that is null is made empty, so that the model refuses it.</summary>
-    public HiddenErrors Restore() => new(Restore(Biased), Restore(Delayed), Restore(Scaled));
+    public HiddenErrors Restore() =>
+        new(Restore(Biased), Restore(Delayed), Restore(Scaled))
+        {
+            Effects = [.. (Effects ?? []).Select(effect => effect?.Restore() ?? new([], [], new(0, 1, 0), 0))],
+        };
 
     private static int[][] Restore(int[]?[] groups) => Array.ConvertAll(groups, group => group ?? []);
 }

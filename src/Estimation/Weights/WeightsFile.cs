@@ -21,8 +21,8 @@ internal static class WeightsFile
 
     /// <summary>
     /// Version 2 adds adaptive noise, unscented guides and places with no origin. Version 3 adds learned noise, hidden errors,
-    /// iterated guides and weights for each reading. Version 4 adds corrections that fade, adjustments and fine-tuned networks.
-    /// A file is written in the first version that can hold it.
+    /// iterated guides and weights for each reading. Version 4 adds corrections that fade, adjustments, fine-tuned networks
+    /// and the effects of features. A file is written in the first version that can hold it.
     /// </summary>
     private const string FixedVersion = "1",
         AdaptiveVersion = "2",
@@ -68,7 +68,7 @@ internal static class WeightsFile
         Put("architecture", StoredShape.Of(setup.Network?.Design.Shape));
         Put("feature_scales", StoredScales.Of(setup.Network?.Design.Scales));
         Put("validation", StoredValidation.Of(validation));
-        Put("side_inputs", StoredSideInputs.Of(setup.Tuned));
+        Put("tuned_features", setup.Tuned is null ? null : StoredFeature.Of(setup.Tuned.Features));
         if (setup.Tuned is { Weights: var tuned })
             file.Tensors.Add(TunedWeights, new([tuned.Length], tuned));
         Put("cue_scales", setup.Noise?.Scales);
@@ -221,7 +221,9 @@ internal static class WeightsFile
         {
             Noise = noise,
             Adjustment = adjustment,
-            Tuned = Find<StoredSideInputs>("side_inputs")?.Restore(file.Tensors.GetValueOrDefault(TunedWeights)?.Values ?? []),
+            Tuned = Find<StoredFeature?[]>("tuned_features") is { } features
+                ? new(file.Tensors.GetValueOrDefault(TunedWeights)?.Values ?? [], StoredFeature.Restore(features), n)
+                : null,
         };
         Require(
             setup.Tuned is null || (setup.Tuned.Suits(model) && setup.IsPretrained(Method.RtsNet)),
@@ -249,7 +251,7 @@ internal static class WeightsFile
     private static string VersionOf(SmootherSetup setup) =>
         setup switch
         {
-            { Measured.Fades: true } or { Tuned: not null } => FadingVersion,
+            { Measured.Fades: true } or { Tuned: not null } or { Model.Hidden.Effects: not [] } => FadingVersion,
             { Noise: not null } or { Model.Plain: not null } => LearnedNoiseVersion,
             { Tuning: { WeighsEachReading: true } or { Approximation: Approximation.Iterated } } => LearnedNoiseVersion,
             { Tuning: { Adaptation: null, Approximation: Approximation.Extended }, Model.Geography: not { Frame: null } } =>

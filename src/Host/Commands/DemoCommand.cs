@@ -110,8 +110,8 @@ internal sealed class DemoCommand : Command
             return Score.Of(name, rough, parts.SelectMany(part => part).GroupBy(part => part.Name), rough.ObservedStates);
         }
 
-        // Weights that hold the calibrated label-free smoother have no guide to compare with.
-        bool hasGuide = trained.Setup.Adjustment is null;
+        // Weights that hold the calibrated or the fine-tuned network have no guide to compare with.
+        bool hasGuide = trained.Setup is { Adjustment: null, Tuned: null };
         Estimator guide = hasGuide
             ? trained
             : Training.Train(rough, labelled, null, options with { Steps = 0, KeepsNetwork = true }, null, interrupt);

@@ -35,7 +35,11 @@ internal sealed class EvaluateCommand : Command
         SetAction(RunAsync);
     }
 
-    private static string Classical(string method) => method == Flags.Name(Method.RtsNet) ? Flags.Name(Method.Rts) : method;
+    /// <summary>Weights with no guide give the same estimates for both smoothers. Their row is named for what it is.</summary>
+    private static string Shown(string method, Estimator estimator) =>
+        method == Flags.Name(Method.RtsNet) || method == Flags.Name(Method.Rts)
+            ? Flags.Name(estimator.ParameterCount > 0 ? Method.RtsNet : Method.Rts)
+            : method;
 
     private async Task<int> RunAsync(ParseResult parsed, CancellationToken interrupt)
     {
@@ -69,10 +73,10 @@ internal sealed class EvaluateCommand : Command
             );
         }
 
-        // Weights with no network give the classical smoother for that method, which programs may still ask for by its name.
-        Score[] shown = estimator.ParameterCount > 0
+        // Programs may still ask for each method by its name.
+        Score[] shown = estimator.Setup.HasGuide
             ? [.. scores]
-            : [.. scores.Select(score => score with { Name = Classical(score.Name) }).DistinctBy(score => score.Name)];
+            : [.. scores.Select(score => score with { Name = Shown(score.Name, estimator) }).DistinctBy(score => score.Name)];
         if (page is not null)
         {
             var report = new Report($"{Path.GetFileName(log)}, evaluated", model)

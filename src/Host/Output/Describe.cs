@@ -20,8 +20,9 @@ internal static class Describe
         // The level of an expression is no variance, and must not be pasted in its place.
         static string Part(string key, bool isExpression, string levels) =>
             isExpression ? $"{key}: as stated, at the levels {levels}" : $"{key}: {levels}";
-        return $"noise: {{{Part("process", model.Shapes.HasProcess, Covariance(tuning.Process, states))}, "
-            + $"{Part("observation", model.Shapes.HasObservation, Covariance(tuning.Observation, readings))}, "
+        NoiseShapes stated = estimator.Model.Shapes;
+        return $"noise: {{{Part("process", stated.HasProcess, Covariance(tuning.Process, states))}, "
+            + $"{Part("observation", stated.HasObservation, Covariance(tuning.Observation, readings))}, "
             + $"tails: {(tuning.Rounds > 0 ? "heavy" : "gaussian")}}}";
     }
 
@@ -30,13 +31,18 @@ internal static class Describe
         $"parameters: {{{string.Join(", ", estimator.Setup.Model.Parameters.Select(each => $"{each.Name}: {each.Value:G6}"))}}}";
 
     public static string Guide(Estimator estimator) =>
-        estimator.Setup.IsPretrained(Method.Rts) ? "noise: set for each row by the pretrained network" : Levels(estimator);
+        estimator.Setup.Tuned is not null ? "noise: set for each row by the fine-tuned network"
+        : estimator.Setup.IsPretrained(Method.Rts) ? "noise: set for each row by the pretrained network"
+        : Levels(estimator);
 
     /// <summary>Who won on validation, and so what the weights hold.</summary>
     public static string Verdict(Estimator trained) =>
         trained.Validation switch
         {
-            { Learned: { } learned } report when trained.ParameterCount > 0 =>
+            { Learned: { } learned, LabelFree: { } free } when trained.Setup.Tuned is not null =>
+                $"The fine-tuned network ({trained.ParameterCount:N0} parameters) "
+                    + $"beats the label-free smoother by {free.MseDb - learned.MseDb:F2} dB on validation.",
+            { Learned: { } learned } report when trained.Setup.HasGuide =>
                 $"The network ({trained.Network?.Design.Shape.ToString() ?? "learned noise"}, {trained.ParameterCount:N0} parameters) "
                     + $"beats the tuned classical smoother by {report.Classical.MseDb - learned.MseDb:F2} dB on validation.",
             _ when trained.Setup.Adjustment is not null =>

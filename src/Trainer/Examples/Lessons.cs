@@ -60,6 +60,15 @@ internal sealed class Lessons
 
     public ReadingErrors Errors { get; }
 
+    /// <summary>How some inputs are standardised together. None counts for more than 4 of their standard deviations.</summary>
+    public Feature Describe(params int[] inputs)
+    {
+        Feature own = Feature.Of(
+            from piece in pieces from row in Enumerable.Range(0, piece.Count) from k in inputs select piece.Inputs(row)[k]
+        );
+        return own with { Bound = Math.Min(own.Bound, 4) };
+    }
+
     /// <summary>A stream as a question: as it is where it has labels, and else with some of its readings hidden.</summary>
     public static Example Pose(Model model, Target target, Series stream, Random random)
     {

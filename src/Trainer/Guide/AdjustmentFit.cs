@@ -32,14 +32,16 @@ internal sealed class AdjustmentFit
     private readonly Estimator plain;
     private readonly Model model;
     private readonly Feature[] features;
+    private readonly IReadOnlyList<Estimates> estimates;
     private readonly (double[] Values, double[] Errors)[] rows;
 
     public AdjustmentFit(Estimator plain, IEnumerable<Series> streams, Window window)
     {
         (this.plain, model) = (plain, plain.Model);
+        estimates = plain.Smooth(Validation.SampleOf(model, streams, Sample.Labelled), window);
         rows =
         [
-            .. from stream in plain.Smooth(Validation.SampleOf(model, streams, Sample.Labelled), window)
+            .. from stream in estimates
             from row in stream.Rows.LabelledRows()
             where stream.Rows.IsObserved(row)
             let mean = stream.Mean(row).ToArray()
@@ -55,22 +57,53 @@ internal sealed class AdjustmentFit
             .. Enumerable.Range(0, model.States.Count + model.Inputs.Count).Select(k =>
                 k >= model.Dynamics.Axes && k < model.States.Count
                     ? new Feature(0, 1, double.PositiveInfinity)
-                    : CorrectionFit.Describe([.. rows.Select(row => row.Values[k]).Where(double.IsFinite)])
+                    : Feature.Of(rows.Select(row => row.Values[k]))
             ),
         ];
     }
 
-    /// <summary>Null for a form that has no term of its own in this model.</summary>
-    public Estimator? Run(AdjustmentForm form)
+    /// <summary>With a share of the terms that fit best. Null for a form that has no term of its own in this model.</summary>
+    public Estimator? Run(AdjustmentForm form, double strength)
     {
         int[] states = [.. Enumerable.Range(0, model.States.Count)];
         if (states.All(i => TermsOf(i, form) is []))
             return null;
         Term[][] terms = Array.ConvertAll(states, i =>
-            Fit(i, [.. Enum.GetValues<AdjustmentForm>().Where(each => each <= form).SelectMany(each => TermsOf(i, each))])
+            Fit(i, strength, [.. Enum.GetValues<AdjustmentForm>().Where(own => own <= form).SelectMany(own => TermsOf(i, own))])
         );
         return new(plain.Setup with { Adjustment = new(new(features, terms, []) { Fades = true }) });
     }
+
+    /// <summary>
+    /// The streams with the labels that an estimate should come to before it is adjusted, and for each state the seconds of its
+    /// rate that are added to it first.
+    /// </summary>
+    public (Series[] Streams, double[] Leads) Undo(Adjustment adjustment)
+    {
+        (Series[] streams, double[] leads) =
+            ([.. estimates.Select(stream => stream.Rows.Slice(0, stream.Count))], new double[model.States.Count]);
+        foreach ((int i, Term[] terms) in adjustment.Terms.Dynamics.Index())
+        {
+            double Slope(int k) => terms.Sum(term => term.Features.Contains(k) ? term.Coefficient / features[k].Scale : 0);
+            (int rate, double gain) = (model.Dynamics.RateOf(i), 1 + Slope(i));
+            leads[i] = Slope(rate) / gain;
+            foreach ((Series labelled, Estimates stream) in streams.Zip(estimates))
+            {
+                for (int row = 0; row < stream.Count; row++)
+                {
+                    double[] values = [.. stream.Mean(row), .. labelled.Inputs(row)];
+                    values[i] = values[rate < 0 ? i : rate] = 0;
+                    ref double label = ref labelled.Edit(row)[labelled.Fields.Truth.Offset + i];
+                    label = (label - terms.Sum(term => term.Coefficient * Value(values, term.Features))) / gain;
+                }
+            }
+        }
+
+        return (streams, leads);
+    }
+
+    private double Value(double[] values, int[] product) =>
+        product is [int k] ? (double.IsNaN(values[k]) ? 0 : (values[k] - features[k].Centre) / features[k].Scale) : 1;
 
     /// <summary>Each stream on the Earth has a plane of its own, so only its latency says anything about another's.</summary>
     private int[][] TermsOf(int state, AdjustmentForm form)
@@ -92,15 +125,13 @@ internal sealed class AdjustmentFit
             : [.. some.Where(IsPlain).Select(k => new[] { k })];
     }
 
-    private Term[] Fit(int state, int[][] products)
+    private Term[] Fit(int state, double strength, int[][] products)
     {
-        double Value(double[] values, int[] product) =>
-            product is [int k] ? (double.IsNaN(values[k]) ? 0 : (values[k] - features[k].Centre) / features[k].Scale) : 1;
         var regression = new Regression(
             rows.Select(row => (Array.ConvertAll(products, product => Value(row.Values, product)), row.Errors[state]))
         );
         return products is [] || regression.Rows < RowsPerTerm * products.Length
             ? []
-            : [.. regression.Dense().Zip(products, (coefficient, product) => new Term(coefficient, product))];
+            : [.. regression.Dense().Zip(products, (coefficient, product) => new Term(strength * coefficient, product))];
     }
 }

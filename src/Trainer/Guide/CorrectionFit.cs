@@ -1,4 +1,3 @@
-using MathNet.Numerics.Statistics;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
@@ -16,9 +15,6 @@ internal static class CorrectionFit
     private const int MaxRows = 30_000,
         PieceRows = 1000;
 
-    /// <summary>A feature's bound over the furthest that it went in training, since new streams go a little further.</summary>
-    private const double Headroom = 1.25;
-
     /// <summary>The model with its corrections, or null where the labels show none.</summary>
     public static Model? Find(Model model, IReadOnlyList<Series> streams)
     {
@@ -26,12 +22,7 @@ internal static class CorrectionFit
         (Series Stream, int Row)[] rows = [.. sample.SelectMany(stream => stream.LabelledRows().Select(row => (stream, row)))];
         double[][] values = [.. rows.Select(at => (double[])[.. at.Stream.Truth(at.Row), .. at.Stream.Inputs(at.Row)])];
         int m = model.States.Count;
-        Feature[] features =
-        [
-            .. Enumerable
-                .Range(0, m + model.Controls)
-                .Select(k => Describe([.. values.Select(row => row[k]).Where(double.IsFinite)])),
-        ];
+        Feature[] features = [.. Enumerable.Range(0, m + model.Controls).Select(k => Feature.Of(values.Select(row => row[k])))];
         bool IsAngle(int k) => k < m && (model.StateSpace.Periods[k] != 0 || model.StateSpace.RotationOf(k) is not null);
 
         // Each stream has a plane of its own, so a position on it says nothing about another's.
@@ -88,11 +79,6 @@ internal static class CorrectionFit
         : features <= 8 ? 2
         : 1;
 
-    public static Feature Describe(double[] values) =>
-        values.Length > 1 && values.MeanStandardDeviation() is (double mean, > 0 and double deviation)
-            ? new Feature(mean, deviation, Headroom * values.Max(value => Math.Abs(value - mean)) / deviation)
-            : new Feature(0, 1, 0);
-
     /// <summary>What f missed on the way to a row, per second for a rate; null unless that took a single step.</summary>
     private static (double[] At, double[] Residuals)? Move(Model model, Series stream, int row)
     {
@@ -119,12 +105,7 @@ internal static class CorrectionFit
     private static int[][] Products(int[] features, int degree)
     {
         if (degree == 0)
-        {
-            return
-            [
-                [],
-            ];
-        }
+            return [[]];
         int[][] lower = Products(features, degree - 1);
         return
         [

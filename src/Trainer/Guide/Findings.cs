@@ -1,4 +1,5 @@
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Expressions;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Smoothing;
 
@@ -61,19 +62,23 @@ internal static class Findings
     private static IEnumerable<string> Hidden(SmootherSetup setup)
     {
         (HiddenErrors hidden, Model model) = (setup.Model.Hidden, setup.Visible);
-        double[] values = setup.Model.Values()[model.Parameters.Count..];
+        (double[] values, int own) = (setup.Model.Values(), model.Parameters.Count);
+        double Value(Expr parameter) => values[parameter.Index];
         string Name(int[] group) =>
             InputException.Quote(model.Observations.Concat(model.Inputs).ElementAt(group[0]))
             + (group is [_] ? "" : " and its like");
-        int latencies = 2 * hidden.Biased.Length,
-            gains = latencies + hidden.Delayed.Length;
         return
         [
-            .. hidden.Delayed.Select((group, k) => $"{Name(group)}: {Late(values[latencies + k])}"),
-            .. hidden.Scaled.Select((group, k) => $"{Name(group)}: {High(100 * values[gains + k], " %")}"),
-            .. hidden.Biased.Select(
-                (group, k) => $"{Name(group)}: an error of about {values[2 * k]:G2} that lasts some {values[(2 * k) + 1]:G2} s"
-            ),
+            .. hidden.Delayed.Select((group, k) => $"{Name(group)}: {Late(Value(hidden.Latency(own, k)))}"),
+            .. hidden.Scaled.Select((group, k) => $"{Name(group)}: {High(100 * Value(hidden.Gain(own, k)), " %")}"),
+            .. from bias in hidden.Biases(own)
+            join kind in hidden.Biased on bias.Column equals kind[0]
+            select $"{Name(kind)}: an error of about {Value(bias.Deviation):G2} that lasts some {Value(bias.Time):G2} s",
+            .. from each in hidden.Effects.Index()
+            let size = hidden.Effect(own, each.Index)
+            select $"{Name(each.Item.Sensors)}: {High(each.Item.Unit * Value(size.Offset), "")}, "
+                + $"with {Math.Exp(Value(size.Noise) / 2):G2} times the noise, "
+                + $"for each {each.Item.Feature.Scale:G2} more of {InputException.Quote(model.Inputs[each.Item.Inputs[0]])}",
         ];
     }
 }

@@ -52,11 +52,11 @@ internal sealed class GuideSearch
 
     private bool HasLabels => lessons.Target == Target.Labels;
 
-    /// <summary>Only errors that last can be biases, and the inputs' are never seen.</summary>
+    /// <summary>Only errors that last can be biases, the inputs' are never seen, and any feature may have an effect.</summary>
     private bool TriesHiddenErrors =>
         !options.Without.HasFlag(Parts.Biases)
         && options is { Architecture: null or Architecture.Noise, Passes: null }
-        && (lessons.Errors.Last() || model.Dynamics.Next.Graph.Reads(ModelFunction.Input));
+        && (lessons.Errors.Last() || model.Inputs.Count > model.Controls || model.Dynamics.Next.Graph.Reads(ModelFunction.Input));
 
     /// <summary>The tuned guide.</summary>
     /// <param name="like">A guide whose form is to be taken as it is, so that only the numbers are fitted.</param>
@@ -123,7 +123,7 @@ internal sealed class GuideSearch
         }
 
         var guide = new Estimator(model, fit.TuningOf(best));
-        if (!HasLabels || cancellation.IsCancellationRequested)
+        if (cancellation.IsCancellationRequested)
             return guide;
         if (like is null ? TriesHiddenErrors : like.Setup.Model.Plain is not null)
         {
@@ -133,7 +133,7 @@ internal sealed class GuideSearch
                 .Estimator;
         }
 
-        return Unscented(guide, like);
+        return HasLabels ? Unscented(guide, like) : guide;
     }
 
     public static bool IsLinear(Model model) =>

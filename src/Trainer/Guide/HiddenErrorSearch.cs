@@ -11,8 +11,9 @@ namespace RtsNet.Streams.Trainer.Guide;
 internal sealed record ScoredGuide(Estimator Estimator, double Loss);
 
 /// <summary>
-/// Gives a guide the <see cref="HiddenErrors">hidden errors</see> that pay: first latencies and gains, and then biases, on the
-/// inputs or on the readings. A bias that is a state is found anew in each run, where a fixed one would be that of the training runs.
+/// Gives a guide the <see cref="HiddenErrors">hidden errors</see> that pay: latencies and gains, then the effects of features,
+/// and then biases, on the inputs or on the readings. A bias that is a state is found anew in each run, where a fixed one
+/// would be that of the training runs. Without labels only the features' effects can be found.
 /// </summary>
 /// <param name="plain">The tuned guide without them.</param>
 /// <param name="lessons">What it was tuned on.</param>
@@ -55,6 +56,11 @@ internal sealed class HiddenErrorSearch(ScoredGuide plain, Lessons lessons, doub
         // The tuning's own latency serves a model that stays one kinematic block.
         ScoredGuide calibrated = Better(plain, Fitted(new([], model.Dynamics.CanLookBack ? [] : delayed, scaled), plain));
         HiddenErrors kept = calibrated.Estimator.Setup.Model.Hidden;
+        if ((known?.Effects ?? Effects()) is [_, ..] effects)
+            calibrated = Better(calibrated, Fitted(kept with { Effects = effects }, calibrated));
+        kept = calibrated.Estimator.Setup.Model.Hidden;
+        if (lessons.Target != Target.Labels)
+            return calibrated;
         IEnumerable<int[]> inputs = SensorKinds
             .ControlVectors(model)
             .Select(vector =>
@@ -71,6 +77,25 @@ internal sealed class HiddenErrorSearch(ScoredGuide plain, Lessons lessons, doub
                 Fitted(kept with { Biased = biased, Delayed = model.Dynamics.CanLookBack ? delayed : kept.Delayed }, calibrated)
             )
             .Aggregate(calibrated, Better);
+    }
+
+    /// <summary>
+    /// Like sensors share an effect for each family of features, such as their signals' strengths, and for each feature that is
+    /// in no family. A sensor that reports its accuracy gets none, since an effect on its variance would replace that.
+    /// </summary>
+    private FeatureEffect[] Effects()
+    {
+        int[] inFamilies = [.. model.LikeSensors.SelectMany(kind => SensorKinds.Families(model, kind)).SelectMany(own => own)];
+        double[] variances = Covariances.Diagonal(plain.Estimator.Tuning.Observation);
+        bool Reports(int j) =>
+            lessons.Pieces.Any(piece => Enumerable.Range(0, piece.Count).Any(row => piece.Deviations(row)[j] >= 0));
+        IEnumerable<FeatureEffect> all =
+            from kind in model.LikeSensors
+            where lessons.Errors.Sensors.Contains(kind[0]) && !kind.Any(Reports)
+            let shared = Enumerable.Range(0, model.Inputs.Count).Skip(model.Controls).Except(inFamilies)
+            from inputs in SensorKinds.Families(model, kind).Concat(shared.Select(k => Array.ConvertAll(kind, _ => k)))
+            select new FeatureEffect(kind, inputs, lessons.Describe(inputs), Math.Sqrt(kind.Average(j => variances[j])));
+        return [.. all.Where(effect => effect.Feature.Bound > 0).Take(HiddenErrors.MostEffects)];
     }
 
     /// <summary>The groups of columns that have no bias yet, as far as there is room for them.</summary>
@@ -156,7 +181,7 @@ internal sealed class HiddenErrorSearch(ScoredGuide plain, Lessons lessons, doub
                     new[] { double.MaxNumber(bias.Share * Spread(group), 1e-30), bias.Steps * step }
                 ),
                 .. hidden.Delayed.Select((_, k) => delays > 0 ? Known(k, 0) : tuning.Latency),
-                .. hidden.Scaled.Select((_, k) => Known(delays + k, 0)),
+                .. Enumerable.Range(delays, hidden.Scaled.Length + (2 * hidden.Effects.Length)).Select(k => Known(k, 0)),
             ],
         };
     }

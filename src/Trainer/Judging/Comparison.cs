@@ -12,36 +12,29 @@ internal readonly record struct Gain(double Db, double Error)
 }
 
 /// <summary>
-/// The rule by which one smoother displaces another, in training and at the service's gate: it wins by more than the noise
-/// of the comparison, and loses clearly on no log. Both are scored on the same rows, and the noise is the jackknife's over
-/// whole groups of streams, or over long stretches of them where they are few.
+/// The rule by which one smoother displaces another, in training and at the service's gate: it wins by more than chance would,
+/// and loses clearly on no log. Both are scored on the same rows.
 /// </summary>
 /// <param name="Overall">The rival's gain.</param>
 /// <param name="InTotal">Its gain in the total squared error, where the answers' units count.</param>
 /// <param name="Logs">Its gain on each group, the least first, where they are few or were named.</param>
-internal sealed record Comparison(Gain Overall, double InTotal, (string Name, Gain Gain)[] Logs)
+/// <param name="Steadiness">
+/// Where the groups are few, Student's t of the gains on them, or on their stretches where they are fewer still. One stretch
+/// that is hard for both can swell the jackknife's error until it hides a gain that all the others show.
+/// </param>
+internal sealed record Comparison(Gain Overall, double InTotal, double Steadiness, (string Name, Gain Gain)[] Logs)
 {
     /// <summary>In dB. A smaller gain is a tie, and the smoother that is already held wins ties.</summary>
     public const double WinningMargin = 0.05;
 
     /// <summary>In dB. A smaller loss on one log is put up with.</summary>
-    public const double Harm = 0.3;
+    private const double Harm = 0.3;
 
     /// <summary>With fewer groups than this, their scatter says too little about the next one.</summary>
     public const int ManyGroups = 12;
 
     /// <summary>A gain of so many standard errors comes by chance once in ten times.</summary>
     private const double WinningErrors = 1.3;
-
-    /// <summary>A gain on every one of so many logs comes by chance once in sixteen times, however wild one of them is.</summary>
-    private const int UnanimousLogs = 4;
-
-    /// <summary>
-    /// One stretch that is hard for both can make the jackknife's error as large as a gain that all the others show. So a gain of
-    /// so many dB also stands where the stretches, each counted alike, show it by so many standard errors.
-    /// </summary>
-    private const double LargeGain = 1,
-        SteadyErrors = 2.5;
 
     /// <summary>A loss on one log is clear where it passes <see cref="Harm"/> by so many standard errors, and this share of the gain overall.</summary>
     private const double LosingErrors = 2,
@@ -50,18 +43,14 @@ internal sealed record Comparison(Gain Overall, double InTotal, (string Name, Ga
     /// <summary>A group is cut into so many stretches. They are long, since a real sensor's errors last.</summary>
     private const int Stretches = 6;
 
+    /// <summary>With so many groups or more, each gives one gain to the t-test. That must show so many standard errors.</summary>
+    private const double SeveralGroups = 4,
+        SteadyErrors = 2;
+
     public bool Wins => IsAhead && Lost is null;
 
     public bool IsAhead =>
-        (
-            IsUnanimous
-            || (IsSteady && Overall.Db > LargeGain)
-            || Overall.Db > double.MaxNumber(WinningMargin, WinningErrors * Overall.Error)
-        )
-        && InTotal >= 0;
-
-    /// <summary>Whether it is ahead, and also gains on more than half of the <see cref="Logs"/>.</summary>
-    public bool IsMostlyAhead => IsAhead && (Logs is [] || Logs[(Logs.Length - 1) / 2].Gain.Db > WinningMargin);
+        Overall.Db > WinningMargin && (Overall.Db > WinningErrors * Overall.Error || Steadiness > SteadyErrors) && InTotal >= 0;
 
     public bool IsBehind => !(-Overall.Db <= double.MaxNumber(WinningMargin, WinningErrors * Overall.Error));
 
@@ -73,12 +62,6 @@ internal sealed record Comparison(Gain Overall, double InTotal, (string Name, Ga
         Logs.Where(log => -log.Gain.Db > Math.Max(LosingShare * Overall.Db, Harm + (LosingErrors * log.Gain.Error)))
             .Cast<(string, Gain)?>()
             .FirstOrDefault();
-
-    /// <summary>The sign test, where the groups are few.</summary>
-    private bool IsUnanimous { get; init; }
-
-    /// <summary>The t-test on the stretches, where the groups are few.</summary>
-    private bool IsSteady { get; init; }
 
     /// <summary>Compares a rival with what is held, on the answers that both have. One that is not finite loses without limit.</summary>
     /// <param name="rival">Its marks, stream by stream.</param>
@@ -95,7 +78,7 @@ internal sealed record Comparison(Gain Overall, double InTotal, (string Name, Ga
             .Where(group => group.Rows is not [])
             .ToArray();
         if (groups is [])
-            return new(default, 0, []);
+            return new(default, 0, 0, []);
         double[][][] stretches = Array.ConvertAll(groups, group =>
             group.Rows.Chunk((group.Rows.Length + Stretches - 1) / Stretches).Select(Sum).ToArray()
         );
@@ -107,42 +90,28 @@ internal sealed record Comparison(Gain Overall, double InTotal, (string Name, Ga
         static double Total(double[] sum) =>
             Decibels(sum.Where((_, k) => k % 2 == 1).Sum(), sum.Where((_, k) => k % 2 == 0).Sum());
 
-        // The next log may be like any of a few, so each counts alike, and not by the size of its errors.
-        return groups.Length >= ManyGroups
-            ? new(
-                Jackknife(sums),
-                Total(Sum(sums)),
-                [.. logs.Where((_, k) => groups[k].Key is string).OrderBy(log => log.Gain.Db)]
-            )
-            : new Comparison(
-                new(logs.Average(log => log.Gain.Db), Math.Sqrt(logs.Sum(log => log.Gain.Error * log.Gain.Error)) / logs.Length),
-                sums.Average(Total),
-                [.. logs.OrderBy(log => log.Gain.Db)]
-            )
-            {
-                IsUnanimous = logs.Length >= UnanimousLogs && logs.All(log => log.Gain.Db > WinningMargin),
-                IsSteady = AreSteady([.. stretches.SelectMany(parts => parts).Select(Balanced)]),
-            };
-    }
+        if (groups.Length >= ManyGroups && Jackknife(sums) is var gain)
+        {
+            logs = [.. logs.Where((_, k) => groups[k].Key is string).OrderBy(log => log.Gain.Db)];
+            return new(gain, Total(Sum(sums)), 0, logs);
+        }
 
-    /// <summary>
-    /// Whether the raw readings beat a smoother where there are any: clearly on some log, or in all. They are the safer choice, so
-    /// their lead in all need not be clear, if the smoother could at best gain little.
-    /// </summary>
-    public static bool TrailsRaw(IEnumerable<Marks> smoother, IEnumerable<Marks> raw) =>
-        Of(smoother, raw) is var against
-        && (
-            against.IsBehind
-            || against.Lost is not null
-            || (against.Overall.Db < -WinningMargin && against.Overall.Db + (WinningErrors * against.Overall.Error) < Harm)
+        // The next log may be like any of a few, so each counts alike, and not by the size of its errors.
+        double[] gains = [.. (groups.Length >= SeveralGroups ? sums : stretches.SelectMany(parts => parts)).Select(Held)];
+        return new(
+            new(logs.Average(log => log.Gain.Db), Math.Sqrt(logs.Sum(log => log.Gain.Error * log.Gain.Error)) / logs.Length),
+            sums.Average(Total),
+            gains.Mean() / Math.Sqrt(gains.Variance() / gains.Length),
+            [.. logs.OrderBy(log => log.Gain.Db)]
         );
+    }
 
     /// <summary>Whether a score is better by a margin in dB with each state counted alike, and no worse in total.</summary>
     public static bool Beats(Score score, Score rival, double margin) =>
         score.BalancedDb < rival.BalancedDb - margin && score.MseDb <= rival.MseDb;
 
-    private static bool AreSteady(double[] gains) =>
-        gains.Length >= Stretches && gains.Mean() > SteadyErrors * Math.Sqrt(gains.Variance() / gains.Length);
+    /// <summary>A gain held within 1 dB, so that one large gain does not count as scatter against the others.</summary>
+    private static double Held(double[] sums) => Math.Clamp(Balanced(sums), -1, 1);
 
     private static string Short(Gain gain) => $"{(gain.Db < -0.05 ? "−" : "+")}{Math.Abs(gain.Db):F1}";
 

@@ -1,6 +1,5 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Fitting;
-using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Trainer.Judging;
 
@@ -10,54 +9,38 @@ internal sealed record Contender(string Name, Trial[] Trials, Marks[] Marks)
     public Estimator Result => Trials[0].Estimator;
 }
 
-/// <summary>
-/// Holds the best smoother so far. Contenders come from the safest to the boldest, and each must win its
-/// <see cref="Comparison"/> with the one that is held, so where the logs show little the safer one stays.
-/// </summary>
-internal sealed class Ladder
+/// <summary>Holds the best smoother so far. A rival must win its <see cref="Comparison"/>, so the safer one wins ties.</summary>
+internal sealed class Ladder(Target target, Validation judge, Example[][] judged)
 {
     /// <summary>In dB: half the squared error. A smaller gain on one log is not worth a loss on the others.</summary>
     private const double Rescue = 3;
 
-    private readonly Validation judge;
-    private readonly Example[][] judged;
-    private readonly Marks[]? raw;
-    private readonly List<Contender> tried = [];
-
-    /// <param name="model">The model.</param>
-    /// <param name="target">What the examples are scored on.</param>
-    /// <param name="judge">What scores them.</param>
-    /// <param name="judged">Each fold's held-out examples.</param>
-    public Ladder(Model model, Target target, Validation judge, Example[][] judged)
-    {
-        (this.judge, this.judged) = (judge, judged);
-        raw =
-            target == Target.Labels
-                ? [.. judged.SelectMany(fold => fold).Select(example => Marks.OfRaw(model, example.Rows))]
-                : null;
-    }
+    private Contender? incumbent;
 
     public Contender Held { get; private set; } = null!;
 
     /// <summary>What happened to each contender after the first, in plain sentences.</summary>
     public List<string> Notes { get; } = [];
 
-    /// <summary>
-    /// Makes a smoother in each fold and scores it there. A fold with nothing to judge comes last. Null where it was given up.
-    /// </summary>
+    public Comparison Compare(IEnumerable<Marks> rival, IEnumerable<Marks> other) =>
+        Comparison.Of(rival, other, target == Target.Labels ? null : incumbent?.Marks);
+
+    public Contender Better(Contender one, Contender? rival) =>
+        rival is not null && Compare(rival.Marks, one.Marks).Wins ? rival : one;
+
+    /// <summary>Makes a smoother in each fold and scores it there. A fold with nothing to judge comes last.</summary>
     /// <param name="name">What notes call it.</param>
     /// <param name="make">Makes it, for a fold's number. Null gives it up.</param>
-    /// <param name="patience">It is given up where it is behind what is held after so many folds, since the rest cost time.</param>
-    public Contender? Enter(string name, Func<int, Estimator?> make, int patience = int.MaxValue)
+    /// <param name="hasty">Whether it is given up once it is behind what is held, since the other folds cost time.</param>
+    public Contender? Enter(string name, Func<int, Estimator?> make, bool hasty = false)
     {
         var trials = new Trial[judged.Length];
         List<Marks> marks = [];
-        int[] order = [.. Enumerable.Range(0, judged.Length).OrderBy(fold => judged[fold] is [])];
-        foreach ((int done, int fold) in order.Index())
+        foreach ((int done, int fold) in Enumerable.Range(0, judged.Length).OrderBy(fold => judged[fold] is []).Index())
         {
-            if (done >= patience && Compare(marks, Held.Marks) is { Overall.Db: < 0 } behind)
+            if (hasty && done > 0 && Compare(marks, Held.Marks) is { Overall.Db: < 0 } behind)
             {
-                Notes.Add($"{name} was given up, {behind.Overall} behind {Held.Name} after {done} of {order.Length} splits");
+                Notes.Add($"{name} was given up, {behind.Overall} behind {Held.Name} after {done} of {judged.Length} splits");
                 return null;
             }
 
@@ -66,44 +49,29 @@ internal sealed class Ladder
             marks.AddRange(judge.Mark(trials[fold] = new(made, judged[fold])));
         }
 
-        tried.Add(new(name, trials, [.. marks]));
-        return tried[^1];
+        return new(name, trials, [.. marks]);
     }
 
-    public Comparison Compare(IEnumerable<Marks> rival, IEnumerable<Marks> held) =>
-        Comparison.Of(rival, held, raw is null ? tried[0].Marks : null);
-
-    public bool TrailsRaw(Contender contender) => raw is not null && Comparison.TrailsRaw(contender.Marks, raw);
-
-    /// <summary>The first to come is held at once.</summary>
-    public void Offer(Contender? rival)
+    /// <summary>Holds a rival if it wins, and notes how it did. The first to come is held at once.</summary>
+    public Contender? Offer(Contender? rival)
     {
-        if (rival is null || (Held ??= rival) == rival)
-            return;
+        if (rival is null || (Held ??= incumbent = rival) == rival)
+            return rival;
         Comparison comparison = Compare(rival.Marks, Held.Marks);
-        string? objection =
+        string outcome =
             comparison.IsBehind ? $"is {comparison.Overall} behind {Held.Name}"
             : !comparison.IsAhead ? $"is no clear gain on {Held.Name}, at {comparison.Overall.Signed}"
             : comparison.Lost is var (log, loss)
                 ? $"beats {Held.Name} by {comparison.Overall}, but loses {loss} on {InputException.Quote(log)}"
-            : TrailsRaw(rival) && !TrailsRaw(Held)
-                ? $"beats {Held.Name} by {comparison.Overall}, but trails the raw readings{Shortfall(rival)}"
-            : null;
-        Notes.Add($"{rival.Name} {objection ?? $"beats {Held.Name} by {comparison.Overall}"}{comparison.Range}");
-        Held = objection is null ? rival : Held;
+            : $"beats {Held.Name} by {comparison.Overall}";
+        Notes.Add($"{rival.Name} {outcome}{comparison.Range}");
+        Held = comparison.Wins ? rival : Held;
+        return rival;
     }
 
-    private string Shortfall(Contender contender) =>
-        AgainstRaw(contender)?.Lost is var (log, loss) ? $" by {loss} on {InputException.Quote(log)}" : "";
-
-    /// <summary>How a contender does against the raw readings, where there are any.</summary>
-    public Comparison? AgainstRaw(Contender contender) =>
-        raw?.Any(stream => stream.Losses.Any(row => row.Any(double.IsFinite))) == true
-            ? Comparison.Of(contender.Marks, raw)
-            : null;
-
-    /// <summary>Whether a contender is behind the raw readings on some log, clearly or not.</summary>
-    public bool DoesHarm(Contender contender) => AgainstRaw(contender)?.Logs is [{ Gain.Db: < -Comparison.Harm }, ..];
+    /// <summary>Of some forms of one candidate, that which gains most on what is Held. Those that win come first.</summary>
+    public Contender? Best(IEnumerable<Contender?> forms) =>
+        forms.OfType<Contender>().MaxBy(form => Compare(form.Marks, Held.Marks) is var its ? (its.Wins, its.Overall.Db) : default);
 
     /// <summary>
     /// A smoother that is too stiff for the next log loses without limit, and one that is too loose loses little. So of some
@@ -124,18 +92,5 @@ internal sealed class Ladder
         Notes.Add($"{best.Name} is safer, since it gains {most.Gain} on {InputException.Quote(most.Name)}");
         Held = Held == stiff ? best : Held;
         return best;
-    }
-
-    /// <summary>Where what is held trails the raw readings, takes the best contender that neither does nor harms a log. False where there is none.</summary>
-    public bool KeepUpWithRaw()
-    {
-        if (!TrailsRaw(Held))
-            return true;
-        IEnumerable<Contender> harmless = tried.Where(each => !TrailsRaw(each) && !DoesHarm(each));
-        if (harmless.MaxBy(each => Compare(each.Marks, Held.Marks).Overall.Db) is not { } safe)
-            return false;
-        Notes.Add($"{Held.Name} trails the raw readings, and {safe.Name} does not");
-        Held = safe;
-        return true;
     }
 }

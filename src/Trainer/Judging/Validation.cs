@@ -56,7 +56,7 @@ internal sealed class Validation(Window window, Target target)
         IReadOnlyList<Trial>? labelFree = null
     )
     {
-        (Model model, bool learns) = (estimator.Model, estimator.ParameterCount > 0);
+        (Model model, bool learns) = (estimator.Model, estimator.Setup.HasGuide);
         Estimates[] classical = Smooth(trials, Method.Rts),
             learned = learns ? Smooth(trials, Method.RtsNet) : classical;
         if (Array.Find(classical, stream => stream.Failure is not null) is { } failed)

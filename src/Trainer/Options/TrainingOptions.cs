@@ -37,7 +37,6 @@ internal enum Parts
     Biases = 32,
     Faults = 64,
     Noise = 128,
-    Band = 256,
 }
 
 /// <summary>How to train. The defaults suit most logs.</summary>

@@ -51,9 +51,10 @@ internal static class Gate
         var (learned, served, guide) = (Scored("candidate", candidate), Scored("active", active), Scored("classical", classical));
         Comparison Compare(Marks[] rival, Marks[] held) =>
             Comparison.Of(rival, held, target == Target.Labels ? null : served.Marks);
-        (Estimator best, (Score score, Marks[] marks)) = Compare(learned.Marks, guide.Marks).Wins
-            ? (candidate, learned)
-            : (classical, guide);
+        (Estimator best, (Score score, Marks[] marks)) =
+            candidate.Setup.Tuned is not null || Compare(learned.Marks, guide.Marks).Wins
+                ? (candidate, learned)
+                : (classical, guide);
 
         var report = new TrainingReport { Progress = 1, Scores = new(learned.Score, served.Score, guide.Score) };
         Comparison comparison = Compare(marks, served.Marks);
@@ -65,7 +66,7 @@ internal static class Gate
                         + (target == Target.Labels ? $"; check the labels of {favoured.Name}" : "")
                 : !comparison.Wins ? $"no clear gain: {figures}, give or take {comparison.Overall.Error:F2}"
                 : target == Target.Labels
-                && Comparison.TrailsRaw(marks, heldOut.Select(example => Marks.OfRaw(model, example.Rows)))
+                && Comparison.Of(heldOut.Select(example => Marks.OfRaw(model, example.Rows)), marks).Wins
                     ? $"it is behind the raw readings, though it has {figures}"
                 : null
             );

@@ -29,6 +29,9 @@ internal sealed class GainSearch(TrainingOptions options, Action<TrainingProgres
     /// <summary>The guide with the best network, if any was finite. With no streams to pick by it trains one, to its last step.</summary>
     public Estimator? Run(Estimator guide, Fold fold)
     {
+        if (cancellation.IsCancellationRequested)
+            return null;
+
         // A number of steps leaves little to pick, and no training stream is spared for that.
         Series[] picks = options.Steps is null || options.KeepsNetwork ? fold.Picks : [.. fold.Picks.Except(fold.Learned)],
             training = options.KeepsNetwork ? fold.Learned : [.. fold.Learned.Except(picks)];

@@ -1,10 +1,14 @@
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Estimation.Pretrained;
 using RtsNet.Streams.Estimation.Scoring;
+using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Trainer.Examples;
+using RtsNet.Streams.Trainer.FineTuning;
 using RtsNet.Streams.Trainer.Guide;
 using RtsNet.Streams.Trainer.Judging;
 using RtsNet.Streams.Trainer.Splits;
@@ -12,148 +16,183 @@ using RtsNet.Streams.Trainer.Torch;
 
 namespace RtsNet.Streams.Trainer.Search;
 
-/// <summary>
-/// Makes each kind of smoother in each fold, sends them up the <see cref="Ladder"/>, and calibrates the one that stays.
-/// </summary>
-internal sealed class Tournament
+/// <summary>The candidates, from the safest to the boldest. Each is made in each fold, and offered to the ladder.</summary>
+internal sealed class Tournament(
+    Model rough,
+    Target target,
+    Fold[] folds,
+    TrainingOptions options,
+    IProgress<TrainingProgress>? progress,
+    CancellationToken cancellation
+)
 {
-    private const string Tuned = "the tuned classical smoother",
-        Stated = "the smoother with the stated noise";
+    /// <summary>In dB: the gain that earns a dearer form a try.</summary>
+    private const double Promise = 0.3;
 
     /// <summary>
-    /// At a shorter lag the pretrained network follows up to three times as many long bursts, which a few logs seldom show.
+    /// Half of a change that was learned from a few logs keeps three quarters of its gain where it is right, and does well
+    /// under half of its harm where it is wrong.
     /// </summary>
-    private const int SafeLag = 10;
+    private static readonly (double Share, string Words)[] Strengths = [(1, ""), (0.5, " at half strength")];
 
-    /// <summary>In the guide's own standard deviations.</summary>
-    private static readonly double[] Bands = [1, 2, 4];
+    /// <summary>Bands in the guide's own standard deviations, and factors on its process noise.</summary>
+    private static readonly double[] Bands = [1, 2, 4],
+        Loosenings = [4, 16, 64];
 
-    /// <summary>Factors on the process noise, for logs that move faster than those that tuned it.</summary>
-    private static readonly double[] Loosenings = [4, 16, 64];
+    private readonly Validation judge = new(options.Window, target);
+    private readonly Ladder ladder = new(
+        target,
+        new(options.Window, target),
+        [.. folds.Select(fold => fold.Judged.Select((own, k) => Lessons.Pose(rough, target, own, new Random(k))).ToArray())]
+    );
+    private readonly int judgedGroups = Folds.Groups([.. folds.SelectMany(fold => fold.Judged)], whole: true).Length;
 
-    private readonly Model rough;
-    private readonly Target target;
-    private readonly Fold[] folds;
-    private readonly TrainingOptions options;
-    private readonly IProgress<TrainingProgress>? progress;
-    private readonly CancellationToken cancellation;
-    private readonly Validation judge;
-    private readonly Ladder ladder;
+    private delegate Estimator? Calibrator(AdjustmentFit fit);
 
-    public Tournament(
-        Model rough,
-        Target target,
-        Fold[] folds,
-        TrainingOptions options,
-        IProgress<TrainingProgress>? progress,
-        CancellationToken cancellation
-    )
+    private bool Calibrates => target == Target.Labels && !options.Without.HasFlag(Parts.Corrections);
+
+    public Estimator Run(IEnumerable<string> earlierNotes)
     {
-        (this.rough, this.target, this.folds) = (rough, target, folds);
-        (this.options, this.progress, this.cancellation, judge) = (options, progress, cancellation, new(options.Window, target));
-        var random = new Random(0);
-        ladder = new(
-            rough,
-            target,
-            judge,
-            Array.ConvertAll(folds, fold => Array.ConvertAll(fold.Judged, stream => Lessons.Pose(rough, target, stream, random)))
-        );
-    }
-
-    private int JudgedGroups => Folds.Groups([.. folds.SelectMany(fold => fold.Judged)], whole: true).Length;
-
-    public Estimator Run(IEnumerable<string> notes)
-    {
-        Model[] models = Array.ConvertAll(folds, fold =>
-            SensorFit.Calibrate(ModelCompletion.Complete(rough, fold.Learned), fold.Learned)
-        );
-        Contender tuned = Guides(Tuned, fold => models[fold])!;
+        ladder.Notes.AddRange(earlierNotes);
 
         // It uses no labels, so one serves every fold.
         Estimator? unlabelled = rough.NeedsFit || options.KeepsNetwork ? null : Estimator.LabelFree(rough, folds[0].Learned);
-        Contender? free = ladder.Enter(unlabelled?.Tuning.Adaptation is null ? Stated : "the label-free smoother", _ =>
-            unlabelled
-        );
+        bool isStated = unlabelled?.Tuning.Adaptation is null,
+            isPretrained = unlabelled?.Setup.IsPretrained(Method.Rts) == true;
+        string name = isStated ? "the smoother with the stated noise" : "the label-free smoother";
+        Contender? free = ladder.Enter(name, _ => unlabelled);
+        ladder.Offer(isStated ? null : free);
+        Calibrator? calibrate = null;
+        Contender? calibrated = isPretrained && Calibrates ? ladder.Offer(Calibrated(free!, out calibrate)) : null;
+        calibrated = calibrated == ladder.Held ? calibrated : null;
 
-        // The pretrained network is held until it is clearly beaten. Elsewhere labels have the benefit of the doubt, unless they
-        // did harm: in all, to some log's readings, or on some log for no gain.
-        bool networkLeads =
-            unlabelled?.Setup.IsPretrained(Method.Rts) == true
-            && options.Window is { IsFullHorizon: true } or { Lag: >= SafeLag } or { LagTime.Ticks: > 0 };
-        bool trustsTuning =
-            free is null
-            || (
-                target == Target.Labels
-                && !networkLeads
-                && ladder.Compare(tuned.Marks, free.Marks)
-                    is { IsAhead: true }
-                        or { Overall.Db: > -Comparison.WinningMargin, Lost: null }
-                && !ladder.DoesHarm(tuned)
+        // Tuning leaves stated noise alone unless its own streams clearly say otherwise, so there it comes first.
+        Contender tuned = ladder.Offer(Guides("the tuned classical smoother", fold => Completed(folds[fold].Learned)))!,
+            guide = ladder.Better(tuned, ladder.Offer(isStated ? free : null));
+        Contender? corrected = ladder.Offer(Corrected(tuned));
+        guide = ladder.Better(guide, corrected);
+        guide = ladder.Better(guide, ladder.Offer(Jumping(guide)));
+        if (guide != free && target == Target.Labels && judgedGroups < Comparison.ManyGroups)
+            guide = ladder.Loosen(guide, Loosenings.Select(factor => Loosened(guide, factor)).OfType<Contender>());
+        Contender classical = ladder.Better(guide == free ? tuned : guide, ladder.Offer(Iterated(guide)));
+
+        (bool tunes, bool learnsGains) = Networks(isPretrained, guide);
+        Contender? network = tunes ? ladder.Offer(FineTuned(free!, calibrated, calibrated is null ? null : calibrate)) : null,
+            gains = learnsGains ? ladder.Offer(Gains(guide)) : null;
+        network = network is null ? gains : ladder.Better(network, gains);
+        Contender kept = options.KeepsNetwork ? network ?? guide : ladder.Held;
+        return Conclude(kept, free, classical, kept == calibrated || kept.Result.ParameterCount > 0 ? kept : network);
+    }
+
+    /// <summary>Which networks are tried. A number of steps asks for one only: that which can use any features.</summary>
+    private (bool FineTuned, bool Gains) Networks(bool isPretrained, Contender guide)
+    {
+        // Learned gains know nothing of hidden states, and their windows are too short for any that are found slowly.
+        bool suitsGains = target == Target.Labels && guide.Result.Setup.Model.Plain is null,
+            suitsTuning = isPretrained && (rough.Inputs.Count > 0 || !suitsGains || options.Start?.Setup.Tuned is not null);
+        Architecture? only = options.Architecture
+            ?? (options is { Passes: null, Steps: null } ? null
+                : options.Passes is null && suitsTuning ? Architecture.Noise
+                : Architecture.Guided);
+        const string Unsuited = "no network was trained, since the one that learns the noise takes only columns and tracks";
+        if ((Libtorch.Lack ?? (only == Architecture.Noise && !isPretrained ? Unsuited : null)) is { } lack)
+        {
+            ladder.Notes.Add(lack);
+            return default;
+        }
+
+        return (
+            only is null or Architecture.Noise && isPretrained && options.Steps != 0 && !options.Without.HasFlag(Parts.Noise),
+            only != Architecture.Noise && suitsGains && (only is not null || !rough.HasLongMemory)
+        );
+    }
+
+    /// <summary>Calibrates the intervals of what is kept, and scores it beside the best of the other kinds.</summary>
+    private Estimator Conclude(Contender kept, Contender? free, Contender classical, Contender? learned)
+    {
+        Series[] seen = Validation.SampleOf(rough, folds[0].Learned, (_, _) => true);
+        Estimator result = judge.Conclude(kept.Result, kept.Trials, seen, free?.Trials);
+        ValidationReport own = result.Validation!;
+        Score? Scored(string name, Contender? each) =>
+            each is null ? null
+            : each == kept ? (own.Learned ?? own.Classical) with { Name = name }
+            : judge.Scored(name, each.Trials);
+        if (judgedGroups < Comparison.ManyGroups)
+        {
+            ladder.Notes.Add(
+                $"only {judgedGroups} held-out run(s) or log(s) could judge, so where two smoothers were close "
+                    + "the simpler was kept; another day's run may differ by more than these figures show"
             );
-        Contender? adjusted =
-            networkLeads && target == Target.Labels && !options.Without.HasFlag(Parts.Corrections) ? Adjusted(free!) : null;
-        foreach (Contender? contender in trustsTuning ? [tuned, free] : (Contender?[])[free, adjusted, tuned])
-            ladder.Offer(contender);
+        }
 
-        Contender guide = BestGuide(tuned, ladder.Held.Result.Tuning.Adaptation is null ? ladder.Held : tuned);
-        Contender[] networks = Libtorch.Lack is null ? [.. Networks(guide).OfType<Contender>()] : [];
-        if (!options.KeepsNetwork)
-            FollowReadings(tuned);
-        Contender kept = options.KeepsNetwork ? networks.LastOrDefault(guide) : ladder.Held;
-        Estimator result = judge.Conclude(
-            kept.Result,
-            kept.Trials,
-            Validation.SampleOf(rough, folds[0].Learned, (_, _) => true),
-            free?.Trials
-        );
-        Contender? network = networks.MaxBy(each => ladder.Compare(each.Marks, guide.Marks).Overall.Db);
-        bool isAdjusted = result.Setup.Adjustment is not null;
+        ladder.Notes.AddRange(Findings.Of(result.Setup));
+        Comparison? raw = own.Raw is null
+            ? null
+            : Comparison.Of(kept.Marks, folds.SelectMany(fold => fold.Judged).Select(stream => Marks.OfRaw(rough, stream)));
+        if (raw is { IsBehind: true } or { Lost: not null })
+            ladder.Notes.Add("the raw readings did better on held-out streams: check the model, and the labels' times");
+        string against = raw is null ? "" : $", at {raw.Overall.Signed} against the raw readings{raw.Range}";
+        ladder.Notes.Add($"the weights hold {kept.Name}{against}");
         return new(
             result.Setup,
-            result.Validation! with
+            own with
             {
-                Classical = kept == free || isAdjusted ? judge.Scored("rts", guide.Trials) : result.Validation.Classical,
-                Learned = isAdjusted
-                    ? result.Validation.Classical with { Name = "calibrated" }
-                    : result.Validation.Learned ?? (network is null ? null : judge.Scored("rtsnet", network.Trials)),
-                LabelFree =
-                    kept == free ? result.Validation.Classical with { Name = "label-free" }
-                    : free is null ? null
-                    : judge.Scored("label-free", free.Trials),
-                Notes =
-                [
-                    .. notes,
-                    .. ladder.Notes,
-                    .. Doubts(),
-                    .. Findings.Of(result.Setup),
-                    .. Libtorch.Lack is { } lack ? [lack] : (string[])[],
-                    $"the weights hold {kept.Name}{(ladder.AgainstRaw(kept) is { } raw ? $", at {raw.Overall.Signed} against the raw readings{raw.Range}" : "")}",
-                ],
+                Classical = kept.Result.Tuning == classical.Result.Tuning ? own.Classical : Scored("rts", classical)!,
+                Learned = Scored(learned?.Result.ParameterCount > 0 ? "rtsnet" : "calibrated", learned),
+                LabelFree = Scored("label-free", free),
+                Notes = ladder.Notes,
             }
         );
     }
 
-    private IEnumerable<string> Doubts() =>
-        JudgedGroups < Comparison.ManyGroups
-            ?
-            [
-                $"only {JudgedGroups} held-out run(s) or log(s) could judge, so where two smoothers were close the simpler was kept; another day's run may differ by more than these figures show",
-            ]
-            : [];
+    private Action<TrainingProgress> Report(int fold)
+    {
+        string label = folds is [_] ? "" : fold == 0 ? "all streams, " : $"fold {fold} of {folds.Length - 1}, ";
+        return step => progress?.Report(step with { Activity = label + step.Activity });
+    }
 
-    /// <summary>
-    /// The label-free smoother with an adjustment, where one wins. Each form must beat the best with fewer terms.
-    /// </summary>
-    private Contender? Adjusted(Contender free)
+    /// <summary>The label-free smoother with its best adjustment, and the way in which that is made.</summary>
+    private Contender? Calibrated(Contender free, out Calibrator? calibrate)
     {
         AdjustmentFit[] fits = Array.ConvertAll(folds, fold => new AdjustmentFit(free.Result, fold.Learned, options.Window));
-        Contender best = Enum.GetValues<AdjustmentForm>()
-            .TakeWhile(_ => !cancellation.IsCancellationRequested)
-            .Select(form => ladder.Enter("the calibrated label-free smoother", fold => fits[fold].Run(form)))
-            .OfType<Contender>()
-            .Aggregate(free, (held, more) => ladder.Compare(more.Marks, held.Marks).Wins ? more : held);
-        return best == free ? null : best;
+        (Contender? Made, Calibrator How)[] forms =
+        [
+            .. from form in Enum.GetValues<AdjustmentForm>().TakeWhile(_ => !cancellation.IsCancellationRequested)
+            from strength in Strengths
+            let how = (Calibrator)(fit => fit.Run(form, strength.Share))
+            select (ladder.Enter($"the calibrated label-free smoother{strength.Words}", fold => how(fits[fold])), how),
+        ];
+        Contender? best = ladder.Best(forms.Select(form => form.Made));
+        calibrate = best is null ? null : Array.Find(forms, form => form.Made == best).How;
+        return best;
     }
+
+    /// <summary>
+    /// The network learns what its calibration leaves, and is then calibrated again. All its passes are trained too where the
+    /// last alone has shown promise. An interruption keeps the weights so far, unless it leaves a fold with none.
+    /// </summary>
+    private Contender? FineTuned(Contender free, Contender? calibrated, Calibrator? calibrate)
+    {
+        AdjustmentFit Fit(Estimator own, int fold) => new(own, folds[fold].Learned, options.Window);
+        (Series[], double[]) Lesson(int fold) =>
+            calibrate is not null && Fit(free.Result, fold) is var fit
+                ? fit.Undo(calibrate(fit)!.Setup.Adjustment!)
+                : (folds[fold].Learned, new double[rough.States.Count]);
+        FineTuner[] tuners = [.. folds.Select((_, fold) => new FineTuner(free.Result, target, Lesson(fold), options))];
+        Estimator? Made(TunedNetwork? network, int fold) =>
+            network is not null && new Estimator(free.Result.Setup with { Tuned = network }) is var own
+                ? calibrate?.Invoke(Fit(own, fold)) ?? own
+                : null;
+        IEnumerable<Contender?> Forms(bool whole) =>
+            from networks in (TunedNetwork?[][])[[.. tuners.Select((own, fold) => own.Run(whole, Report(fold), cancellation))]]
+            from strength in Strengths
+            select ladder.Enter($"the fine-tuned network{strength.Words}", k => Made(networks[k]?.AtStrength(strength.Share), k));
+        Contender? best = ladder.Best(Forms(whole: false));
+        bool promises = best is not null && ladder.Compare(best.Marks, (calibrated ?? free).Marks).Overall.Db > Promise;
+        return promises && options.Steps is null ? ladder.Best([best, .. Forms(whole: true)]) : best;
+    }
+
+    private Model Completed(Series[] streams) => SensorFit.Calibrate(ModelCompletion.Complete(rough, streams), streams);
 
     /// <summary>The first fold finds the guide's form, and the others fit their own numbers to it.</summary>
     private Contender? Guides(string name, Func<int, Model?> modelOf, Contender? otherwise = null)
@@ -176,188 +215,56 @@ internal sealed class Tournament
         return ladder.Enter(name, fold => guides[fold]);
     }
 
-    /// <summary>
-    /// Offers the guide's bolder forms. Networks are built on the one that wins among them, whatever else is held.
-    /// </summary>
-    private Contender BestGuide(Contender tuned, Contender guide)
-    {
-        void Offer(Contender? rival, bool bearsNetworks = true)
-        {
-            ladder.Offer(rival);
-            guide = bearsNetworks && rival is not null && ladder.Compare(rival.Marks, guide.Marks).Wins ? rival : guide;
-        }
+    /// <summary>The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.</summary>
+    private Contender? Corrected(Contender tuned) =>
+        Calibrates && options.Architecture != Architecture.Paper && !cancellation.IsCancellationRequested
+            ? Guides(
+                "the corrected classical smoother",
+                fold => CorrectionFit.Find(tuned.Trials[fold].Estimator.Model, folds[fold].Learned),
+                tuned
+            )
+            : null;
 
-        Contender? Variant(string name, Func<Tuning, Tuning> change) =>
-            cancellation.IsCancellationRequested
-                ? null
-                : ladder.Enter(name, fold => guide.Trials[fold].Estimator is var own ? own.With(change(own.Tuning)) : null);
+    /// <summary>Jumps are rare, and the training streams may have none. Null unless the held-out ones gain.</summary>
+    private Contender? Jumping(Contender guide) =>
+        guide.Result.Tuning.Jump == 0
+        && !options.Without.HasFlag(Parts.Jumps)
+        && Variant(guide, "jumps", own => own with { Jump = Tuning.DefaultJump }) is { } lenient
+        && ladder.Compare(lenient.Marks, guide.Marks).IsAhead
+            ? lenient
+            : null;
 
-        // The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.
-        if (
-            target == Target.Labels
-            && options.Architecture != Architecture.Paper
-            && !options.Without.HasFlag(Parts.Corrections)
-            && !cancellation.IsCancellationRequested
-        )
-        {
-            Offer(
-                Guides(
-                    "the corrected classical smoother",
-                    fold => CorrectionFit.Find(tuned.Trials[fold].Estimator.Model, folds[fold].Learned),
-                    tuned
-                )
-            );
-        }
+    private Contender? Loosened(Contender guide, double factor) =>
+        Variant(guide, $"{factor} times the process noise", own =>
+            own with { Process = Covariances.Scale(own.Process, i => i < rough.States.Count ? factor : 1) }
+        );
 
-        // Jumps are rare, and the training streams may have none.
-        if (
-            guide.Result.Tuning.Jump == 0
-            && !options.Without.HasFlag(Parts.Jumps)
-            && Variant($"{guide.Name} with jumps", tuning => tuning with { Jump = Tuning.DefaultJump }) is { } lenient
-            && ladder.Compare(lenient.Marks, guide.Marks).IsAhead
-        )
-        {
-            Offer(lenient);
-        }
+    private Contender? Iterated(Contender guide) =>
+        GuideSearch.IsLinear(guide.Result.Model) || options.Architecture is not null || rough.StateSpace.Rotations is not []
+            ? null
+            : Variant(guide, "Gauss-Newton steps", own => own with { Approximation = Approximation.Iterated });
 
-        if (target == Target.Labels && JudgedGroups < Comparison.ManyGroups && guide.Name != Stated)
-        {
-            Tuning Loose(Tuning tuning, double factor) =>
-                tuning with
-                {
-                    Process = Covariances.Scale(tuning.Process, i => i < rough.States.Count ? factor : 1),
-                };
-            guide = ladder.Loosen(
-                guide,
-                Loosenings
-                    .Select(factor => Variant($"{guide.Name} with {factor} times the process noise", own => Loose(own, factor)))
-                    .OfType<Contender>()
-            );
-        }
-
-        if (!GuideSearch.IsLinear(guide.Result.Model) && options.Architecture is null && rough.StateSpace.Rotations is [])
-        {
-            Offer(
-                Variant($"{guide.Name} with Gauss-Newton steps", tuning =>
-                    tuning with
-                    {
-                        Approximation = Approximation.Iterated,
-                    }
-                ),
-                bearsNetworks: false
-            );
-        }
-        return guide;
-    }
-
-    /// <summary>A number of steps asks for one network only: the one that can use the features, if there are any.</summary>
-    private IEnumerable<Contender?> Networks(Contender guide)
-    {
-        Architecture? only = options.Architecture
-            ?? (
-                target != Target.Labels ? Architecture.Noise
-                : options.Passes is not null ? Architecture.Guided
-                : options.Steps is null ? null
-                : rough.Inputs.Count > rough.Controls
-                || guide.Result.Setup.Model.Plain is not null
-                || options.Start?.Setup.Noise is not null
-                    ? Architecture.Noise
-                : Architecture.Guided
-            );
-        Contender? Offer(string name, int patience, Func<int, Action<TrainingProgress>, Estimator?> train)
-        {
-            string Label(int fold) =>
-                folds is [_] ? ""
-                : fold == 0 ? "all streams, "
-                : $"fold {fold} of {folds.Length - 1}, ";
-
-            // An interruption keeps a network's best so far, unless it leaves a fold without one to judge by.
-            Contender? network = ladder.Enter(
-                name,
-                fold =>
-                    cancellation.IsCancellationRequested
-                        ? null
-                        : train(fold, step => progress?.Report(step with { Activity = Label(fold) + step.Activity })),
-                only is null ? patience : int.MaxValue
-            );
-            network = network?.Result.Network is null || options.KeepsNetwork ? network : Banded(network);
-            ladder.Offer(network);
-            return network;
-        }
-
-        if (only is null or Architecture.Noise && !options.Without.HasFlag(Parts.Noise))
-        {
-            yield return Offer("the network that learns the noise", patience: 3, (fold, report) =>
-            {
-                Estimator own = guide.Trials[fold].Estimator;
-                return NoiseTrainer.Train(
-                    own,
-                    new Lessons(own.Model, target, folds[fold].Learned, options),
-                    options,
-                    report,
-                    cancellation
-                );
-            });
-        }
-
-        // Learned gains know nothing of hidden states, and their windows are too short for any that are found slowly.
-        if (
-            only != Architecture.Noise
-            && target == Target.Labels
-            && guide.Result.Setup.Model.Plain is null
-            && (only is not null || !rough.HasLongMemory)
-        )
-        {
-            yield return Offer("the network that learns the gains", patience: 1, (fold, report) =>
-                new GainSearch(options, report, cancellation).Run(guide.Trials[fold].Estimator, folds[fold])
-            );
-        }
-    }
+    private Contender? Variant(Contender guide, string what, Func<Tuning, Tuning> change) =>
+        ladder.Enter($"{guide.Name} with {what}", fold =>
+            guide.Trials[fold].Estimator is var own && !cancellation.IsCancellationRequested ? own.With(change(own.Tuning)) : null
+        );
 
     /// <summary>
-    /// Learned gains can go far wrong in an event too rare for the logs to show. So their estimates are held in a band about the
-    /// guide's, and a wider band must gain on most logs: one rare event that it mends says nothing of the next. Only many held-out
-    /// groups can show that no band is needed. The paper's network then gets none: it is there for when the guide loses its way.
+    /// Learned gains can go far wrong in an event that a few logs do not hold. There they are kept in a band about the guide's
+    /// estimates, and a wider band must win.
     /// </summary>
-    private Contender Banded(Contender network)
+    private Contender? Gains(Contender guide)
     {
-        static Estimator Within(Estimator own, double band) =>
-            new(own.Setup with { Calibration = own.Calibration with { Band = band } });
-        bool many = JudgedGroups >= Comparison.ManyGroups,
-            isPaper = network.Result.Network!.Design.Shape.Architecture == Architecture.Paper;
-        if (options.Without.HasFlag(Parts.Band) || (many && isPaper))
-            return network;
-        return Bands
-            .Select(band => ladder.Enter(network.Name, fold => Within(network.Trials[fold].Estimator, band))!)
-            .Concat(many ? [network] : [])
-            .Aggregate((held, wider) => ladder.Compare(wider.Marks, held.Marks).IsMostlyAhead ? wider : held);
-    }
-
-    /// <summary>The last resort where every smoother trails the raw readings: one that trusts them more and more.</summary>
-    private void FollowReadings(Contender tuned)
-    {
-        foreach (double factor in (double[])[1e-1, 1e-2, 1e-4, 1e-8, 1e-16, 1e-32])
-        {
-            if (ladder.KeepUpWithRaw())
-                return;
-            ladder.Enter("a smoother that keeps close to the readings", fold =>
-            {
-                Estimator own = tuned.Trials[fold].Estimator;
-                int m = own.Model.States.Count,
-                    size = own.Setup.Model.States.Count;
-                double[] process = [.. own.Tuning.Process.Where((_, k) => k / size < m && k % size < m)];
-                return new Estimator(
-                    own.Model,
-                    new Tuning(process, Covariances.Scale(own.Tuning.Observation, _ => factor)) { Step = own.Tuning.Step }
-                );
-            });
-        }
-
-        if (!ladder.KeepUpWithRaw())
-        {
-            ladder.Notes.Add(
-                "every smoother trails the raw readings on the held-out streams: check the model, and the labels' times"
-            );
-        }
+        const string Name = "the network that learns the gains";
+        Contender? network = ladder.Enter(
+            Name,
+            fold => new GainSearch(options, Report(fold), cancellation).Run(guide.Trials[fold].Estimator, folds[fold]),
+            hasty: options is { Architecture: null, Passes: null, Steps: null }
+        );
+        Estimator Within(SmootherSetup own, double band) => new(own with { Calibration = own.Calibration with { Band = band } });
+        Contender Banded(double band) => ladder.Enter(Name, fold => Within(network.Trials[fold].Estimator.Setup, band))!;
+        return network is null || judgedGroups >= Comparison.ManyGroups || options.KeepsNetwork
+            ? network
+            : Bands.Select(Banded).Aggregate(ladder.Better);
     }
 }

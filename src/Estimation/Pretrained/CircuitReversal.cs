@@ -1,9 +1,8 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using RtsNet.Streams.Estimation.Kernels;
-using RtsNet.Streams.Estimation.Pretrained;
 
-namespace RtsNet.Streams.Bench.Pretraining;
+namespace RtsNet.Streams.Estimation.Pretrained;
 
 /// <summary>
 /// Goes back through a circuit's steps. Each is run again first, which costs less than fetching all its signals would.
