@@ -50,18 +50,23 @@ internal sealed class EventAudit : IAsyncDisposable
     /// <summary>
     /// After <see cref="VerifyAsync"/>: the sink's tables have each estimate and event of the feeds once. Gives their rows.
     /// </summary>
-    public async Task<int> VerifySinkAsync(PostgresServer server, string database, IReadOnlyList<string> states, Series[] streams)
+    public async Task<int> VerifySinkAsync(PostgresServer server, string database, IReadOnlyList<string> states)
     {
         static string Text(double value) => value.ToString("R", CultureInfo.InvariantCulture);
         List<string> estimates = [];
-        foreach (Series stream in streams)
+
+        // The faults' own probes are streams too, which would otherwise fall due at any time.
+        JsonArray listed = (await nodes()[0].GetAsync("streams?limit=1000"))["streams"]!.AsArray();
+        foreach (string stream in listed.Select(each => (string)each!["stream"]!))
         {
+            await Shell.UntilAsync(async () => await nodes()[0].PostAsync($"streams/{stream}/close") is not null);
             estimates.AddRange(
-                from each in await nodes()[0].EstimatesAsync(stream.Name)
-                select string.Join('|', [stream.Name, $"{each.Seq}", each.Time, .. each.Values.Select(Text)])
+                from each in await nodes()[0].EstimatesAsync(stream)
+                select string.Join('|', [stream, $"{each.Seq}", each.Time, .. each.Values.Select(Text)])
             );
         }
 
+        await Shell.UntilAsync(async () => await ReadAsync(nodes()[0], default) == 0);
         IEnumerable<string> Table(string sql, int numbersFrom) =>
             from line in server.Sql(sql, database).Split('\n')
             select string.Join('|', line.Split('|').Select((cell, k) =>
@@ -71,11 +76,18 @@ internal sealed class EventAudit : IAsyncDisposable
         await Shell.UntilAsync(() => int.Parse(server.Sql(Count, database), null) >= estimates.Count + seen.Count);
         string columns = string.Join(", ", states.Concat(states.Select(state => $"{state}_std")));
         IEnumerable<string> events = seen.Select(each => $"{each.Stream}|{each.Seq}|{each.Kind}|{each.Time}");
-        return
-            Table($"SELECT stream, seq, seconds, {columns} FROM default_estimates", 3).Order().SequenceEqual(estimates.Order())
-            && Table("SELECT stream, seq, kind, seconds FROM default_events", 4).Order().SequenceEqual(events.Order())
-            ? estimates.Count + seen.Count
-            : throw new InvalidOperationException("The SQL sink's tables differ from the feeds.");
+        string[] fed = [.. estimates, .. events],
+            copied =
+            [
+                .. Table($"SELECT stream, seq, seconds, {columns} FROM default_estimates", 3),
+                .. Table("SELECT stream, seq, kind, seconds FROM default_events", 4),
+            ];
+        return copied.Order().SequenceEqual(fed.Order())
+            ? fed.Length
+            : throw new InvalidOperationException(
+                $"The SQL sink has {copied.Length} rows, and the feeds {fed.Length}. "
+                    + $"Only one has: {string.Join("; ", copied.Except(fed).Concat(fed.Except(copied)).Take(5))}"
+            );
     }
 
     public async ValueTask DisposeAsync()

@@ -160,7 +160,7 @@ internal sealed class ChaosBench(
         );
         figures.Add(
             "sql_rows_verified",
-            await audit.VerifySinkAsync(sink.Server, sink.Url, estimator.Model.States, streams),
+            await audit.VerifySinkAsync(sink.Server, sink.Url, estimator.Model.States),
             "equal to the feeds"
         );
         figures.Add("requests_retried", traffic.Retries);

@@ -44,7 +44,7 @@ public class SqlSinkTests : ServiceWorkspace
 
         await Task.WhenAll(streams.Select(stream => node.Client.PostAsync($"streams/{stream.Name}/close")));
         int events = await audit.VerifyAsync(estimator, new Window(5), streams);
-        Assert.Equal(1800 + events, await audit.VerifySinkAsync(server, database, estimator.Model.States, streams));
+        Assert.Equal(1800 + events, await audit.VerifySinkAsync(server, database, estimator.Model.States));
     }
 
     [NeedsFact("initdb")]
