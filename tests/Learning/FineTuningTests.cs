@@ -1,6 +1,5 @@
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Kernels;
-using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Pretrained;
 using RtsNet.Streams.Trainer;
 using RtsNet.Streams.Trainer.Examples;
