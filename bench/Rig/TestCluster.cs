@@ -67,7 +67,8 @@ internal sealed class TestCluster : IDisposable
             {
                 // Why a node was given up on is logged once, and may be far from the end.
                 string[] all = node.Log.Split('\n');
-                IEnumerable<string> verdicts = all.SkipLast(40).Where(line => line.Contains("SBR took", StringComparison.Ordinal));
+                IEnumerable<string> verdicts =
+                    all.SkipLast(40).Where(line => line.Contains("SBR took", StringComparison.Ordinal));
                 IEnumerable<string> lines = verdicts.Concat(all.TakeLast(40)).Select(line => line[..Math.Min(line.Length, 400)]);
                 await Console.Error.WriteLineAsync($"The log of {address} ends:\n{string.Join('\n', lines)}");
             }

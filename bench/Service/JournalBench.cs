@@ -16,7 +16,7 @@ internal sealed class JournalBench(Figures figures, Scratch scratch)
         Hop = 10;
 
     /// <summary>
-    /// The requests before a node is timed. The runtime takes some seconds to compile it, in which this build answers more of them.
+    /// The requests before a node is timed. Compiling it takes some seconds, in which this build answers more of them.
     /// </summary>
     private const int Warmup = 400,
         ReleaseWarmup = 150;

@@ -35,7 +35,7 @@ internal static partial class Schema
             ? 0
             : (int)(await engine.NumberAsync(Newest) ?? 0);
 
-    /// <summary>Whether the release before may still start on a store, so that nothing may be written which it cannot read.</summary>
+    /// <summary>Whether the release before may still start on a store, and must be able to read all of it.</summary>
     public static async Task<bool> IsUpgradingAsync(Engine engine) => await engine.NumberAsync(Unfinished) > 0;
 
     /// <summary>Shuts the release before out.</summary>

@@ -82,7 +82,8 @@ internal sealed partial class Store(Engine engine, params Engine[] others) : IAs
             : null;
 
     /// <summary>The nodes that last took the first database's partitions.</summary>
-    public Task<List<string>> OwnersAsync() => engine.QueryAsync("SELECT DISTINCT owner FROM partitions", row => row.GetString(0));
+    public Task<List<string>> OwnersAsync() =>
+        engine.QueryAsync("SELECT DISTINCT owner FROM partitions", row => row.GetString(0));
 
     /// <summary>Shows a sign of life, unless another is younger than the silence asked for. Of nodes that race to found a cluster, one wins.</summary>
     public async Task<bool> LightBeaconAsync(string address, TimeSpan silence) =>

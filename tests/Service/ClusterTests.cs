@@ -255,7 +255,7 @@ public class ClusterTests : ServiceWorkspace
             await UntilAsync(async () => (await Read()).IsSuccessStatusCode);
     }
 
-    /// <summary>Where nodes write on connections that others have made, about one restart in fifteen loses touch for good.</summary>
+    /// <summary>Where nodes write on each other's connections, about one such restart in fifteen loses touch.</summary>
     [Fact]
     public async Task A_member_and_a_restarted_node_that_connect_to_each_other_at_once_stay_in_touch()
     {

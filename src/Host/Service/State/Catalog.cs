@@ -99,7 +99,10 @@ internal sealed partial class Catalog : IDisposable
     /// has it, all serve it, since any may be given its partitions.
     /// </summary>
     private bool IsLeftOut(PipelineRecord record) =>
-        record.IsDeclared && node.Pipelines.Count > 0 && !node.Pipelines.ContainsKey(record.Name) && !IsWantedByMember(record.Name);
+        record.IsDeclared
+        && node.Pipelines.Count > 0
+        && !node.Pipelines.ContainsKey(record.Name)
+        && !IsWantedByMember(record.Name);
 
     private async Task LoadAsync()
     {
