@@ -11,7 +11,7 @@ public enum Architecture
     /// <summary>It learns the gains outright, as in the RTSNet paper.</summary>
     Paper,
 
-    /// <summary>It learns each reading's offset and variance and each step's process noise, for a Kalman smoother.</summary>
+    /// <summary>It learns each row's noise for a Kalman smoother: the pretrained network, fine-tuned.</summary>
     Noise,
 }
 

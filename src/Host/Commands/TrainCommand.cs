@@ -34,7 +34,7 @@ internal sealed class TrainCommand : Command
     };
     private readonly Option<string> architecture = Choice<Architecture>(
         "--architecture",
-        "Correct a tuned classical smoother's gains, learn them outright, or learn its noise [default: by validation]"
+        "Correct a tuned classical smoother's gains, learn them outright, or fine-tune the noise [default: by validation]"
     );
     private readonly Option<int?> passes = Number(
         "--passes",
