@@ -63,10 +63,9 @@ public sealed class Estimator
     public static Estimator Load(string path) => Read(InputFile.ReadAll(path, WeightsFile.MaxMiB), path);
 
     /// <summary>
-    /// The classical smoother of a model. Noise that the model leaves out adapts to each stream. Its prior and the model's
-    /// parameters are fitted to the sample's observations by likelihood. With no sample there is no prior, and they stay.
-    /// Columns and tracks get the pretrained network, which needs no sample. Only where a sample shows a track in plain
-    /// coordinates to have Gaussian noise is that fit used instead.
+    /// The smoother of a model, with no labels. The pretrained network sets the noise that the model leaves out, and needs no
+    /// sample. With one, the parameters are fitted to its observations by likelihood; with none they stay. Where it shows the
+    /// noise to be Gaussian, streams start from the fitted levels, unless the model is one of plain columns or of fixes.
     /// </summary>
     /// <exception cref="InputException">The model leaves f or h to be fitted, which takes labels.</exception>
     public static Estimator FromModel(Model model, params IReadOnlyList<Series> sample) => FromModel(model, sample, out _);
@@ -84,7 +83,8 @@ public sealed class Estimator
 
     /// <summary>What the command smooths a log with. The sample's levels then serve only the particle methods.</summary>
     internal static Estimator LabelFree(Model model, IReadOnlyList<Series> sample) =>
-        FromModel(model, sample) is var fitted && AxisGroups.Suit(model)
+        FromModel(model, sample) is var fitted
+        && fitted.Tuning.Adaptation is not null && !NoisePrior.HasMoreThanNoise(model)
             ? fitted.With(fitted.Tuning with { Adaptation = new(Prior: null) })
             : fitted;
 

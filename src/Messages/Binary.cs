@@ -51,13 +51,13 @@ internal static class Binary
     public static void WriteState(this BinaryWriter writer, CarriedState state)
     {
         writer.Write(state.Phase == StreamPhase.Running);
-        writer.Write(state.NetworkRunning);
+        writer.Write(state.HasForward);
         writer.Write(state.Unseen);
         writer.WriteArray<double>(state.Belief);
         writer.WriteArray<double>(state.Inputs);
         writer.WriteArray<double>(state.Forward);
         writer.WriteArray<float>(state.Memory);
-        writer.WriteArray<double>(state.Noise);
+        writer.WriteArray<double>(state.Axes);
         writer.WriteArray<double>(state.Charts);
     }
 
@@ -65,13 +65,13 @@ internal static class Binary
         new(model)
         {
             Phase = reader.ReadBoolean() ? StreamPhase.Running : StreamPhase.Lost,
-            NetworkRunning = reader.ReadBoolean(),
+            HasForward = reader.ReadBoolean(),
             Unseen = reader.ReadUInt64(),
             Belief = reader.ReadArray<double>(),
             Inputs = reader.ReadArray<double>(),
             Forward = reader.ReadArray<double>(),
             Memory = reader.ReadArray<float>(),
-            Noise = isFormat1 ? [] : reader.ReadArray<double>(),
+            Axes = isFormat1 ? [] : reader.ReadArray<double>(),
             Charts = isFormat1 ? [] : reader.ReadArray<double>(),
         };
 

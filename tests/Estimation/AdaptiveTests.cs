@@ -1,5 +1,5 @@
 using RtsNet.Streams.Bench.Unlabelled;
-using RtsNet.Streams.Estimation.Adaptive;
+using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Weights;
 
@@ -97,10 +97,10 @@ public class AdaptiveTests : ServiceWorkspace
             double best = Estimator.FromModel(truth).MseDb(streams);
             Assert.InRange(Estimator.FromModel(Model.Parse(rough)).MseDb(streams) - best, -0.05, 0.5);
 
-            // Only the search takes a fit, and a stated start keeps a model with it.
-            var searched = Model.Parse(rough + "initial: {variance: 1e6}");
-            Assert.InRange(Estimator.FromModel(searched, streams).MseDb(streams) - best, -0.05, 0.3);
-            Assert.InRange(Estimator.FromModel(searched).MseDb(streams) - best, -0.05, 0.5);
+            // With a stated start the model's own smoother runs, which can take a fit.
+            var started = Model.Parse(rough + "initial: {variance: 1e6}");
+            Assert.InRange(Estimator.FromModel(started, streams).MseDb(streams) - best, -0.05, 0.3);
+            Assert.InRange(Estimator.FromModel(started).MseDb(streams) - best, -0.05, 0.5);
         }
     }
 
@@ -183,7 +183,7 @@ public class AdaptiveTests : ServiceWorkspace
         Assert.Equal(step, Grid.Step([.. readings.Select(reading => (double)reading)], known: 0));
 
     [Fact]
-    public void The_start_is_searched_for_on_the_far_side_of_anchors_that_lie_close_together()
+    public void The_start_is_started_for_on_the_far_side_of_anchors_that_lie_close_together()
     {
         (double X, double Y)[] anchors = [(2.6, 0.9), (2.6, -0.9), (0.7, 0.9), (0.8, 0.8)];
         var model = Model.Parse(

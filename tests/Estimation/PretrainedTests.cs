@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Adaptive;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Pretrained;
 using RtsNet.Streams.Messages;
@@ -25,7 +24,7 @@ public class PretrainedTests : ServiceWorkspace
     [InlineData(Line + "initial: {mean: [0, 0], variance: 1}", false)]
     [InlineData("state: [x, v]\ndynamics: {kinematic: constant-velocity}\nobserve: {a: x, b: v}", false)]
     [InlineData("state: [x]\ndynamics: {kinematic: random-walk}\nobserve: {a: 2*x}", false)]
-    public void It_takes_the_models_that_say_nothing_which_it_would_ignore(string model, bool taken) =>
+    public void It_alone_smooths_the_models_that_say_nothing_which_it_would_ignore(string model, bool taken) =>
         Assert.Equal(taken, Estimator.FromModel(Model.Parse(model)).Setup.IsPretrained(Method.Rts));
 
     [Theory]
@@ -150,14 +149,14 @@ public class PretrainedTests : ServiceWorkspace
     }
 
     [Fact]
-    public void A_state_that_the_search_left_goes_on_from_the_readings_that_it_holds()
+    public void An_older_state_goes_on_from_the_readings_that_it_holds()
     {
-        // A latency of next to nothing keeps the model with the search.
         var (estimator, stream) = (Estimator.FromModel(Plane), Track(51));
         var before = estimator.Job(stream.Slice(0, 50));
-        var search = estimator.Setup with { Tuning = estimator.Tuning with { Latency = 1e-12 } };
-        new BlockSmoother(search, Method.Rts, default, Lanes.Widest).Smooth(before);
-        Assert.Equal(2 * SensorNoise.CarriedLength, before.State.Noise.Length);
+        new BlockSmoother(estimator.Setup, Method.Rts, default, Lanes.Widest).Smooth(before);
+        IEnumerable<double> Window(Func<int, double> value) => Enumerable.Range(0, 64).Select(t => t < 50 ? value(t) : 0);
+        double[] Older(int j) => [50, 0, 1, 50, .. Window(t => t - 49), .. Window(t => stream.Observations(t)[j])];
+        (before.State.Axes, before.State.Memory) = ([.. Older(0), .. Older(1)], []);
 
         var after = new SmoothingJob(new Estimates(stream.Slice(50, 1), 1, 4), before.State);
         new BlockSmoother(estimator.Setup, Method.Rts, default, Lanes.Widest).Smooth(after);

@@ -128,7 +128,7 @@ public class EverydayTests : ServiceWorkspace
     [InlineData("noise: {process: 1e-4, observation: 0.001, tails: gaussian}", "are larger than the model expects")]
     [InlineData("noise: {process: 1, observation: 9, tails: gaussian}", "are smaller than the model expects")]
     [InlineData("noise: {process: 0, observation: 0.04, tails: gaussian}", "raise the stated process noise")]
-    [InlineData("noise: {process: 1e-7, observation: 1e-5, tails: heavy}", "over a tenth of 'temperature' was rejected")]
+    [InlineData("noise: {process: 1e-7, observation: 1e-5, tails: heavy}", "so the intervals are too narrow: raise the stated")]
     public async Task The_verdict_says_what_to_try_when_stated_noise_does_not_suit(string noise, string expected)
     {
         string model = Write("stated.yaml", File.ReadAllText(await Init("wild-first-reading")) + noise);

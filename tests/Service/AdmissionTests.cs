@@ -148,7 +148,7 @@ public class AdmissionTests : ServiceWorkspace
     public void A_checkpoint_keeps_its_streams_position_and_noise()
     {
         var model = Model.Parse(Level);
-        var written = new Checkpoint(5, 3, 2, new CarriedState(model) { Noise = [1.5, 2] })
+        var written = new Checkpoint(5, 3, 2, new CarriedState(model) { Axes = [1.5, 2] })
         {
             Position = new(1, 7, 90, 3, 2),
             Tied = 4,
@@ -156,7 +156,7 @@ public class AdmissionTests : ServiceWorkspace
         };
         var read = Codec.DecodeCheckpoint(Codec.Encode(written), model);
         Assert.Equal(written with { State = null }, read with { State = null });
-        Assert.Equal([1.5, 2], read.State!.Noise);
+        Assert.Equal([1.5, 2], read.State!.Axes);
     }
 
     private async Task Open(params string[] more) =>

@@ -51,7 +51,10 @@ public class VersionTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
     {
         string store = $"store={await MigrateAsync(2, engine)}";
         var client = await Serve($"weights={Fixture("v2-adaptive.safetensors")}", "lag=8", "partitions=2", store);
-        await FinishLogAsync(client, "v2-adaptive.csv");
+
+        // What was stored stays. The rest, whose standard deviations are 0.5 or more, comes from another smoother.
+        var served = await FinishLogAsync(client, "v2-adaptive.csv", tolerance: 0.1);
+        AssertClose(LastRun("v2-adaptive.csv")[..12], [.. served.Take(12).Select(estimate => estimate.Values[2])], 1e-9);
     }
 
     [Theory, InlineData("sqlite"), Postgres]
@@ -74,20 +77,20 @@ public class VersionTests(StoreTests.Server server) : ServiceWorkspace, IClassFi
     }
 
     /// <summary>A stored fixture has all but the last ten rows of the log. This posts the whole log and checks its last run.</summary>
-    private static async Task<IReadOnlyList<Served>> FinishLogAsync(Client client, string expected)
+    private static async Task<IReadOnlyList<Served>> FinishLogAsync(Client client, string expected, double tolerance = 1e-4)
     {
         var receipt = await client.PostAsync("observations", Client.Body(File.ReadAllText(Fixture("circling.csv"))));
         Assert.Equal((10, 50), ((int)receipt["accepted"]!, (int)receipt["duplicates"]!));
         await client.PostAsync("streams/run1/close");
-        var lines = File.ReadLines(Fixture(expected)).Where(line => !line.StartsWith("run0", StringComparison.Ordinal));
         var served = await client.EstimatesAsync("run1");
-        AssertClose(
-            new Outcome(0, string.Join('\n', lines), "").Column("vx"),
-            [.. served.Select(estimate => estimate.Values[2])],
-            1e-4
-        );
+        AssertClose(LastRun(expected), [.. served.Select(estimate => estimate.Values[2])], tolerance);
         return served;
     }
+
+    /// <summary>The eastward velocities of a fixture's last run.</summary>
+    private static double[] LastRun(string file) =>
+        new Outcome(0, string.Join('\n', File.ReadLines(Fixture(file)).Where(line => !line.StartsWith("run0", default))), "")
+            .Column("vx");
 
     private static string Fixture(string file) => Path.Combine(Root, "tests", "Fixtures", file);
 

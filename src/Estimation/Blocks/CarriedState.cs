@@ -23,8 +23,8 @@ internal sealed class CarriedState(Model model)
     /// <summary>The latest value of each input; then what the rule for repeated readings remembers.</summary>
     public double[] Inputs { get; set; } = new double[model.Inputs.Count];
 
-    /// <summary>What the stream has shown of its own noise so far. Empty until it has shown anything.</summary>
-    public double[] Noise { get; set; } = [];
+    /// <summary>What the pretrained smoother knows of each observation, and then of the whole model's noise.</summary>
+    public double[] Axes { get; set; } = [];
 
     /// <summary>Where a geographic stream's plane lies on the Earth: see <see cref="Places.CarriedPlaces"/>.</summary>
     public double[] Charts { get; set; } = [];
@@ -35,13 +35,13 @@ internal sealed class CarriedState(Model model)
     /// <summary>The length of the first step, until it has been taken; then NaN.</summary>
     public double FirstStep { get; set; } = double.NaN;
 
-    /// <summary>Whether the two arrays below are in use. If not, the network starts from the guide's mean.</summary>
-    public bool NetworkRunning { get; set; }
+    /// <summary>Whether <see cref="Forward"/> goes on from the block before. If not, it starts from the guide's belief.</summary>
+    public bool HasForward { get; set; }
 
-    /// <summary>The forward state of every pass; for a particle method, its particles; with adaptive noise, its hypotheses.</summary>
+    /// <summary>The state of the filter that runs beside the guide: a trained network's, or a particle method's.</summary>
     public double[] Forward { get; set; } = [];
 
-    /// <summary>The forward network's hidden state in every pass.</summary>
+    /// <summary>The forward GRUs' memories, in every pass of a trained or a pretrained network.</summary>
     public float[] Memory { get; set; } = [];
 
     /// <summary>The state before a whole series. One that was cut from the middle of a stream has an unknown start.</summary>
@@ -52,12 +52,12 @@ internal sealed class CarriedState(Model model)
     public CarriedState Afresh(Model next) => new(next) { Charts = next.Frame is null ? [.. Charts] : [] };
 
     public void Begin(double firstStep, bool unknown) =>
-        (Phase, FirstStep, NetworkRunning, Unseen) = (StreamPhase.Running, firstStep, false, unknown ? Unseen : 0);
+        (Phase, FirstStep, HasForward, Unseen) = (StreamPhase.Running, firstStep, false, unknown ? Unseen : 0);
 
     public CarriedState Clone()
     {
         var copy = (CarriedState)MemberwiseClone();
-        (copy.Belief, copy.Inputs, copy.Noise, copy.Charts, copy.Forward, copy.Memory) = ([], [], [], [], [], []);
+        (copy.Belief, copy.Inputs, copy.Axes, copy.Charts, copy.Forward, copy.Memory) = ([], [], [], [], [], []);
         copy.CopyFrom(this);
         return copy;
     }
@@ -72,8 +72,8 @@ internal sealed class CarriedState(Model model)
             return room;
         }
 
-        (Phase, Unseen, FirstStep, NetworkRunning) = (source.Phase, source.Unseen, source.FirstStep, source.NetworkRunning);
-        (Belief, Inputs, Noise) = (Copy(source.Belief, Belief), Copy(source.Inputs, Inputs), Copy(source.Noise, Noise));
+        (Phase, Unseen, FirstStep, HasForward) = (source.Phase, source.Unseen, source.FirstStep, source.HasForward);
+        (Belief, Inputs, Axes) = (Copy(source.Belief, Belief), Copy(source.Inputs, Inputs), Copy(source.Axes, Axes));
         (Charts, Forward, Memory) = (Copy(source.Charts, Charts), Copy(source.Forward, Forward), Copy(source.Memory, Memory));
     }
 }

@@ -177,6 +177,9 @@ internal sealed class KalmanEquations(Model form, Port settings)
     /// <summary>A step with every reading at its full weight.</summary>
     public Step Unweighted(Step step) => step with { ObservationInflation = [.. Enumerable.Repeat(Expr.One, n)] };
 
+    /// <summary>The tuning's process noise of a state.</summary>
+    public Expr ProcessLevel(int state) => settings[Scalars + (state * (m + 1))];
+
     /// <summary>Q of a step from a state; see <see cref="Step"/>.</summary>
     public ExprMatrix ProcessNoise(Step step, Expr[] state)
     {

@@ -6,28 +6,18 @@ namespace RtsNet.Streams.Estimation.Classical;
 
 /// <summary>
 /// How one observation of a stream begins. A robust opening is a line through its first few readings, by repeated medians
-/// (Siegel), and is only as wide as they are spread about it. A wild first reading is then an outlier like any other.
+/// (Siegel). A nonlinear model is then not linearised about a wild first reading, and the start's width has the readings' unit.
 /// </summary>
 /// <param name="Value">The reading to start from; NaN where there is none.</param>
 /// <param name="Deviation">That reading's own standard deviation, or NaN.</param>
-/// <param name="Rate">The line's slope, or 0.</param>
-/// <param name="Width">
-/// How far from the value the truth may be, as a standard deviation; 0 where too few readings show it.
-/// </param>
-internal readonly record struct Opening(double Value, double Deviation, double Rate = 0, double Width = 0)
+/// <param name="Spread">How far the readings lie from the line or move in a row; 0 where too few show it.</param>
+internal readonly record struct Opening(double Value, double Deviation, double Spread = 0)
 {
     /// <summary>
     /// The different readings that are looked at, of which fewer than half may be wild, and the fewest that have a majority.
     /// </summary>
     private const int Readings = 15,
         FewestToJudge = 5;
-
-    /// <summary>
-    /// The width in median distances from the line: narrow where a wider start is tried as well, and else enough for the end of a
-    /// parabola.
-    /// </summary>
-    private const double DirectSpreads = 4,
-        OtherSpreads = 10;
 
     /// <summary>No line reaches back from its middle by over so many times its other half, as over a long stop.</summary>
     private const double Reach = 3;
@@ -65,18 +55,12 @@ internal readonly record struct Opening(double Value, double Deviation, double R
         double[] offsets = [.. points.Select(point => Change(point.Value, reference + (rate * (point.Time - centre))))];
         double middle = offsets.Median(),
             spread = offsets.Select(offset => Math.Abs(offset - middle)).Median();
-
-        // Only a kinematic state that is read directly starts on the line. Any other start must be wide enough for the motion
-        // too.
-        bool direct = model.Dynamics.Order > 0 && model.ObservedStates[j] >= 0;
         double step = Math.Abs(rate) * (points[^1].Time - points[0].Time) / points.Count,
             smallest = points.Zip(points.Skip(1), (a, b) => Math.Abs(Change(b.Value, a.Value))).Min();
-        spread = spread > 1e-6 * smallest ? spread : smallest / OtherSpreads;
         return first with
         {
             Value = reference + middle + (rate * (points[0].Time - centre)),
-            Rate = rate,
-            Width = direct ? DirectSpreads * spread : OtherSpreads * Math.Max(spread, step),
+            Spread = Math.Max(Math.Max(spread, step), smallest),
         };
     }
 }

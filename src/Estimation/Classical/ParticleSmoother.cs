@@ -74,7 +74,7 @@ internal sealed class ParticleSmoother(
     /// <summary>Gives the first step that is still to be filtered.</summary>
     private int Start(CarriedState state, double[] weights)
     {
-        if (state.NetworkRunning && state.Forward.Length == count * (m + 1))
+        if (state.HasForward && state.Forward.Length == count * (m + 1))
         {
             state.Forward.CopyTo(particles.Span(0, count));
             return 1;

@@ -47,7 +47,7 @@ internal static class StreamStart
             model,
             block,
             variances,
-            robust: tuning.Adaptation is not null && model.Noise.HeavyTails != false
+            robust: tuning.Adaptation is not null && model.Noise.HeavyTails != false && !AxisGroups.Suit(model)
         );
         double[] readings = Array.ConvertAll(openings, opening => opening.Value);
         if (!isNew && readings.All(double.IsNaN))
@@ -81,17 +81,9 @@ internal static class StreamStart
         if (free.Contains(true))
         {
             StartSearch.Explain(model, block.Rows, readings, inputs, dt, mean, free);
-            foreach (
-                (int j, int i) in model.ObservedStates.Index().Where(read => read.Item >= 0 && openings[read.Index].Rate != 0)
-            )
-            {
-                if (model.Dynamics.RateOf(i) is >= 0 and int rate && free[rate] && !model.ObservedStates.Contains(rate))
-                    mean[rate] = openings[j].Rate;
-            }
-
             model.StateSpace.Normalise(mean);
             mean.CopyTo(state.Belief, 0);
-            state.NetworkRunning = false;
+            state.HasForward = false;
         }
 
         if (!isNew)
@@ -135,8 +127,8 @@ internal static class StreamStart
                 continue;
             block.State.Unseen &= ~(1UL << j);
             variances[j] =
-                openings[j].Width > 0
-                    ? openings[j].Width * openings[j].Width / WideFactor(model)
+                openings[j].Spread > 0
+                    ? openings[j].Spread * openings[j].Spread
                     : double.MaxNumber(variances[j], openings[j].Deviation * openings[j].Deviation);
         }
 

@@ -75,7 +75,7 @@ internal sealed record Tuning(double[] Process, double[] Observation)
 /// <param name="Prior">Null where the tuning's levels were not fitted, and so are no prior.</param>
 internal sealed record Adaptation(SensorPrior? Prior);
 
-/// <summary>What a sample showed of each observation.</summary>
+/// <summary>What a sample showed of each observation. Weights files hold it for the releases that smooth by it.</summary>
 /// <param name="Roughness">Its variance, as the differences of neighbouring readings show it.</param>
 /// <param name="Shares">Its noise over its roughness: below 1 where fast motion adds to the differences, and above where its errors last for several readings.</param>
 internal sealed record SensorPrior(double[] Roughness, double[] Shares);

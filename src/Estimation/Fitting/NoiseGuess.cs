@@ -57,7 +57,7 @@ internal sealed class NoiseGuess
     /// <summary>See <see cref="Tuning.Step"/>. A rate is integrated in steps of the usual length.</summary>
     public double NominalStep => model.Dt ?? (model.Dynamics.Kind == DynamicsKind.Rate ? TypicalStep : 0);
 
-    /// <summary>Each observation's variance, from its <see cref="Adaptive.Roughness"/>.</summary>
+    /// <summary>Each observation's variance, from its <see cref="Roughness"/>.</summary>
     public double[] Variances { get; }
 
     /// <summary>The least variance that a fit may give each observation.</summary>

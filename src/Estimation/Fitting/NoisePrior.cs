@@ -28,6 +28,10 @@ internal static class NoisePrior
     /// <summary>Whether a model leaves anything to a sample.</summary>
     public static bool IsNeeded(Model model) => model.Parameters is not [] || Tuning.StatedBy(model) is null;
 
+    /// <summary>Whether that is more than its noise: parameters, or the step in which a rate is integrated.</summary>
+    public static bool HasMoreThanNoise(Model model) =>
+        model.Parameters is not [] || model is { Dt: null, Dynamics.Kind: DynamicsKind.Rate };
+
     public static int FewestRows(Model model) => (FewestReadings * model.States.Count) + model.Parameters.Count;
 
     /// <param name="model">The model.</param>

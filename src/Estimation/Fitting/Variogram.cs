@@ -1,5 +1,4 @@
 using MathNet.Numerics.Statistics;
-using RtsNet.Streams.Estimation.Adaptive;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 

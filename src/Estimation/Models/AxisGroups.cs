@@ -1,6 +1,6 @@
 namespace RtsNet.Streams.Estimation.Models;
 
-/// <summary>Which models the pretrained network smooths, and which of their observations it takes together.</summary>
+/// <summary>Which models the pretrained network smooths by itself, and which observations it takes together.</summary>
 internal static class AxisGroups
 {
     /// <summary>The narrowest vectors hold so many axes.</summary>
@@ -18,11 +18,31 @@ internal static class AxisGroups
         && model.Noise is { Process: null, Observation: null, HeavyTails: not false }
         && model.ObservedStates.Order().SequenceEqual(Enumerable.Range(0, model.Dynamics.Axes));
 
-    /// <summary>The observations of a track's axes, which share their faults and their turns, and each other one alone.</summary>
+    /// <summary>Whether a reading has inertia. An assumption has none, nor has a level or a rate that walks at random.</summary>
+    public static bool HasRate(Model model, int observation) =>
+        observation < model.Observations.Count - model.Assumptions.Length
+        && (
+            model.ObservedStates[observation] is >= 0 and int i && model.Dynamics.IsInertial
+                ? model.Dynamics.RateOf(i) >= 0
+                : model.Dynamics.Order != 1
+        );
+
+    /// <summary>
+    /// The observations of a track's axes, which share their faults and their turns, and each other one alone. One that shows a
+    /// body in another way, as a range does, is listed twice. As a track of its own it cannot leap away and come back, which
+    /// gains some 20 dB on simulated bursts.
+    /// </summary>
     public static int[][] Of(Model model)
     {
-        int count = model.Observations.Count,
-            linked = model.Dynamics.Order == 1 ? 1 : model.IsGeographic ? 2 : count <= MostLinked ? count : 1;
-        return [[.. Enumerable.Range(0, linked)], .. Enumerable.Range(linked, count - linked).Select(j => new[] { j })];
+        int[] all = [.. Enumerable.Range(0, model.Observations.Count)],
+            direct = [.. all.Where(j => model.ObservedStates[j] >= 0 && HasRate(model, j))],
+            positions = [.. direct.DistinctBy(j => model.ObservedStates[j])],
+            linked =
+                model.IsGeographic && model.Dynamics.Order != 1 ? [0, 1]
+                : positions.Length is > 1 and <= MostLinked ? positions
+                : [];
+        bool ShowsBody(int j) => HasRate(model, j) && !(model.Dynamics.IsInertial && model.ObservedStates[j] >= 0);
+        int[][] others = [.. all.Except(linked).Select(j => ShowsBody(j) ? new[] { j, j } : [j])];
+        return linked is [] ? others : [linked, .. others];
     }
 }

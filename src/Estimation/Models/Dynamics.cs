@@ -54,6 +54,7 @@ internal sealed class Dynamics
         ModelFunction jacobian = function.Jacobian(size);
         UsesDt = function.Graph.Reads(ModelFunction.Step);
         IsLinear = !jacobian.Graph.Reads(ModelFunction.State);
+        IsInertial = Kind == DynamicsKind.Kinematic && IsLinear && !function.Graph.Reads(ModelFunction.Input);
 
         // A step of no length, between two readings at one time, leaves the state as it is.
         Next = Kind == DynamicsKind.Kinematic ? function : UnlessStill(function, State);
@@ -75,6 +76,9 @@ internal sealed class Dynamics
     public bool UsesDt { get; }
 
     public bool IsLinear { get; }
+
+    /// <summary>Whether the states only keep their rates, so that the model foresees no more than a smooth curve does.</summary>
+    public bool IsInertial { get; }
 
     /// <summary>Whether a sensor's latency can be undone, by looking back along the velocity.</summary>
     public bool CanLookBack => Order > 1;

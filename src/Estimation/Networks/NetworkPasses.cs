@@ -50,7 +50,7 @@ internal sealed class NetworkPasses
             CarriedState state = blocks[lane].State;
             if (state.Forward.Length != carriedValues || state.Memory.Length != carriedMemory)
             {
-                (state.Forward, state.Memory, state.NetworkRunning) = (
+                (state.Forward, state.Memory, state.HasForward) = (
                     new double[carriedValues],
                     new float[carriedMemory],
                     false
@@ -76,7 +76,7 @@ internal sealed class NetworkPasses
         pass.Start.Run(new(Guide: guide.Filtered[0], Step: blocks.Steps[1], Next: pass.Forward.States[0]));
         for (int lane = 0; lane < blocks.Count; lane++)
         {
-            if (blocks[lane].State.NetworkRunning)
+            if (blocks[lane].State.HasForward)
                 pass.Forward.States.Write(0, 0, lane, Carried(pass, lane));
         }
 

@@ -72,7 +72,7 @@ internal sealed class Sweep
         for (int lane = 0; lane < blocks.Count; lane++)
         {
             CarriedState state = blocks[lane].State;
-            bool resumes = direction > 0 && state.NetworkRunning;
+            bool resumes = direction > 0 && state.HasForward;
             signals.Write(
                 Slot(First),
                 programs.Memory.Offset,

@@ -64,8 +64,8 @@ internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
         {
             CarriedState state = blocks[lane].State;
             if (state.Forward.Length != belief + reader.Memory.Width)
-                (state.Forward, state.NetworkRunning) = (new double[belief + reader.Memory.Width], false);
-            if (!state.NetworkRunning)
+                (state.Forward, state.HasForward) = (new double[belief + reader.Memory.Width], false);
+            if (!state.HasForward)
                 continue;
             filtered.Write(0, 0, lane, state.Forward.AsSpan(..belief));
             reader.Memory.Write(0, 0, lane, state.Forward.AsSpan(belief..));

@@ -9,10 +9,10 @@ namespace RtsNet.Streams.Estimation.Pretrained;
 /// <summary>
 /// Writes what an <see cref="AxisSmoother"/> found where the guide would leave it, at every row. For one thread.
 /// </summary>
-internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide)
+internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide) : IAxisReport
 {
     /// <summary>A reading is called an outlier beyond so many standard deviations of a sound one. That changes no mean.</summary>
-    private const double Outlier = 4.5;
+    public const double Outlier = 4.5;
 
     /// <summary>Readings whose scatter is below this share of their reported variance have errors that mostly last.</summary>
     private const double LastingBelow = 0.25;
@@ -37,6 +37,37 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
 
     /// <summary>Each reading's innovation over its standard deviation.</summary>
     public LaneTable<double> Innovations { get; } = new(model.Observations.Count, blocks.Lanes.Count);
+
+    public int CarriedLength => 0;
+
+    /// <summary>A step's judged variance, with the error that its reported accuracy and its rounding leave.</summary>
+    public static double VarianceOf(AxisTables tables, int t, int lane)
+    {
+        double reported = tables.Readings[t, Reading.Deviation, lane],
+            grid = tables.Readings[t, Reading.Resolution, lane];
+        return tables.Judgements[t, Moments.Variance, lane]
+            + Math.Max(0, (reported * reported) - (tables.Judgements[t, Judged.Scatter, lane] / LastingBelow))
+            + (tables.Histories[t, History.Repeats, lane] * grid * grid / 12);
+    }
+
+    /// <summary>
+    /// An outlier's squared residual in standard deviations, and else 1. Where the smoother follows the readings, their scatter
+    /// about it is less than their noise. Their roughness therefore bounds how far off one is said to be.
+    /// </summary>
+    public static double InflationOf(AxisTables tables, int t, int lane)
+    {
+        double residual = tables.Readings[t, Reading.Value, lane] - tables.Judgements[t, Moments.Mean, lane],
+            square = tables.Readings[t, Reading.Seen, lane] * residual * residual / tables.Judgements[t, Judged.Scatter, lane],
+            rough = residual / tables.Scales[t, Scale.Size, lane];
+        return square > Outlier * Outlier && rough * rough > 1 ? Math.Clamp(rough * rough, Outlier * Outlier, square) : 1;
+    }
+
+    /// <summary>Once all axes have been written: see <see cref="OpenRejections"/>.</summary>
+    public void Finish()
+    {
+        for (int block = 0; block < blocks.Count; block++)
+            OpenRejections.Widen(model, blocks, guide.Estimates, Jumps, block);
+    }
 
     public void Reserve()
     {
@@ -63,8 +94,8 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
                 {
                     if (blocks.Steps[row, fields.Present.Offset + j, block] == 0)
                         continue;
-                    terms[row, 0, block] +=
-                        Math.Pow(Innovations[row, j, block], 2) / blocks.Steps[row, fields.InflationOf(j), block];
+                    double innovation = Innovations[row, j, block];
+                    terms[row, 0, block] += innovation * innovation / blocks.Steps[row, fields.InflationOf(j), block];
                     terms[row, 2, block]++;
                 }
             }
@@ -73,7 +104,6 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
         return terms;
     }
 
-    /// <summary>Writes the rows of some steps and the empty ones before them. The first step is in the tables' frame 1.</summary>
     [MethodImpl(AggressiveOptimization)]
     public void Write(AxisSteps steps, int axis, (int First, int End) range, AxisTables tables, int lane)
     {
@@ -81,11 +111,7 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
         Span<double> moments = stackalloc double[Judged.Width];
         for (int step = range.First, t = 1; step < range.End; step++, t++)
         {
-            double reported = tables.Readings[t, Reading.Deviation, lane];
-            judged[t, Moments.Variance, lane] +=
-                Math.Max(0, (reported * reported) - (judged[t, Judged.Scatter, lane] / LastingBelow));
-            judged[t, Moments.Variance, lane] +=
-                tables.Histories[t, History.Repeats, lane] * Math.Pow(tables.Readings[t, Reading.Resolution, lane], 2) / 12;
+            judged[t, Moments.Variance, lane] = VarianceOf(tables, t, lane);
             int row = steps.RowOf(step);
             if (row == 0)
                 continue;
@@ -96,14 +122,7 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
                 BorrowRate(moments, judged[t + 1, Moments.Rate, lane], judged[t + 1, Moments.RateVariance, lane]);
             Put(block, j, row, moments);
             Jumps[row, 0, block] |= moments[Judged.Jump] > 0;
-            double residual = tables.Readings[t, Reading.Value, lane] - moments[Moments.Mean],
-                square = tables.Readings[t, Reading.Seen, lane] * residual * residual / moments[Judged.Scatter];
-
-            // Where the smoother follows the readings, their scatter about it is less than their noise. Their
-            // roughness therefore bounds how far off one is said to be.
-            double inRoughness = Math.Pow(residual / tables.Scales[t, Scale.Size, lane], 2);
-            blocks.Steps[row, fields.InflationOf(j), block] =
-                square > Outlier * Outlier && inRoughness > 1 ? Math.Clamp(inRoughness, Outlier * Outlier, square) : 1;
+            blocks.Steps[row, fields.InflationOf(j), block] = InflationOf(tables, t, lane);
             Innovations[row, j, block] =
                 moments[Judged.Surprise] > 0
                     ? tables.Last.Filtered[t, Filtered.Innovation, lane] / Math.Sqrt(moments[Judged.Surprise])
@@ -111,7 +130,6 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
         }
     }
 
-    /// <summary>Writes the rows after the last step, from what was <see cref="Judged"/> of it.</summary>
     public void Forecast(AxisSteps steps, int axis, ReadOnlySpan<double> last)
     {
         if (steps.RowOf(steps.Count - 1) == blocks[steps.Block].Steps)
@@ -120,7 +138,7 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
         WriteEmpty(steps, steps.Observations[axis], steps.Count, blocks[steps.Block].Steps + 1, forecast);
     }
 
-    /// <summary>Gives some rows the belief that the stream started with, for an axis that has had no reading.</summary>
+    /// <summary>They get the belief that the stream started with.</summary>
     public void WriteUnknown(int block, int observation, int firstRow, int lastRow)
     {
         (double[] start, int i) = (blocks[block].State.Belief, model.ObservedStates[observation]);

@@ -99,7 +99,8 @@ internal sealed class AxisSteps(Model model, BlockLanes blocks)
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Fill(int axis, int first, int count, LaneTable<double> frames, int lane)
     {
-        (double hasRate, double linked, int lanes) = (model.Dynamics.Order - 1, Observations.Length > 1 ? 1 : 0, frames.Lanes);
+        (double linked, int lanes) = (Observations.Length > 1 ? 1 : 0, frames.Lanes);
+        double hasRate = AxisGroups.HasRate(model, Observations[axis]) ? 1 : 0;
         (double east, double north) = blocks[Block].Rows.Resolution;
         double resolution = !model.IsGeographic || Observations[axis] > 1 ? 0 : Math.Max(axis == 0 ? east : north, FinestFix);
         for (int k = 0; k < count; k++)

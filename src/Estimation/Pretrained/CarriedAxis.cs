@@ -36,14 +36,17 @@ internal readonly struct CarriedAxis(CarriedState state, int observation)
     /// <summary>See <see cref="AxisSmoother.Memory"/>.</summary>
     public Span<float> Memory => state.Memory.AsSpan(observation * MemoryWidth, MemoryWidth);
 
-    private Span<double> Values => state.Noise.AsSpan(observation * Width, Width);
+    private Span<double> Values => state.Axes.AsSpan(observation * Width, Width);
 
-    public static bool AreIn(CarriedState state, int observations) =>
-        state.Noise.Length == observations * Width && state.Memory.Length == observations * MemoryWidth;
+    public static bool AreIn(CarriedState state, int observations, int rest = 0) =>
+        state.Axes.Length == (observations * Width) + rest && state.Memory.Length == observations * MemoryWidth;
 
-    public static void Reset(CarriedState state, int observations)
+    /// <summary>What follows the observations' parts.</summary>
+    public static Span<double> Rest(CarriedState state, int observations) => state.Axes.AsSpan(observations * Width);
+
+    public static void Reset(CarriedState state, int observations, int rest = 0)
     {
-        state.Noise = new double[observations * Width];
+        state.Axes = new double[(observations * Width) + rest];
         state.Memory = new float[observations * MemoryWidth];
         state.Forward = [];
     }

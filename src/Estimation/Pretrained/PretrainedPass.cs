@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Adaptive;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
@@ -7,10 +6,10 @@ using RtsNet.Streams.Estimation.Models;
 namespace RtsNet.Streams.Estimation.Pretrained;
 
 /// <summary>
-/// The smoother for columns and tracks with no labels. It spreads the axes of some blocks over the lanes of an
+/// Runs the pretrained network on each observation of some blocks, spread as axes over the lanes of an
 /// <see cref="AxisSmoother"/>. No estimate depends on which others share its vector. For one thread.
 /// </summary>
-internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass guide, StaleFixes stale)
+internal sealed class PretrainedPass(Model model, BlockLanes blocks, IAxisReport report, StaleFixes stale)
 {
     /// <summary>
     /// A long block goes in pieces of so many steps, each of which sees so many more. That bounds the working memory.
@@ -28,8 +27,6 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
     private int gathered;
     private TunedNetwork? tuned;
 
-    public AxisReport Report { get; } = new(model, blocks, guide);
-
     /// <summary>The working memory for each step of a block.</summary>
     public static long BytesPerStep(Model model) => sizeof(double) * 5L * model.Observations.Count;
 
@@ -41,17 +38,17 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
         tuned = network;
     }
 
-    /// <summary>Leaves the estimates in the guide, and updates the blocks' carried states.</summary>
+    /// <summary>Gives the report what it finds, and updates the blocks' carried states.</summary>
     public void Smooth()
     {
-        Report.Reserve();
+        report.Reserve();
         for (int block = 0; block < blocks.Count; block++)
         {
             (CarriedState state, int count) = (blocks[block].State, model.Observations.Count);
-            (bool starts, double[] before) = (!double.IsNaN(state.FirstStep), state.Noise);
-            bool goesOn = !starts && CarriedAxis.AreIn(state, count);
+            (bool starts, double[] before) = (!double.IsNaN(state.FirstStep), state.Axes);
+            bool goesOn = !starts && CarriedAxis.AreIn(state, count, report.CarriedLength);
             if (!goesOn)
-                CarriedAxis.Reset(state, count);
+                CarriedAxis.Reset(state, count, report.CarriedLength);
             (double east, double north) = blocks[block].Rows.Resolution;
             stale.Remove(block, [east, north]);
             foreach (int[] group in groups)
@@ -61,15 +58,13 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
                 if (gathered == pool.Count)
                     pool.Add(new AxisSteps(model, blocks));
                 AxisSteps steps = pool[gathered++];
-                steps.Gather(block, group, goesOn || starts ? null : SensorNoise.Readings(before, count, group));
+                steps.Gather(block, group, goesOn || starts ? null : OlderStates.Readings(model, before, group));
                 for (int axis = 0; axis < group.Length; axis++)
                     axes.Add((steps, axis));
             }
         }
 
         SmoothAxes();
-        for (int block = 0; block < blocks.Count; block++)
-            OpenRejections.Widen(model, blocks, guide.Estimates, Report.Jumps, block);
     }
 
     /// <summary>A lane's steps in the piece that starts at one, or null after its last piece.</summary>
@@ -153,15 +148,15 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, GuidePass g
         if (tables.Histories[piece.Steps, History.Count, lane] == 0)
         {
             int lastRow = isLast ? blocks[steps.Block].Steps : steps.RowOf(end - 1);
-            Report.WriteUnknown(steps.Block, steps.Observations[axis], steps.RowOf(first - 1) + 1, lastRow);
+            report.WriteUnknown(steps.Block, steps.Observations[axis], steps.RowOf(first - 1) + 1, lastRow);
         }
         else
         {
-            Report.Write(steps, axis, (first, end), tables, lane);
+            report.Write(steps, axis, (first, end), tables, lane);
             if (piece.Steps > 0)
                 tables.Judgements.Read(piece.Steps, 0, lane, last);
             if (isLast)
-                Report.Forecast(steps, axis, last);
+                report.Forecast(steps, axis, last);
         }
 
         if (!isLast)

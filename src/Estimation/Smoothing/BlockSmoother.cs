@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
-using RtsNet.Streams.Estimation.Adaptive;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Fusion;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Noise;
 using RtsNet.Streams.Estimation.Pretrained;
@@ -30,7 +30,7 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
     /// <summary>Blocks are not joined beyond this much working memory for each lane.</summary>
     private const long MaxJoinedBytes = 4L << 20;
 
-    // The forward pass alone is the network, or the adaptive smoother, with no lag. The iterating and sampling methods take one stream at a time.
+    // The forward pass alone is a network with no lag. The iterating and sampling methods take one stream at a time.
     private readonly Method method = setup.Resolve(method);
     private readonly Window window =
         method == Method.KalmanNet || (method == Method.Kalman && setup.Adapts(method)) ? new Window(0) : window;
@@ -186,10 +186,10 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
         long particles = method is Method.ParticleFilter or Method.Particle
             ? setup.Particles.Count * (setup.Model.States.Count + 1L)
             : 0;
-        int beliefs = guide.Belief.Width * (setup.GivesCovariance ? 2 : 1);
+        int beliefs = guide.Belief.Width * (setup.GivesCovariance || setup.Fuses(method) ? 2 : 1);
         return sizeof(double) * (particles + guide.Step.Width + beliefs + (2L * setup.Model.States.Count) + learned)
             + (method == Method.RtsNet && setup.Noise is not null ? NoisePass.BytesPerStep(setup.Model) : 0)
-            + (isPretrained ? PretrainedPass.BytesPerStep(setup.Model) : 0)
-            + (setup.Adapts(method) && !isPretrained ? AdaptivePass.BytesPerStep(setup.Model, setup.Tuning) : 0);
+            + (setup.Adapts(method) ? PretrainedPass.BytesPerStep(setup.Model) : 0)
+            + (setup.Fuses(method) ? FusionPass.BytesPerStep(setup.Model) : 0);
     }
 }

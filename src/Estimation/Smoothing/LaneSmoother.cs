@@ -1,7 +1,7 @@
 using System.Runtime.CompilerServices;
-using RtsNet.Streams.Estimation.Adaptive;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Fusion;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
@@ -19,7 +19,9 @@ internal sealed class LaneSmoother
     private readonly BlockLanes blocks;
     private readonly GuidePass guide;
     private readonly StaleFixes stale;
+    private readonly AxisReport? axes;
     private readonly PretrainedPass? pretrained;
+    private readonly FusionPass? fusion;
     private readonly IRefinement? refinement;
     private readonly double[] strays;
     private readonly double[] checks;
@@ -32,17 +34,18 @@ internal sealed class LaneSmoother
     private SmootherSetup setup;
     private NetworkPasses? network;
     private NoisePass? noise;
-    private AdaptivePass? adaptive;
     private Extrapolation? extrapolation;
 
     public LaneSmoother(SmootherSetup setup, Method method, Lanes lanes)
     {
         (model, this.method, this.setup) = (setup.Model, method, setup);
         blocks = new BlockLanes(model, lanes, setup.Adapts(method));
-        guide = new GuidePass(model, blocks) { KeepsBeliefs = setup.GivesCovariance };
-        bool isPretrained = setup.IsPretrained(method);
-        stale = new StaleFixes(model, blocks, blocks.IsAdaptive && (!isPretrained || model.Dynamics.Axes > 1));
-        pretrained = isPretrained ? new PretrainedPass(model, blocks, guide, stale) : null;
+        (bool isPretrained, bool fuses) = (setup.IsPretrained(method), setup.Fuses(method));
+        guide = new GuidePass(model, blocks) { KeepsBeliefs = setup.GivesCovariance || fuses };
+        stale = new StaleFixes(model, blocks, blocks.IsAdaptive && model.Dynamics.Axes > 1);
+        axes = isPretrained ? new AxisReport(model, blocks, guide) : null;
+        pretrained = axes is null ? null : new PretrainedPass(model, blocks, axes, stale);
+        fusion = fuses ? new FusionPass(model, blocks, guide, stale) : null;
         refinement = method switch
         {
             Method.GaussNewton when pretrained is null => new GaussNewton(model, blocks, guide),
@@ -69,8 +72,7 @@ internal sealed class LaneSmoother
     /// <summary>Takes up other settings and weights for the same model. Noise that was fixed stays fixed, and adaptive noise adaptive.</summary>
     public void Use(SmootherSetup next)
     {
-        if (blocks.IsAdaptive && pretrained is null && (adaptive is null || next.Tuning != setup.Tuning))
-            adaptive = new AdaptivePass(model, next.Tuning, blocks, guide, stale);
+        fusion?.Use(next.KeepsFit ? next.Tuning : null);
         if (extrapolation is null || !ReferenceEquals(next.Visible.Correction, setup.Visible.Correction))
             extrapolation = Extrapolation.Of(next.Visible);
         setup = next;
@@ -96,14 +98,15 @@ internal sealed class LaneSmoother
             stale.Remove(lane);
         if (pretrained is not null)
             pretrained.Smooth();
-        else if (adaptive is not null)
-            adaptive.Smooth();
+        else if (fusion is not null)
+            fusion.Smooth();
         else if (method == Method.Kalman)
             guide.Filter();
         else if (source[0] is { Hops: > 1 } joined)
             guide.SmoothOverlapping(joined.Emit / joined.Hops, joined.Count - joined.Emit);
         else
             guide.Smooth(withGains: network?.Design.Shape.Architecture == Architecture.Guided);
+        axes?.Finish();
         refinement?.Run(setup.Tuning);
         LaneTable<double>? learned = network?.Smooth() ?? noise?.Smooth();
 
@@ -116,13 +119,13 @@ internal sealed class LaneSmoother
         uint undone = 0;
         for (int lane = 0; lane < source.Length; lane++)
             undone |= source[lane].Hops > 1 && !double.IsFinite(checks[lane]) ? 1u << lane : 0;
-        if (guide.KeepsBeliefs)
+        if (setup.GivesCovariance)
             AddCorrelations(jobs, learned, rejected);
         if (MeasuresInnovations)
         {
             BlockDiagnosis.AddInnovations(
                 blocks,
-                pretrained?.Report.Terms() ?? guide.Likelihood(blocks.LastCarryStep()),
+                axes?.Terms() ?? guide.Likelihood(blocks.LastCarryStep()),
                 jobs,
                 undone
             );
@@ -131,9 +134,9 @@ internal sealed class LaneSmoother
         if (setup.Diagnoses)
         {
             LaneTable<double> innovations =
-                pretrained?.Report.Innovations ?? guide.StandardisedInnovations(blocks.LastCarryStep());
+                axes?.Innovations ?? guide.StandardisedInnovations(blocks.LastCarryStep());
             noise?.ShowWeights(rejected);
-            BlockDiagnosis.Diagnose(blocks, innovations, pretrained?.Report.Jumps ?? adaptive?.Jumps, jobs);
+            BlockDiagnosis.Diagnose(blocks, innovations, axes?.Jumps ?? fusion?.Jumps, jobs);
         }
 
         Inspect?.Invoke(blocks, guide);
@@ -282,7 +285,7 @@ internal sealed class LaneSmoother
         state.FirstStep = double.NaN;
         extrapolation?.Widen(job.Output, block.Offset, block.Emit, setup.Tuning);
         setup.Adjustment?.Apply(job.Output, block.Offset, block.Emit);
-        state.NetworkRunning = (learned && !rejected) || refinement is ParticleSmoother || adaptive is not null;
+        state.HasForward = (learned && !rejected) || refinement is ParticleSmoother;
         if (rejected)
             job.Output.GuideBlocks++;
         else if (learned)

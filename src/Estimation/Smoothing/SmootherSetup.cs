@@ -77,14 +77,17 @@ internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Networ
     public bool Adapts(Method method) =>
         Tuning.Adaptation is not null && method is not (Method.ParticleFilter or Method.Particle);
 
-    /// <summary>Whether the pretrained network is what adapts the noise. No level in the tuning then counts.</summary>
+    /// <summary>Whether the pretrained network gives the estimates itself. No level in the tuning then counts.</summary>
     public bool IsPretrained(Method method) => Adapts(method) && Tuning.Latency == 0 && AxisGroups.Suit(Model) && !KeepsFit;
 
+    /// <summary>Whether it sets the noise for the model's own smoother instead.</summary>
+    public bool Fuses(Method method) => Adapts(method) && !IsPretrained(method);
+
     /// <summary>
-    /// Whether a track in plain coordinates comes with a fit that found its noise Gaussian. On short runs at a short lag, the
-    /// search from that prior is up to 1 dB better than the network, so such estimators and weights files keep their numbers.
+    /// Whether noise adapts from fitted levels, and not from the network's. That takes a fit which found it Gaussian, and is then
+    /// up to 1 dB better on short runs at a short lag. Columns and fixes have never needed it.
     /// </summary>
-    private bool KeepsFit =>
+    public bool KeepsFit =>
         Tuning is { Adaptation.Prior: not null, Rounds: 0 }
-        && Model is { Dynamics: { Order: 2, Axes: > 1 }, IsGeographic: false, Timescale: null };
+        && (!AxisGroups.Suit(Model) || Model is { Dynamics: { Order: 2, Axes: > 1 }, IsGeographic: false, Timescale: null });
 }

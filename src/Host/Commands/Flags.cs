@@ -222,7 +222,7 @@ internal sealed class EstimatorOptions
 
     public bool HasWeights(ParseResult parsed) => parsed.GetValue(weights) is not null;
 
-    /// <summary>The pretrained network needs no fit, but particles are drawn from fixed noise.</summary>
+    /// <summary>The pretrained network needs no fit, but parameters do, and particles are drawn from fixed noise.</summary>
     private (Model, Estimator?) Unfitted(Model stated, ParseResult parsed, IEnumerable<Method?> methods)
     {
         if (parsed.GetValue(timescale) is { } text)
@@ -233,10 +233,11 @@ internal sealed class EstimatorOptions
         }
 
         var unfitted = new SmootherSetup(stated, Tuning.Unfitted(stated));
-        bool isPretrained = methods.DefaultIfEmpty().All(method => unfitted.IsPretrained(method ?? Method.Rts));
-        return stated.Timescale is not null && !isPretrained
+        bool adapts = methods.DefaultIfEmpty().All(method => unfitted.Adapts(method ?? Method.Rts));
+        bool needsRows = NoisePrior.IsNeeded(stated) && (!adapts || NoisePrior.HasMoreThanNoise(stated));
+        return stated.Timescale is not null && !adapts
             ? throw new InputException("the particle methods take no timescale")
-            : (stated, NoisePrior.IsNeeded(stated) && !isPretrained ? null : Estimator.FromModel(stated));
+            : (stated, needsRows ? null : Estimator.FromModel(stated));
     }
 
     private static void CheckClassical(IEnumerable<Method?> methods)

@@ -1,4 +1,4 @@
-namespace RtsNet.Streams.Estimation.Adaptive;
+namespace RtsNet.Streams.Estimation.Fitting;
 
 /// <summary>
 /// The variance of a sensor's noise from its readings alone, by differences (Gasser, Sroka and Jennen-Steinmetz). A divided

@@ -2,7 +2,7 @@ using RtsNet.Streams.Estimation.Classical;
 using RtsNet.Streams.Estimation.Kernels;
 using RtsNet.Streams.Estimation.Models;
 
-namespace RtsNet.Streams.Estimation.Adaptive;
+namespace RtsNet.Streams.Estimation.Pretrained;
 
 /// <summary>
 /// Rejected readings may yet be right where they are many in a row, are the newest, or come just before a jump. The interval then
@@ -12,6 +12,9 @@ internal static class OpenRejections
 {
     /// <summary>A variance of e² over this puts a residual of e just within the 95 % interval.</summary>
     private const double ReachesAt = 3;
+
+    /// <summary>Up to so many wild readings in a row are surely a fault.</summary>
+    private const int LongestBrief = 4;
 
     /// <summary>Widens a lane's standard deviations of the states that just one observation reads directly.</summary>
     public static void Widen(Model model, BlockLanes blocks, LaneTable<double> estimates, LaneTable<bool> jumps, int lane)
@@ -32,7 +35,7 @@ internal static class OpenRejections
                     continue;
                 }
 
-                bool isOpen = length > 0 && (length > EventCosts.Confirmations + 1 || end == last || jumps[end + 1, 0, lane]);
+                bool isOpen = length > 0 && (length > LongestBrief || end == last || jumps[end + 1, 0, lane]);
                 double residual = 0;
                 for (int k = t + 1; isOpen && k <= end; k++)
                 {

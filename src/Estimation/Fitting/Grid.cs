@@ -1,4 +1,4 @@
-namespace RtsNet.Streams.Estimation.Adaptive;
+namespace RtsNet.Streams.Estimation.Fitting;
 
 /// <summary>
 /// Recognises readings that are rounded more coarsely than their noise, so that they, or their changes, repeat.
