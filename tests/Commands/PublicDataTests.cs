@@ -137,6 +137,10 @@ public class PublicDataTests : Workspace
     [InlineData("pose-lift", 22.5)]
     [InlineData("ble-rssi", 3.6)]
     [InlineData("pm25", 13.0)]
+    [InlineData("phone-gnss", 1.3)]
+    [InlineData("nclt-fusion", 22.4)]
+    [InlineData("uwb-outdoor", -3.8)]
+    [InlineData("uwb-ranges", -18.8)]
     public async Task With_no_labels_real_tracks_keep_their_figures(string set, double floor) =>
         Assert.InRange(
             (await Evaluate($"real/{set}", "--model", PublicData.File($"real/{set}", "model.yaml"), "--method", "rts"))["rts"],
@@ -156,6 +160,21 @@ public class PublicDataTests : Workspace
             skipsRepeats: name == "aircraft"
         );
         Assert.All(ours.Zip(line), pair => Assert.InRange(pair.First, 0, (1.05 * pair.Second) + 1));
+    }
+
+    /// <summary>This ship reports its speed and its course, and turns about between two fixes.</summary>
+    [DataFact]
+    public async Task A_ship_that_turns_about_keeps_its_fixes()
+    {
+        using var reader = new StreamReader(
+            new GZipStream(File.OpenRead(PublicData.File("wild", "ships.csv.gz")), CompressionMode.Decompress)
+        );
+        string[] lines = (await reader.ReadToEndAsync()).ReplaceLineEndings("\n").Split('\n');
+        string log = string.Join('\n', [lines[0], .. lines.Where(line => line.Contains(",235061621,", StringComparison.Ordinal))]);
+        var table = await Succeed("smooth", Write("ship.csv", log), "--lag", "60s");
+        Assert.All(new Outcome(0, log, "").Column("Latitude_degrees").Zip(table.Column("latitude")), pair =>
+            Assert.Equal(111_200 * pair.First, 111_200 * pair.Second, 25.0)
+        );
     }
 
     [DataTheory]
@@ -188,7 +207,7 @@ public class PublicDataTests : Workspace
         Assert.InRange(errors[1], 0, errors[0]);
     }
 
-    /// <summary>With no biases it is 22.7 dB, and the intervals hold for 4 % of the rows.</summary>
+    /// <summary>With no biases the intervals hold for a third of the rows.</summary>
     [DataFact]
     public async Task With_biases_and_no_labels_the_intervals_of_wheels_and_gps_mostly_hold()
     {
