@@ -81,6 +81,18 @@ public class FusionTests : ServiceWorkspace
     }
 
     [Theory]
+    [InlineData(null)]
+    [InlineData(2)]
+    public void With_stated_noise_a_spike_among_equal_readings_is_rejected(int? lag)
+    {
+        var model = Model.Parse(Line + "noise: {process: 1, observation: 0.25}");
+        var stream = Rows(model, Enumerable.Range(0, 40).Select(t => (t / 10.0, t == 30 ? 500.0 : 1)));
+        var estimates = Estimator.FromModel(model).WithDiagnosis().Smooth(stream, lag is { } rows ? new Window(rows) : default);
+        Assert.All(estimates.Means(), mean => Assert.Equal(1, mean, 0.5));
+        Assert.True(estimates.Diagnosis!.IsRejected(30, 0));
+    }
+
+    [Theory]
     [InlineData]
     [InlineData("--lag", "10")]
     public async Task One_wild_fix_beside_a_speed_and_a_course_is_rejected(params string[] window)

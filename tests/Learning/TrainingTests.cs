@@ -21,14 +21,13 @@ public class TrainingTests
             Simulate(Load("circling"), 40, 300),
             options: new()
             {
-                Steps = 400 / passes,
+                Steps = 500 / passes,
                 Passes = passes,
                 Schedule = schedule,
             }
         );
         var score = Score.Of("", Rough, trained.Smooth(Unseen));
 
-        // The gain is about 1.2 dB.
         Assert.True(
             score.MseDb < trained.MseDb(Unseen, Method.Rts) - 0.9,
             $"{score.MseDb} against {trained.MseDb(Unseen, Method.Rts)}"

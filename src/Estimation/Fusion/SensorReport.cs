@@ -117,12 +117,17 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
         double size = tables.Scales[t, Scale.Size, lane],
             count = tables.Histories[t, History.Count, lane],
             innovation = tables.Last.Filtered[t, Filtered.Innovation, lane];
+        double fitting = OfRoughness * size * size / levels[Levels.Observation],
+            missed = tables.Readings[t, Reading.Seen, lane]
+                * (tables.Readings[t, Reading.Value, lane] - tables.Judgements[t, Moments.Mean, lane]);
+
+        // Among readings that repeat, a fault sets the roughness itself. It then shows only in the variance that it was given.
         bool isRobust = model.Noise.HeavyTails != false,
             leaps = count > AxisSmoother.Opening && Math.Abs(innovation) > Leaping * size,
             waits = leaps && isNewest && model.Noise.Process is not null,
             jumps = isRobust && !waits && tables.Judgements[t, Judged.Jump, lane] > 0,
-            isWild = waits || AxisReport.InflationOf(tables, t, lane) > 1;
-        double fitting = OfRoughness * size * size / levels[Levels.Observation];
+            isShunned = gauge > AxisReport.Outlier * AxisReport.Outlier * fitting && Math.Abs(missed) > 0.5 * size,
+            isWild = waits || isShunned || AxisReport.InflationOf(tables, t, lane) > 1;
         gauge =
             !(gauge > 0) || count <= 1 ? fitting
             : isWild || tables.Readings[t, Reading.Seen, lane] == 0 ? gauge
@@ -134,7 +139,7 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
         double own = gauge * tables.Last.Smoothed[t, Moments.Variance, lane],
             rate = tables.Last.Filtered[t - 1, Filtered.Rate, lane],
             whole = waits ? size * size : tables.Judgements[t, Judged.Scatter, lane] + own,
-            residual = waits ? innovation : tables.Readings[t, Reading.Value, lane] - tables.Judgements[t, Moments.Mean, lane],
+            residual = waits ? innovation : missed,
             dropped = (1 - levels[Levels.Keep]) * rate,
             push = levels[Levels.Push] + ((levels[Levels.Turn] + (dropped * dropped)) / Math.Max(dt, usual)),
             active = model.Dynamics.IsInertial ? levels[Levels.Active] : 1;

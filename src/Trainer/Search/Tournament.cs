@@ -30,6 +30,12 @@ internal sealed class Tournament(
     private const double Promise = 0.3;
 
     /// <summary>
+    /// At a shorter lag the pretrained network follows up to three times as many of a track's long simulated bursts, which a few
+    /// logs seldom show. The guide then comes first, and the network is trained only where it is asked for.
+    /// </summary>
+    private const int SafeLag = 10;
+
+    /// <summary>
     /// Half of a change that was learned from a few logs keeps three quarters of its gain where it is right, and does well
     /// under half of its harm where it is wrong.
     /// </summary>
@@ -58,10 +64,14 @@ internal sealed class Tournament(
         // It uses no labels, so one serves every fold.
         Estimator? unlabelled = rough.NeedsFit || options.KeepsNetwork ? null : Estimator.LabelFree(rough, folds[0].Learned);
         bool isStated = unlabelled?.Tuning.Adaptation is null,
-            isPretrained = unlabelled?.Setup.IsPretrained(Method.Rts) == true;
+            isHurried = target == Target.Labels
+                && rough.Dynamics is { Order: 2, Axes: > 1 }
+                && options.Architecture != Architecture.Noise
+                && options.Window is { IsFullHorizon: false, IsTimed: false, Lag: < SafeLag },
+            isPretrained = !isHurried && unlabelled?.Setup.IsPretrained(Method.Rts) == true;
         string name = isStated ? "the smoother with the stated noise" : "the label-free smoother";
         Contender? free = ladder.Enter(name, _ => unlabelled);
-        ladder.Offer(isStated ? null : free);
+        ladder.Offer(isStated || isHurried ? null : free);
         Calibrator? calibrate = null;
         Contender? calibrated = isPretrained && Calibrates ? ladder.Offer(Calibrated(free!, out calibrate)) : null;
         calibrated = calibrated == ladder.Held ? calibrated : null;
@@ -75,6 +85,7 @@ internal sealed class Tournament(
         if (guide != free && target == Target.Labels && judgedGroups < Comparison.ManyGroups)
             guide = ladder.Loosen(guide, Loosenings.Select(factor => Loosened(guide, factor)).OfType<Contender>());
         Contender classical = ladder.Better(guide == free ? tuned : guide, ladder.Offer(Iterated(guide)));
+        ladder.Offer(isHurried && !isStated ? free : null);
 
         (bool tunes, bool learnsGains) = Networks(isPretrained, guide);
         Contender? network = tunes ? ladder.Offer(FineTuned(free!, calibrated, calibrated is null ? null : calibrate)) : null,
