@@ -171,6 +171,7 @@ public class AdaptiveTests : ServiceWorkspace
         );
         double Swing(Model model) => Estimator.FromModel(model).Smooth(stream).Means().Max(Math.Abs);
         Assert.InRange(Swing(Model.Parse(Line)), 0, Swing(truth) / 5);
+        Assert.InRange(Swing(Model.Parse(Line + "noise: {observation: 0.01}")), 0, Swing(truth) / 5);
     }
 
     [Theory]

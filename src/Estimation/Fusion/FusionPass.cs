@@ -19,6 +19,9 @@ internal sealed class FusionPass
     private readonly BlockLanes blocks;
     private readonly GuidePass guide;
     private readonly FusionPrograms programs;
+
+    /// <summary>Whether a state's best sensor is known: all read one outright, with noise that is not stated.</summary>
+    private readonly bool widens;
     private readonly SensorReport sensors;
     private readonly PretrainedPass network;
     private readonly NoiseFactors factors;
@@ -32,6 +35,7 @@ internal sealed class FusionPass
     public FusionPass(Model model, BlockLanes blocks, GuidePass guide, StaleFixes stale)
     {
         (this.model, this.blocks, this.guide, programs) = (model, blocks, guide, FusionPrograms.Of(model));
+        widens = model.Noise.Observation is null && !model.ObservedStates.AsSpan(..^model.Assumptions.Length).Contains(-1);
         (Lanes lanes, int belief) = (blocks.Lanes, blocks.Programs.Belief.Width);
         sensors = new(model, blocks, (2 * programs.Factors.Count) + belief);
         (network, factors) = (new(model, blocks, sensors, stale), new(model, programs.Factors, lanes.Count));
@@ -166,7 +170,7 @@ internal sealed class FusionPass
                     lasting[i] = double.MinNumber(lasting[i], sensors.Table[t, at + Sensed.Lasting, lane]);
             }
 
-            for (int i = 0; i < m && model.Noise.Observation is null; i++)
+            for (int i = 0; i < m && widens; i++)
             {
                 ref double std = ref guide.Estimates[t, m + i, lane];
                 std = lasting[i] > 0 ? Math.Sqrt((std * std) + lasting[i]) : std;

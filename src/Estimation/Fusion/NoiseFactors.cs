@@ -6,7 +6,7 @@ namespace RtsNet.Streams.Estimation.Fusion;
 /// <summary>
 /// Factors on the network's noise, which follow the likelihood along a stream. The network sees one sensor at a time, so it
 /// cannot know how much of the motion the model explains, or what the other sensors refute. Each round multiplies a factor by its
-/// squared disturbances over their expectation (Fellner and Schall). Without them, simulated nonlinear models lose 2 to 6 dB.
+/// squared disturbances over their expectation (Fellner and Schall). Without them, simulated nonlinear models lose up to 5 dB.
 /// For one thread.
 /// </summary>
 internal sealed class NoiseFactors(Model model, FactorFields fields, int lanes)
@@ -78,7 +78,7 @@ internal sealed class NoiseFactors(Model model, FactorFields fields, int lanes)
                 : parent < 0 ? (Math.Log(Values[0, k - fields.SharedProcess.Offset, lane]), SharedLeeway)
                 : (0, fields.IsProcess(k) ? OwnLeeway : 0);
             if (double.IsFinite(log))
-                Values[0, k, lane] = Math.Exp(Math.Clamp(log, centre - reach, centre + reach));
+                Values[0, k, lane] = Math.Exp(Math.Clamp(log, centre - (IsDrift(k) ? Widest : reach), centre + reach));
         }
     }
 
@@ -93,4 +93,8 @@ internal sealed class NoiseFactors(Model model, FactorFields fields, int lanes)
             carried[count + k] = Math.Min(evidence + (share * shown), Most);
         }
     }
+
+    /// <summary>A position's own drift may vanish, as where another sensor shows its rate.</summary>
+    private bool IsDrift(int factor) =>
+        factor >= fields.States.Offset && fields.IsProcess(factor) && !model.Dynamics.IsDriven(factor - fields.States.Offset);
 }

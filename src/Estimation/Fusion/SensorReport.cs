@@ -25,7 +25,7 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
     /// <summary>In an inertial model its motion rises at once, and falls over about so many.</summary>
     private const double CalmingMemory = 12;
 
-    /// <summary>The levels are scaled so that, over about so many readings, R is this share of their roughness.</summary>
+    /// <summary>The levels are scaled so that, over about so many readings, they give this share of their roughness.</summary>
     private const double GaugeMemory = 4,
         OfRoughness = 0.6;
 
@@ -66,7 +66,7 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
         for (int step = range.First, t = 1; step < range.End && Array.IndexOf(steps.Observations, j) == axis; step++, t++)
         {
             Sense(tables, (t, lane), kept[Sensed.Gauge], isNewest: step == steps.Count - 1, now);
-            if (kept[Sensed.Information] > 0)
+            if (kept[Sensed.Information] > 0 && now[Sensed.Swerve] == 0)
                 Steady(kept, now, Math.Max(tables.Histories[t, History.Count, lane], 1));
             now[..Sensed.Carried].CopyTo(kept);
             (int first, int row) = (steps.RowOf(step - 1) + 1, steps.RowOf(step));
@@ -95,7 +95,7 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
     /// <summary>A sensor that has had no reading gives no information, which is how the table starts.</summary>
     public void WriteUnknown(int block, int observation, int firstRow, int lastRow) { }
 
-    /// <summary>Moves what was sensed towards what came before it. A jump says nothing of the usual noise.</summary>
+    /// <summary>Moves what was sensed towards what came before it, but not in a gap. A jump says nothing of the usual.</summary>
     private void Steady(ReadOnlySpan<double> before, Span<double> now, double readings)
     {
         bool isInertial = model.Dynamics.IsInertial;
@@ -117,7 +117,12 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
         double size = tables.Scales[t, Scale.Size, lane],
             count = tables.Histories[t, History.Count, lane],
             innovation = tables.Last.Filtered[t, Filtered.Innovation, lane];
-        double fitting = OfRoughness * size * size / levels[Levels.Observation],
+        (double usual, double dt) = (tables.Scales[t, Scale.Interval, lane], tables.Readings[t, Reading.Interval, lane]);
+
+        // This is the variance of a scaled second difference, which is what the roughness measures.
+        double rough = levels[Levels.Observation]
+                + (usual * ((levels[Levels.Drift] / 3) + (levels[Levels.Push] * usual * usual / 9))),
+            fitting = OfRoughness * size * size / rough,
             missed = tables.Readings[t, Reading.Seen, lane]
                 * (tables.Readings[t, Reading.Value, lane] - tables.Judgements[t, Moments.Mean, lane]);
 
@@ -130,12 +135,11 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
             isWild = waits || isShunned || AxisReport.InflationOf(tables, t, lane) > 1;
         gauge =
             !(gauge > 0) || count <= 1 ? fitting
-            : isWild || tables.Readings[t, Reading.Seen, lane] == 0 ? gauge
+            : isWild || jumps || tables.Readings[t, Reading.Seen, lane] == 0 ? gauge
             : gauge * Math.Pow(fitting / gauge, 1 / Math.Min(count, GaugeMemory));
         foreach (ref double level in levels[Levels.Observation..Levels.Keep])
             level *= gauge;
 
-        (double usual, double dt) = (tables.Scales[t, Scale.Interval, lane], tables.Readings[t, Reading.Interval, lane]);
         double own = gauge * tables.Last.Smoothed[t, Moments.Variance, lane],
             rate = tables.Last.Filtered[t - 1, Filtered.Rate, lane],
             whole = waits ? size * size : tables.Judgements[t, Judged.Scatter, lane] + own,

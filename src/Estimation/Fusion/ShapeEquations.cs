@@ -73,7 +73,7 @@ internal sealed class ShapeEquations
         return [new(steps, fields.Observed.End - finite.Length, finite)];
     }
 
-    /// <summary>Gives the step its shape. Each driven state gets the noise that would alone explain its sensors' motion.</summary>
+    /// <summary>Gives the step its shape. Each driven state gets the noise that alone explains its sensors' motion.</summary>
     public Assignment[] Shape(Port responses)
     {
         (Dynamics dynamics, Expr isFitted) = (Model.Dynamics, factors[Order.Count]);

@@ -18,9 +18,13 @@ internal static class AxisGroups
         && model.Noise is { Process: null, Observation: null, HeavyTails: not false }
         && model.ObservedStates.Order().SequenceEqual(Enumerable.Range(0, model.Dynamics.Axes));
 
-    /// <summary>Whether a reading has inertia. An assumption has none, nor has a level or a rate that walks at random.</summary>
+    /// <summary>
+    /// Whether a reading has inertia. An assumption has none, nor has a level or a rate that walks at random. Nor has one of a
+    /// linear map with no inputs, which is often an autoregression.
+    /// </summary>
     public static bool HasRate(Model model, int observation) =>
         observation < model.Observations.Count - model.Assumptions.Length
+        && model is not { Dynamics: { Kind: DynamicsKind.Discrete, IsLinear: true }, Controls: 0, IsGeographic: false }
         && (
             model.ObservedStates[observation] is >= 0 and int i && model.Dynamics.IsInertial
                 ? model.Dynamics.RateOf(i) >= 0
