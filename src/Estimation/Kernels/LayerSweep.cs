@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
-using static RtsNet.Streams.Estimation.Kernels.Constants;
 using static System.Runtime.CompilerServices.MethodImplOptions;
+using static RtsNet.Streams.Estimation.Kernels.Constants;
 
 namespace RtsNet.Streams.Estimation.Kernels;
 
