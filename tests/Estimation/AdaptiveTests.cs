@@ -181,7 +181,7 @@ public class AdaptiveTests : ServiceWorkspace
     [InlineData(new[] { 0, 0, 0, 1203, 1203, 1203, 2391, 2391, 3617, 3617, 4789 }, 0)]
     [InlineData(new[] { 50, 50, 2000, 2000, 50, 50 }, 0)]
     public void A_grid_is_told_from_a_steady_speed_held_fixes_and_a_pulse(int[] readings, double step) =>
-        Assert.Equal(step, Grid.Step([.. readings.Select(reading => (double)reading)], known: 0));
+        Assert.Equal(step, Grid.Step([.. readings.Select(reading => (double)reading)]));
 
     [Fact]
     public void The_start_is_started_for_on_the_far_side_of_anchors_that_lie_close_together()

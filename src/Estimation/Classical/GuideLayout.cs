@@ -80,10 +80,6 @@ internal sealed class BeliefFields
 
     public int CovarianceOf(int first, int second) => places[first, second];
 
-    /// <summary>Where a subsystem's means and covariances lie.</summary>
-    public int[] PlacesOf(Subsystem subsystem) =>
-        [.. subsystem.States, .. Enumerable.Range(size, Entries.Length).Where(k => subsystem.States.Contains(Entries[k - size].Row))];
-
     public Belief Read(Port port) => Read(port[new Field(0, Width)]);
 
     public Belief Read(Expr[] values) =>

@@ -28,52 +28,16 @@ internal static class Grid
     /// The grid's step, or 0. A precise sensor at a steady speed has nearly equal changes, but no exact repeats of them. A held
     /// fix has repeats, but its changes are no multiples of one another.
     /// </summary>
-    /// <param name="values">Consecutive readings.</param>
-    /// <param name="known">The step found earlier, which stands while there are too few changes to judge by.</param>
-    public static double Step(ReadOnlySpan<double> values, double known) =>
-        Step(values, known, order: 1) is > 0 and double step ? step : Step(values, known, order: 2);
+    public static double Step(ReadOnlySpan<double> values) =>
+        Step(values, order: 1) is > 0 and double step ? step : Step(values, order: 2);
 
-    /// <summary>
-    /// Whether a grid that is known in another way is coarse enough to matter: the readings' pace often changes by one step only.
-    /// </summary>
-    public static bool Shows(ReadOnlySpan<double> values, double step)
-    {
-        (int changes, int single) = (0, 0);
-        for (int i = 2; i < values.Length; i++)
-        {
-            double steps = Math.Round(Change(values, i, order: 2) / step);
-            (changes, single) = (changes + (steps > 0 ? 1 : 0), single + (steps == 1 ? 1 : 0));
-        }
-
-        return single >= FewestSingle * changes;
-    }
-
-    /// <summary>Infinite where nothing changes.</summary>
-    public static double SmallestChange(ReadOnlySpan<double> values)
-    {
-        double smallest = double.PositiveInfinity;
-        for (int i = 1; i < values.Length; i++)
-            smallest = Change(values, i, order: 1) is > 0 and double change ? Math.Min(smallest, change) : smallest;
-        return smallest;
-    }
-
-    /// <summary>
-    /// The part of the rounding error's variance, step²/12, that lasts from row to row and so does not average out. Noise of
-    /// variance σ² before the rounding dithers it away as exp(−4π²σ²/step²).
-    /// </summary>
-    public static double LastingVariance(double step, double totalVariance)
-    {
-        double rounding = step * step / 12;
-        return step > 0 ? rounding * Math.Exp(-Math.Tau * Math.Tau * Math.Max(0, totalVariance - rounding) / (step * step)) : 0;
-    }
-
-    private static double Step(ReadOnlySpan<double> values, double known, int order)
+    private static double Step(ReadOnlySpan<double> values, int order)
     {
         Span<double> sizes = values.Length <= 256 ? stackalloc double[values.Length] : new double[values.Length];
         int changes = 0;
         for (int i = order; i < values.Length; i++)
             changes += (sizes[changes] = Change(values, i, order)) > 0 ? 1 : 0;
-        if (known == 0 && changes == values.Length - order)
+        if (changes == values.Length - order)
             return 0;
         sizes[..changes].Sort();
         double step = changes > 0 ? sizes[(int)(0.8 * FewestSingle * changes)] : double.PositiveInfinity;
@@ -85,9 +49,7 @@ internal static class Grid
             (single, off) = (single + (fits && whole == 1 ? 1 : 0), off + (fits ? 0 : 1));
         }
 
-        return changes < FewestChanges ? (known <= step * (1 + Tolerance) ? known : 0)
-            : single >= FewestSingle * changes && single >= 2 && off <= MostOff * changes ? step
-            : 0;
+        return changes >= FewestChanges && single >= FewestSingle * changes && single >= 2 && off <= MostOff * changes ? step : 0;
     }
 
     private static double Change(ReadOnlySpan<double> values, int i, int order)

@@ -7,7 +7,7 @@ namespace RtsNet.Streams.Estimation.Fitting;
 /// </summary>
 internal sealed class Roughness
 {
-    public const int MaxOrder = 4;
+    private const int MaxOrder = 4;
 
     /// <summary>Each higher order must show this much less, since its estimate scatters more.</summary>
     private const double OrderPenalty = 1.15;
@@ -24,11 +24,6 @@ internal sealed class Roughness
         TrimmedShare = 0.9733;
 
     private const int TrimRounds = 4;
-
-    /// <summary>
-    /// Moves that come in a fifth of the rows are no rare events, and the process noise must be able to reach them.
-    /// </summary>
-    private const double MotionQuantile = 0.8;
 
     private readonly double[][] squares = new double[MaxOrder][];
     private double[] sorted = [];
@@ -69,29 +64,23 @@ internal sealed class Roughness
         }
     }
 
-    /// <summary>
-    /// Of the readings from one index up to another: the noise variance, and the square of a large difference of a given order.
-    /// NaN for fewer than two.
-    /// </summary>
-    /// <param name="from">The first reading.</param>
-    /// <param name="to">The end.</param>
+    /// <summary>The noise variance of the readings that were loaded. NaN for fewer than two.</summary>
+    /// <param name="readings">Their number.</param>
     /// <param name="grid">Their grid step or 0. A difference of that size is never an outlier, however rare.</param>
-    /// <param name="order">The order that the model leaves to its process noise.</param>
-    public (double Noise, double Motion) Of(int from, int to, double grid, int order)
+    public double Of(int readings, double grid)
     {
-        (double noise, double motion, double least) = (double.NaN, double.NaN, double.PositiveInfinity);
+        (double noise, double least) = (double.NaN, double.PositiveInfinity);
         double penalty = 1;
-        for (int k = 1; k <= MaxOrder && to - from - k >= (k == 1 ? 1 : k + 1); k++, penalty *= OrderPenalty)
+        for (int k = 1; k <= MaxOrder && readings - k >= (k == 1 ? 1 : k + 1); k++, penalty *= OrderPenalty)
         {
             // Few differences more often fall short than exceed, and a variance that is too small does more harm.
-            int count = to - from - k;
-            double variance = Trimmed(squares[k - 1].AsSpan(from + k, count), grid * grid) * (1 + (2.0 / count));
-            motion = k <= order ? sorted[(int)(MotionQuantile * count)] : motion;
+            int count = readings - k;
+            double variance = Trimmed(squares[k - 1].AsSpan(k, count), grid * grid) * (1 + (2.0 / count));
             if (variance * penalty < least)
                 (noise, least) = (variance, variance * penalty);
         }
 
-        return (noise, motion);
+        return noise;
     }
 
     private double Trimmed(ReadOnlySpan<double> source, double neverTrimmed)

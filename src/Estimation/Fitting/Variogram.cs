@@ -24,11 +24,11 @@ internal static class Variogram
         double[] values = Array.ConvertAll(rows, row => piece.Observations(row)[j]);
         for (int i = 1; i < values.Length && model.ObservationSpace.Periods[j] > 0; i++)
             values[i] = values[i - 1] + model.ObservationSpace.Minus(j, values[i], piece.Observations(rows[i - 1])[j]);
-        double grid = Grid.Step(values, known: 0);
+        double grid = Grid.Step(values);
         int[] kept = [.. Enumerable.Range(0, rows.Length).Where(i => i == 0 || grid > 0 || values[i] != values[i - 1]).Where((_, k) => k % stride == 0)];
         var roughness = new Roughness();
         roughness.Load([.. kept.Select(i => (double)(piece.Time(rows[i]).Seconds - piece.Time(0).Seconds))], [.. kept.Select(i => values[i])]);
-        return (Math.Max(roughness.Of(0, kept.Length, grid, order: 1).Noise, grid * grid / 12), grid, kept.Length);
+        return (Math.Max(roughness.Of(kept.Length, grid), grid * grid / 12), grid, kept.Length);
     }
 
     /// <summary>
