@@ -3,8 +3,8 @@ using System.Text;
 using Parquet;
 using Parquet.Schema;
 using RtsNet.Streams.Ingest;
-using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Smoother.Devices;
 
 namespace RtsNet.Streams.Tests.Files;
 

@@ -3,8 +3,8 @@ using System.Text;
 using System.Text.Json.Nodes;
 using MQTTnet;
 using RtsNet.Streams.Ingest;
-using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Ingest.Live;
+using RtsNet.Streams.Smoother.Devices;
 
 namespace RtsNet.Streams.Tests.Service;
 

@@ -1,6 +1,6 @@
 using System.Text;
-using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Devices;
 
 namespace RtsNet.Streams.Tests.Support;
 

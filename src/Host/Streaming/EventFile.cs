@@ -2,6 +2,7 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Ingest.Events;
 using RtsNet.Streams.Ingest.Writing;
 

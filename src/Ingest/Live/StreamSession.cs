@@ -1,4 +1,3 @@
-using System.Runtime.InteropServices;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Ingest.Cutting;
@@ -23,9 +22,6 @@ internal sealed class StreamSession
 
     private readonly Model model;
 
-    /// <summary>By their times, the carried cells of the rows that have no estimate yet, as they came.</summary>
-    private Dictionary<decimal, List<string>>? cells;
-
     /// <summary>The late rows in front of the next blocks, and the blocks that only move the rewinder's state on.</summary>
     private int[] rewound = [];
     private BlockRun? following;
@@ -37,7 +33,7 @@ internal sealed class StreamSession
     public StreamSession(Series waiting, SessionRules rules, OrderEvents order)
     {
         (model, Watch) = (rules.Model, new StreamWatch(rules.Model));
-        Rows = new OrderedStream(waiting, rules.Reorder, order with { Passed = Forget });
+        Rows = new OrderedStream(waiting, rules.Reorder, order);
         Rewind = rules.Rewind;
     }
 
@@ -77,12 +73,8 @@ internal sealed class StreamSession
     /// <summary>Whether some blocks are no estimates of its rows, and only move the rewinder's state on.</summary>
     public bool OnlyFollows(BlockRun blocks) => ReferenceEquals(blocks, following);
 
-    public void Add(RowBatch batch, int row) =>
-        Add(batch.Time(row), batch.Values(row), batch.Line(row), batch.InitialMean(row), batch.Cells(row));
-
-    public void Add(Timestamp time, ReadOnlySpan<double> row, long line, double[]? initialMean, string? carried = null)
+    public void Add(Timestamp time, ReadOnlySpan<double> row, long line, double[]? initialMean)
     {
-        Carry(time, carried);
         LastTime = time;
         Rows.Add(time, row, line, initialMean);
     }
@@ -93,19 +85,6 @@ internal sealed class StreamSession
         LastTime = time;
         Rows.Note(time, row);
     }
-
-    /// <summary>Keeps a row's carried cells until it is emitted. They are not in the <see cref="Memory"/>.</summary>
-    public void Carry(Timestamp time, string? carried)
-    {
-        if (carried is not null)
-            (CollectionsMarshal.GetValueRefOrAddDefault(cells ??= [], time.Seconds, out _) ??= new(1)).Add(carried);
-    }
-
-    /// <summary>The carried cells of the next emitted row at a time.</summary>
-    public string? TakeCells(Timestamp time) => Take(time, Index.Start);
-
-    /// <summary>Those of the last row at a time that waits.</summary>
-    public string? LastCells(Timestamp time) => cells?.GetValueOrDefault(time.Seconds)?[^1];
 
     /// <summary>
     /// The next blocks as they would be smoothed, with nothing changed. Their state is the session's own, unless they start
@@ -196,19 +175,6 @@ internal sealed class StreamSession
         rows.Run = blocks.Rows.Run;
         rows.Repeats = blocks.Rows.Repeats is { } repeats ? [.. new int[emitted.Count], .. repeats] : null;
         return blocks with { Rows = rows, Emit = emitted.Count + blocks.Emit, Warmup = emitted.Count, State = state };
-    }
-
-    private void Forget(Timestamp time) => Take(time, ^1);
-
-    private string? Take(Timestamp time, Index index)
-    {
-        if (cells?.GetValueOrDefault(time.Seconds) is not { } tied)
-            return null;
-        string taken = tied[index];
-        tied.RemoveAt(index.GetOffset(tied.Count));
-        if (tied is [])
-            cells.Remove(time.Seconds);
-        return taken;
     }
 
     private void Write(BinaryWriter writer)

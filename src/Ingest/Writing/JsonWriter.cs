@@ -23,14 +23,6 @@ internal sealed class JsonWriter(EstimateTable table, Stream output, EstimateFor
             _ => [],
         };
 
-    public static byte[] ToBytes<T>(T item, Action<Utf8JsonWriter, T> write)
-    {
-        var buffer = new ArrayBufferWriter<byte>();
-        using (var json = new Utf8JsonWriter(buffer))
-            write(json, item);
-        return buffer.WrittenSpan.ToArray();
-    }
-
     /// <summary>A number or a date, as it was written.</summary>
     public static void WriteTime(Utf8JsonWriter json, Timestamp time, string key = "time")
     {

@@ -4,9 +4,9 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Ingest.Cutting;
-using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Actors;
+using RtsNet.Streams.Smoother.Devices;
 using RtsNet.Streams.Storage;
 
 namespace RtsNet.Streams.Smoother.Live;

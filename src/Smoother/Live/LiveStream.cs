@@ -61,12 +61,13 @@ internal sealed class LiveStream
         // Rows that only join those waiting are stored without a new checkpoint, which then knows nothing of them.
         long received = stored.Select(row => row.Number).Append(checkpoint.Position.Received).Max();
         var rules = new SessionRules(pipeline.Model, pipeline.Rules.Reorder, pipeline.Rules.Rewind);
-        Session = new(waiting, rules, new OrderEvents(Late, Restarted, _ => IsSpread = true)) { State = checkpoint.State };
+        var order = new OrderEvents(Late, Restarted, _ => IsSpread = true) { Passed = Cells.Forget };
+        Session = new(waiting, rules, order) { State = checkpoint.State };
         Rows.Resume(checkpoint.Position with { Received = received }, held);
         Session.Memory = checkpoint.Session;
         foreach (StoredRow row in rows)
         {
-            Session.Carry(row.Time, row.Cells);
+            Cells.Add(row.Time, row.Cells);
             if (row.Number > checkpoint.Position.Received)
                 Session.Recall(row.Time, row.Values);
         }
@@ -77,6 +78,8 @@ internal sealed class LiveStream
     public string Name => Rows.Name;
 
     public StreamSession Session { get; }
+
+    public WaitingCells Cells { get; } = new();
 
     public OrderedStream Rows => Session.Rows;
 
@@ -131,7 +134,8 @@ internal sealed class LiveStream
         Latest = Latest > time ? Latest : time;
         arrived = arrived.And(batch, row);
         changed |= Rows.Waiting.Count == 0 || Rows.Held is not null || time <= Rows.Waiting.TimeBefore;
-        Session.Add(batch, row);
+        Cells.Add(batch.Time(row), batch.Cells(row));
+        Session.Add(batch.Time(row), batch.Values(row), batch.Line(row), batch.InitialMean(row));
         changed |= Rows.Held is not null;
         Announce(silent: false);
         return true;

@@ -1,5 +1,5 @@
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Ingest.Devices;
+using RtsNet.Streams.Smoother.Devices;
 
 namespace RtsNet.Streams.Smoother.Live;
 

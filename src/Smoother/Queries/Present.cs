@@ -155,7 +155,7 @@ internal sealed class Present(LivePipeline pipeline, ReadBudget budget)
         Series rows = cuts is [] ? stream.Rows.Waiting : Believed(cuts[^1].Rows, stream.Rows.Joined);
         seq -= cuts is [] ? 0 : cuts[^1].Emit - rows.Count;
         bool forecast = at?.Seconds > (rows.Count > 0 ? rows.Time(rows.Count - 1).Seconds : rows.TimeBefore);
-        string? cells = rows.Count > 0 ? stream.Session.LastCells(rows.Time(rows.Count - 1)) : null;
+        string? cells = rows.Count > 0 ? stream.Cells.Last(rows.Time(rows.Count - 1)) : null;
         if (forecast)
             rows.Add(at!.Value, []);
         if (rows.Count == 0)

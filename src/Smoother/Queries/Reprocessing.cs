@@ -36,9 +36,9 @@ internal sealed class Reprocessing(LivePipeline pipeline, LoadedVersion version,
         [EnumeratorCancellation] CancellationToken stop
     )
     {
-        var waiting = new Series(pipeline.Model, stream);
-        var session =
-            new StreamSession(waiting, new(pipeline.Model, pipeline.Rules.Reorder, pipeline.Rules.Rewind), new OrderEvents());
+        (var waiting, var cells) = (new Series(pipeline.Model, stream), new WaitingCells());
+        var rules = new SessionRules(pipeline.Model, pipeline.Rules.Reorder, pipeline.Rules.Rewind);
+        var session = new StreamSession(waiting, rules, new OrderEvents { Passed = cells.Forget });
         double step = GapBudget.Of(estimator.Setup) is null ? double.MaxValue : version.Model.Dt ?? double.MaxValue;
         (double steps, long seq) = (0, 0);
         await foreach (Chunk chunk in pipeline.Store.ArrivedAsync(pipeline.Name, stream, Codec.Below(from), Codec.Above(to)))
@@ -49,20 +49,26 @@ internal sealed class Reprocessing(LivePipeline pipeline, LoadedVersion version,
                 if (row.Time.Seconds < from || row.Time.Seconds > to)
                     continue;
                 steps += 1 + (Math.Abs(Timestamp.Between((session.LastTime ?? row.Time).Seconds, row.Time.Seconds)) / step);
-                session.Add(row.Time, row.Values, row.Number, row.InitialMean, row.Cells);
+                cells.Add(row.Time, row.Cells);
+                session.Add(row.Time, row.Values, row.Number, row.InitialMean);
                 if (steps < PageSteps)
                     continue;
                 steps = 0;
-                foreach (StoredEstimate estimate in await SmoothAsync(session, session.Rows.Cut(window), stop))
+                foreach (StoredEstimate estimate in await SmoothAsync(session, cells, session.Rows.Cut(window), stop))
                     yield return estimate with { Seq = ++seq };
             }
         }
 
-        foreach (StoredEstimate estimate in await SmoothAsync(session, session.Rows.Close(), stop))
+        foreach (StoredEstimate estimate in await SmoothAsync(session, cells, session.Rows.Close(), stop))
             yield return estimate with { Seq = ++seq };
     }
 
-    private async Task<List<StoredEstimate>> SmoothAsync(StreamSession session, List<BlockRun> cuts, CancellationToken stop)
+    private async Task<List<StoredEstimate>> SmoothAsync(
+        StreamSession session,
+        WaitingCells cells,
+        List<BlockRun> cuts,
+        CancellationToken stop
+    )
     {
         List<BlockRun> runs = session.Start(cuts, version.Model);
         SmoothingJob[] jobs = [.. runs.Select(run => SmootherActor.Job(run, version.Model, run.State!))];
@@ -79,7 +85,7 @@ internal sealed class Reprocessing(LivePipeline pipeline, LoadedVersion version,
             (Estimates estimates, Enrichment added) = (job.Founded(), version.Enrichment);
             for (int row = run.Warmup; row < run.Emit; row++)
             {
-                Extras? extras = added.IsEmpty ? null : added.Of(estimates, row, session.TakeCells(estimates.Time(row)));
+                Extras? extras = added.IsEmpty ? null : added.Of(estimates, row, cells.Take(estimates.Time(row)));
                 made.Add(new(0, estimates.Time(row), version.Id.Version, [.. estimates.Row(row)]) { Extras = extras });
             }
 

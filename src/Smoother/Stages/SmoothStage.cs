@@ -25,7 +25,7 @@ internal static class SmoothStage
                 int count = Math.Min(StreamStore.ChunkRows, blocks.Emit - row);
                 Extras[]? extras = loaded.Enrichment.IsEmpty ? null : new Extras[count];
                 for (int k = 0; k < extras?.Length; k++)
-                    extras[k] = loaded.Enrichment.Of(estimates, row + k, stream.Session.TakeCells(estimates.Time(row + k)));
+                    extras[k] = loaded.Enrichment.Of(estimates, row + k, stream.Cells.Take(estimates.Time(row + k)));
                 turn.Chunks.Add(Codec.Encode(estimates, row, count, stream.LastSeq + 1 + row - blocks.Warmup, version, extras));
             }
 

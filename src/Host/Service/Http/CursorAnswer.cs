@@ -1,5 +1,6 @@
 using System.Text.Json;
 using Microsoft.AspNetCore.Http;
+using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Ingest.Writing;
 using RtsNet.Streams.Smoother.Live;
@@ -48,7 +49,7 @@ internal sealed class CursorAnswer(NodeState node, EventStreams feeds)
         (string Id, byte[] Data) Pass(FleetEntry<T> entry)
         {
             cursor.Pass(entry);
-            return ($"{cursor}", JsonWriter.ToBytes(entry, write));
+            return ($"{cursor}", JsonBytes.Of(entry, write));
         }
     }
 }

@@ -4,6 +4,7 @@ using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Mvc;
 using Microsoft.AspNetCore.Routing;
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Ingest.Events;

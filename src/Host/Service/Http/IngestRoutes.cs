@@ -6,8 +6,8 @@ using Microsoft.AspNetCore.Routing;
 using Microsoft.AspNetCore.WebUtilities;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Host.Service.State;
-using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Messages;
+using RtsNet.Streams.Smoother.Devices;
 using RtsNet.Streams.Smoother.Live;
 
 namespace RtsNet.Streams.Host.Service.Http;

@@ -101,7 +101,7 @@ internal sealed class ModelRoutes(NodeState node, BodyBudget budget)
                 throw new InputException("request: unpack the log first, so that its size is known");
             using var log = new Log(new MemoryStream(data), "request")
             {
-                MaxBytes = Ingest.Devices.MessageDecoder.MaxExpandedBytes,
+                MaxBytes = Smoother.Devices.MessageDecoder.MaxExpandedBytes,
             };
             Series[] streams = Training.Usable(
                 live.Model,

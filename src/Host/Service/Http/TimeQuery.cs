@@ -1,8 +1,8 @@
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
-using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Smoother.Devices;
 using RtsNet.Streams.Storage.Records;
 
 namespace RtsNet.Streams.Host.Service.Http;

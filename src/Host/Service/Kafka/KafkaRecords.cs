@@ -2,6 +2,7 @@ using System.Buffers.Binary;
 using System.Text;
 using System.Text.Json;
 using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Host.Service.Kafka;
 

@@ -1,6 +1,6 @@
 using Confluent.Kafka;
 using RtsNet.Streams.Host.Service.State;
-using RtsNet.Streams.Ingest.Devices;
+using RtsNet.Streams.Smoother.Devices;
 using RtsNet.Streams.Smoother.Live;
 using Record = Confluent.Kafka.ConsumeResult<byte[]?, byte[]?>;
 

@@ -3,7 +3,7 @@ using System.Threading.Channels;
 using MQTTnet;
 using MQTTnet.Protocol;
 using RtsNet.Streams.Host.Service.State;
-using RtsNet.Streams.Ingest.Devices;
+using RtsNet.Streams.Smoother.Devices;
 using RtsNet.Streams.Smoother.Live;
 
 namespace RtsNet.Streams.Host.Service.Mqtt;

@@ -3,8 +3,8 @@ using System.Text.RegularExpressions;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Files;
-using RtsNet.Streams.Ingest.Devices;
 using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Smoother.Devices;
 using RtsNet.Streams.Smoother.Live;
 
 namespace RtsNet.Streams.Host.Service.Settings;

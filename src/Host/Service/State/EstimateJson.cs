@@ -1,6 +1,7 @@
 using System.Text.Json;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Ingest.Writing;
 using RtsNet.Streams.Smoother.Live;
@@ -13,10 +14,10 @@ namespace RtsNet.Streams.Host.Service.State;
 internal static class EstimateJson
 {
     public static byte[] ToBytes(StoredEstimate estimate, Model model, string? stream = null) =>
-        JsonWriter.ToBytes(estimate, (json, each) => json.WriteEstimate(each, model, stream));
+        JsonBytes.Of(estimate, (json, each) => json.WriteEstimate(each, model, stream));
 
     public static byte[] ToBytes(Latest latest, Model model) =>
-        JsonWriter.ToBytes(latest, (json, each) => json.WriteLatest(each, model));
+        JsonBytes.Of(latest, (json, each) => json.WriteLatest(each, model));
 
     public static void WriteLatest(this Utf8JsonWriter json, Latest latest, Model model)
     {

@@ -1,3 +1,4 @@
+using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Ingest.Events;
 using RtsNet.Streams.Ingest.Writing;
 using RtsNet.Streams.Smoother.Connectors;

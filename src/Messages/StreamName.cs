@@ -1,7 +1,7 @@
 using System.Buffers;
 using System.Globalization;
 
-namespace RtsNet.Streams.Ingest.Reading;
+namespace RtsNet.Streams.Messages;
 
 /// <summary>The service's rule for names. A name has no <c>%</c>, so it is plain whether some text has been escaped.</summary>
 internal static class StreamName

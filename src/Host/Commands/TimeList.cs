@@ -2,8 +2,9 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Ingest.Reading;
 
-namespace RtsNet.Streams.Ingest.Reading;
+namespace RtsNet.Streams.Host.Commands;
 
 /// <summary>A file of times, one on each line and written as in a model's logs. The first line may be a heading.</summary>
 internal static class TimeList

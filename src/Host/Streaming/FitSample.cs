@@ -1,7 +1,8 @@
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
 
-namespace RtsNet.Streams.Ingest.Cutting;
+namespace RtsNet.Streams.Host.Streaming;
 
 /// <summary>
 /// The rows on which the noise that a model leaves out is fitted: the first rows of the streams whose names hash lowest.

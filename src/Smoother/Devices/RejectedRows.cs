@@ -1,6 +1,7 @@
 using RtsNet.Streams.Ingest.Reading;
+using RtsNet.Streams.Messages;
 
-namespace RtsNet.Streams.Ingest.Devices;
+namespace RtsNet.Streams.Smoother.Devices;
 
 /// <summary>So many rows of a stream were of no use, the first for this cause. The stream is null where it is not known.</summary>
 internal sealed record Rejection(string? Stream, long Rows, string Cause);

@@ -8,7 +8,7 @@ using RtsNet.Streams.Ingest.Formats;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 
-namespace RtsNet.Streams.Ingest.Devices;
+namespace RtsNet.Streams.Smoother.Devices;
 
 /// <summary>Turns what is sent to a pipeline into rows, whichever way it came. Thread-safe.</summary>
 internal sealed class MessageDecoder

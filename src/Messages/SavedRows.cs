@@ -1,8 +1,7 @@
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
-using RtsNet.Streams.Messages;
 
-namespace RtsNet.Streams.Ingest.Cutting;
+namespace RtsNet.Streams.Messages;
 
 /// <summary>Copies a live stream's rows and states: to another series, and to and from the bytes of a saved state.</summary>
 internal static class SavedRows

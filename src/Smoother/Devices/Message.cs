@@ -1,7 +1,7 @@
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Messages;
 
-namespace RtsNet.Streams.Ingest.Devices;
+namespace RtsNet.Streams.Smoother.Devices;
 
 /// <summary>Rows as they reached the service, and what their way in says about them.</summary>
 /// <param name="Payload">The bytes.</param>

@@ -3,8 +3,9 @@ using System.Text.Json;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Ingest.Events;
+using RtsNet.Streams.Ingest.Writing;
 
-namespace RtsNet.Streams.Ingest.Writing;
+namespace RtsNet.Streams.Host.Output;
 
 /// <summary>Writes events as they come: as JSON Lines, as a JSON array, or as CSV with a column for each reading.</summary>
 internal sealed class EventWriter(Model model, EstimateFormat format, Stream output)
@@ -53,7 +54,7 @@ internal sealed class EventWriter(Model model, EstimateFormat format, Stream out
         json.WriteEndObject();
     }
 
-    public static byte[] ToJson(StreamEvent happened) => JsonWriter.ToBytes(happened, Write);
+    public static byte[] ToJson(StreamEvent happened) => JsonBytes.Of(happened, Write);
 
     public void Write(IEnumerable<StreamEvent> events)
     {

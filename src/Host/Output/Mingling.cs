@@ -3,7 +3,7 @@ using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Places;
 
-namespace RtsNet.Streams.Ingest.Cutting;
+namespace RtsNet.Streams.Host.Output;
 
 /// <summary>Tells from a stream's first rows whether it is several sensors' or vehicles' in one, which smoothing would blend.</summary>
 internal sealed class Mingling(Model model)
