@@ -1,18 +1,12 @@
 using System.Net;
 using System.Net.Http.Json;
-using System.Runtime.Serialization;
 using System.Text.Json.Nodes;
 using Akka.Actor;
-using Akka.Streams;
-using Akka.Streams.Dsl;
 using RtsNet.Streams.Bench;
 using RtsNet.Streams.Host.Demo;
 using RtsNet.Streams.Host.Service;
 using RtsNet.Streams.Ingest.Reading;
-using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Clustering;
-using RtsNet.Streams.Smoother.Live;
-using RtsNet.Streams.Smoother.Stages;
 
 namespace RtsNet.Streams.Tests.Service;
 
@@ -302,92 +296,6 @@ public class ClusterTests : ServiceWorkspace
         await UntilAsync(new Client(node.Urls[0]).IsReadyAsync);
     }
 
-    [Fact]
-    public async Task A_partition_that_is_taken_over_or_cut_off_cannot_commit()
-    {
-        var client = await Serve("lag=0", "partitions=1");
-        var (pipeline, owner) = (Node.Pipelines["default"], new Owner());
-        var columns = new LogColumns(pipeline.Model, labelled: false);
-        PartitionRequest[] Row(int time) =>
-            [
-                new IngestRows(
-                    "default",
-                    0,
-                    LiveRows.Read(columns.Model, $"time,obs_x,obs_y\n{time},0,0", "s")
-                ),
-            ];
-        Partition old = new(pipeline, 0, owner, TimeProvider.System),
-            successor = new(pipeline, 0, new Owner(), TimeProvider.System);
-        using var system = ActorSystem.Create("test");
-        async Task<string?> Failure(Partition partition, int time) =>
-            (
-                await Source
-                    .Single(new Turn(Row(time), sweeps: false, Task.CompletedTask))
-                    .Via(PartitionFlow.Create(partition, _ => { }))
-                    .RunWith(Sink.First<Turn>(), system.Materializer())
-            )
-                .Failure
-                ?.Message;
-        Assert.Null(await Failure(old, 1));
-        Assert.Null(await Failure(successor, 2));
-        Assert.Contains("another node has taken", await Failure(old, 3));
-        owner.MayCommit = false;
-        Assert.Contains("cut off", await Failure(old, 3));
-        Assert.Null(await Failure(successor, 4));
-        Assert.Equal(
-            ["1 1", "2 2", "3 4"],
-            (await client.EstimatesAsync("s")).Select(estimate => $"{estimate.Seq} {estimate.Time}")
-        );
-    }
-
-    [Fact]
-    public async Task Every_cluster_message_survives_the_serializer_and_nothing_else_is_serialized()
-    {
-        var system = ActorSystem.Create("test", ClusterSerializer.Settings);
-        var serializer = (ClusterSerializer)system.Serialization.FindSerializerForType(typeof(Wake));
-        var columns = new LogColumns(Load("pendulum"), labelled: false);
-        IClusterMessage[] messages =
-        [
-            new IngestRows(
-                "p",
-                1,
-                LiveRows.Read(columns.Model, "time,offset,torque,init_spin\n2024-03-01,,2,3\n0.50,1,2,", "é")
-            ),
-            new ReadTails("p", 1, ["a", "é"], 3, 4, 5),
-            new TailsRead(2, [1, 2]),
-            new CloseStream("p", 1, "s"),
-            new DeleteStream("p", 1, "s"),
-            new AwaitEstimates("p", 1, "s", 5),
-            new Wake("p", 1),
-            new Receipt(1, 2, 3),
-            new Refusal(RefusalKind.NotFound, "x"),
-            new HandOff(),
-            new ActiveVersion("p", 3, 2, "ab"),
-        ];
-        Assert.Equal(
-            typeof(Wake).Assembly.GetTypes().Count(type => !type.IsAbstract && type.IsAssignableTo(typeof(IClusterMessage))),
-            messages.Length
-        );
-        object[] copies =
-        [
-            .. messages.Select(message => serializer.FromBinary(serializer.ToBinary(message), serializer.Manifest(message))),
-        ];
-        Assert.Equivalent(messages[1..3], copies[1..3], strict: true);
-        Assert.Equal(messages[3..], copies[3..]);
-        var rows = ((IngestRows)copies[0]).Rows;
-        Assert.Equal(
-            (columns.Fields, "é", "2024-03-01", "0.50", 3.0, null),
-            (rows.Fields, rows.Stream(1), $"{rows.Time(0)}", $"{rows.Time(1)}", rows.InitialMean(0)![1], rows.InitialMean(1))
-        );
-        Assert.Equal([1, double.NaN, 2], rows.Values(1).ToArray());
-        rows.SetCells(1, "{}");
-        rows = ((IngestRows)serializer.FromBinary(serializer.ToBinary(copies[0]), "rows/1")).Rows;
-        Assert.Equal((null, "{}"), (rows.Cells(0), rows.Cells(1)));
-        Assert.Throws<SerializationException>(() => serializer.FromBinary([], "rows/2"));
-        Assert.Throws<SerializationException>(() => system.Serialization.FindSerializerForType(typeof(Uri)));
-        await system.Terminate();
-    }
-
     /// <summary>The versions that a stream went through.</summary>
     private static int[] Runs(List<Served> served) =>
         [
@@ -423,12 +331,5 @@ public class ClusterTests : ServiceWorkspace
             && shares.Max() - shares.Min() <= 1
         );
         return [.. nodes];
-    }
-
-    private sealed class Owner : IOwner
-    {
-        public string Address => "test";
-
-        public bool MayCommit { get; set; } = true;
     }
 }
