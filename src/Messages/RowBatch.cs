@@ -72,6 +72,9 @@ internal sealed class RowBatch(RowFields fields, int capacity = 16)
         heads[Count++] = new Head(stream, time, line);
     }
 
+    /// <summary>Gives its line.</summary>
+    public long RemoveLast() => Line(--Count);
+
     /// <summary>Adds a row to its stream's series.</summary>
     public void AddTo(Series series, int row)
     {

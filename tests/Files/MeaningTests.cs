@@ -52,6 +52,31 @@ public class MeaningTests : Workspace
         Assert.Equal(used ? [20, 57] : [], log.Runs[0].Inputs(30).ToArray().Select(value => Math.Round(value)));
     }
 
+    /// <summary>A car turns two corners, and its speed comes and goes.</summary>
+    [Theory]
+    [InlineData(0, 0, null)]
+    [InlineData(0.5, 0.5, null)]
+    [InlineData(4, 0, "lags the fixes by about 4 row(s)")]
+    [InlineData(-2, 0, "leads the fixes by about 2 row(s)")]
+    [InlineData(0, 2, "lags the fixes by about 2 row(s)")]
+    public void A_course_or_a_speed_that_is_rows_late_is_left_out(double courseLag, double speedLag, string? note)
+    {
+        static double Course(double t) => 15 * (Math.Clamp(t - 100, 0, 6) - Math.Clamp(t - 200, 0, 6));
+        static double Speed(double t) => 12 + (4 * Math.Sin(t / 9));
+        (double[] noise, double east, double north, List<string> notes) = (Noise(900), 0, 0, []);
+        string Row(int t)
+        {
+            (double sin, double cos) = double.SinCosPi(Course(t - 0.5) / 180);
+            (east, north) = (east + (Speed(t - 0.5) * sin), north + (Speed(t - 0.5) * cos));
+            return $"{t},{1 + ((north + noise[t]) / Degree):F7},{1 + ((east + noise[t + 300]) / Degree):F7},"
+                + $"{Speed(t - speedLag):F2},{Course(t - courseLag) + noise[t + 600]:F1}";
+        }
+
+        string model = Proposal.Write(new("log", Rows("time,lat,lon,speed,course", 300, Row)), notes.Add);
+        Assert.Equal(note is null, model.Contains("inputs: [speed, course]"));
+        Assert.Contains(notes, each => each.Contains(note ?? "ready model 'gps'"));
+    }
+
     [Fact]
     public void An_accuracy_far_above_the_scatter_is_a_guess_where_nothing_shows_its_unit()
     {
@@ -128,6 +153,57 @@ public class MeaningTests : Workspace
         double[] noise = Noise(60);
         Series rows = Read(Rows("time,level", 60, t => $"{t},{(t is >= 20 and < 30 ? cell : $"{level + noise[t]:F2}")}")).Runs[0];
         Assert.Equal(isMissing, double.IsNaN(rows.Observations(25)[0]));
+    }
+
+    /// <summary>Two sensors take turns, and the first climbs from 20 to 60.</summary>
+    [Theory]
+    [InlineData("probe", "85", true)]
+    [InlineData("probe", "85 -127", true)]
+    [InlineData("temperature", "0", true)]
+    [InlineData("power", "0", false)]
+    [InlineData("probe", "4095", false)]
+    public void A_run_of_one_number_far_from_the_others_is_missing_or_gets_a_note(string heading, string cells, bool isMissing)
+    {
+        (double[] noise, string[] runs, List<string> notes) = (Noise(100), cells.Split(' '), []);
+        string Cell(int t) => runs.ElementAtOrDefault((t / 10) - 3) ?? $"{20 + (0.4 * t) + (noise[t] / 5):F2}";
+        string log = Rows($"time,sensor,{heading}", 100, t => $"{t},a,{Cell(t)}\n{t},b,{25 + (noise[t] / 5):F2}");
+        Series rows = Read(log, Proposal.Write(new("log", log), notes.Add)).Runs[0];
+        Assert.Equal(isMissing ? 10 * runs.Length : 0, Enumerable.Range(0, 100).Count(row => !rows.IsObserved(row)));
+        Assert.Equal(!isMissing, notes.Exists(note => note.StartsWith($"guessed that the runs of {cells} in", default)));
+    }
+
+    [Theory]
+    [InlineData("0 20 30 40 55 60 70 85")]
+    [InlineData("200 215 230 245 252 255 250 240")]
+    public void Set_points_and_a_clipped_reading_are_no_markers(string levels) =>
+        Assert.DoesNotContain("missing", Propose(Rows("time,level", 80, t => $"{t},{levels.Split(' ')[t / 10]}")));
+
+    [Fact]
+    public void A_position_does_not_drop_to_0()
+    {
+        double[] noise = Noise(60);
+        string log = Rows("time,x,y", 60, t => t / 10 == 2 ? $"{t},0,0" : $"{t},{400 + t + noise[t]:F1},{300 - noise[t]:F1}");
+        Assert.False(Read(log).Runs[0].IsObserved(25));
+    }
+
+    [Theory]
+    [InlineData("date,x", "0 0 3.3 0 0 0 17.1 0 0.4 0 5.2 0", "keep: [x]")]
+    [InlineData("x,y", "0 0 3.3 0 0 0 17.1 0 0.4 0 5.2 0", "keep: [y]")]
+    [InlineData("time,x", "179.2 -179.5 178.1 179.9 -178.8 -179.9 178.7 -177.9 179.5 -179.1 177.8 179", "angles:")]
+    [InlineData("time,x", "0 0 0 0 0 40 0 0 0 0 0 0", "state: [x, vx]")]
+    public void An_axis_is_no_position_where_its_rows_show_another_kind(string header, string cells, string expected) =>
+        Assert.Contains(expected, Propose(Rows(header, 24, t => $"{t},{cells.Split(' ')[t % 12]}")));
+
+    [Theory]
+    [InlineData("Hall", "hall", true)]
+    [InlineData("Зал", "зал", true)]
+    [InlineData("K\u00FCche", "Ku\u0308che", true)]
+    [InlineData("K\u00FCche", "K\u00F6che", false)]
+    [InlineData("東京", "大阪", false)]
+    public async Task Streams_whose_names_look_alike_get_a_note(string one, string other, bool areAlike)
+    {
+        Outcome result = await Smooth(Line + Stated, Rows("stream,time,obs_x", 8, t => $"{(t < 4 ? one : other)},{t},1"));
+        Assert.Equal(areAlike, result.Messages.Contains($"'{one}' and '{other}' are smoothed as two streams"));
     }
 
     [Fact]

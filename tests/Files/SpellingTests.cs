@@ -192,6 +192,13 @@ public class SpellingTests
     public void Rows_under_keys_are_not_taken_for_one_row(string header, string row, string end) =>
         Assert.Contains("its rows under keys", Assert.Throws<InputException>(() => Read(header, row, end)).Message);
 
+    [Theory]
+    [InlineData("2024-01", "2024-03", 60)]
+    [InlineData("2023Q4", "2024Q1", 92)]
+    [InlineData("2024-04-29/2024-05-05", "2024-05-13/2024-05-19", 14)]
+    public void A_month_a_quarter_or_a_week_is_a_time(string first, string second, int days) =>
+        Assert.Equal(days * 86_400, MeaningTests.Read($"period,level\n{first},1.5\n{second},2.5\n").Runs[0].Interval(1));
+
     [Fact]
     public void One_bad_row_does_not_turn_packed_times_into_seconds() =>
         Assert.Contains(

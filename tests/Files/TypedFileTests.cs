@@ -71,6 +71,32 @@ public class TypedFileTests : Workspace
         Assert.Contains(notes, each => each.Contains($":14: this row {note}"));
     }
 
+    [Theory]
+    [InlineData("level,other", "246,60", 12)]
+    [InlineData("level,other", ",60", 12)]
+    [InlineData("level,other", "200,6", 13)]
+    [InlineData("level,other,time", "246,60,66", 12)]
+    [InlineData("level,other,time", "246,60,12", 13)]
+    public void A_closing_row_of_totals_needs_no_label(string header, string last, int rows)
+    {
+        string log = MeaningTests.Rows(header, 12, t => $"{20 + (t % 2)},5{(header.EndsWith('e') ? $",{t}" : "")}") + last;
+        Assert.Equal(rows, Read(Write("a.csv", log)).Rows.Count());
+        Assert.Equal(rows == 12, notes.Exists(note => note.Contains(":14: this row sums up")));
+    }
+
+    /// <summary>pandas 3.0 wrote three periods of each kind, from the one that holds 2024-05-01 10:00.</summary>
+    [Theory]
+    [InlineData("year", "2024-01-01", "2026-01-01")]
+    [InlineData("fiscal_quarter", "2024-04-01", "2024-10-01")]
+    [InlineData("month", "2024-05-01", "2024-07-01")]
+    [InlineData("week", "2024-04-29", "2024-05-13")]
+    [InlineData("quarter_hour", "2024-05-01T10:00:00", "2024-05-01T10:30:00")]
+    public void A_period_of_pandas_is_the_time_of_its_start(string column, string first, string last)
+    {
+        Series rows = LogFile.Read(Saved("periods.parquet"), Model.Parse(Line + $"columns: {{time: {column}}}")).Runs[0];
+        Assert.Equal((first, last), ($"{rows.Time(0)}", $"{rows.Time(2)}"));
+    }
+
     /// <summary>Its remarks are one long text in a dictionary, and would take 4 GB.</summary>
     [Fact]
     public async Task A_parquet_column_is_read_only_where_it_is_used_and_then_within_the_limit()

@@ -100,4 +100,30 @@ public class CoarseClockTests : ServiceWorkspace
         Series rows = MeaningTests.Read(MeaningTests.Rows("time,obs_x", 100, k => Row(k + first)), Line).Runs[0];
         Assert.All(Enumerable.Range(1, 99), k => Assert.Equal(isCoarse ? 1.0 / rate : k % rate == 0 ? 1 : 0, rows.Interval(k)));
     }
+
+    [Theory]
+    [InlineData(1.2)]
+    [InlineData(1.25)]
+    [InlineData(1.5)]
+    [InlineData(3.3)]
+    public void A_rate_need_not_be_a_whole_number(double rate)
+    {
+        Series rows = Stamped(200, k => k / rate);
+        Assert.All(Enumerable.Range(1, 199), k => Assert.Equal(1, rate * rows.Interval(k), 0.06));
+    }
+
+    [Fact]
+    public void One_late_stamp_is_no_rhythm_and_a_rhythm_ends_when_rows_come_singly()
+    {
+        Series once = Stamped(40, k => k < 20 ? k : k - 0.5),
+            slowing = Stamped(80, k => k < 40 ? k / 2.0 : k - 20);
+        Assert.All(Enumerable.Range(1, 39), k => Assert.Equal(k == 20 ? 0 : 1, once.Interval(k)));
+        Assert.All(Enumerable.Range(43, 37), k => Assert.Equal(1, slowing.Interval(k)));
+    }
+
+    private static Series Stamped(int count, Func<int, double> time)
+    {
+        string log = MeaningTests.Rows("time,obs_x", count, k => $"{Math.Floor(time(k) + 0.3)},{20 * time(k)}");
+        return MeaningTests.Read(log, Line).Runs[0];
+    }
 }

@@ -103,7 +103,7 @@ public class RunTests : Workspace
 
         using var log = Log.Open(In("log.csv"));
         Assert.Equal(Enumerable.Range(0, 8), (await log.LoadAsync(Model.Parse(Level), labelled: true)).Select(run => run.Run));
-        Assert.Equal(7, log.Restarts.Count);
+        Assert.Equal(7, log.Order.Restarts);
     }
 
     [Theory]

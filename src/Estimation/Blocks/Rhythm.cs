@@ -27,6 +27,9 @@ internal record struct Rhythm
     /// <summary>A stamp near the turn of a second may fall on either side of it, so a count is off only beyond this.</summary>
     private const double Jitter = 1.5;
 
+    /// <summary>So a rate of 1.1 rows a second is the lowest that shows.</summary>
+    private const int MostSingles = 10;
+
     /// <summary>The readings at the end of the second before, and at the start and the end of this one.</summary>
     private Complex before,
         first,
@@ -42,20 +45,27 @@ internal record struct Rhythm
     /// <summary>Whether this second followed another, so that it has had all of its rows from its start.</summary>
     private bool isWhole;
 
-    public readonly bool IsSpread => evidence > Convincing && rate > Jitter;
+    /// <summary>How many seconds in a row have had a single row.</summary>
+    private byte singles;
+
+    /// <summary>Below two rows a second, one pair may be a late stamp, and so it takes a second.</summary>
+    public readonly bool IsSpread => evidence > (rate < 2 ? 2 : 1) * Convincing && rate > 1;
 
     /// <summary>Learns from the first of a run's ordered rows, so that they are spread too.</summary>
     public static Rhythm OfOpening(Series rows, int end)
     {
         Rhythm seen = default;
         double elapsed = 0;
-        for (int row = 0; row < end && elapsed < OpeningSeconds && !(seen.IsSpread && seen.seconds >= EnoughSeconds); row++)
+
+        // A rate that is no whole number shows only in many seconds.
+        bool IsKnown() => seen.IsSpread && seen.seconds >= EnoughSeconds && double.IsInteger(seen.rate);
+        for (int row = 0; row < end && elapsed < OpeningSeconds && !IsKnown(); row++)
         {
             seen.Next(rows, row);
             elapsed += row > 0 ? rows.Interval(row) : 0;
         }
 
-        return seen.IsSpread ? seen with { count = 1, isWhole = false } : default;
+        return seen.IsSpread ? seen with { count = 1, singles = 0, isWhole = false } : default;
     }
 
     /// <summary>Spaces the ordered rows that come next, and gives the rhythm after those that are emitted.</summary>
@@ -93,8 +103,11 @@ internal record struct Rhythm
         }
 
         double lost = interval - (isWhole ? count / rate : 1),
-            spaced = IsSpread && interval > 0 ? (1 / rate) + (lost * rate > Jitter ? lost : 0) : interval;
-        if (count == 1 && lastCount == 1)
+            spaced = IsSpread && interval > 0 ? (1 / rate) + (interval > 1 || lost * rate > Jitter ? lost : 0) : interval;
+
+        // Single rows end the rhythm where they go on for longer than its rate allows.
+        singles = (byte)(count == 1 ? singles + 1 : 0);
+        if (singles > MostSingles || (singles > 1 && (singles - 1) * (rate - 1) >= 1))
         {
             this = default;
             return interval;
@@ -122,7 +135,7 @@ internal record struct Rhythm
             rate += (count - rate) / (seconds = Math.Min(seconds + 1, Memory));
         else
             vote = -1;
-        evidence += double.IsNaN(vote) ? -1 : vote + (count > 2 ? CrowdPrior : PairPrior);
+        evidence += double.IsNaN(vote) ? -1 : vote + (count > 2 ? CrowdPrior : (count - 1) * PairPrior);
         (evidence, lastCount) = (Math.Clamp(evidence, LeastEvidence, MostEvidence), count);
     }
 }

@@ -113,8 +113,7 @@ internal sealed class SmoothCommand : Command
             var pipeline = new Pipeline(times is null ? asked : asked.WithTimes(times), chosen ?? Method.RtsNet, window)
             {
                 Reorder = parsed.GetValue(reorder) ?? Pipeline.DefaultReorder,
-                Restarted = log.Restarts.Add,
-                Spread = log.Restarts.Spread,
+                Order = log.Order.Events,
                 Watch = parts =>
                 {
                     isEmpty = isEmpty && !parts.Any(part => Enumerable.Range(0, part.Count).Any(row => part.Copies(row) > 0));
@@ -140,7 +139,7 @@ internal sealed class SmoothCommand : Command
             terminal.Note("no stream has an estimate at any of those times; there are none before a stream's first row");
         string[] lines =
         [
-            .. verdict.Lines(estimator!, log.Restarts.Count),
+            .. verdict.Lines(estimator!, log.Order.Restarts),
             .. mingling.Warning() is { } warning ? [$"warning: {warning}"] : (string[])[],
         ];
         Array.ForEach(lines, terminal.Say);

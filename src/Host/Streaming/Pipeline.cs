@@ -26,11 +26,8 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
 
     public int Reorder { get; init; } = DefaultReorder;
 
-    /// <summary>Is told of the first row of each run that a step back of the clock starts.</summary>
-    public Action<RowPlace>? Restarted { get; init; }
-
-    /// <summary>Is told of each stream whose rows are spread over the seconds that they share.</summary>
-    public Action<string>? Spread { get; init; }
+    /// <summary>Is told how the rows were put in order. Late ones are faults.</summary>
+    public OrderEvents Order { get; init; } = new();
 
     /// <summary>Is shown the estimates as they pass.</summary>
     public Action<Estimates[]>? Watch { get; init; }
@@ -53,7 +50,7 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
             return;
         }
 
-        var cutter = new BlockCutter(Window, Reorder, new OrderEvents(faults.Late, Restarted, Spread));
+        var cutter = new BlockCutter(Window, Reorder, Order with { Late = faults.Late });
         var smoother = new RunSmoother(Method, Window);
         void Write(BlockRun[] runs)
         {
@@ -90,7 +87,7 @@ internal sealed record Pipeline(Estimator Estimator, Method Method, Window Windo
         {
             T result = await IngestStages
                 .Read(batches)
-                .Via(IngestStages.OrderAndCut(Window, Reorder, new OrderEvents(faults.Late, Restarted, Spread)))
+                .Via(IngestStages.OrderAndCut(Window, Reorder, Order with { Late = faults.Late }))
                 .Via(SmootherStage.Through(SmootherStage.Start(system, Estimator, Method, Window, Environment.ProcessorCount)))
                 .Select(faults.Inspect)
                 .Select(parts =>

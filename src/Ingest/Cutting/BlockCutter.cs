@@ -18,24 +18,18 @@ internal sealed class BlockCutter(Window window, int reorder, OrderEvents events
     /// <summary>All streams are looked at for due rows, so that is done no more often than this.</summary>
     public static readonly TimeSpan SweepPause = TimeSpan.FromMilliseconds(100);
 
-    private readonly OrderedDictionary<string, Entry> streams = [];
     private readonly List<Entry> ready = [];
+    private StreamTable<Entry> streams = new();
     private long swept;
     private bool caughtUp;
 
     /// <summary>Takes rows in, and gives out the blocks that they complete. At full horizon all wait for the end.</summary>
     public BlockRun[] Add(RowBatch batch)
     {
-        Entry? entry = null;
         long now = Stopwatch.GetTimestamp();
         for (int row = 0; row < batch.Count; row++)
         {
-            string name = batch.Stream(row);
-            Entry? next = entry?.Next;
-            if (name != next?.Stream.Name && !streams.TryGetValue(name, out next))
-                streams.Add(name, next = new(new(new Series(batch.Fields, name), window.IsFullHorizon ? 0 : reorder, events)));
-            entry?.Next = next;
-            entry = next!;
+            Entry entry = streams.Find(batch.Stream(row)) ?? Open(new Series(batch.Fields, batch.Stream(row)));
             entry.Stream.Add(batch, row);
             entry.Heard = now;
             if (!entry.IsReady && !window.IsFullHorizon && entry.Stream.HasBlocks(window))
@@ -57,10 +51,13 @@ internal sealed class BlockCutter(Window window, int reorder, OrderEvents events
     /// <summary>Closes every stream, in the order of their first rows.</summary>
     public IEnumerable<BlockRun[]> Close()
     {
-        var closing = new Queue<BlockRun>(streams.Values.SelectMany(entry => entry.Stream.Close()));
-        streams.Clear();
+        var closing = new Queue<BlockRun>(streams.All.SelectMany(entry => entry.Stream.Close()));
+        streams = new();
         return InGroups(closing);
     }
+
+    /// <summary>The same at full horizon, as the sorted rows of each run.</summary>
+    public List<Series> Runs() => [.. Close().SelectMany(blocks => blocks).Select(blocks => blocks.Rows)];
 
     private static IEnumerable<BlockRun[]> InGroups(Queue<BlockRun> closing)
     {
@@ -78,6 +75,12 @@ internal sealed class BlockCutter(Window window, int reorder, OrderEvents events
         }
     }
 
+    private Entry Open(Series waiting)
+    {
+        events.Opened?.Invoke(waiting.Name);
+        return streams.Add(waiting.Name, new(new(waiting, window.IsFullHorizon ? 0 : reorder, events)));
+    }
+
     /// <summary>Flushes the streams that have been silent for their lag in time.</summary>
     private BlockRun[] Due(long now)
     {
@@ -87,7 +90,7 @@ internal sealed class BlockCutter(Window window, int reorder, OrderEvents events
         return
         [
             .. streams
-                .Values.Where(entry => entry.Stream.CanFlush && Stopwatch.GetElapsedTime(entry.Heard, now) >= patience)
+                .All.Where(entry => entry.Stream.CanFlush && Stopwatch.GetElapsedTime(entry.Heard, now) >= patience)
                 .SelectMany(entry => entry.Stream.Flush()),
         ];
     }
@@ -95,9 +98,6 @@ internal sealed class BlockCutter(Window window, int reorder, OrderEvents events
     private sealed class Entry(OrderedStream stream)
     {
         public OrderedStream Stream => stream;
-
-        /// <summary>The stream of the row after this one's last. Sensors mostly take turns in the same order, or send runs of rows.</summary>
-        public Entry? Next { get; set; }
 
         /// <summary>The timestamp of its last batch.</summary>
         public long Heard { get; set; }

@@ -52,6 +52,9 @@ internal readonly struct ClockStep(Series run, Series rows)
                     and ({ DayOfWeek: DayOfWeek.Sunday, Hour: <= 3 } or { DayOfWeek: DayOfWeek.Saturday, Hour: 23 });
     }
 
+    public static IEnumerable<decimal> Times(Series rows) =>
+        Enumerable.Range(0, rows.Count).Select(row => rows.Time(row).Seconds);
+
     /// <summary>Whether the rows follow one step back, and then go forward. Shuffled and newest-first rows do not.</summary>
     /// <param name="from">The time that the run had reached.</param>
     /// <param name="runRows">How many of the run's last rows to take into account.</param>
@@ -83,22 +86,12 @@ internal readonly struct ClockStep(Series run, Series rows)
         (decimal low, decimal high) = Span();
         decimal reach = (decimal)GapIntervals * (high - low) / (rows.Count - 1);
         (int first, int end) = Overlap();
-        for (int row = first; row < end; row++)
-        {
-            if (run.Time(row).Seconds >= low - reach && run.Time(row).Seconds <= high + reach)
-                return false;
-        }
-
-        return run.Count - Place(high) > places;
+        bool isNear = Times(run).Take(first..end).Any(time => time >= low - reach && time <= high + reach);
+        return !isNear && run.Count - Place(high) > places;
     }
 
-    private static double StepsBack(Series series, int first, int end)
-    {
-        double sum = 0;
-        for (int row = first + 1; row < end; row++)
-            sum += Math.Max(0, -series.Interval(row));
-        return sum;
-    }
+    private static double StepsBack(Series series, int first, int end) =>
+        Enumerable.Range(first, end - first).Skip(1).Sum(row => Math.Max(0, -series.Interval(row)));
 
     private static bool Conflict(Point[] known, Point[] fresh)
     {
@@ -157,13 +150,7 @@ internal readonly struct ClockStep(Series run, Series rows)
             .Distinct();
     }
 
-    private (decimal Low, decimal High) Span()
-    {
-        (decimal low, decimal high) = (decimal.MaxValue, decimal.MinValue);
-        for (int row = 0; row < rows.Count; row++)
-            (low, high) = (Math.Min(low, rows.Time(row).Seconds), Math.Max(high, rows.Time(row).Seconds));
-        return (low, high);
-    }
+    private (decimal Low, decimal High) Span() => (Times(rows).Min(), Times(rows).Max());
 
     /// <summary>The run's rows at the times in question, with a window more on either side.</summary>
     private (int First, int End) Overlap()

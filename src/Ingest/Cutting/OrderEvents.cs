@@ -23,4 +23,7 @@ internal sealed record OrderEvents(
 {
     /// <summary>Told of the time of each row that gets no estimate of its own, whether it is late or is rewound to.</summary>
     public Action<Timestamp>? Passed { get; init; }
+
+    /// <summary>Told of each stream's name, at its first row in a log.</summary>
+    public Action<string>? Opened { get; init; }
 }

@@ -221,9 +221,8 @@ internal sealed class OrderedStream(Series waiting, int reorder, OrderEvents eve
     /// <summary>How many waiting rows may be cut without a held row's losing its place.</summary>
     private int RowsBeforeHeld(Series aside)
     {
-        static IEnumerable<decimal> Times(Series rows) => Enumerable.Range(0, rows.Count).Select(row => rows.Time(row).Seconds);
-        decimal first = Times(aside).Where(time => !(time < waiting.TimeBefore)).Append(decimal.MaxValue).Min();
-        return Times(waiting).Count(time => time < first);
+        decimal first = ClockStep.Times(aside).Where(time => !(time < waiting.TimeBefore)).Append(decimal.MaxValue).Min();
+        return ClockStep.Times(waiting).Count(time => time < first);
     }
 
     /// <summary>Gives a row of the present run its place: among those that wait, among those to rewind to, or none.</summary>

@@ -16,32 +16,26 @@ internal sealed class GpxTable
     private readonly List<Track> tracks = [];
     private readonly Track waypoints = new("wpt");
 
-    /// <summary>The whole file is read first, since any point may add a column.</summary>
-    public static IEnumerable<TableRow> Rows(Stream stream, LogSource source)
-    {
-        var table = new GpxTable();
-        using (XmlReader reader = Open(stream))
-            table.Read(reader, source);
-        foreach (TableRow row in table.Choose(source))
-            yield return row;
-    }
+    /// <summary>The encoding that a file's declaration names, unless it is one that shows by itself.</summary>
+    public static Encoding? Declared(byte[] opening) =>
+        Encoding.Latin1.GetString(opening[..Math.Min(opening.Length, 256)]).Split("?>")[0].Split("encoding") is [_, string rest]
+        && rest.Split('"', '\'') is [_, string name, ..]
+        && !name.StartsWith("utf", StringComparison.OrdinalIgnoreCase)
+            ? TextDecoding.Find(name)
+            : null;
 
-    /// <summary>A document type is skipped unread, so no entity is ever defined, expanded or fetched.</summary>
-    private static XmlReader Open(Stream stream)
+    /// <summary>The whole file is read first, since any point may add a column.</summary>
+    public static IEnumerable<TableRow> Rows(TextReader text, LogSource source)
     {
-        byte[] opening = new byte[256];
-        Array.Resize(ref opening, stream.ReadAtLeast(opening, opening.Length, throwOnEndOfStream: false));
-        Encoding? declared =
-            Encoding.Latin1.GetString(opening).Split("?>")[0].Split("encoding") is [_, string rest]
-            && rest.Split('"', '\'') is [_, string name, ..]
-            && !name.StartsWith("utf", StringComparison.OrdinalIgnoreCase)
-                ? TextDecoding.Find(name)
-                : null;
-        (Encoding encoding, int mark) = TextDecoding.Detect(opening, declared, () => { });
-        var text = new StreamReader(new ChunkStream(ChunkStream.Chunks(stream).Prepend(opening.AsMemory(mark))), encoding, false);
         while (text.Peek() is ' ' or '\t' or '\r' or '\n')
             text.Read();
-        return XmlReader.Create(text, new XmlReaderSettings { DtdProcessing = DtdProcessing.Ignore, XmlResolver = null });
+
+        // A document type is skipped unread, so no entity is ever defined, expanded or fetched.
+        using var reader = XmlReader.Create(text, new() { DtdProcessing = DtdProcessing.Ignore, XmlResolver = null });
+        var table = new GpxTable();
+        table.Read(reader, source);
+        foreach (TableRow row in table.Choose(source))
+            yield return row;
     }
 
     private static void CheckRoot(string name, LogSource source)

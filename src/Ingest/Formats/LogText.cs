@@ -1,6 +1,8 @@
 using System.IO.Compression;
+using System.Text;
 using System.Text.RegularExpressions;
 using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Files;
 
 namespace RtsNet.Streams.Ingest.Formats;
 
@@ -9,7 +11,7 @@ namespace RtsNet.Streams.Ingest.Formats;
 /// <param name="IsConverted">Whether it is a <see cref="Table"/>, and not the log's own text.</param>
 internal sealed record LogText(Stream Bytes, bool IsConverted)
 {
-    private const int OpeningBytes = 1 << 12;
+    public const int OpeningBytes = 1 << 12;
 
     /// <summary>A gzip file in a zip file is the deepest that people make.</summary>
     private const int MaxNesting = 2;
@@ -20,23 +22,6 @@ internal sealed record LogText(Stream Bytes, bool IsConverted)
     /// <summary>In a pipe, this waits for the first bytes.</summary>
     public static LogText Open(Stream stream, LogSource source) =>
         Open(stream, source, stream.CanSeek ? stream.Length : 0, nesting: 0);
-
-    /// <summary>The text of a log that is in memory.</summary>
-    public static (ReadOnlyMemory<byte> Bytes, bool IsConverted) Of(ReadOnlyMemory<byte> bytes, LogSource source)
-    {
-        if (
-            bytes.Span is [(byte)'{' or (byte)'[', ..]
-            || Signature.Of(bytes.Span[..Math.Min(bytes.Length, OpeningBytes)], source) == LogKind.Text
-        )
-        {
-            return (bytes, false);
-        }
-
-        (Stream text, bool isConverted) = Open(new MemoryStream(bytes.ToArray()), source);
-        var whole = new MemoryStream();
-        text.CopyTo(whole);
-        return (whole.GetBuffer().AsMemory(0, (int)whole.Length), isConverted);
-    }
 
     private static LogText Open(Stream stream, LogSource source, long size, int nesting)
     {
@@ -57,9 +42,9 @@ internal sealed record LogText(Stream Bytes, bool IsConverted)
             case LogKind.Gzip:
                 return Unpacked(new GZipStream(stream, CompressionMode.Decompress), "gzip");
             case LogKind.Nmea:
-                return Converted(new NmeaTable(source).Rows(stream), "NMEA");
+                return Converted(new NmeaTable(source).Rows(Text(stream, opening, Encoding.Latin1)), "NMEA");
             case LogKind.Xml:
-                return Converted(GpxTable.Rows(stream, source), "XML");
+                return Converted(GpxTable.Rows(Text(stream, opening, GpxTable.Declared(opening)), source), "XML");
         }
 
         Stream whole = Seekable(stream, source);
@@ -70,6 +55,9 @@ internal sealed record LogText(Stream Bytes, bool IsConverted)
             ? Unpacked(entry, "zip")
             : Converted(SheetTable.Rows(whole, source), "xlsx", whole.Length);
     }
+
+    private static StreamReader Text(Stream stream, byte[] opening, Encoding? stated) =>
+        new(stream, TextDecoding.Detect(opening, stated, () => { }).Encoding, false, OpeningBytes);
 
     /// <summary>The first bytes, and a stream that still has them.</summary>
     private static (byte[], Stream) Peek(Stream stream, bool isLive)

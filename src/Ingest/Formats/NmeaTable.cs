@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.Text;
-using RtsNet.Streams.Estimation.Files;
 
 namespace RtsNet.Streams.Ingest.Formats;
 
@@ -23,10 +22,10 @@ internal sealed class NmeaTable(LogSource source)
     private (long Count, long Line) damaged;
     private bool hasChecksums;
 
-    public IEnumerable<TableRow> Rows(Stream stream)
+    public IEnumerable<TableRow> Rows(TextReader log)
     {
         yield return new(0, Headings);
-        using IEnumerator<Epoch> epochs = Epochs(stream).GetEnumerator();
+        using IEnumerator<Epoch> epochs = Epochs(log).GetEnumerator();
         List<Epoch> opening = [];
         (bool valid, bool dated) = (false, false);
         while (!(valid && dated) && opening.Count < (source.IsLive ? HeldInPipe : HeldInFile) && epochs.MoveNext())
@@ -47,8 +46,9 @@ internal sealed class NmeaTable(LogSource source)
         foreach (Epoch epoch in opening.Where(Counts).Reverse())
             (date, before) = (epoch.Date ?? date?.AddDays(before < epoch.Time - (Day / 2) ? -1 : 0), epoch.Time);
         (long rows, long voids) = (0, 0);
-        foreach (Epoch epoch in opening.Concat(Rest(epochs)))
+        for (int next = 0; next < opening.Count || epochs.MoveNext();)
         {
+            Epoch epoch = next < opening.Count ? opening[next++] : epochs.Current;
             voids += Counts(epoch) ? 0 : 1;
             if (!Counts(epoch))
                 continue;
@@ -65,33 +65,19 @@ internal sealed class NmeaTable(LogSource source)
             source.Say($"{voids:N0} position(s) marked as no fix, dead reckoning, manual or simulated are left out");
     }
 
-    private static IEnumerable<Epoch> Rest(IEnumerator<Epoch> epochs)
+    private static IEnumerable<(long Number, string Text)> Lines(TextReader log)
     {
-        while (epochs.MoveNext())
-            yield return epochs.Current;
-    }
-
-    private static IEnumerable<(long Number, string Text)> Lines(Stream stream)
-    {
-        (Decoder? decoder, var line, long number, char last) = (null, new StringBuilder(), 1, '\0');
-        char[] chars = [];
-        foreach (ReadOnlyMemory<byte> chunk in ChunkStream.Chunks(stream))
+        (var line, long number) = (new StringBuilder(), 1);
+        for (int last = 0, c; (c = log.Read()) >= 0; last = c)
         {
-            decoder ??= TextDecoding.Detect(chunk.Span, Encoding.Latin1, null).Encoding.GetDecoder();
-            Array.Resize(ref chars, Math.Max(chars.Length, chunk.Length + 4));
-            foreach (char c in new ArraySegment<char>(chars, 0, decoder.GetChars(chunk.Span, chars, flush: false)))
+            if (c == '\r' || (c == '\n' && last != '\r'))
             {
-                if (c == '\r' || (c == '\n' && last != '\r'))
-                {
-                    yield return (number++, line.ToString());
-                    line.Clear();
-                }
-                else if (c != '\n' && line.Length < MaxLine)
-                {
-                    line.Append(c);
-                }
-
-                last = c;
+                yield return (number++, line.ToString());
+                line.Clear();
+            }
+            else if (c != '\n' && line.Length < MaxLine)
+            {
+                line.Append((char)c);
             }
         }
 
@@ -105,10 +91,10 @@ internal sealed class NmeaTable(LogSource source)
             : null;
 
     /// <summary>The times that have a position. One ends when a sentence has another time.</summary>
-    private IEnumerable<Epoch> Epochs(Stream stream)
+    private IEnumerable<Epoch> Epochs(TextReader log)
     {
         Epoch? epoch = null;
-        foreach ((long line, string text) in Lines(stream))
+        foreach ((long line, string text) in Lines(log))
         {
             foreach (NmeaSentence sentence in NmeaSentence.In(text))
             {

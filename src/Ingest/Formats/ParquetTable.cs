@@ -1,5 +1,6 @@
 using System.Collections;
 using System.Runtime.InteropServices;
+using System.Text.RegularExpressions;
 using Apache.Arrow;
 using Apache.Arrow.Arrays;
 using Apache.Arrow.Types;
@@ -52,7 +53,8 @@ internal static class ParquetTable
         for (long line = 1; batches.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult() is { } next;)
         {
             using RecordBatch batch = next;
-            Func<int, object?>[] columns = [.. batch.Arrays.SelectMany(array => Leaves(array, isLegacy))];
+            Func<int, object?>[] columns =
+                [.. batch.Arrays.SelectMany((array, i) => Leaves(array, isLegacy, Period(batch.Schema[i])))];
             for (int row = 0; row < batch.Length; row++)
                 yield return new(line++, [.. places.Select(place => place < 0 ? "" : Table.Cell(columns[place](row)))]);
         }
@@ -71,9 +73,38 @@ internal static class ParquetTable
         }
     }
 
-    private static IEnumerable<Func<int, object?>> Leaves(IArrowArray array, bool isUtc) =>
+    private static IEnumerable<Func<int, object?>> Leaves(IArrowArray array, bool isUtc, Match? period = null) =>
         from value in (array as StructArray)?.Fields.SelectMany(field => Leaves(field, isUtc)) ?? [Values(array, isUtc)]
-        select (Func<int, object?>)(row => array.IsNull(row) ? null : Within(value, row));
+        let read = period is null ? value : row => Start((long)value(row)!, period)
+        select (Func<int, object?>)(row => array.IsNull(row) ? null : Within(read, row));
+
+    /// <summary>Where a column has pandas' periods: their unit, and the month or the weekday that ends one.</summary>
+    private static Match? Period(Field field) =>
+        field.Metadata?.GetValueOrDefault("ARROW:extension:name") == "pandas.period"
+            ? Regex.Match(field.Metadata["ARROW:extension:metadata"], @"""[0-9]*(?<unit>\w+)(-(?<end>\w+))?""\s*}")
+            : null;
+
+    /// <summary>When a period begins. They are numbered from 1970. Older releases of pandas have the capital letters.</summary>
+    private static object Start(long number, Match period)
+    {
+        int End(string names) => names.IndexOf(period.Groups["end"].Value, StringComparison.Ordinal) / 4;
+        var epoch = new DateTime(1970, 1, 1);
+        return period.Groups["unit"].Value switch
+        {
+            "M" => epoch.AddMonths(checked((int)number)),
+            ("Q" or "Y" or "A") and var unit => epoch.AddMonths(
+                checked((int)number * (unit == "Q" ? 3 : 12)) + End("JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC") - 11),
+            "W" => epoch.AddDays((7 * number) - 10 + End("SUN MON TUE WED THU FRI SAT")),
+            "D" => epoch.AddDays(number),
+            "h" or "H" => epoch.AddHours(number),
+            "min" or "T" => epoch.AddMinutes(number),
+            "s" or "S" => epoch.AddSeconds(number),
+            "ms" or "L" => epoch.AddMilliseconds(number),
+            "us" or "U" => epoch.AddTicks(10 * number),
+            "ns" or "N" => epoch.AddTicks(number / 100),
+            var other => $"period {number} of the unread kind {other}",
+        };
+    }
 
     private static Func<int, object?> Values(IArrowArray array, bool isUtc) =>
         array switch

@@ -112,11 +112,6 @@ internal static class Signature
         && (end < 0 || text.AsSpan(end + 1).TrimStart() is [] or ['<', ..]);
 
     /// <summary>Some loggers pad their cells with zeros, so those do not count.</summary>
-    private static bool IsBinary(string text)
-    {
-        int controls = 0;
-        foreach (char c in text)
-            controls += c is > '\0' and < ' ' and not ('\t' or '\n' or '\r') ? 1 : 0;
-        return controls > 4 + (text.Length / 50);
-    }
+    private static bool IsBinary(string text) =>
+        text.Count(c => c is > '\0' and < ' ' and not ('\t' or '\n' or '\r')) > 4 + (text.Length / 50);
 }

@@ -6,6 +6,8 @@ namespace RtsNet.Streams.Ingest.Proposing;
 /// <summary>Proposes constant velocity for positions on flat axes.</summary>
 internal static class AxesChoice
 {
+    private const int FewSpikes = 4;
+
     /// <summary>False where the log has none.</summary>
     public static bool Choose(LogSurvey log) => Plain(log) || Named(log);
 
@@ -73,8 +75,15 @@ internal static class AxesChoice
         return at < 0 ? (-1, []) : (Axis(words[at]), [.. words[..at], .. words[(at + 1)..]]);
     }
 
+    /// <summary>False where the rows show angles, or amounts that are more than a few wild readings.</summary>
     private static bool Body(LogSurvey log, string[] states, string rate, string[] names, RawColumn[] used)
     {
+        bool IsAngle(RawColumn column) => ColumnKinds.AngleUnit(column, log.Readings(column)) is not null;
+        bool IsAmount(RawColumn column) =>
+            column.Distinct > FewSpikes && ColumnKinds.Exact(column, log.Readings(column), isAlone: true) == ColumnKinds.Amounts;
+        bool areAmounts = used.Any(IsAmount) && used.All(column => column.GoesForward || IsAmount(column));
+        if (!used[0].Has("obs") && (areAmounts || used.Any(IsAngle)))
+            return false;
         foreach ((string name, RawColumn column) in names.Zip(used))
             log.Draft.Sources[name] = new(column);
         (log.Draft.States, log.Draft.Observations) = ([.. states, .. states.Select(state => rate + state)], names);

@@ -35,29 +35,22 @@ internal static partial class ColumnKinds
     /// <summary>A marker lies this share of itself from the readings. A pressure of 999 beside 1001 does not.</summary>
     private const double Apart = 0.02;
 
-    /// <summary>
-    /// The numbers that stand for a missing one: they are spelled as markers are, repeat, and lie apart from the others. One that
-    /// could well be a reading must last, and lie further from them than they do from each other.
-    /// </summary>
-    public static double[] Markers(double[] values)
-    {
-        Dictionary<double, bool> isSure = values.CountBy(value => value)
-            .Where(each => each.Value > 1)
-            .Select(each => (each.Key, Match: Marker().Match(Draft.Yaml(each.Key)!)))
-            .Where(each => each.Match.Success)
-            .ToDictionary(each => each.Key, each => each.Match.Groups["sure"].Success);
-        bool IsApart(double marker)
-        {
-            bool IsBeyond(double value) => isSure.GetValueOrDefault(value) && Math.Abs(value) > Math.Abs(marker);
-            double[] rest = Array.FindAll(values, value => value != marker && !IsBeyond(value));
-            (double low, double high) = (rest.Minimum(), rest.Maximum());
-            bool lasts = values.IndexOf([.. Enumerable.Repeat(marker, LongRun)]) >= 0;
-            double spread = isSure[marker] ? rest.InterquartileRange() / 2 : high - low;
-            return Math.Max(low - marker, marker - high) > Math.Max(spread, Apart * Math.Abs(marker))
-                && (isSure[marker] || (rest.Distinct().Count() > FewCodes && lasts));
-        }
+    /// <summary>A level that wanders over a wide range still does not leap by so many of its long steps.</summary>
+    private const double Abrupt = 10;
 
-        return [.. isSure.Keys.Where(IsApart)];
+    /// <summary>
+    /// The numbers that repeat and lie apart from all others, from the outside in. Those that are spelled as markers are stand
+    /// for a missing one, and so does 0 where the quantity cannot drop to it. The rest may be either.
+    /// </summary>
+    public static IEnumerable<(double Value, bool IsMissing)> Outcasts(double[] values, bool mayDrop)
+    {
+        for (int found = 0; found < FewCodes && values is not []; found++)
+        {
+            if (Array.FindAll([values.Max(), values.Min()], end => IsApart(end, values)) is not [double outcast, ..])
+                break;
+            yield return (outcast, Marker().IsMatch(Draft.Yaml(outcast)!) || (outcast == 0 && !mayDrop));
+            values = Array.FindAll(values, value => value != outcast);
+        }
     }
 
     /// <summary>An angle's unit, or null for any other reading.</summary>
@@ -103,6 +96,20 @@ internal static partial class ColumnKinds
         return kinds.Best()?.Choice;
     }
 
+    /// <summary>A number that could well be a reading must last, and lie further off than the others range or ever leap.</summary>
+    private static bool IsApart(double end, double[] values)
+    {
+        bool isSure = Marker().Match(Draft.Yaml(end)!).Groups["sure"].Success;
+        if (isSure ? values.Count(end) < 2 : values.IndexOf([.. Enumerable.Repeat(end, LongRun)]) < 0)
+            return false;
+        double[] rest = Array.FindAll(values, value => value != end);
+        (double low, double high) = (rest.Minimum(), rest.Maximum());
+        double longStep = Steps(rest).Select(Math.Abs).Where(step => step > 0).Quantile(0.95),
+            spread = isSure ? rest.InterquartileRange() / 2 : Math.Min(high - low, Abrupt * longStep);
+        return Math.Max(low - end, end - high) > Math.Max(spread, Apart * Math.Abs(end))
+            && (isSure || rest.Distinct().Count() > FewCodes);
+    }
+
     /// <summary>
     /// Amounts differ in size, which tells them from a level that drops out to 0. One negative number may stand for a trace.
     /// Small counts have a rate worth estimating, unless they are so rare that the smoother takes them for outliers.
@@ -137,12 +144,13 @@ internal static partial class ColumnKinds
     }
 
     /// <summary>
-    /// Nines, the ends of the integer types with the point anywhere, and the huge fill values of floating point.
+    /// Nines, the ends of the integer types with the point anywhere, the huge fill values of floating point, and what a
+    /// DS18B20 gives at power-up or when it is cut off, in Celsius and Fahrenheit.
     /// </summary>
     [GeneratedRegex(
         """
         ^((?<sure>-?[67]?999+(\.9+|\.25)?|-99(\.9+)?|-200|-?(32\.?7\.?6\.?[78]|65\.?5\.?3\.?5|214748364[78]|4294967295)
-        |.*E\+(3[0-9]|308))|-1|99(\.9+)?|-?9\.99+|-12[78]|255)$
+        |.*E\+(3[0-9]|308))|-1|99(\.9+)?|-?9\.99+|-12[78]|255|1?85|-196\.6)$
         """,
         RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture
     )]

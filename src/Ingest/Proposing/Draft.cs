@@ -32,6 +32,8 @@ internal sealed class Draft(Preview preview)
     /// <summary>Any beyond the observed ones are their rates.</summary>
     public string[] States { get; set; } = [];
 
+    public bool HasRates => States.Length > Observations.Length;
+
     /// <summary>The fixes, where the states are metres on the Earth.</summary>
     public Places? Places { get; set; }
 
@@ -82,8 +84,7 @@ internal sealed class Draft(Preview preview)
             string start = origin is null ? "each stream's start" : "the origin";
             Line($"state: [{string.Join(", ", States)}]", Places is null ? null : $"metres from {start}, and metres a second");
             const string Trend = "for rates in the output, use constant-velocity and add one for each state";
-            bool hasRates = States.Length > Observations.Length;
-            Block("dynamics", null, [hasRates ? ("kinematic", "constant-velocity", null) : ("kinematic", "random-walk", Trend)]);
+            Block("dynamics", null, [HasRates ? ("kinematic", "constant-velocity", null) : ("kinematic", "random-walk", Trend)]);
             Block("observe", "column: what it measures", Observations.Zip(States, (name, state) => (Entry)(name, state, null)));
         }
 

@@ -9,7 +9,7 @@ internal static class LevelChoice
 {
     private const string Prefix = "obs_";
 
-    public static void Choose(LogSurvey log, int[] order, string source)
+    public static void Choose(LogSurvey log, string source)
     {
         static bool IsLabel(RawColumn column) => column is { Words: [.., "id" or "serial" or "imei"], IsWhole: true };
         log.LeaveOut(log.Free.Where(column => log.Free.Count > 1 && column == log.All[0] && column.CountsRows), "a row number");
@@ -30,8 +30,7 @@ internal static class LevelChoice
                 state = prefixed ? Identifier(name[Prefix.Length..]) : name;
             (draft.Observations, draft.States) = ([.. draft.Observations, name], [.. draft.States, state]);
             log.Draft.Sources[name] = new(column);
-            double[] skipped = [double.NaN, .. column.Markers],
-                values = [.. order.Select(row => column.Numbers[row]).Where(value => !skipped.Contains(value))];
+            double[] values = log.Readings(column);
             if (ColumnKinds.AngleUnit(column, values) is { } unit)
             {
                 draft.Angles[state] = unit;

@@ -26,6 +26,9 @@ internal sealed partial class LogSurvey(Preview preview, Action<string> note)
     /// <summary>Why some columns are not used.</summary>
     public Dictionary<RawColumn, string> Reasons { get; } = [];
 
+    /// <summary>Each stream's rows in time order, once the streams are known.</summary>
+    public int[][] Streams { get; set; } = [];
+
     public Draft Draft { get; } = new(preview);
 
     /// <summary>A heading as a name in a model: without its unit, in lower case.</summary>
@@ -55,6 +58,20 @@ internal sealed partial class LogSurvey(Preview preview, Action<string> note)
     }
 
     public RawColumn? Numeric(params string[] names) => Free.Find(column => column.IsCalled(names));
+
+    /// <summary>A column's numbers that <see cref="ColumnKinds.Outcasts"/> gives. No position drops to 0.</summary>
+    public IEnumerable<(double Value, bool IsMissing)> Outcasts(RawColumn column, bool isPosition = false) =>
+        ColumnKinds.Outcasts(InOrder(column), mayDrop: !isPosition && !Vocabulary.NeverZero.IsIn(column));
+
+    /// <summary>A column's numbers without its markers, stream after stream.</summary>
+    public double[] Readings(RawColumn column)
+    {
+        double[] markers = [.. Outcasts(column).Where(each => each.IsMissing).Select(each => each.Value)];
+        return Array.FindAll(InOrder(column), value => !markers.Contains(value));
+    }
+
+    private double[] InOrder(RawColumn column) =>
+        [.. Streams.SelectMany(rows => rows).Select(row => column.Numbers[row]).Where(double.IsFinite)];
 
     [GeneratedRegex(@"[^\p{L}\p{Nd}]+")]
     private static partial Regex NotWord();

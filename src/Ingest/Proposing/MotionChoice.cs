@@ -35,6 +35,16 @@ internal static class MotionChoice
     /// <summary>A yaw rate must explain all but this share of the squares of the turns from leg to leg.</summary>
     private const double UnexplainedTurns = 0.2;
 
+    /// <summary>
+    /// A shift makes a difference to a leg where it changes the error by so many usual ones. A column is late where this share
+    /// of those legs are then twice as close. One that was worked out from the last two fixes is not.
+    /// </summary>
+    private const double Clearly = 3,
+        LateShare = 0.7;
+
+    /// <summary>In rows. One of them is within a fifth of any lag up to the last.</summary>
+    private static readonly int[] Shifts = [1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40];
+
     /// <summary>Null where the log has no pair to believe; the columns then get their reasons.</summary>
     public static ReportedMotion? Find(LogSurvey log, Track track, bool mayTurn)
     {
@@ -43,10 +53,14 @@ internal static class MotionChoice
         Measure? speed = speeds is [] ? null : SpeedOf(log, track)?.Choice;
         if (speed is not null && mayTurn && log.Free.SelectMany(own => AsYawRate(own, track.Legs)).Best() is { } rate)
             return new(speed, rate.Choice, IsYawRate: true);
-        if (speed is not null && courses.SelectMany(own => AsCourse(own, track.Legs)).Best() is { } course)
-            return new(speed, course.Choice, IsYawRate: false);
+        Measure? course = speed is null ? null : courses.SelectMany(own => AsCourse(own, track.Legs)).Best()?.Choice;
+        int? lag = course is null ? null : Lag(track.Legs, course, CourseError) ?? Lag(track.Legs, speed!, SpeedError);
+        if (course is not null && lag is null)
+            return new(speed!, course, IsYawRate: false);
         string why =
             speeds is [] || courses is [] ? "a speed and a course are used only together"
+            : lag is { } rows
+                ? $"the speed or the course {(rows > 0 ? "lags" : "leads")} the fixes by about {Math.Abs(rows)} row(s)"
             : track.Legs.Count < FewestLegs
                 ? "the fixes move too little to check the speed and the course; '--ready gps' takes them as m/s and degrees"
             : $"the fixes do not agree with the reported {(speed is null ? "speed" : "course")}";
@@ -64,17 +78,45 @@ internal static class MotionChoice
         errors.Skip(2).Where((_, i) => errors[i..(i + 3)].All(error => Math.Abs(error) > limit)).Count()
             > AstrayShare * errors.Length;
 
+    /// <summary>By how many rows a column is late, where the legs on which that makes a difference show it.</summary>
+    private static int? Lag(List<Leg> legs, Measure measure, Func<Leg, Measure, int, double> error)
+    {
+        double[] Misses(int shift) => [.. legs.Select(leg => Math.Abs(error(leg, measure, shift)))];
+        double[] given = Misses(0);
+        Candidate<int?> Shifted(int shift)
+        {
+            double[] shifted = Misses(shift);
+            double usual = shifted.Where(double.IsFinite).Median();
+            (double Given, double Shifted)[] telling =
+                [.. given.Zip(shifted).Where(two => Math.Abs(two.First - two.Second) > Clearly * usual)];
+            int better = telling.Count(two => two.Given > 2 * two.Shifted);
+            bool shows = better > 1 && better >= LateShare * telling.Length;
+            return new(shift, Hint.None, Shown(shows), shifted.Where(double.IsFinite).Sum());
+        }
+
+        return Shifts.SelectMany(shift => new[] { shift, -shift }).Select(Shifted).Best()?.Choice;
+    }
+
+    /// <summary>The logarithm of a leg's speed over the reported one; NaN where there is none.</summary>
+    private static double SpeedError(Leg leg, Measure speed, int shift = 0) =>
+        Math.Log(leg.Velocity.Magnitude / (speed.Unit.Size * leg.Of(speed.Column, shift).Where(value => value >= 0).Mean()));
+
+    /// <summary>In degrees: the mean reported course less the leg's; NaN where there is none.</summary>
+    private static double CourseError(Leg leg, Measure course, int shift = 0)
+    {
+        Complex sum = leg.Of(course.Column, shift)
+            .Select(value => value * course.Unit.Size)
+            .Where(degrees => Math.Abs(degrees) <= 360)
+            .Aggregate(Complex.Zero, (sum, degrees) => sum + Complex.FromPolarCoordinates(1, degrees / Radians.Size));
+        return sum == 0 ? double.NaN : (sum / leg.Velocity).Phase * Radians.Size;
+    }
+
     private static IEnumerable<Candidate<Measure>> AsSpeed(RawColumn column, List<Leg> legs)
     {
         Unit? stated = column.Stated(Speeds);
-        double[] ratios =
-        [
-            .. legs.Select(leg => Math.Log(leg.Velocity.Magnitude / leg.Of(column).Where(speed => speed >= 0).Mean()))
-                .Where(ratio => !double.IsNaN(ratio)),
-        ];
         foreach (Unit unit in Speeds)
         {
-            double[] errors = Array.ConvertAll(ratios, ratio => ratio - Math.Log(unit.Size));
+            double[] errors = [.. legs.Select(leg => SpeedError(leg, new(column, unit))).Where(error => !double.IsNaN(error))];
             bool agrees = errors.Length >= FewestLegs
                 && Math.Abs(errors.Median()) < (unit == stated ? 2 : 1) * UnitTolerance
                 && 2 * errors.Count(error => Math.Abs(error) < 3 * UnitTolerance) > errors.Length
@@ -95,22 +137,15 @@ internal static class MotionChoice
             : [Degrees];
         foreach (Unit unit in units)
         {
-            (Complex Reported, Complex Seen)[] ways =
-            [
-                .. from leg in legs
-                let angles = leg.Of(column).Select(value => value * unit.Size).Where(degrees => Math.Abs(degrees) <= 360)
-                let sum = angles.Aggregate(Complex.Zero, (sum, to) => sum + Complex.FromPolarCoordinates(1, to / Radians.Size))
-                where sum != 0
-                select (sum, leg.Velocity),
-            ];
-            static double Between(Complex one, Complex other) => (one / other).Phase * Radians.Size;
-            double[] errors = Array.ConvertAll(ways, way => Between(way.Reported, way.Seen));
+            Leg[] told = [.. legs.Where(leg => !double.IsNaN(CourseError(leg, new(column, unit))))];
+            double[] errors = Array.ConvertAll(told, leg => CourseError(leg, new(column, unit))),
+                reported = [.. told.Zip(errors, (leg, error) => error + (leg.Velocity.Phase * Radians.Size))];
             (double typical, bool isCourse) = (errors.Select(Math.Abs).Median(), Course.IsIn(column));
 
             // A column that hardly changes is the course only of a track that never turns.
-            bool turns = ways is []
+            bool turns = told is []
                 ? column.Distinct > 1
-                : ways.Any(way => Math.Abs(Between(way.Reported, ways[0].Reported)) > CourseTolerance);
+                : reported.Any(course => Math.Abs(Math.IEEERemainder(course - reported[0], 360)) > CourseTolerance);
             bool allows = !Strays(errors, AstrayDegrees)
                 && !(typical > AstrayDegrees)
                 && (turns || (errors is not [] && errors.All(error => Math.Abs(error) < CourseTolerance)));
@@ -135,7 +170,8 @@ internal static class MotionChoice
             [
                 .. from pair in legs.Zip(legs.Skip(1))
                 let sensed = (Turn(pair.First) + Turn(pair.Second)) / 2
-                where pair.First.Rows[^1] == pair.Second.Rows[0] && Math.Abs(sensed) < Math.PI
+                where (pair.First.Stream, pair.First.Last) == (pair.Second.Stream, pair.Second.First)
+                    && Math.Abs(sensed) < Math.PI
                 select ((pair.First.Velocity / pair.Second.Velocity).Phase, sensed),
             ];
             double left = turns.Sum(turn => Math.Pow(turn.Seen - turn.Sensed, 2)) / turns.Sum(turn => turn.Seen * turn.Seen);

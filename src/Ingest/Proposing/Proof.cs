@@ -42,8 +42,7 @@ internal static class Proof
         try
         {
             var parser = new LogParser(new RowBuilder(columns, opening.Source, refused.Add, opening.IsConverted));
-            foreach (byte[] piece in Encoding.UTF8.GetBytes(opening.Text).Chunk(1 << 14))
-                parser.Feed(piece, batch);
+            parser.FeedAll(Encoding.UTF8.GetBytes(opening.Text), batch);
             if (opening.IsAll)
                 parser.Finish(batch);
         }
@@ -63,7 +62,7 @@ internal static class Proof
 
         var cutter = new BlockCutter(Window.FullHorizon, 0, new());
         cutter.Add(batch);
-        Series[] runs = [.. cutter.Close().SelectMany(blocks => blocks).Select(blocks => blocks.Rows)];
+        List<Series> runs = cutter.Runs();
         if (!runs.Any(run => Enumerable.Range(0, run.Count).Any(run.IsObserved)))
             throw Failure($"{opening.Source}: none of the first rows has a reading");
         Series[] sample = [.. runs.Take(SmoothedRuns).Select(run => run.Slice(0, Math.Min(run.Count, SmoothedRows)))];

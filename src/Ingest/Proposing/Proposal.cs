@@ -49,7 +49,7 @@ internal sealed class Proposal(LogSurvey log)
     {
         double[]? times = ClockChoice.Choose(log);
         Places? places = PlaceChoice.Find(log);
-        int[][] streams = StreamChoice.Choose(log, times, places, out RawColumn[] parts);
+        int[][] streams = log.Streams = StreamChoice.Choose(log, times, places, out RawColumn[] parts);
         log.LeaveOut(log.Free.Where(Vocabulary.RowNumber.IsNameOf), "a row number");
         if (places is not null && ready is null && IsStation(places, streams))
         {
@@ -69,7 +69,7 @@ internal sealed class Proposal(LogSurvey log)
         }
         else if (!isReady && !AxesChoice.Choose(log))
         {
-            LevelChoice.Choose(log, [.. streams.SelectMany(rows => rows)], source);
+            LevelChoice.Choose(log, source);
         }
 
         FindMissing(places?.Columns ?? []);
@@ -119,10 +119,17 @@ internal sealed class Proposal(LogSurvey log)
         foreach ((string name, Source source) in log.Draft.Sources.DistinctBy(each => each.Value.Parts[0]).ToArray())
         {
             RawColumn[] numeric = [.. source.Parts.Intersect(log.Free)];
+            bool isReading = log.Draft.Observations.Except(log.Draft.Kept).Contains(name),
+                isPosition = isReading && log.Draft is { HasRates: true, Observations.Length: > 1 };
+            ILookup<bool, double> outcasts = numeric.Except(degrees)
+                .SelectMany(column => log.Outcasts(column, isPosition))
+                .ToLookup(each => each.IsMissing, each => each.Value);
+            foreach (string run in isReading ? outcasts[false].Select(value => Draft.Yaml(value)!) : [])
+                log.Note($"guessed that the runs of {run} in {Some(numeric)} are readings; if not, list {run} in columns.missing");
             object[] missing =
             [
                 .. numeric.SelectMany(column => column.Filled).Where(cell => !cell.Any(char.IsDigit)).Distinct().Take(MostWords),
-                .. numeric.Except(degrees).SelectMany(column => column.Markers),
+                .. outcasts[true],
             ];
             log.Draft.Sources[name] = source with { Missing = missing };
             if (Draft.Yaml(missing) is { } list)

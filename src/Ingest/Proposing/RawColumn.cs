@@ -56,9 +56,6 @@ internal sealed partial class RawColumn(string heading, string[] cells)
 
     public bool CountsRows => cells.Length >= FewestRows && Numbers[0] is 0 or 1 && Steps(Numbers).All(step => step == 1);
 
-    /// <summary>The numbers that stand for a missing one.</summary>
-    public double[] Markers => field ??= ColumnKinds.Markers(Values);
-
     public static string[] WordsOf(string text) => [.. Word().Matches(text).Select(word => word.Value.ToLowerInvariant())];
 
     public static string WithoutUnit(string heading) => Brackets().Replace(heading, "");

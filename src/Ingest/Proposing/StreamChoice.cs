@@ -156,12 +156,8 @@ internal sealed class StreamChoice
         foreach (RawColumn part in parts)
         {
             Dictionary<(int, string), int> numbers = [];
-            for (int row = 0; row < groups.Length; row++)
-            {
-                groups[row] = numbers.TryAdd((groups[row], part.Cells[row]), numbers.Count)
-                    ? numbers.Count - 1
-                    : numbers[(groups[row], part.Cells[row])];
-            }
+            int Number((int, string) key) => numbers.TryAdd(key, numbers.Count) ? numbers.Count - 1 : numbers[key];
+            groups = [.. groups.Zip(part.Cells).Select(Number)];
         }
 
         return groups;

@@ -5,9 +5,12 @@ using RtsNet.Streams.Estimation.Places;
 namespace RtsNet.Streams.Ingest.Proposing;
 
 /// <summary>Some consecutive rows of a stream, and the velocity from the first to the last as north + i·east.</summary>
-internal sealed record Leg(int[] Rows, Complex Velocity, double Seconds)
+internal sealed record Leg(int[] Stream, int First, int Last, Complex Velocity, double Seconds)
 {
-    public IEnumerable<double> Of(RawColumn column) => Rows.Select(row => column.Numbers[row]);
+    /// <summary>A column's numbers in these rows, or so many rows later.</summary>
+    public IEnumerable<double> Of(RawColumn column, int shift = 0) =>
+        from place in Enumerable.Range(First + shift, Last - First + 1)
+        select column.Numbers[Stream[Math.Clamp(place, 0, Stream.Length - 1)]];
 }
 
 /// <summary>What a log's fixes show. A speed, a course, an accuracy and a unit of time must agree with it.</summary>
@@ -83,12 +86,9 @@ internal sealed class Track(Places places, double[]? times, int[][] streams)
             for ((int start, int end) = (0, 1); end < rows.Length; end++)
             {
                 (Complex step, double seconds) = (Step(rows[start], rows[end]), times![rows[end]] - times[rows[start]]);
+                Complex velocity = new Complex(step.Imaginary, step.Real) / seconds;
                 if (seconds is > 0 and <= LegTime && step.Magnitude >= length)
-                {
-                    int[] between = all[place[rows[start]]..(place[rows[end]] + 1)];
-                    legs.Add(new(between, new Complex(step.Imaginary, step.Real) / seconds, seconds));
-                }
-
+                    legs.Add(new(all, place[rows[start]], place[rows[end]], velocity, seconds));
                 start = seconds > LegTime || step.Magnitude >= length ? end : start;
             }
         }

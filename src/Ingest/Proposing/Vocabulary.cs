@@ -125,6 +125,15 @@ internal static class Vocabulary
         ),
         Angle = new("roll pitch phase angle rotation theta phi psi dir", unless: "s sec");
 
+    /// <summary>Quantities that do not leap to exactly 0 and stay there, as a power or a flow may.</summary>
+    public static readonly Term NeverZero = new(
+        """
+        temp temperature temperatur tempc humidity hum rh baro barometer hpa mbar co2 ph salinity heart heartrate hr bpm spo2
+        pupil rssi range distance dist altitude elevation
+        """,
+        unless: "delta diff change error offset"
+    );
+
     /// <summary>Columns that are no noisy reading of a level.</summary>
     public static readonly Term Amount = new(
             """

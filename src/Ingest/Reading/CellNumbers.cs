@@ -13,7 +13,8 @@ internal sealed class CellNumbers(LogSettings settings, NumberText numbers)
 
     /// <summary>Whether a cell means that there is no value, in any log.</summary>
     public static bool IsBlank(ReadOnlySpan<char> text) =>
-        text.Trim('\0').IsEmpty || IsAmong(text, text[0] == '#' ? ErrorCells : MissingWords);
+        text.Trim('\0').IsEmpty
+        || Cells.IsAmong(text, text[0] == '#' ? ErrorCells : MissingWords, StringComparison.OrdinalIgnoreCase);
 
     /// <summary>Gives why the text is no number, or null. A missing one is NaN.</summary>
     /// <param name="column">The cell's column.</param>
@@ -32,21 +33,10 @@ internal sealed class CellNumbers(LogSettings settings, NumberText numbers)
         return null;
     }
 
-    private static bool IsAmong(ReadOnlySpan<char> text, string[] words)
-    {
-        foreach (string word in words)
-        {
-            if (text.Equals(word, StringComparison.OrdinalIgnoreCase))
-                return true;
-        }
-
-        return false;
-    }
-
     private bool TryOther(Column column, ReadOnlySpan<char> text, out double value)
     {
         value = double.NaN;
-        if (IsBlank(text) || IsAmong(text, settings.Missing))
+        if (IsBlank(text) || Cells.IsAmong(text, settings.Missing, StringComparison.OrdinalIgnoreCase))
             return true;
         foreach (string unit in settings.Units)
         {

@@ -24,6 +24,17 @@ internal static partial class Cells
     /// <summary>Whether a row starts as those do with which a spreadsheet sums up the rows above.</summary>
     public static bool IsSummary(ReadOnlySpan<char> row) => Summary().IsMatch(row);
 
+    public static bool IsAmong(ReadOnlySpan<char> cell, string[] words, StringComparison comparison)
+    {
+        foreach (string word in words)
+        {
+            if (cell.Equals(word, comparison))
+                return true;
+        }
+
+        return false;
+    }
+
     /// <summary>The cells, trimmed and unquoted, without the empty ones at the end.</summary>
     /// <param name="line">The line.</param>
     /// <param name="separator">One of <see cref="Separators"/>, or <see cref="Spaces"/>.</param>

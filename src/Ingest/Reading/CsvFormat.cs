@@ -35,8 +35,8 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
 
     public int WholeRows(ReadOnlySpan<char> text)
     {
-        // A final CR may be the first half of a CRLF, and a line break inside quotes ends no row.
-        int end = (text.EndsWith('\r') ? text[..^1] : text).LastIndexOfAny('\n', '\r') + 1;
+        // A line break inside quotes ends no row.
+        int end = LogParser.WholeLines(text);
         for (int quotes = text[..end].Count('"'); quotes % 2 != 0;)
         {
             int before = text[..text[..end].LastIndexOf('"')].LastIndexOfAny('\n', '\r') + 1;
@@ -51,8 +51,7 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
     {
         while (header is null && text.Count > 0)
         {
-            int end = text.AsSpan().IndexOfAny('\n', '\r'),
-                length = end < 0 ? text.Count : end + (text.AsSpan(end).StartsWith("\r\n") ? 2 : 1);
+            int length = LogParser.FirstLine(text);
             CsvHeader? found = search.Take(text.AsSpan(0, length).TrimEnd("\r\n").ToString(), line);
             if (found is not null)
                 Use(found);
@@ -194,7 +193,7 @@ internal sealed class CsvFormat(RowBuilder builder) : ILogFormat
         startsAsSummary = hasRows ? startsAsSummary : Cells.IsSummary(row.Span);
         if (hasRows && !startsAsSummary && (isFaulty || (!builder.HasTimes && header[0] is null)) && Cells.IsSummary(row.Span))
         {
-            builder.Say(line, "this row sums up the others, and is skipped");
+            builder.Say(line, RowBuilder.SumsUp);
             return;
         }
 

@@ -90,15 +90,8 @@ internal sealed class HeaderSearch(RowBuilder builder)
     }
 
     private string? Lacking(CsvHeader header) =>
-        builder
-            .Columns.Required.Except(header.Columns)
-            .Select(column => column?.Name)
-            .Concat(
-                builder
-                    .Columns.Settings.Filters.Where(filter => filter.IndexIn(header.Names) < 0)
-                    .Select(filter => filter.Heading)
-            )
-            .FirstOrDefault();
+        builder.Columns.Required.Except(header.Columns).FirstOrDefault()?.Name
+        ?? Array.Find(builder.Columns.Settings.Filters, filter => filter.IndexIn(header.Names) < 0)?.Heading;
 
     private CsvHeader Checked(CsvHeader header)
     {

@@ -26,7 +26,7 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     public int WholeRows(ReadOnlySpan<char> text)
     {
         if (byLines)
-            return (text.EndsWith('\r') ? text[..^1] : text).LastIndexOfAny('\n', '\r') + 1;
+            return LogParser.WholeLines(text);
         int end = 0;
         while (text[end..].IndexOf('{') is >= 0 and int open && ObjectLength(text[(end + open)..]) is > 0 and int length)
             end += open + length;
@@ -37,13 +37,10 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     {
         for (Span<char> rest = text; !rest.IsEmpty;)
         {
-            int length = byLines
-                ? rest.IndexOfAny('\n', '\r') is var end && end >= 0 && rest[end..].StartsWith("\r\n")
-                    ? end + 2
-                    : end + 1
-                : rest[0] == '{'
-                    ? ObjectLength(rest)
-                    : Math.Max(1, StrayLength(rest));
+            int length =
+                byLines ? LogParser.FirstLine(rest)
+                : rest[0] == '{' ? ObjectLength(rest)
+                : Math.Max(1, StrayLength(rest));
             Span<char> row = length > 0 ? rest[..length] : rest;
             if (!row.IsWhiteSpace() && !(byLines && Cells.IsComment(row)))
             {
@@ -84,20 +81,10 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     /// <summary>The length of the object that the text starts with, or 0 where it does not end.</summary>
     public static int ObjectLength(ReadOnlySpan<char> text)
     {
-        for ((int at, int depth, bool quoted) = (0, 0, false); at < text.Length; at++)
+        for (int at = 0, depth = 0; (at = Unquoted(text, at, '{', '}')) >= 0; at++)
         {
-            if (text[at] == '"')
-            {
-                quoted = !quoted;
-            }
-            else if (quoted)
-            {
-                at += text[at] == '\\' ? 1 : 0;
-            }
-            else if ((depth += text[at] switch { '{' => 1, '}' => -1, _ => 0 }) == 0)
-            {
+            if ((depth += text[at] == '{' ? 1 : -1) == 0)
                 return at + 1;
-            }
         }
 
         return 0;
@@ -108,21 +95,22 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     {
         if (!row.ContainsAny('N', 'I'))
             return;
-        for ((int at, bool quoted) = (0, false); at < row.Length; at++)
+        for (int at = 0; (at = Unquoted(row, at, 'N', 'I')) >= 0; at++)
+            (row[at..].StartsWith("NaN") ? " \"\"" : row[at..].StartsWith("Infinity") ? "1e999   " : "").CopyTo(row[at..]);
+    }
+
+    /// <summary>Where one of two characters next stands outside a string, or -1.</summary>
+    private static int Unquoted(ReadOnlySpan<char> text, int at, char one, char other)
+    {
+        for (bool quoted = false; at < text.Length; at++)
         {
-            if (row[at] == '"')
-            {
-                quoted = !quoted;
-            }
-            else if (quoted)
-            {
-                at += row[at] == '\\' ? 1 : 0;
-            }
-            else
-            {
-                (row[at..].StartsWith("NaN") ? " \"\"" : row[at..].StartsWith("Infinity") ? "1e999   " : "").CopyTo(row[at..]);
-            }
+            if (!quoted && (text[at] == one || text[at] == other))
+                return at;
+            quoted ^= text[at] == '"';
+            at += quoted && text[at] == '\\' ? 1 : 0;
         }
+
+        return -1;
     }
 
     private InputException Lacks(Column column) => builder.Error(1, $"no row has the key '{column.Name}', which the model reads");

@@ -59,8 +59,7 @@ internal sealed class Log(Stream stream, string name) : IDisposable
     /// <summary>Told of what was assumed about the log.</summary>
     public Action<string>? Note { get; init; }
 
-    /// <summary>The runs that its clock has started so far by stepping back.</summary>
-    public Restarts Restarts => field ??= new Restarts(name, Note);
+    public OrderNotes Order => field ??= new(name, Note);
 
     /// <summary>Opens a file, or standard input for <c>-</c>.</summary>
     public static Log Open(string path, Action<string>? note = null) =>
@@ -83,11 +82,11 @@ internal sealed class Log(Stream stream, string name) : IDisposable
 
     public async Task<List<Series>> LoadAsync(Model model, bool labelled, CancellationToken cancellation = default)
     {
-        var cutter = new BlockCutter(Window.FullHorizon, 0, new OrderEvents(Restarted: Restarts.Add, Spread: Restarts.Spread));
+        var cutter = new BlockCutter(Window.FullHorizon, 0, Order.Events);
         await foreach (RowBatch batch in ReadAsync(new(model, labelled), Refused ?? (error => throw error), cancellation))
             cutter.Add(batch);
         cancellation.ThrowIfCancellationRequested();
-        return [.. cutter.Close().SelectMany(blocks => blocks).Select(blocks => blocks.Rows)];
+        return cutter.Runs();
     }
 
     /// <summary>The rows, in batches. A live source's rows come out soon after they come in.</summary>

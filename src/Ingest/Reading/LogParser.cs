@@ -34,6 +34,14 @@ internal sealed class LogParser(RowBuilder builder)
     public static int LineBreaks(ReadOnlySpan<char> text) =>
         text.Count('\n') + (text.Contains('\r') ? text.Count('\r') - text.Count("\r\n") : 0);
 
+    /// <summary>The length of the lines that have ended. A final CR may be the first half of a CRLF.</summary>
+    public static int WholeLines(ReadOnlySpan<char> text) =>
+        (text.EndsWith('\r') ? text[..^1] : text).LastIndexOfAny('\n', '\r') + 1;
+
+    /// <summary>The length of the first line, with its end.</summary>
+    public static int FirstLine(ReadOnlySpan<char> text) =>
+        text.IndexOfAny('\n', '\r') is >= 0 and int end ? end + (text[end..].StartsWith("\r\n") ? 2 : 1) : text.Length;
+
     /// <summary>A reader that threads may use for the lines to come, where they may be plain.</summary>
     public PlainRows? Plain => isUtf8 ? (format as CsvFormat)?.Plain : null;
 
@@ -81,7 +89,7 @@ internal sealed class LogParser(RowBuilder builder)
     private ILogFormat? Choose(ReadOnlySpan<char> opening, bool ends)
     {
         while (Cells.IsComment(opening = opening.TrimStart()))
-            opening = opening[(opening.IndexOfAny('\n', '\r') is >= 0 and int end ? end : opening.Length)..];
+            opening = opening[FirstLine(opening)..];
         if (opening is ['{', ..] && builder.Columns.Settings.Rows is { } key)
             return new JsonDocumentFormat(builder, key);
         if (builder is { LiveStream: null, Columns.Parents.Count: 0 } && opening.StartsWith($"{{\"{ServedRows}\":[{{"))

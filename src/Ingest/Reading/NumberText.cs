@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Text.RegularExpressions;
 
@@ -35,18 +36,9 @@ internal sealed partial class NumberText(bool? decimalComma)
     /// <summary>Gives why the text is no number, or null where it is one.</summary>
     public string? Read(ReadOnlySpan<char> text, out double value)
     {
-        int minus = text is ['-', ..] ? 1 : 0;
-        if (
-            TryDigits(text[minus..], out ulong digits, out int decimals)
-            && digits < 1UL << 53
-            && (decimals == 0 || DecimalComma != true)
-        )
-        {
-            value = (1 - (2 * minus)) * Exact(digits, decimals);
-            return null;
-        }
-
-        return ReadInFull(text, out value);
+        int end = 0;
+        bool isShort = TryShort(text, ref end, out value) && end == text.Length && !(DecimalComma == true && text.Contains('.'));
+        return isShort ? null : ReadInFull(text, out value);
     }
 
     private string? ReadInFull(ReadOnlySpan<char> text, out double value)
@@ -103,23 +95,52 @@ internal sealed partial class NumberText(bool? decimalComma)
     /// <summary>Digits below 2⁵³ and such a power of ten are both exact doubles, so their quotient is correctly rounded.</summary>
     public static double Exact(ulong digits, int decimals) => (long)digits / PowersOfTen[decimals];
 
-    /// <summary>Reads up to 19 digits with at most one point among them, and nothing else.</summary>
+    /// <summary>Moves past a plain decimal in bytes or characters. False where there is none, or it has too many digits.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static bool TryDigits(ReadOnlySpan<char> text, out ulong digits, out int decimals)
+    public static bool TryShort<T>(ReadOnlySpan<T> text, ref int at, out double value)
+        where T : IBinaryInteger<T>
     {
-        (int at, int point, ulong sum) = (0, -1, 0);
-        for (uint digit; at < text.Length && (digit = (uint)(text[at] - '0')) <= 9; at++)
+        int minus = Code(text, at) == '-' ? 1 : 0;
+        at += minus;
+        bool isShort = TryDigits(text, ref at, out ulong digits, out int decimals) && digits < 1UL << 53;
+        value = isShort ? (1 - (2 * minus)) * Exact(digits, decimals) : 0;
+        return isShort;
+    }
+
+    /// <summary>The same for one with no sign that is written just as it prints, and so needs no text of its own.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static decimal? Decimal<T>(ReadOnlySpan<T> text, ref int at, out ulong digits)
+        where T : IBinaryInteger<T>
+    {
+        bool startsOddly = Code(text, at) == '.' || (Code(text, at) == '0' && Code(text, at + 1) - '0' <= 9);
+        return TryDigits(text, ref at, out digits, out int decimals) && !startsOddly && Code(text, at - 1) != '.'
+            ? new decimal((int)digits, (int)(digits >> 32), 0, false, (byte)decimals)
+            : null;
+    }
+
+    /// <summary>Moves past up to 19 digits with at most one point among them.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool TryDigits<T>(ReadOnlySpan<T> text, ref int position, out ulong digits, out int decimals)
+        where T : IBinaryInteger<T>
+    {
+        (int start, int at, int point, ulong sum) = (position, position, -1, 0);
+        for (uint digit; (digit = Code(text, at) - '0') <= 9; at++)
             sum = (sum * 10) + digit;
-        if (at < text.Length && text[at] == '.')
+        if (Code(text, at) == '.')
         {
             point = at++;
-            for (uint digit; at < text.Length && (digit = (uint)(text[at] - '0')) <= 9; at++)
+            for (uint digit; (digit = Code(text, at) - '0') <= 9; at++)
                 sum = (sum * 10) + digit;
         }
 
-        (digits, decimals) = (sum, point < 0 ? 0 : at - 1 - point);
-        return at == text.Length && at - (point < 0 ? 0 : 1) is > 0 and <= MaxDigits;
+        (position, digits, decimals) = (at, sum, point < 0 ? 0 : at - 1 - point);
+        return at - start - (point < 0 ? 0 : 1) is > 0 and <= MaxDigits;
     }
+
+    /// <summary>A character, or 0 beyond the end.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static uint Code<T>(ReadOnlySpan<T> text, int at)
+        where T : IBinaryInteger<T> => (uint)at < (uint)text.Length ? uint.CreateTruncating(text[at]) : 0;
 
     /// <summary>A number whose last point or comma could be its decimal mark.</summary>
     [GeneratedRegex(@"^[-+−]?([0-9]*[.,]|[0-9]{1,3}(\.[0-9]{3})+,|[0-9]{1,3}(,[0-9]{3})+\.)[0-9]+([eE][-+]?[0-9]+)?$")]

@@ -1,8 +1,10 @@
+using System.Buffers;
 using System.Collections.Concurrent;
 using System.Globalization;
 using System.Runtime.CompilerServices;
 using System.Text;
 using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Ingest.Reading;
@@ -14,7 +16,8 @@ namespace RtsNet.Streams.Ingest.Reading;
 /// </summary>
 internal sealed class PlainRows(Column?[] header, byte separator, RowFields fields)
 {
-    private readonly ConcurrentBag<Names> spares = [];
+    /// <summary>Each thread's stream names, so that a row need not make its own.</summary>
+    private readonly ConcurrentBag<StreamTable<string>> spares = [];
 
     /// <summary>Whether a column's cells mean just what they say.</summary>
     public static bool Takes(Column? column) =>
@@ -34,38 +37,32 @@ internal sealed class PlainRows(Column?[] header, byte separator, RowFields fiel
     {
         if (text is not [.., (byte)'\n'] || !Ascii.IsValid(text) || text.Contains((byte)'"'))
             return null;
-        Names names = spares.TryTake(out Names? spare) ? spare : new();
+        StreamTable<string> names = spares.TryTake(out StreamTable<string>? spare) ? spare : new();
         RowBatch? batch = Read(text, names);
         spares.Add(names);
         return batch;
     }
 
-    /// <summary>Reads digits with at most one point among them, and moves past them. False for none, or for too many.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static bool Digits(ReadOnlySpan<byte> text, ref int position, out ulong digits, out int decimals)
+    /// <summary>Null for a name that is too long, or may need trimming.</summary>
+    private static string? Name(ReadOnlySpan<byte> cell, Span<char> room, StreamTable<string> names)
     {
-        (int start, int at, int point, ulong sum) = (position, position, -1, 0);
-        for (uint digit; (digit = (uint)(text[at] - '0')) <= 9; at++)
-            sum = (sum * 10) + digit;
-        if (text[at] == '.')
-        {
-            point = at++;
-            for (uint digit; (digit = (uint)(text[at] - '0')) <= 9; at++)
-                sum = (sum * 10) + digit;
-        }
-
-        (position, digits, decimals) = (at, sum, point < 0 ? 0 : at - 1 - point);
-        return at - start - (point < 0 ? 0 : 1) is > 0 and <= NumberText.MaxDigits;
+        if (cell is [<= (byte)' ', ..] or [.., <= (byte)' '] || Ascii.ToUtf16(cell, room, out int length) != OperationStatus.Done)
+            return null;
+        if (names.Find(room[..length]) is { } known)
+            return known;
+        string name = new(room[..length]);
+        return names.Add(name, name);
     }
 
-    private RowBatch? Read(ReadOnlySpan<byte> text, Names names)
+    private RowBatch? Read(ReadOnlySpan<byte> text, StreamTable<string> names)
     {
+        Span<char> name = stackalloc char[RowBuilder.MaxNameLength];
         var batch = new RowBatch(fields, text.Count((byte)'\n'));
         Span<double> values = stackalloc double[fields.Width];
         values.Fill(double.NaN);
         for (int at = 0; at < text.Length;)
         {
-            (string? stream, decimal seconds) = ("", 0);
+            (string? stream, decimal? seconds) = ("", 0);
             for (int cell = 0; cell < header.Length; cell++)
             {
                 int start = at;
@@ -76,17 +73,14 @@ internal sealed class PlainRows(Column?[] header, byte separator, RowFields fiel
                 }
                 else if (header[cell] is { Role: ColumnRole.Time })
                 {
-                    // Only a time that prints as it is written needs no text of its own.
-                    if (!Digits(text, ref at, out ulong digits, out int decimals) || digits >= TimeText.LeastScaledDigits)
+                    seconds = NumberText.Decimal(text, ref at, out ulong digits);
+                    if (seconds is null || digits >= TimeText.LeastScaledDigits)
                         return null;
-                    if (text[start..at] is [(byte)'.', ..] or [.., (byte)'.'] or [(byte)'0', not (byte)'.', ..])
-                        return null;
-                    seconds = new decimal((int)digits, (int)(digits >> 32), 0, false, (byte)decimals);
                 }
                 else
                 {
                     at += text[at..].IndexOfAny(separator, (byte)'\n', (byte)'\r');
-                    if (header[cell] is not null && (stream = names.Of(text[start..at])) is null)
+                    if (header[cell] is not null && (stream = Name(text[start..at], name, names)) is null)
                         return null;
                 }
 
@@ -96,7 +90,7 @@ internal sealed class PlainRows(Column?[] header, byte separator, RowFields fiel
                     return null;
             }
 
-            batch.Add(stream, new Timestamp(seconds), batch.Count, values);
+            batch.Add(stream, new Timestamp(seconds.Value), batch.Count, values);
         }
 
         return batch;
@@ -105,14 +99,9 @@ internal sealed class PlainRows(Column?[] header, byte separator, RowFields fiel
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private bool Number(ReadOnlySpan<byte> text, ref int at, out double value)
     {
-        (int start, int minus) = (at, text[at] == '-' ? 1 : 0);
-        at += minus;
-        if (Digits(text, ref at, out ulong digits, out int decimals) && digits < 1UL << 53 && (text[at] | ' ') != 'e')
-        {
-            value = (1 - (2 * minus)) * NumberText.Exact(digits, decimals);
+        int start = at;
+        if (NumberText.TryShort(text, ref at, out value) && (text[at] | ' ') != 'e')
             return true;
-        }
-
         at = start + text[start..].IndexOfAny(separator, (byte)'\n', (byte)'\r');
         value = double.NaN;
         return at == start
@@ -120,32 +109,5 @@ internal sealed class PlainRows(Column?[] header, byte separator, RowFields fiel
                 double.TryParse(text[start..at], NumberStyles.Float, CultureInfo.InvariantCulture, out value)
                 && !double.IsNaN(value)
             );
-    }
-
-    /// <summary>One thread's stream names, so that a row need not make its own.</summary>
-    private sealed class Names
-    {
-        private readonly Dictionary<string, Name> known = [];
-        private Name? last;
-
-        /// <summary>Null for a name that is too long, or may need trimming.</summary>
-        public string? Of(ReadOnlySpan<byte> bytes)
-        {
-            if (last?.Next is { } expected && bytes.SequenceEqual(expected.Bytes))
-                return (last = expected).Text;
-            if (bytes is [<= (byte)' ', ..] or [.., <= (byte)' '] or { Length: > RowBuilder.MaxNameLength })
-                return null;
-            string text = Encoding.ASCII.GetString(bytes);
-            if (!known.TryGetValue(text, out Name? name))
-                known[text] = name = new Name(text, bytes.ToArray());
-            last?.Next = name;
-            return (last = name).Text;
-        }
-
-        private sealed record Name(string Text, byte[] Bytes)
-        {
-            /// <summary>The name in the row after this one's last. Sensors mostly take turns in the same order.</summary>
-            public Name? Next { get; set; }
-        }
     }
 }

@@ -2,6 +2,7 @@ using System.Globalization;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Ingest.Reading;
@@ -10,17 +11,19 @@ namespace RtsNet.Streams.Ingest.Reading;
 internal sealed class RowBuilder
 {
     public const int MaxNameLength = 256;
+    public const string SumsUp = "this row sums up the others, and is skipped";
     private const string UnexpectedTime = "column 'time': the first row has no time, so no later row may have one";
 
     private readonly string source;
     private readonly Action<InputException> refuse;
     private readonly double[] values;
-    private readonly Dictionary<string, Counter> streams = [];
+    private readonly StreamTable<Counter> streams = new();
     private readonly decimal? step;
     private readonly NumberText numbers;
     private readonly TimeText times;
     private readonly CellNumbers cells;
     private readonly LongRows? longRows;
+    private readonly ColumnTotals totals;
     private readonly List<(int Field, int Sign, double Degrees)> degreeParts = [];
 
     /// <summary>The parts of a time that go in front of the last, and the parts of a stream's name where it has several.</summary>
@@ -28,7 +31,6 @@ internal sealed class RowBuilder
     private readonly string?[] nameParts;
     private readonly bool namesDateColumn;
     private Counter? stream;
-    private Counter? lastStream;
     private Timestamp? time;
     private (Column Column, string Text)? clock;
     private (string? Name, string? Value, bool IsJsonNumber) reading;
@@ -54,6 +56,7 @@ internal sealed class RowBuilder
         times = new TimeText(settings, numbers = new NumberText(isConverted ? null : settings.DecimalComma));
         cells = new CellNumbers(settings, numbers);
         longRows = settings.LongForm is null ? null : new LongRows(columns.Expected);
+        totals = new ColumnTotals(columns.Fields.Observations.Size);
     }
 
     public bool IsConverted { get; }
@@ -205,10 +208,12 @@ internal sealed class RowBuilder
     /// <summary>Ends the log.</summary>
     public void Finish(RowBatch batch)
     {
-        if (longRows?.Unseen is { } unseen && streams.Count > 0 && LiveStream is null)
+        if (longRows?.Unseen is { } unseen && streams.All is not [] && LiveStream is null)
             throw Error(1, $"no row has the name '{unseen.Name}', which the model reads");
         foreach (LongRows.Row row in longRows?.Rest() ?? [])
             Complete(row, batch);
+        if (LiveStream is null && totals.EndIn(batch, HasTimes))
+            Say(batch.RemoveLast(), SumsUp);
     }
 
     /// <summary>Rows with names that the model does not read are ignored, as other columns are.</summary>
@@ -254,6 +259,7 @@ internal sealed class RowBuilder
         Timestamp at = time ?? new Timestamp(index * step.GetValueOrDefault());
         at = isStamped && Columns.ClockOffsets is not [] ? Corrected(at) : at;
         batch.Add(stream.Name, at, line, values, initialMean);
+        totals.Add(values);
         Carried?.Add(stream.Name, at, line, carried ?? []);
     }
 
@@ -273,21 +279,15 @@ internal sealed class RowBuilder
 
     private string? SetStream(ReadOnlySpan<char> text)
     {
-        if (lastStream?.Next is { } expected && text.SequenceEqual(expected.Name))
-        {
-            stream = lastStream = expected;
+        if ((stream = streams.Find(text)) is not null)
             return null;
-        }
-
         if (text.Length > MaxNameLength)
             return $"is longer than the limit of {MaxNameLength} characters";
         if (text.Contains('\uFFFD'))
             return "is not valid in the log's encoding; use UTF-8, or set columns.encoding in the model";
         if (LiveStream is not null && !StreamName.IsValid(text))
             return $"cannot be a stream's name: {StreamName.Rule}";
-        stream = Find(text);
-        lastStream?.Next = stream;
-        lastStream = stream;
+        stream = Find(text.ToString());
         return null;
     }
 
@@ -352,24 +352,10 @@ internal sealed class RowBuilder
         return null;
     }
 
-    private Counter Find(ReadOnlySpan<char> name)
+    private Counter Find(string name) => streams.Find(name) ?? streams.Add(name, new(name));
+
+    private sealed record Counter(string Name)
     {
-        if (!streams.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(name, out Counter? counter))
-        {
-            counter = new Counter(name.ToString());
-            streams.Add(counter.Name, counter);
-        }
-
-        return counter;
-    }
-
-    private sealed class Counter(string name)
-    {
-        public string Name => name;
-
         public long Rows { get; set; }
-
-        /// <summary>The stream of the row after this one's last. Sensors mostly take turns in the same order, or send runs of rows.</summary>
-        public Counter? Next { get; set; }
     }
 }

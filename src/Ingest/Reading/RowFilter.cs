@@ -11,14 +11,6 @@ internal sealed record RowFilter(string Heading, string[] Cells, bool Keeps)
             ? exact
             : Array.FindIndex(headings, heading => LogSettings.Fold(heading) == LogSettings.Fold(Heading));
 
-    public bool Passes(ReadOnlySpan<char> cell)
-    {
-        foreach (string listed in Cells)
-        {
-            if (cell.Trim().Trim('\0').SequenceEqual(listed))
-                return Keeps;
-        }
-
-        return !Keeps;
-    }
+    public bool Passes(ReadOnlySpan<char> cell) =>
+        Reading.Cells.IsAmong(cell.Trim().Trim('\0'), Cells, StringComparison.Ordinal) == Keeps;
 }

@@ -27,25 +27,11 @@ internal static class TimePattern
             return parts is [string whole, { Length: <= 9 } rest] ? $"{whole}.{rest.PadLeft(9, '0')}" : null;
         if (parts.Length != forms.Length)
             return null;
+        int day = 1;
         if (Array.IndexOf(forms, DayOfYear) is > 0 and int at)
         {
-            if (
-                !DateTime.TryParseExact(
-                    parts[at - 1].PadLeft(2, '0'),
-                    forms[at - 1] == "yy" ? "yy" : "yyyy",
-                    plain,
-                    default,
-                    out DateTime year
-                )
-                || !int.TryParse(parts[at], NumberStyles.None, plain, out int day)
-                || day < 1
-                || day > new DateTime(year.Year, 12, 31).DayOfYear
-            )
-            {
-                return null;
-            }
-
-            (parts[at], forms[at]) = (new DateTime(year.Year, 1, 1).AddDays(day - 1).ToString("MMdd", plain), "MMdd");
+            day = int.TryParse(parts[at], NumberStyles.None, plain, out int stated) ? stated : 0;
+            (parts[at], forms[at]) = ("0101", "MMdd");
             pattern = string.Join(' ', forms);
         }
 
@@ -59,8 +45,10 @@ internal static class TimePattern
             parts.Zip(forms, (part, form) => form.All(char.IsLetter) ? part.PadLeft(form.Length, '0') : part)
         );
         const DateTimeStyles Styles = DateTimeStyles.AdjustToUniversal | DateTimeStyles.NoCurrentDateDefault;
+        string form = pattern.Contains('d') ? "yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK" : "HH:mm:ss.FFFFFFF";
         return DateTime.TryParseExact(text, pattern, plain, Styles, out DateTime time)
-            ? time.ToString(pattern.Contains('d') ? "yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK" : "HH:mm:ss.FFFFFFF", plain) + fraction
+            && day > 0 && day <= plain.Calendar.GetDaysInYear(time.Year)
+            ? time.AddDays(day - 1).ToString(form, plain) + fraction
             : null;
     }
 }

@@ -14,7 +14,7 @@ internal static class TimeStyle
         if (time.Text is not null || example.Text is not { } text)
             return time;
         CultureInfo plain = CultureInfo.InvariantCulture;
-        if (decimal.TryParse(text, NumberStyles.Float, plain, out decimal number))
+        if (Number(example) is { } number)
         {
             decimal perSecond = example.Seconds == 0 ? 1 : number / example.Seconds;
             return time with { Text = Math.Round(time.Seconds * perSecond, 12).ToString("0.############", plain) };
@@ -24,12 +24,15 @@ internal static class TimeStyle
         return Date(time, DateTime.UnixEpoch) is { } date ? time with { Text = date.ToString(form, plain) } : time;
     }
 
-    public static bool IsNumber(Timestamp time) =>
-        time.Text is null || decimal.TryParse(time.Text, NumberStyles.Float, CultureInfo.InvariantCulture, out _);
+    /// <summary>The number that it was written as, in the log's unit; null for a date or the like.</summary>
+    public static decimal? Number(Timestamp time) =>
+        time.Text is null ? time.Seconds
+        : decimal.TryParse(time.Text, NumberStyles.Float, CultureInfo.InvariantCulture, out decimal number) ? number
+        : null;
 
     /// <summary>Whether it was written with its day, and is no number, time of day or reading of a stopwatch.</summary>
     public static bool IsDate(Timestamp time) =>
-        !IsNumber(time) && time.Text!.IndexOf(':') is < 0 or > 5 && !time.Text.Contains(" day", StringComparison.Ordinal);
+        Number(time) is null && time.Text!.IndexOf(':') is < 0 or > 5 && !time.Text.Contains(" day", StringComparison.Ordinal);
 
     /// <summary>A time as a date in UTC, where the calendar reaches that far.</summary>
     public static DateTime? Date(Timestamp time, DateTime origin) =>

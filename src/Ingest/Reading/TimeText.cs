@@ -74,12 +74,10 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
             text = rewritten is null ? text : rewritten;
         }
 
-        // A number written just as a decimal prints needs no text of its own.
-        bool plain =
-            NumberText.TryDigits(text, out ulong digits, out int decimals)
-            && numbers.DecimalComma != true
-            && text is not (['.', ..] or [.., '.'] or ['0', not '.', ..]);
-        decimal seconds = plain ? new decimal((int)digits, (int)(digits >> 32), 0, false, (byte)decimals) : 0;
+        int end = 0;
+        decimal? number = NumberText.Decimal(text, ref end, out ulong digits);
+        bool plain = number is not null && end == text.Length && numbers.DecimalComma != true;
+        decimal seconds = plain ? number.GetValueOrDefault() : 0;
         time = new Timestamp(seconds);
         if (plain && inSeconds && digits < LeastScaledDigits)
             return null;
@@ -91,35 +89,31 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
             return null;
         }
 
-        string written = text.ToString();
-        string? cause =
-            text.Length > MaxLength ? Unreadable
-            : plain
-            || (
-                numbers.Normalise(written, out string normal) is null
-                && decimal.TryParse(normal, NumberStyles.Float, CultureInfo.InvariantCulture, out seconds)
-            )
-                ? Scale(ref seconds)
-            : written.Contains(',') && !written.Contains(':') && numbers.Normalise(written, out _) is { } doubt ? doubt
-            : ReadDate(written, out seconds);
+        string written = text.ToString(),
+            normal = written;
+        if (text.Length > MaxLength)
+            return Unreadable;
+        string? doubt = plain || text.Contains(':') ? null : numbers.Normalise(written, out normal);
+        bool isNumber =
+            plain || (doubt is null && decimal.TryParse(normal, NumberStyles.Float, CultureInfo.InvariantCulture, out seconds));
+        string? cause = isNumber ? Scale(ref seconds) : (text.Contains(',') ? doubt : null) ?? ReadDate(written, out seconds);
 
         // A number is written back with a decimal point, like every other number in the output.
-        bool localised =
-            cause is null
-            && written.Contains(',')
-            && !written.Contains(':')
-            && decimal.TryParse(written.Replace(',', '.'), CultureInfo.InvariantCulture, out _);
-        time = new Timestamp(
-            seconds,
-            plain && unit == 1 ? null
-                : localised && numbers.Normalise(written, out string pointed) is null ? pointed
-                : written
-        );
+        written = isNumber && text.Contains(',') ? normal : written;
+        time = new Timestamp(seconds, plain && unit == 1 ? null : written);
         return cause;
     }
 
     private static int Number(Match match, string group) =>
         int.Parse(match.Groups[group].ValueSpan, CultureInfo.InvariantCulture);
+
+    private static string StartOf(Match period) =>
+        period.Groups["q"].Success ? $"{period.Groups["y"]}-{(3 * Number(period, "q")) - 2}-1"
+        : period.Result(period.Groups["d"].Success ? "${y}-${m}-${d}" : "${y}-${m}-1");
+
+    /// <summary>A month, a quarter or a span of days, as pandas writes them. Its time is its start.</summary>
+    [GeneratedRegex(@"^(?<y>(19|20)[0-9]{2})(-(?<m>[0-9]{2})|-?Q(?<q>[1-4])|-(?<m>[0-9]{2})-(?<d>[0-9]{2})/[0-9-]{10})$")]
+    private static partial Regex Period();
 
     [GeneratedRegex(@"^(?<a>[0-9]{1,2})(?<mark>[/.-])(?<b>[0-9]{1,2})\k<mark>(?<year>[0-9]{4}|[0-9]{2})(?<rest>([ T,].*)?)$")]
     private static partial Regex LocalDate();
@@ -195,13 +189,9 @@ internal sealed partial class TimeText(LogSettings settings, NumberText numbers)
             return null;
         }
 
-        for (int i = 0; i < Zones.Length && text is [.., 'T']; i++)
-        {
-            text = text.EndsWith(Zones[i].Name, StringComparison.Ordinal)
-                ? text[..^Zones[i].Name.Length] + Zones[i].Offset
-                : text;
-        }
-
+        foreach ((string name, string offset) in text is [.., 'T'] ? Zones : [])
+            text = text.EndsWith(name, StringComparison.Ordinal) ? text[..^name.Length] + offset : text;
+        text = text.Contains(':') ? text : Period().Replace(text, StartOf);
         text = text.Contains(" GMT", StringComparison.Ordinal) ? NamedOffset().Replace(text, "$2 $1") : text;
         text = DottedClock().Replace(text.Replace('\u202F', ' ').Replace(" UTC", "Z", StringComparison.Ordinal), ":$1:");
         text = text is [_, _, _, _, '-', _, _, '-', _, _, ' ' or 'T', _, _, ':', ..]

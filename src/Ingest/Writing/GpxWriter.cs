@@ -118,13 +118,9 @@ internal sealed class GpxWriter(EstimateTable table, Stream output) : EstimateWr
             xml.WriteElementString("ele", Gpx, Plain(metres));
 
         // A date is a date whatever numbers count from.
-        if (
-            Table.HasTimes()
-            && TimeStyle.Date(point.Time, TimeStyle.IsNumber(point.Time) ? origin : DateTime.UnixEpoch) is { } date
-        )
-        {
-            xml.WriteElementString("time", Gpx, date.ToString(TimeStyle.Iso, CultureInfo.InvariantCulture));
-        }
+        DateTime? date = TimeStyle.Date(point.Time, TimeStyle.Number(point.Time) is null ? DateTime.UnixEpoch : origin);
+        if (Table.HasTimes() && date is not null)
+            xml.WriteElementString("time", Gpx, date.Value.ToString(TimeStyle.Iso, CultureInfo.InvariantCulture));
 
         (string Name, string Value)[] extensions =
         [

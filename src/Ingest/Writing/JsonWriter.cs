@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.Globalization;
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Unicode;
@@ -26,8 +25,7 @@ internal sealed class JsonWriter(EstimateTable table, Stream output, EstimateFor
     /// <summary>A number or a date, as it was written.</summary>
     public static void WriteTime(Utf8JsonWriter json, Timestamp time, string key = "time")
     {
-        decimal number = time.Seconds;
-        if (time.Text is null || decimal.TryParse(time.Text, NumberStyles.Float, CultureInfo.InvariantCulture, out number))
+        if (TimeStyle.Number(time) is { } number)
             json.WriteNumber(key, number);
         else
             json.WriteString(key, time.Text);

@@ -50,10 +50,7 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
         spool.Drain(output);
     }
 
-    private static decimal Number(Timestamp time) =>
-        time.Text is null ? time.Seconds
-        : decimal.TryParse(time.Text, NumberStyles.Float, CultureInfo.InvariantCulture, out decimal number) ? number
-        : throw Mixed(time);
+    private static decimal Number(Timestamp time) => TimeStyle.Number(time) ?? throw Mixed(time);
 
     /// <summary>A cast is not always the nearest double.</summary>
     private static double Nearest(decimal number)
@@ -107,9 +104,9 @@ internal sealed class ParquetEstimateWriter(EstimateTable table, Stream output, 
 
     private Field Times(Timestamp first)
     {
-        if (TimeStyle.IsNumber(first))
+        if (TimeStyle.Number(first) is { } number)
         {
-            return first.ToString().Count(char.IsAsciiDigit) <= DoubleDigits || Math.Abs(Number(first)) is < 1e15m or > 9e18m
+            return first.ToString().Count(char.IsAsciiDigit) <= DoubleDigits || Math.Abs(number) is < 1e15m or > 9e18m
                 ? Values<double?>(Table.Keys.Time, line => Nearest(Number(line.Time)))
                 : Values<long?>(Table.Keys.Time, line => (long)Math.Round(Number(line.Time)));
         }

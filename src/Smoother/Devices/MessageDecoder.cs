@@ -117,6 +117,18 @@ internal sealed class MessageDecoder
             && (sides is [_, string wanted] ? value.ToString() == wanted : value.ValueKind != JsonValueKind.Null);
     }
 
+    /// <summary>A payload as CSV or JSON, and whether it had another format.</summary>
+    private static (ReadOnlyMemory<byte> Bytes, bool IsConverted) TextOf(ReadOnlyMemory<byte> payload, LogSource source)
+    {
+        ReadOnlySpan<byte> opening = payload.Span[..Math.Min(payload.Length, LogText.OpeningBytes)];
+        if (opening is [(byte)'{' or (byte)'[', ..] || Signature.Of(opening, source) == LogKind.Text)
+            return (payload, false);
+        (Stream text, bool isConverted) = LogText.Open(new MemoryStream(payload.ToArray()), source);
+        var whole = new MemoryStream();
+        text.CopyTo(whole);
+        return (whole.GetBuffer().AsMemory(0, (int)whole.Length), isConverted);
+    }
+
     private static RowBatch Where(RowBatch rows, Predicate<int> keeps)
     {
         var kept = new RowBatch(rows.Fields, Math.Max(1, rows.Count));
@@ -247,7 +259,7 @@ internal sealed class MessageDecoder
             rejected.Add(message.IsBound ? message.Stream : builder?.Stream ?? message.Stream, error.Message);
         try
         {
-            (ReadOnlyMemory<byte> text, bool isConverted) = LogText.Of(
+            (ReadOnlyMemory<byte> text, bool isConverted) = TextOf(
                 message.Payload,
                 new LogSource(source)
                 {

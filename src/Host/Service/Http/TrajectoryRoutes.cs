@@ -74,7 +74,7 @@ internal sealed class TrajectoryRoutes(NodeState node)
             batch.Add(stream, times.Show(row.Time), row.Number, row.Values, row.InitialMean);
         var cutter = new BlockCutter(Window.FullHorizon, 0, new OrderEvents());
         cutter.Add(batch);
-        return [.. cutter.Close().SelectMany(blocks => blocks).Select(blocks => blocks.Rows)];
+        return [.. cutter.Runs()];
     }
 
     /// <summary>Makes room for the stored rows in a range and for those that the wanted times add, before any is read.</summary>
