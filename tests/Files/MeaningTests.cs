@@ -197,6 +197,8 @@ public class MeaningTests : Workspace
     [Theory]
     [InlineData("Hall", "hall", true)]
     [InlineData("Зал", "зал", true)]
+    [InlineData("7", "7.0", true)]
+    [InlineData("7", "70", false)]
     [InlineData("K\u00FCche", "Ku\u0308che", true)]
     [InlineData("K\u00FCche", "K\u00F6che", false)]
     [InlineData("東京", "大阪", false)]
@@ -204,6 +206,36 @@ public class MeaningTests : Workspace
     {
         Outcome result = await Smooth(Line + Stated, Rows("stream,time,obs_x", 8, t => $"{(t < 4 ? one : other)},{t},1"));
         Assert.Equal(areAlike, result.Messages.Contains($"'{one}' and '{other}' are smoothed as two streams"));
+    }
+
+    [Theory]
+    [InlineData("sensor,time,level\na,0,1.5\n,1,1.6\nb,0,7.5\n,1,7.6", "the rows that name no stream")]
+    [InlineData("time,level\n1140,1.5\n1150,1.6\n1200,1.4\n1210,1.5", "the times go from 59 to 00")]
+    [InlineData("time,level\n11.4,1.5\n11.5,1.6\n12,1.4\n12.1,1.5", "the times go from 59 to 00")]
+    [InlineData("time,level\n00:30,1.5\n00:31,1.6", "the times are hours and minutes")]
+    [InlineData("time;level\n0;1.010\n1;1.020", "1.234 could also be whole")]
+    [InlineData("time,level\n0,1,5\n1,1,6", "no header has all 3 cells")]
+    public void What_may_be_read_in_two_ways_gets_a_note(string log, string note)
+    {
+        List<string> notes = [];
+        LogFile.Read(new MemoryStream(Encoding.UTF8.GetBytes(log)), options: new() { Note = notes.Add });
+        Assert.Contains(notes, each => each.Contains(note));
+    }
+
+    [Theory]
+    [InlineData("time;level\n0;998\n1;1.003")]
+    [InlineData("time,level\n0,998\n1,\"1,003\"")]
+    public void A_column_that_passes_a_thousand_shows_its_separator(string log) =>
+        Assert.Equal(1003, Read(log).Runs[0].Observations(1)[0]);
+
+    [Fact]
+    public async Task A_grid_over_a_long_gap_leaves_the_estimates_at_the_rows_alone()
+    {
+        double[] noise = Noise(120);
+        string log = Rows("time,obs_x", 120, t => $"{(t < 60 ? t : t + 100)},{(5 * Math.Sin(t / 9.0)) + (0.3 * noise[t])}");
+        double[] plain = (await Smooth(Line + Stated, log)).Column("v"),
+            grid = (await Smooth(Line + Stated, log, "--every", "1s")).Column("v");
+        AssertClose(plain, [.. grid[..60], .. grid[160..]], 1e-6);
     }
 
     [Fact]

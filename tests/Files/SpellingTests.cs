@@ -96,6 +96,7 @@ public class SpellingTests
     [InlineData("date,millis,level", "2024-05-01,#000,1.#", 1)]
     [InlineData("#YY  MM DD hh mm level\n#yr  mo dy hr mn m", "2024 05 01 0# 50 1.#", 3600)]
     [InlineData("header.stamp.sec,header.stamp.nanosec,level", "1700000000,#0000000,1.#", 0.01)]
+    [InlineData("time.seconds,time.nanos,level", "1700000000,#0000000,1.#", 0.01)]
     [InlineData("TOA5,site,CR1000\nTIMESTAMP,RECORD,level\nTS,RN,m\n,,Avg", "2024-05-01 10:0#:00,#,1.#", 60)]
     [InlineData("Device,Probe\nRate,10\ntime,level", "#,1.# m", 1)]
     [InlineData("Log of time and level\ntime (s)   level (m)", "  #\t 1.#", 1)]

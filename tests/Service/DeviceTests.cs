@@ -5,7 +5,6 @@ using System.Text.Json.Nodes;
 using MQTTnet;
 using MQTTnet.Protocol;
 using RtsNet.Streams.Host.Service.Settings;
-using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Devices;
 

@@ -2,7 +2,6 @@ using System.Text.Json.Nodes;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Ingest.Events;
 using RtsNet.Streams.Ingest.Live;
-using RtsNet.Streams.Ingest.Writing;
 
 namespace RtsNet.Streams.Tests.Streaming;
 

@@ -6,7 +6,6 @@ using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Streaming;
-using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Ingest.Reading;
 
 namespace RtsNet.Streams.Host.Commands;

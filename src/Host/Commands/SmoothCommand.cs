@@ -7,7 +7,6 @@ using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Reports;
 using RtsNet.Streams.Host.Streaming;
-using RtsNet.Streams.Ingest.Cutting;
 using RtsNet.Streams.Ingest.Proposing;
 using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Ingest.Writing;

@@ -162,9 +162,10 @@ internal static class ClockChoice
     private static Clock? WithNanoseconds(LogSurvey log) =>
         (
             from whole in log.Free
-            where whole.Words is [.., "sec" or "secs"]
+            where whole.Words is [.., "sec" or "secs" or "seconds"]
             from rest in log.Free
-            where rest.Words is [.. var path, "nsec" or "nsecs" or "nanosec"] && path.SequenceEqual(whole.Words.SkipLast(1))
+            where rest.Words is [.. var path, "nsec" or "nsecs" or "nanosec" or "nanos" or "nanoseconds"]
+                && path.SequenceEqual(whole.Words.SkipLast(1))
             select new Clock(whole, rest) { Pattern = TimePattern.SecondsAndNanoseconds }
         ).FirstOrDefault();
 
@@ -190,7 +191,17 @@ internal static class ClockChoice
             : unit is not null ? new(column) { Unit = unit }
             : mayBeDates || (areDays && log.Preview.IsConverted)
                 ? new(column) { Doubt = $"{NoUnit}; if these are a spreadsheet's days, write d" }
+            : CountsSixties(column.Values, 1) || CountsSixties(column.Values, 100)
+                ? new(column) { Doubt = "the times go from 59 to 00; if they are a clock's, write time_format: HHmm or H.mm" }
             : new(column) { Doubt = steps.Median() > ShortStep ? NoUnit : null };
+    }
+
+    /// <summary>Whether numbers such as 1159 or 11.59 go on to the next hour as a clock does.</summary>
+    private static bool CountsSixties(double[] values, double scale)
+    {
+        double[] digits = Array.ConvertAll(values, value => Math.Round(value * scale, 6));
+        double usual = Steps(digits).Median();
+        return digits.All(value => double.IsInteger(value) && value % 100 < 60) && Steps(digits).Contains(usual + 40);
     }
 
     /// <summary>A spreadsheet counts days. Its dates are as large as seconds of the day, but step by round 86,400ths.</summary>
@@ -210,6 +221,8 @@ internal static class ClockChoice
     {
         log.Take("time", clock.Parts);
         log.Draft.Clock = clock = CalendarChoice.Ordered(clock, log.Preview.Numbers);
+        if (clock is { Pattern: null, Parts: [var time] } && time.Filled.FirstOrDefault() is [.., ':', _, _] and { Length: < 6 })
+            log.Note("guessed that the times are hours and minutes; for minutes and seconds, set columns.time_format to mm:ss");
 
         // A logger writes rows before its receiver has told it the time. A count from 0 goes on by a step like its others.
         double[] given = clock.Parts is [var only] ? Array.FindAll(only.Numbers, number => number > 0) : [];

@@ -116,7 +116,7 @@ internal sealed class Draft(Preview preview)
 
     private IEnumerable<Entry> Settings() =>
         [
-            ("decimal", preview.Numbers.DecimalComma == true ? "comma" : null, preview.DecimalDoubt),
+            ("decimal", preview.DecimalMark, preview.DecimalDoubt),
             ("dates", Clock?.DayFirst is { } dayFirst ? (dayFirst ? "day-first" : "month-first") : null, Clock?.OrderDoubt),
             Clock?.Pattern is { } pattern ? ("time_format", Yaml(pattern), Clock.Doubt)
                 : ("time_unit", Clock is null or { Unit: null or "s", Doubt: null } ? null : Clock.Unit ?? "s", Clock?.Doubt),

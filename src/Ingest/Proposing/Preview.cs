@@ -17,6 +17,12 @@ internal sealed record Preview(RawColumn[] Columns)
 
     public NumberText Numbers { get; private init; } = NumberText.Plain;
 
+    /// <summary>What parts a table's cells. A semicolon mostly goes with decimal commas.</summary>
+    public char? Separator { get; init; }
+
+    /// <summary>The decimal mark, where a model must state it.</summary>
+    public string? DecimalMark { get; private init; }
+
     /// <summary>Why the decimal mark is a guess, where it is.</summary>
     public string? DecimalDoubt { get; private init; }
 
@@ -61,11 +67,26 @@ internal sealed record Preview(RawColumn[] Columns)
         var numbers = new NumberText(null);
         string[] cells = [.. Columns.SelectMany(column => column.Cells)];
         Array.ForEach(cells, cell => numbers.Survey(cell));
-        bool inDoubt =
-            numbers.DecimalComma is null && cells.Any(cell => cell.Contains(',') && numbers.Normalise(cell, out _) is not null);
-        numbers = inDoubt ? new(true) : numbers;
+        (string? mark, string? doubt) = (numbers.DecimalComma == true ? "comma" : null, null);
+        if (numbers.DecimalComma is null && cells.Any(NumberText.MayBeGrouped))
+        {
+            // A column that goes from 998 to 1,003 shows which mark parts the thousands.
+            bool Passes(char thousands) =>
+                Columns.Any(column =>
+                    column.Cells.Any(cell => cell is ['1', var own, _, _, _] && own == thousands)
+                    && column.Cells.Any(cell => cell is [> '0' and <= '9', _, _] && cell.All(char.IsAsciiDigit))
+                );
+            bool hasCommas = cells.Any(cell => cell.Contains(',') && NumberText.MayBeGrouped(cell));
+            (mark, doubt) =
+                Passes(',') ? ("point", null)
+                : Passes('.') ? ("comma", null)
+                : hasCommas ? ("comma", "numbers such as 1,234 could also be whole; if so, write point")
+                : Separator == ';' ? ("point", "numbers such as 1.234 could also be whole; if so, write comma")
+                : (mark, doubt);
+            numbers = mark is null ? numbers : new(mark == "comma");
+        }
+
         Array.ForEach(Columns, column => column.Read(numbers));
-        const string Doubt = "numbers such as 1,234 could also be whole; if so, write point";
-        return this with { Numbers = numbers, DecimalDoubt = inDoubt ? Doubt : null };
+        return this with { Numbers = numbers, DecimalMark = mark, DecimalDoubt = doubt };
     }
 }

@@ -125,7 +125,7 @@ internal sealed partial class TablePreview
 
     private Preview? WithoutHeader() =>
         Table(Headings.Numbered(width), Rows(0, 0), []) is { } table
-            ? table with { Notes = ["the log has no header, so its columns are called column1, column2 and so on"] }
+            ? table with { Notes = [$"no header has all {width} cells of the rows, so they are column1, column2 and so on"] }
             : null;
 
     /// <summary>Where a row's first cell is the first of its own header, as in GnssLogger's files: the fixes, or else the commonest kind.</summary>
@@ -153,7 +153,7 @@ internal sealed partial class TablePreview
             : null;
     }
 
-    private static Preview? Table(string[] names, string[][] rows, string[] units)
+    private Preview? Table(string[] names, string[][] rows, string[] units)
     {
         string[] repeated =
         [
@@ -170,6 +170,7 @@ internal sealed partial class TablePreview
                 },
             ])
             {
+                Separator = separator,
                 Notes = repeated is [] ? [] : [$"left out {Proposal.Some(repeated)}: several columns have that heading"],
             };
     }

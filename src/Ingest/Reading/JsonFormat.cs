@@ -102,12 +102,14 @@ internal sealed class JsonFormat(RowBuilder builder, bool byLines) : ILogFormat
     /// <summary>Where one of two characters next stands outside a string, or -1.</summary>
     private static int Unquoted(ReadOnlySpan<char> text, int at, char one, char other)
     {
-        for (bool quoted = false; at < text.Length; at++)
+        for (; at < text.Length; at++)
         {
-            if (!quoted && (text[at] == one || text[at] == other))
+            if (text[at] == one || text[at] == other)
                 return at;
-            quoted ^= text[at] == '"';
-            at += quoted && text[at] == '\\' ? 1 : 0;
+            if (text[at] != '"')
+                continue;
+            while (++at < text.Length && text[at] != '"')
+                at += text[at] == '\\' ? 1 : 0;
         }
 
         return -1;

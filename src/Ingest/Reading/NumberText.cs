@@ -19,6 +19,8 @@ internal sealed partial class NumberText(bool? decimalComma)
     /// <summary>Null until the model, or a number that can be read only one way, has shown it.</summary>
     public bool? DecimalComma { get; private set; } = decimalComma;
 
+    public static bool MayBeGrouped(string text) => CommaGroups().IsMatch(text) || PointGroups().IsMatch(text);
+
     /// <summary>Learns the decimal mark from a number such as 0,5 or 1.25, which cannot be one with a thousands separator.</summary>
     public void Survey(ReadOnlySpan<char> text)
     {

@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text.RegularExpressions;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Ingest.Cutting;
@@ -10,7 +11,7 @@ internal sealed partial class OrderNotes(string source, Action<string>? note)
     /// <summary>More notes of new runs than this would bury the other messages.</summary>
     private const int MaxNotes = 5;
 
-    /// <summary>The streams' names, by what is left of them without case and accents. Null once two have been alike.</summary>
+    /// <summary>The streams' names, also without accents and needless zeros. Null once they have had a note.</summary>
     private Dictionary<string, string>? names = new(StringComparer.OrdinalIgnoreCase);
     private bool toldSpread;
 
@@ -29,17 +30,23 @@ internal sealed partial class OrderNotes(string source, Action<string>? note)
     {
         if (names is null)
             return;
-        string bare = Accented().Replace(stream, "\0");
+        string bare = decimal.TryParse(stream, CultureInfo.InvariantCulture, out decimal number)
+            ? number.ToString("G29", CultureInfo.InvariantCulture)
+            : Accented().Replace(stream, "\0");
         string? twin = names.GetValueOrDefault(stream)
             ?? (names.GetValueOrDefault(bare) is { } other && other.Length != stream.Length ? other : null);
+        string? doubt =
+            twin is not null
+                ? $"{InputException.Quote(twin)} and {InputException.Quote(stream)} are smoothed as two streams, "
+                    + "though they seem to differ only in letter case, in zeros, or in how an accent is encoded"
+            : names.Count > 0 && (stream == "" || names.ContainsKey(""))
+                ? "the rows that name no stream are smoothed together, as a stream of their own"
+            : null;
         names[stream] = names[bare] = stream;
-        if (twin is null)
+        if (doubt is null)
             return;
         names = null;
-        note?.Invoke(
-            $"{source}: {InputException.Quote(twin)} and {InputException.Quote(stream)} are smoothed as two streams, "
-                + "though they seem to differ only in letter case or in how an accent is encoded"
-        );
+        note?.Invoke($"{source}: {doubt}");
     }
 
     private void Restarted(RowPlace row)

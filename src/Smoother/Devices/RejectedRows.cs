@@ -1,4 +1,3 @@
-using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Smoother.Devices;

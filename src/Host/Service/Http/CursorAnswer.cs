@@ -2,7 +2,6 @@ using System.Text.Json;
 using Microsoft.AspNetCore.Http;
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Service.State;
-using RtsNet.Streams.Ingest.Writing;
 using RtsNet.Streams.Smoother.Live;
 using RtsNet.Streams.Smoother.Queries;
 

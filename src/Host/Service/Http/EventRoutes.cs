@@ -8,7 +8,6 @@ using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Ingest.Events;
-using RtsNet.Streams.Ingest.Writing;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Live;
 using RtsNet.Streams.Smoother.Queries;

@@ -2,7 +2,6 @@ using System.Text.Json;
 using Microsoft.AspNetCore.Http;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Host.Service.State;
-using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Smoother.Live;
 using RtsNet.Streams.Storage.Engines;

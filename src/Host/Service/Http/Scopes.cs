@@ -2,7 +2,6 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Host.Service.State;
-using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Storage.Records;
 

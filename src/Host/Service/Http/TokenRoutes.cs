@@ -5,7 +5,6 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Files;
 using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Host.Service.State;
-using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Storage;
 using RtsNet.Streams.Trainer.Retraining;

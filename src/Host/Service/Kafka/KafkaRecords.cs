@@ -1,7 +1,6 @@
 using System.Buffers.Binary;
 using System.Text;
 using System.Text.Json;
-using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Host.Service.Kafka;

@@ -1,7 +1,6 @@
 using MQTTnet;
 using RtsNet.Streams.Host.Service.Settings;
 using RtsNet.Streams.Host.Service.State;
-using RtsNet.Streams.Ingest.Reading;
 using RtsNet.Streams.Messages;
 
 namespace RtsNet.Streams.Host.Service.Mqtt;

@@ -1,6 +1,5 @@
 using RtsNet.Streams.Host.Output;
 using RtsNet.Streams.Ingest.Events;
-using RtsNet.Streams.Ingest.Writing;
 using RtsNet.Streams.Smoother.Connectors;
 using RtsNet.Streams.Smoother.Live;
 using RtsNet.Streams.Smoother.Queries;
