@@ -1,5 +1,7 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 using RtsNet.Streams.Estimation.Kernels;
+using static RtsNet.Streams.Estimation.Kernels.Floats;
 
 namespace RtsNet.Streams.Bench.Speed;
 
@@ -10,18 +12,19 @@ internal static class PeakFlops
         Chains = 12;
 
     /// <summary>The best of all widths, in floating-point operations a second.</summary>
-    public static double Measure() => new[] { Of<Floats128>(128), Of<Floats256>(256), Of<Floats512>(512) }.Max();
+    public static double Measure() =>
+        new[] { Of<Vector128<float>>(128), Of<Vector256<float>>(256), Of<Vector512<float>>(512) }.Max();
 
     private static double Of<T>(int bits)
-        where T : unmanaged, IFloats<T> =>
-        bits > Lanes.Widest.Bits ? 0 : 2.0 * T.Count * Chains * Rounds / Timing.Best(() => Spin<T>(1e-3f), 0.7);
+        where T : unmanaged =>
+        bits > Lanes.Widest.Bits ? 0 : 2.0 * Count<T>() * Chains * Rounds / Timing.Best(() => Spin<T>(1e-3f), 0.7);
 
     [MethodImpl(MethodImplOptions.NoInlining | MethodImplOptions.AggressiveOptimization)]
     private static float Spin<T>(float seed)
-        where T : unmanaged, IFloats<T>
+        where T : unmanaged
     {
-        T a = T.All(seed),
-            b = T.All(2 * seed);
+        T a = All<T>(seed),
+            b = All<T>(2 * seed);
         T s0 = a,
             s1 = s0 + a,
             s2 = s1 + a,
@@ -36,12 +39,12 @@ internal static class PeakFlops
             s11 = s10 + a;
         for (int round = 0; round < Rounds; round++)
         {
-            (s0, s1, s2) = (T.MultiplyAdd(a, b, s0), T.MultiplyAdd(a, b, s1), T.MultiplyAdd(a, b, s2));
-            (s3, s4, s5) = (T.MultiplyAdd(a, b, s3), T.MultiplyAdd(a, b, s4), T.MultiplyAdd(a, b, s5));
-            (s6, s7, s8) = (T.MultiplyAdd(a, b, s6), T.MultiplyAdd(a, b, s7), T.MultiplyAdd(a, b, s8));
-            (s9, s10, s11) = (T.MultiplyAdd(a, b, s9), T.MultiplyAdd(a, b, s10), T.MultiplyAdd(a, b, s11));
+            (s0, s1, s2) = (MultiplyAdd(a, b, s0), MultiplyAdd(a, b, s1), MultiplyAdd(a, b, s2));
+            (s3, s4, s5) = (MultiplyAdd(a, b, s3), MultiplyAdd(a, b, s4), MultiplyAdd(a, b, s5));
+            (s6, s7, s8) = (MultiplyAdd(a, b, s6), MultiplyAdd(a, b, s7), MultiplyAdd(a, b, s8));
+            (s9, s10, s11) = (MultiplyAdd(a, b, s9), MultiplyAdd(a, b, s10), MultiplyAdd(a, b, s11));
         }
 
-        return T.Sum(s0 + s1 + s2 + s3 + s4 + s5 + s6 + s7 + s8 + s9 + s10 + s11);
+        return Sum(s0 + s1 + s2 + s3 + s4 + s5 + s6 + s7 + s8 + s9 + s10 + s11);
     }
 }

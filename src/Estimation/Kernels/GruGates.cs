@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using static System.Runtime.CompilerServices.MethodImplOptions;
+using static RtsNet.Streams.Estimation.Kernels.Floats;
 
 namespace RtsNet.Streams.Estimation.Kernels;
 
@@ -9,49 +10,46 @@ namespace RtsNet.Streams.Estimation.Kernels;
 /// A run has <c>length</c> floats, and is read and written up to a whole vector.
 /// </summary>
 internal static unsafe class GruGates<T>
-    where T : unmanaged, IFloats<T>
+    where T : unmanaged
 {
     /// <summary>One loop would wait for each sigmoid before its tanh, so h′ first holds the tanh's argument.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static void Apply(float* i, float* g, float* h, float* next, int length)
     {
-        for (nint k = 0, n = length; k < n; k += T.Count)
+        for (nint k = 0, n = length; k < n; k += Count<T>())
         {
-            T reset = Sigmoid(T.Load(i + k) + T.Load(g + k));
-            T.Store(T.MultiplyAdd(reset, T.Load(g + (2 * n) + k), T.Load(i + (2 * n) + k)), next + k);
+            T reset = Sigmoid(Load<T>(i + k) + Load<T>(g + k));
+            Store(MultiplyAdd(reset, Load<T>(g + (2 * n) + k), Load<T>(i + (2 * n) + k)), next + k);
         }
 
-        for (nint k = 0, n = length; k < n; k += T.Count)
+        for (nint k = 0, n = length; k < n; k += Count<T>())
         {
-            T update = Sigmoid(T.Load(i + n + k) + T.Load(g + n + k));
-            T candidate = Tanh(T.Load(next + k));
-            T.Store(T.MultiplyAdd(update, T.Load(h + k) - candidate, candidate), next + k);
+            T update = Sigmoid(Load<T>(i + n + k) + Load<T>(g + n + k));
+            T candidate = Tanh(Load<T>(next + k));
+            Store(MultiplyAdd(update, Load<T>(h + k) - candidate, candidate), next + k);
         }
     }
 
-    /// <summary>Takes the adjoint of h′ back to i, g and h. An adjoint lies <paramref name="shift"/> floats from its value.</summary>
+    /// <summary>
+    /// Takes the adjoint of h′ back to i, g and h, in runs of n vectors. An adjoint lies <paramref name="shift"/> from its value.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
-    public static void Adjoint(float* i, float* g, float* h, float* next, int length, nint shift)
+    public static void Adjoint(T* i, T* g, T* h, T* next, nint n, nint shift)
     {
-        T one = T.All(1);
-        for (nint k = 0, n = length; k < n; k += T.Count)
+        T one = All<T>(1);
+        for (nint r = 0, z = n, c = 2 * n; r < n; r++, z++, c++)
         {
-            T reset = Sigmoid(T.Load(i + k) + T.Load(g + k));
-            T update = Sigmoid(T.Load(i + n + k) + T.Load(g + n + k));
-            T recalled = T.Load(g + (2 * n) + k);
-            T candidate = Tanh(T.MultiplyAdd(reset, recalled, T.Load(i + (2 * n) + k)));
+            T reset = Sigmoid(i[r] + g[r]);
+            T update = Sigmoid(i[z] + g[z]);
+            T candidate = Tanh(MultiplyAdd(reset, g[c], i[c]));
 
-            T dNext = T.Load(next + shift + k);
+            T dNext = next[shift + r];
             T dCandidate = dNext * (one - update) * (one - (candidate * candidate));
-            T dUpdate = dNext * (T.Load(h + k) - candidate) * update * (one - update);
-            T dReset = dCandidate * recalled * reset * (one - reset);
-            T.Store(dReset, i + shift + k);
-            T.Store(dReset, g + shift + k);
-            T.Store(dUpdate, i + shift + n + k);
-            T.Store(dUpdate, g + shift + n + k);
-            T.Store(dCandidate, i + shift + (2 * n) + k);
-            T.Store(dCandidate * reset, g + shift + (2 * n) + k);
-            T.Store(T.MultiplyAdd(dNext, update, T.Load(h + shift + k)), h + shift + k);
+            i[shift + r] = g[shift + r] = dCandidate * g[c] * reset * (one - reset);
+            i[shift + z] = g[shift + z] = dNext * (h[r] - candidate) * update * (one - update);
+            i[shift + c] = dCandidate;
+            g[shift + c] = dCandidate * reset;
+            h[shift + r] = MultiplyAdd(dNext, update, h[shift + r]);
         }
     }
 
@@ -59,7 +57,7 @@ internal static unsafe class GruGates<T>
     private static T Sigmoid(T x)
     {
         T below = PowerOfTwo(x, -1.44269504f, out T above, out T whole);
-        return below / T.MultiplyAdd(above, whole, below);
+        return below / MultiplyAdd(above, whole, below);
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -78,13 +76,13 @@ internal static unsafe class GruGates<T>
     private static T PowerOfTwo(T x, float scale, out T above, out T whole)
     {
         // Adding 1.5·2²³ rounds to a whole number and leaves it, with the exponent's bias, in the low bits.
-        T rounder = T.All(12582912f + 127);
-        x = T.Min(T.All(20), T.Max(T.All(-20), x));
-        T shifted = T.MultiplyAdd(x, T.All(scale), rounder);
-        T rest = T.MultiplyAdd(x, T.All(scale), rounder - shifted);
-        T even = T.MultiplyAdd(rest, rest, T.All(25.039106f));
-        above = T.MultiplyAdd(rest, T.All(8.677839f), even);
-        whole = T.ShiftToExponent(shifted);
-        return T.MultiplyAdd(rest, T.All(-8.677839f), even);
+        T rounder = All<T>(12582912f + 127);
+        x = Min(All<T>(20), Max(All<T>(-20), x));
+        T shifted = MultiplyAdd(x, All<T>(scale), rounder);
+        T rest = MultiplyAdd(x, All<T>(scale), rounder - shifted);
+        T even = MultiplyAdd(rest, rest, All<T>(25.039106f));
+        above = MultiplyAdd(rest, All<T>(8.677839f), even);
+        whole = ShiftToExponent(shifted);
+        return MultiplyAdd(rest, All<T>(-8.677839f), even);
     }
 }

@@ -43,7 +43,7 @@ internal sealed class LaneCompiler
                     return method.CreateDelegate<Part>(lanes);
                 }),
             ],
-            plan.SpillCount
+            plan
         );
 
     private static int BytesPerLane(Port port) =>
@@ -76,7 +76,7 @@ internal sealed class LaneCompiler
             il.Emit(OpCodes.Stloc, values[node] = il.DeclareLocal(instructions.Vector));
             foreach ((Port port, int index) in plan.Stores[node])
                 Store(port, index, node);
-            if (plan.SpillSlots.TryGetValue(node, out int slot))
+            if (!plan.Nodes[node].IsLeaf && plan.SpillSlots.TryGetValue(node, out int slot))
                 Store(spills, slot, node);
         }
 
@@ -133,7 +133,7 @@ internal sealed class LaneCompiler
         {
             il.Emit(OpCodes.Ldloc, local);
         }
-        else if (node.Op == Op.Constant)
+        else if (node.Op == Op.Constant && (lanes.Lone || !plan.SpillSlots.ContainsKey(index)))
         {
             instructions.Constant(node.Value);
         }
@@ -162,6 +162,6 @@ internal sealed class LaneCompiler
         il.Emit(OpCodes.Add);
     }
 
-    /// <summary>The parts, to be run in order, and the number of spill slots that they share.</summary>
-    internal sealed record Code(Part[] Parts, int Spills);
+    /// <summary>The parts, to be run in order, and the plan of the spill slots that they share.</summary>
+    internal sealed record Code(Part[] Parts, ProgramPlan Plan);
 }

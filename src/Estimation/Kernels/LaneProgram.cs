@@ -117,7 +117,10 @@ internal sealed unsafe class LaneKernel<TFrames>(Lazy<LaneCompiler.Code> code, L
 
     private LaneCompiler.Part[] Load()
     {
-        scratch = new LaneTable<double>(code.Value.Spills, lanes.Count);
+        ProgramPlan plan = code.Value.Plan;
+        scratch = new LaneTable<double>(plan.SpillCount, lanes.Count);
+        foreach ((int node, int slot) in plan.SpillSlots)
+            scratch.Span(0).Slice(slot * lanes.Count, lanes.Count).Fill(plan.Nodes[node].Value);
         spills = scratch[0];
         return parts = code.Value.Parts;
     }

@@ -1,6 +1,8 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
+using RtsNet.Streams.Estimation.Expressions;
 using static System.Runtime.CompilerServices.MethodImplOptions;
-using static RtsNet.Streams.Estimation.Kernels.LayerPlan;
+using static RtsNet.Streams.Estimation.Kernels.Floats;
 
 namespace RtsNet.Streams.Estimation.Kernels;
 
@@ -16,9 +18,9 @@ internal abstract class LayerKernel
     public static LayerKernel Create(Wiring wiring, Lanes lanes, bool reversible) =>
         lanes.Bits switch
         {
-            512 => new LayerKernel<Floats512>(wiring, lanes, reversible),
-            256 => new LayerKernel<Floats256>(wiring, lanes, reversible),
-            _ => new LayerKernel<Floats128>(wiring, lanes, reversible),
+            512 => new LayerKernel<Vector512<float>>(wiring, lanes, reversible),
+            256 => new LayerKernel<Vector256<float>>(wiring, lanes, reversible),
+            _ => new LayerKernel<Vector128<float>>(wiring, lanes, reversible),
         };
 
     /// <summary>Where a signal lies in a frame.</summary>
@@ -37,50 +39,64 @@ internal abstract class LayerKernel
     public abstract void AddGradient(Frame signals, Frame adjoints, int steps, Span<float> gradient);
 }
 
+/// <summary>A frame starts with the features, the gain and the memories, at the same places for every layout.</summary>
 internal sealed unsafe class LayerKernel<T> : LayerKernel
-    where T : unmanaged, IFloats<T>
+    where T : unmanaged
 {
-    private readonly LayerPlan plan;
-    private readonly Step[] steps;
-    private readonly Product[] products;
-    private readonly Product[] reversed;
-    private readonly List<LaneTable<float>> packed = [];
+    private readonly Dictionary<Signal, int> places;
+    private readonly List<Multiplication> products = [];
+    private readonly (Field From, int To)[] remembered;
     private readonly int lanes;
 
     public LayerKernel(Wiring wiring, Lanes layout, bool reversible)
     {
-        lanes = layout.Count;
-        plan = new LayerPlan(wiring, layout.Lone ? T.Count : 1);
-        steps = [.. plan.Steps];
-        products = Array.ConvertAll(steps, step =>
-            step.Weights is { } w ? Reserve(w.Columns, w.Rows, step.Rectify, biased: true) : default
-        );
-        reversed = reversible
-            ? Array.ConvertAll(steps, step => step.Weights is { } w ? Reserve(w.Rows, w.Columns, false, biased: false) : default)
-            : [];
+        (lanes, places) = (layout.Count, wiring.FixedPlaces.ToDictionary());
+        (int end, int padding) = (wiring.Memory.End, layout.Lone ? Count<T>() : 1);
+        int Allocate(int size)
+        {
+            int place = end;
+            end += (size + padding - 1) / padding * padding;
+            return place;
+        }
+
+        Field FieldOf(Signal signal) => new(places[signal], signal.Size);
+        Multiplication Multiply(Layer layer, Field[] inputs, int k, int to)
+        {
+            (Parameter weights, Parameter bias) = layer.Affine(k);
+            var forward = new Product(inputs, weights.Rows, lanes, Count<T>()) { Rectify = layer.Rectify };
+            Product Reverse(Field input) => new([new(to, weights.Rows)], input.Size, lanes, Count<T>());
+            return new(inputs, to, weights, bias, forward, reversible ? Array.ConvertAll(inputs, Reverse) : []);
+        }
+
+        foreach (Layer layer in wiring.Layers)
+        {
+            Field[] inputs = Array.ConvertAll(layer.Inputs, FieldOf);
+            int output = places[layer.Output] = places.TryGetValue(layer.Output, out int own) ? own : Allocate(layer.Output.Size);
+            products.Add(Multiply(layer, inputs, 0, layer.Memory is null ? output : Allocate(3 * layer.Output.Size)));
+            if (layer.Memory is { } memory)
+            {
+                Multiplication recall = Multiply(layer, [FieldOf(memory)], 1, Allocate(3 * memory.Size));
+                products.Add(recall with { Gru = (products[^1].To, output) });
+            }
+        }
+
+        remembered = [.. wiring.Memories.Select(memory => (FieldOf(memory.Next), places[memory.Signal]))];
 
         // An odd width keeps the same signal of successive steps in different cache sets.
-        Width = layout.Lone ? plan.Width + T.Count : (plan.Width + WeightGradient<T>.Overread) | 1;
+        Width = layout.Lone ? end + Count<T>() : (end + WeightGradient<T>.Overread) | 1;
     }
 
     public override int Width { get; }
 
-    public override int PlaceOf(Signal signal) => plan.PlaceOf(signal);
+    public override int PlaceOf(Signal signal) => places[signal];
 
-    [MethodImpl(AggressiveOptimization)]
     public override void Load(ReadOnlySpan<float> parameters)
     {
-        for (int k = 0; k < steps.Length; k++)
+        foreach (Multiplication each in products)
         {
-            if (steps[k] is not { Weights: { } weights, Bias: { } bias })
-                continue;
-            products[k].Load(parameters, weights, bias);
-            for (int output = 0; output < weights.Rows && reversed.Length > 0; output++)
-            {
-                parameters
-                    .Slice(weights.Offset + (output * weights.Columns), weights.Columns)
-                    .CopyTo(new Span<float>(reversed[k].Weights + (output * reversed[k].Stride), weights.Columns));
-            }
+            each.Forward.Load(parameters, (each.Weights, each.Bias));
+            for (int part = 0, at = each.Weights.Offset; part < each.Reverse.Length; at += each.Inputs[part++].Size)
+                each.Reverse[part].Load(parameters[at..], 1, each.Weights.Columns);
         }
     }
 
@@ -88,95 +104,80 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
     public override void Run(Frame signals, Frame next)
     {
         float* frame = (float*)signals.Address;
-        for (int k = 0; k < steps.Length; k++)
+        foreach (Multiplication each in products)
         {
-            Step step = steps[k];
-            float* from = frame + (step.From * lanes),
-                to = frame + (step.To * lanes);
-            if (step.Kind == StepKind.Copy)
-                Copy(from, to, step.Size * lanes);
-            else if (step.Kind == StepKind.Gates)
-                GruGates<T>.Apply(from, frame + (step.Recalled * lanes), frame + (step.Memory * lanes), to, step.Size * lanes);
-            else if (lanes == 1)
-                Dense<T, NeuronLanes<T, Constants.One>>.Run(products[k], from, to);
+            float* to = frame + (each.To * lanes);
+            if (lanes == 1)
+                Dense<T, float>.Run(each.Forward, frame, to);
             else
-                Dense<T, StreamLanes<T>>.Run(products[k], from, to);
+                Dense<T, T>.Run(each.Forward, frame, to);
+            if (each is { Gru: (int gated, int output), Inputs: [Field h] })
+            {
+                float* memory = frame + (h.Offset * lanes);
+                GruGates<T>.Apply(frame + (gated * lanes), to, memory, frame + (output * lanes), h.Size * lanes);
+            }
         }
 
-        foreach (Step copy in plan.Remembered)
-            Copy(frame + (copy.From * lanes), (float*)next.Address + (copy.To * lanes), copy.Size * lanes);
+        // What a whole vector overwrites is padding.
+        foreach ((Field from, int to) in remembered)
+        {
+            for (int i = 0; i < from.Size * lanes; i += Count<T>())
+                Store(Floats.Load<T>(frame + (from.Offset * lanes) + i), (float*)next.Address + (to * lanes) + i);
+        }
     }
 
     [MethodImpl(AggressiveOptimization)]
     public override void Adjoint(Frame signals, Frame adjoints, Frame nextAdjoints)
     {
-        float* frame = (float*)signals.Address;
-        nint shift = (nint)((float*)adjoints.Address - frame);
-        foreach (Step copy in plan.Remembered)
-            Accumulate((float*)nextAdjoints.Address + (copy.To * lanes), frame + shift + (copy.From * lanes), copy.Size * lanes);
-
-        for (int k = steps.Length - 1; k >= 0; k--)
+        T* frame = (T*)signals.Address,
+            by = (T*)adjoints.Address;
+        foreach ((Field from, int to) in remembered)
         {
-            Step step = steps[k];
-            float* from = frame + (step.From * lanes),
-                to = frame + (step.To * lanes);
-            if (step.Kind == StepKind.Copy)
+            for (int i = 0; i < from.Size; i++)
+                by[from.Offset + i] += ((T*)nextAdjoints.Address)[to + i];
+        }
+
+        for (int k = products.Count - 1; k >= 0; k--)
+        {
+            Multiplication each = products[k];
+            if (each is { Gru: (int gated, int output), Inputs: [Field h] })
+                GruGates<T>.Adjoint(frame + gated, frame + each.To, frame + h.Offset, frame + output, h.Size, (nint)(by - frame));
+            for (int i = each.To, end = each.Forward.Rectify ? i + each.Forward.Outputs : i; i < end; i++)
+                by[i] = Keep(frame[i], by[i]);
+            for (int part = 0; part < each.Reverse.Length; part++)
+                Dense<T, T>.Run(each.Reverse[part], (float*)by, (float*)(by + each.Inputs[part].Offset));
+        }
+    }
+
+    public override void AddGradient(Frame signals, Frame adjoints, int steps, Span<float> gradient)
+    {
+        foreach ((Field[] inputs, int to, Parameter weights, Parameter bias, _, _) in products)
+        {
+            T* x = (T*)signals.Address,
+                dy = (T*)adjoints.Address + to;
+            fixed (float* dWeights = gradient.Slice(weights.Offset, weights.Size), dBias = gradient.Slice(bias.Offset, bias.Size))
             {
-                Accumulate(to + shift, from + shift, step.Size * lanes);
-            }
-            else if (step.Kind == StepKind.Gates)
-            {
-                GruGates<T>.Adjoint(
-                    from,
-                    frame + (step.Recalled * lanes),
-                    frame + (step.Memory * lanes),
-                    to,
-                    step.Size * lanes,
-                    shift
-                );
-            }
-            else
-            {
-                for (float* y = to, end = step.Rectify ? to + (products[k].Outputs * lanes) : to; y < end; y += T.Count)
-                    T.Store(T.Keep(T.Load(y), T.Load(y + shift)), y + shift);
-                Dense<T, StreamLanes<T>>.Run(reversed[k], to + shift, from + shift);
+                WeightGradient<T>.AddBias(dy, weights.Rows, steps, Width, dBias);
+                for (int part = 0, column = 0; part < inputs.Length; column += inputs[part++].Size)
+                {
+                    (int place, int size) = inputs[part];
+                    WeightGradient<T>.Add(x + place, size, dy, weights.Rows, steps, Width, dWeights + column, weights.Columns);
+                }
             }
         }
     }
 
-    public override void AddGradient(Frame signals, Frame adjoints, int count, Span<float> gradient)
+    /// <summary>A product with its places in the frame, and for the way back one to each part of its input.</summary>
+    private sealed record Multiplication(
+        Field[] Inputs,
+        int To,
+        Parameter Weights,
+        Parameter Bias,
+        Product Forward,
+        Product[] Reverse
+    )
     {
-        foreach (Step step in steps)
-        {
-            if (step is not { Weights: { } weights, Bias: { } bias })
-                continue;
-            float* x = (float*)signals.Address + (step.From * lanes),
-                dy = (float*)adjoints.Address + (step.To * lanes);
-            fixed (
-                float* dWeights = gradient.Slice(weights.Offset, weights.Size),
-                    dBias = gradient.Slice(bias.Offset, bias.Size)
-            )
-            {
-                WeightGradient<T>.Add(x, weights.Columns, dy, weights.Rows, count, Width * lanes, dWeights, dBias);
-            }
-        }
+        /// <summary>Where it is a GRU's product of its memory: the places of that of its input, and of its output.</summary>
+        public (int Gated, int Output)? Gru { get; init; }
     }
-
-    /// <summary>Copies up to a whole vector. What that overwrites is padding, or is written next.</summary>
-    [MethodImpl(AggressiveInlining)]
-    private static void Copy(float* from, float* to, int length)
-    {
-        for (int i = 0; i < length; i += T.Count)
-            T.Store(T.Load(from + i), to + i);
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static void Accumulate(float* from, float* to, int length)
-    {
-        for (int i = 0; i < length; i += T.Count)
-            T.Store(T.Load(to + i) + T.Load(from + i), to + i);
-    }
-
-    private Product Reserve(int inputs, int outputs, bool rectify, bool biased) =>
-        new(inputs, outputs, T.Count, 1, packed, biased) { Rectify = rectify };
 }

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 using static System.Runtime.CompilerServices.MethodImplOptions;
-using static RtsNet.Streams.Estimation.Kernels.Constants;
+using static RtsNet.Streams.Estimation.Kernels.Floats;
 
 namespace RtsNet.Streams.Estimation.Kernels;
 
@@ -17,9 +18,9 @@ internal abstract class LayerSweep
     public static LayerSweep Create(Wiring wiring, Signal[] outputs, Lanes lanes) =>
         (lanes.Half ? Lanes.Widest.Bits : lanes.Bits) switch
         {
-            512 => Create<Floats512>(wiring, outputs, lanes.Count),
-            256 => Create<Floats256>(wiring, outputs, lanes.Count),
-            _ => Create<Floats128>(wiring, outputs, lanes.Count),
+            512 => Create<Vector512<float>>(wiring, outputs, lanes.Count),
+            256 => Create<Vector256<float>>(wiring, outputs, lanes.Count),
+            _ => Create<Vector128<float>>(wiring, outputs, lanes.Count),
         };
 
     public abstract void Load(ReadOnlySpan<float> parameters);
@@ -41,61 +42,62 @@ internal abstract class LayerSweep
     );
 
     private static LayerSweep Create<T>(Wiring wiring, Signal[] outputs, int streams)
-        where T : unmanaged, IFloats<T> =>
-        streams == T.Count ? new LayerSweep<T, StreamLanes<T>>(wiring, outputs)
-        : streams == 1 ? new LayerSweep<T, NeuronLanes<T, One>>(wiring, outputs)
-        : streams == 2 ? new LayerSweep<T, NeuronLanes<T, Two>>(wiring, outputs)
-        : streams == 4 ? new LayerSweep<T, NeuronLanes<T, Four>>(wiring, outputs)
+        where T : unmanaged =>
+        streams == Count<T>() ? new LayerSweep<T, T>(wiring, outputs)
+        : streams == 1 ? new LayerSweep<T, float>(wiring, outputs)
+        : streams == 2 ? new LayerSweep<T, Vector64<float>>(wiring, outputs)
+        : streams == 4 ? new LayerSweep<T, Vector128<float>>(wiring, outputs)
         : throw new ArgumentOutOfRangeException(nameof(streams), streams, "No layout has so many streams.");
 }
 
-internal sealed unsafe class LayerSweep<T, TLayout> : LayerSweep
-    where T : unmanaged, IFloats<T>
-    where TLayout : struct, IDenseLayout<T>
+/// <summary>See <see cref="Dense{T, TStreams}"/> for the types.</summary>
+internal sealed unsafe class LayerSweep<T, TStreams> : LayerSweep
+    where T : unmanaged
+    where TStreams : unmanaged
 {
     /// <summary>The steps that each layer does in its turn: few enough that their signals stay in the cache.</summary>
     private const int Turn = 12;
 
     private readonly List<LaneTable<float>> owned = [];
     private readonly Stage[] stages;
+    private readonly Operand[] operands;
     private readonly int featureFloats;
 
-    /// <summary>Room for one step's joined inputs, a GRU's two products, and outputs that are not whole vectors.</summary>
-    private readonly Strip joined, gated, recalled, ragged;
+    /// <summary>Room for a GRU's two products, and for outputs that are not whole vectors.</summary>
+    private readonly Strip gated, recalled, ragged;
 
     public LayerSweep(Wiring wiring, Signal[] outputs)
     {
-        featureFloats = wiring.FeatureField.Size * TLayout.Streams;
-        Product Packed(Parameter weights) => new(weights.Columns, weights.Rows, T.Count, Copies, owned);
+        int streams = Count<TStreams>();
+        Product Of(Layer layer, int k) =>
+            new([new(0, layer.Parameters[k].Columns)], layer.Parameters[k].Rows, streams, Count<T>()) { Rectify = layer.Rectify };
         stages =
         [
             .. from layer in wiring.Layers
             let kept = Array.IndexOf(outputs, layer.Output)
-            select new Stage
+            select new Stage(
+                layer,
+                Array.ConvertAll(layer.Inputs, input => wiring.Layers.FindIndex(other => other.Output == input)),
+                kept < 0 ? -1 : outputs[..kept].Sum(output => output.Size) * streams,
+                Of(layer, 0),
+                layer.Memory is null ? null : Of(layer, 1)
+            )
             {
-                Layer = layer,
-                Sources = Array.ConvertAll(layer.Inputs, input => wiring.Layers.FindIndex(other => other.Output == input)),
-                Place = kept < 0 ? -1 : outputs[..kept].Sum(output => output.Size) * TLayout.Streams,
                 Output = kept < 0 ? Scratch(layer.Output.Size, Turn) : default,
-                Input = Packed(layer.Parameters[0]) with { Rectify = layer.Rectify },
-                Recall = layer.Memory is null ? default : Packed(layer.Parameters[1]),
             },
         ];
         int widest = stages.Max(stage => stage.Input.Outputs);
-        joined = Scratch(stages.Max(stage => stage.Input.Inputs), 1);
         (gated, recalled, ragged) = (Scratch(widest, Turn), Scratch(widest, 1), Scratch(widest, Turn));
+        operands = new Operand[stages.Max(stage => stage.Input.Inputs)];
+        featureFloats = wiring.FeatureField.Size * streams;
     }
-
-    private static int Copies => TLayout.Streams == T.Count ? 1 : TLayout.Streams;
 
     public override void Load(ReadOnlySpan<float> parameters)
     {
         foreach (Stage stage in stages)
         {
-            Parameter[] own = stage.Layer.Parameters;
-            stage.Input.Load(parameters, own[0], own[stage.Layer.Memory is null ? 1 : 2]);
-            if (stage.Layer.Memory is not null)
-                stage.Recall.Load(parameters, own[1], own[3]);
+            stage.Input.Load(parameters, stage.Layer.Affine(0));
+            stage.Recall?.Load(parameters, stage.Layer.Affine(1));
         }
     }
 
@@ -124,7 +126,7 @@ internal sealed unsafe class LayerSweep<T, TLayout> : LayerSweep
                 }
 
                 if (stage.Place >= 0)
-                    stage.Output = In(outputs, first, direction, stage.Place, stage.Layer.Output.Size * TLayout.Streams);
+                    stage.Output = In(outputs, first, direction, stage.Place, stage.Layer.Output.Size * Count<TStreams>());
                 Run(stage, inputs[..parts], steps);
             }
         }
@@ -134,64 +136,39 @@ internal sealed unsafe class LayerSweep<T, TLayout> : LayerSweep
     private static Strip In(LaneTable<float> table, int step, int direction, int place, int length) =>
         new((float*)table[step].Address + place, direction * table.Stride, length);
 
-    [MethodImpl(AggressiveInlining)]
-    private static void Copy(float* from, float* to, int length) =>
-        new Span<float>(from, length).CopyTo(new Span<float>(to, length));
-
     [MethodImpl(AggressiveOptimization)]
     private void Run(Stage stage, ReadOnlySpan<Strip> inputs, int steps)
     {
         // Layers write whole vectors, which in a table could reach the next signal.
         Strip output = stage.Output,
-            target = stage.Place < 0 || output.Length % T.Count == 0 ? output : ragged;
-        bool remembers = stage.Layer.Memory is not null;
-        Multiply(stage.Input, inputs, remembers ? gated : target, steps);
+            target = stage.Place < 0 || output.Length % Count<T>() == 0 ? output : ragged;
+        Dense<T, TStreams>.Run(stage.Input, inputs, stage.Recall is null ? target : gated, steps, operands);
         for (int step = 0; step < steps; step++)
         {
-            if (remembers)
+            if (stage.Recall is { } recall)
             {
-                Dense<T, TLayout>.Run(stage.Recall, output.At(step - 1), recalled.Start);
+                Dense<T, TStreams>.Run(recall, output.At(step - 1), recalled.Start);
                 GruGates<T>.Apply(gated.At(step), recalled.Start, output.At(step - 1), target.At(step), output.Length);
             }
 
             if (target.Start != output.Start)
-                Copy(target.At(step), output.At(step), output.Length);
-        }
-    }
-
-    [MethodImpl(AggressiveOptimization)]
-    private void Multiply(in Product product, ReadOnlySpan<Strip> inputs, in Strip output, int steps)
-    {
-        int step = 0;
-        for (; step + DenseSteps<T, TLayout>.Steps <= steps; step += DenseSteps<T, TLayout>.Steps)
-            DenseSteps<T, TLayout>.Run(product, inputs, output, step);
-        for (; step < steps; step++)
-        {
-            for (int part = 0, at = 0; part < inputs.Length && inputs.Length > 1; at += inputs[part++].Length)
-                Copy(inputs[part].At(step), joined.Start + at, inputs[part].Length);
-            Dense<T, TLayout>.Run(product, inputs.Length > 1 ? joined.Start : inputs[0].At(step), output.At(step));
+                new Span<float>(target.At(step), output.Length).CopyTo(new(output.At(step), output.Length));
         }
     }
 
     private Strip Scratch(int size, int steps)
     {
-        owned.Add(new(((size * TLayout.Streams / T.Count) + 1) * T.Count, 1, steps));
-        return new((float*)owned[^1][0].Address, owned[^1].Stride, size * TLayout.Streams);
+        owned.Add(new(((size * Count<TStreams>() / Count<T>()) + 1) * Count<T>(), 1, steps));
+        return new((float*)owned[^1][0].Address, owned[^1].Stride, size * Count<TStreams>());
     }
 
-    private sealed class Stage
+    /// <param name="Layer">The layer.</param>
+    /// <param name="Sources">For each input, the stage that gives it, or −1 for the features.</param>
+    /// <param name="Place">Where its output lies among a frame's floats, or −1 where that is not kept.</param>
+    /// <param name="Input">The product of its inputs.</param>
+    /// <param name="Recall">A GRU's product of its memory.</param>
+    private sealed record Stage(Layer Layer, int[] Sources, int Place, Product Input, Product? Recall)
     {
-        public required Layer Layer;
-
-        /// <summary>For each input, the stage that gives it, or −1 for the features.</summary>
-        public required int[] Sources;
-
-        /// <summary>Where its output lies among a frame's floats, or −1 where that is not kept.</summary>
-        public int Place;
-        public Strip Output;
-        public Product Input;
-
-        /// <summary>A GRU's product of its memory.</summary>
-        public Product Recall;
+        public Strip Output { get; set; }
     }
 }

@@ -1,46 +1,83 @@
 using System.Runtime.CompilerServices;
+using RtsNet.Streams.Estimation.Expressions;
 
 namespace RtsNet.Streams.Estimation.Kernels;
 
-/// <summary>One product y = start + W·x, where the start is a bias or what y already holds.</summary>
-internal unsafe struct Product
+/// <summary>Where a signal lies at one step, how many floats further at the next, and how many floats it has.</summary>
+internal readonly unsafe struct Strip(float* start, nint stride, int length)
 {
-    /// <summary>Wᵀ: a row of <see cref="Stride"/> floats for each input, padded with zeros.</summary>
-    public float* Weights;
+    public float* Start => start;
 
-    /// <summary>Null to add to y.</summary>
-    public float* Bias;
-    public nint Stride;
-    public int Inputs;
-    public int Outputs;
-    public bool Rectify;
+    public nint Stride => stride;
 
+    public int Length => length;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public float* At(int step) => start + (step * stride);
+}
+
+/// <summary>Consecutive inputs of a <see cref="Product"/>, in bytes. Where steps are taken together, it is a single one.</summary>
+/// <param name="At">How far from some origin they lie.</param>
+/// <param name="Length">Their size.</param>
+/// <param name="Next">How much further they lie at the next step.</param>
+/// <param name="Row">Where their weights start.</param>
+internal record struct Operand(nint At, nint Length, nint Next, nint Row);
+
+/// <summary>One product y = start + W·x, where the start is a bias or what y already holds.</summary>
+internal sealed unsafe class Product
+{
+    /// <summary>Wᵀ: a row for each input, padded with zeros. The bias is one more.</summary>
+    private readonly LaneTable<float> rows;
     private readonly int copies;
 
-    /// <param name="inputs">The length of x.</param>
+    /// <param name="inputs">Where the parts of x lie in a frame, and how many values each has.</param>
     /// <param name="outputs">The length of y.</param>
-    /// <param name="padding">A row is a multiple of so many floats.</param>
-    /// <param name="copies">How many times over a row holds each weight.</param>
-    /// <param name="owner">What keeps the weights' memory alive.</param>
-    /// <param name="biased">Whether the start is a bias.</param>
-    public Product(int inputs, int outputs, int padding, int copies, List<LaneTable<float>> owner, bool biased = true)
+    /// <param name="lanes">The number of streams in a frame.</param>
+    /// <param name="vector">The floats in a vector. With fewer streams than that, a row holds each weight once for each.</param>
+    public Product(Field[] inputs, int outputs, int lanes, int vector)
     {
-        var table = new LaneTable<float>(((outputs * copies) + padding - 1) / padding * padding, 1, inputs + 1);
-        owner.Add(table);
-        (Inputs, Outputs, Stride, this.copies) = (inputs, outputs, table.Stride, copies);
-        Weights = (float*)table[0].Address;
-        Bias = biased ? (float*)table[inputs].Address : null;
+        (Inputs, Outputs, copies) = (inputs.Sum(part => part.Size), outputs, lanes == vector ? 1 : lanes);
+        rows = new(((outputs * copies) + vector - 1) / vector * vector, 1, Inputs + 1);
+        Weights = (float*)rows[0].Address;
+        (int bytes, RowBytes) = (lanes * sizeof(float), rows.Stride * sizeof(float));
+        int RowOf(int part) => inputs[..part].Sum(before => before.Size) * RowBytes;
+        Operands = [.. inputs.Select((part, k) => new Operand(part.Offset * bytes, part.Size * bytes, 0, RowOf(k)))];
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public readonly void Load(ReadOnlySpan<float> parameters, Parameter weights, Parameter bias)
+    public Operand[] Operands { get; }
+
+    public int Inputs { get; }
+
+    public int Outputs { get; }
+
+    public bool Rectify { get; init; }
+
+    public float* Weights { get; }
+
+    /// <summary>Null to add to y.</summary>
+    public float* Bias { get; private set; }
+
+    public int RowBytes { get; }
+
+    /// <summary>Takes up a layer's parameters.</summary>
+    public void Load(ReadOnlySpan<float> parameters, (Parameter Weights, Parameter Bias) layer)
     {
+        Load(parameters[layer.Weights.Offset..], layer.Weights.Columns, 1);
+        Bias = (float*)rows[Inputs].Address;
+        for (int at = 0; at < Outputs * copies; at++)
+            Bias[at] = parameters[layer.Bias.Offset + (at / copies)];
+    }
+
+    /// <summary>Takes up a W whose entries lie so far apart from output to output, and from input to input.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Load(ReadOnlySpan<float> matrix, int byOutput, int byInput)
+    {
+        (int inputs, int stride) = (Inputs, rows.Stride);
         for (int at = 0; at < Outputs * copies; at++)
         {
-            ReadOnlySpan<float> row = parameters.Slice(weights.Offset + (at / copies * Inputs), Inputs);
-            for (int input = 0; input < row.Length; input++)
-                Weights[(input * Stride) + at] = row[input];
-            Bias[at] = parameters[bias.Offset + (at / copies)];
+            ReadOnlySpan<float> own = matrix[(at / copies * byOutput)..];
+            for (int input = 0; input < inputs; input++)
+                Weights[(input * stride) + at] = own[input * byInput];
         }
     }
 }

@@ -4,7 +4,7 @@ namespace RtsNet.Streams.Estimation.Kernels;
 
 /// <summary>
 /// A program's operations, with multiplications fused into the sums that use them, cut into parts small enough for the
-/// JIT to optimise. A value that a later part needs gets a spill slot.
+/// JIT to optimise. A value that a later part needs gets a spill slot, and so do most constants.
 /// </summary>
 internal sealed class ProgramPlan
 {
@@ -126,6 +126,15 @@ internal sealed class ProgramPlan
                     lastPart[read] = part;
                 }
             }
+        }
+
+        // The JIT would keep constants in registers, and spill what is being worked out. It needs to see a bound, though,
+        // to know that it is no NaN.
+        HashSet<int> bounds = [.. Nodes.Where(node => node.Op is Op.Min or Op.Max).SelectMany(node => node.Operands)];
+        foreach (int node in Enumerable.Range(0, Nodes.Length).Except(bounds))
+        {
+            if (Nodes[node] is { Op: Op.Constant, Value: not 0 })
+                SpillSlots[node] = SpillCount++;
         }
 
         var free = new PriorityQueue<int, int>();

@@ -19,7 +19,11 @@ internal sealed record Parameter(string Name, int[] Shape, int Offset, int FanIn
 }
 
 /// <summary>A dense layer (weight, bias) or, with a memory, a GRU cell (weight_ih, weight_hh, bias_ih, bias_hh).</summary>
-internal sealed record Layer(string Name, Signal[] Inputs, Signal Output, Parameter[] Parameters, bool Rectify, Signal? Memory);
+internal sealed record Layer(string Name, Signal[] Inputs, Signal Output, Parameter[] Parameters, bool Rectify, Signal? Memory)
+{
+    /// <summary>The weights and the bias for its inputs, or with 1 for its memory.</summary>
+    public (Parameter Weights, Parameter Bias) Affine(int k) => (Parameters[k], Parameters[(Parameters.Length / 2) + k]);
+}
 
 /// <summary>A hidden state, its first value, and the signal that it takes on for the next step.</summary>
 internal sealed record Memory(Signal Signal, float[] Start, Signal Next);

@@ -32,7 +32,7 @@ internal sealed class ParallelSmoother(Method method, Window window, int threads
         int share = Math.Clamp((jobs.Length + threads - 1) / threads, 1, Lanes.Widest.Count);
         SmoothingJob[][] shares = [.. jobs.OrderByDescending(job => job.Output.Count).Chunk(share)];
         int taken = -1;
-        Parallel.For(0, Math.Min(threads, shares.Length), thread =>
+        Parallel.For(0, Math.Min(threads, shares.Length), new() { MaxDegreeOfParallelism = threads }, thread =>
         {
             BlockSmoother worker = workers[thread] ??= new BlockSmoother(setup, method, window, Lanes.Widest);
             worker.Use(setup);
