@@ -83,8 +83,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes, bool adaptive = false
 
         Steps.Reserve(Length + 2);
         rows.Reserve(Length + 2);
-        marks.Reserve(Length + 2);
-        marks.Span(0, Length + 2).Clear();
+        marks.Reset(Length + 2);
         Expressions.Field inflation = fields.ObservationInflation;
         for (int first = 1; first <= Length + 1; first += Turn)
         {

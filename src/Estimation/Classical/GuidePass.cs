@@ -60,24 +60,19 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     {
         Start();
         Gains.Reserve(withGains ? blocks.Length + 1 : 1);
-        Smooth(1, blocks.Length, withGains);
-    }
-
-    /// <summary>The same for the steps up to a cut, once those before them have been filtered.</summary>
-    public void Smooth(int first, int last, bool withGains = false)
-    {
-        Reweight(first, last, rounds);
+        int last = blocks.Length;
+        Reweight(1, last, rounds);
         for (int round = 0; round < jumpRounds; round++)
-            FindJumps(first, last);
-        Forward(withGains ? Chosen.FilterWithGains : Chosen.Filter, first, last, withGains);
+            FindJumps();
+        Forward(withGains ? Chosen.FilterWithGains : Chosen.Filter, 1, last, withGains);
         if (goesByRows && !withGains && Chosen == extended)
         {
-            for (int t = last; t >= first; t--)
+            for (int t = last; t >= 1; t--)
                 (rowwise ??= new(model, blocks.Lanes)).Run(BackwardFrames(t));
         }
         else
         {
-            Backward(withGains ? Chosen.SmoothWithGains : Chosen.Smooth, last, first, withGains);
+            Backward(withGains ? Chosen.SmoothWithGains : Chosen.Smooth, last, 1, withGains);
         }
     }
 
@@ -103,7 +98,7 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
         }
     }
 
-    /// <summary>Takes such steps through so many rounds against outliers.</summary>
+    /// <summary>Takes the steps up to a cut through so many rounds against outliers, once those before are filtered.</summary>
     public void Reweight(int first, int last, int count)
     {
         for (int round = 0; round < count; round++)
@@ -201,14 +196,14 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
 
     /// <summary>A step's process inflation changes only after the backward pass has gone through it with the old one.</summary>
     [MethodImpl(AggressiveOptimization)]
-    private void FindJumps(int first, int last)
+    private void FindJumps()
     {
-        Forward(Chosen.Filter, first, last);
-        for (int t = last; t >= first - 1; t--)
+        Forward(Chosen.Filter, 1, blocks.Length);
+        for (int t = blocks.Length; t >= 0; t--)
         {
-            if (t >= first)
+            if (t >= 1)
                 Backward(Chosen.Smooth, t, t);
-            if (t < last)
+            if (t < blocks.Length)
                 reweightProcess.Run(new(Settings, blocks.Steps[t + 1], Filtered: Filtered[t], Now: Smoothed(t + 1)));
         }
     }

@@ -14,19 +14,6 @@ internal enum PassDepth
     Beliefs,
 }
 
-/// <summary>The steps from a first to a last.</summary>
-internal readonly record struct StepRange(int First, int Last)
-{
-    public static StepRange Of(BlockLanes blocks) => new(1, blocks.Length);
-
-    /// <summary>Makes room for them in a table, and fills them and the step before them with zeros.</summary>
-    public void Clear(LaneTable<double> table)
-    {
-        table.Reserve(Last + 1);
-        table.Span(First - 1, Last - First + 2).Clear();
-    }
-}
-
 /// <summary>The derivatives of a loss by all that a <see cref="ReversiblePass"/> reads and gives, lane by lane.</summary>
 internal sealed class PassAdjoints(Model model, Lanes lanes)
 {
@@ -36,11 +23,11 @@ internal sealed class PassAdjoints(Model model, Lanes lanes)
 
     public LaneTable<double> Smoothed { get; } = new(GuidePrograms.Of(model).Belief.Width, lanes.Count);
 
-    /// <summary>Sets those by the beliefs to zero, for a pass over some steps.</summary>
-    public void Clear(StepRange steps)
+    /// <summary>Sets those by the beliefs to zero, for a pass over so many steps.</summary>
+    public void Clear(int steps)
     {
-        steps.Clear(Filtered);
-        steps.Clear(Smoothed);
+        Filtered.Reset(steps + 1);
+        Smoothed.Reset(steps + 1);
     }
 
     /// <summary>Those by a pass's <see cref="ReversiblePass.Smoothed"/>.</summary>
@@ -76,29 +63,25 @@ internal sealed class ReversiblePass(Model model, Lanes lanes, PassDepth depth)
     /// <summary>The result at each step.</summary>
     public LaneTable<double> Smoothed => depth == PassDepth.Filter ? Filtered : smoothed;
 
-    /// <summary>The steps that it runs over. Its backward pass starts at the last.</summary>
-    public StepRange Steps { get; private set; }
-
-    /// <summary>Makes room for some steps, and starts from another table's filtered belief before them.</summary>
-    public void Start(StepRange steps, LaneTable<double> filtered)
+    /// <summary>Makes room for so many steps, and starts from another table's filtered belief before them.</summary>
+    public void Start(int steps, LaneTable<double> filtered)
     {
-        Steps = steps;
-        Noise.Reserve(steps.Last + 1);
-        Filtered.Reserve(steps.Last + 1);
-        Smoothed.Reserve(steps.Last + 1);
-        filtered.Span(steps.First - 1).CopyTo(Filtered.Span(steps.First - 1));
+        Noise.Reserve(steps + 1);
+        Filtered.Reserve(steps + 1);
+        Smoothed.Reserve(steps + 1);
+        filtered.Span(0).CopyTo(Filtered.Span(0));
     }
 
     [MethodImpl(AggressiveOptimization)]
     public void Run(BlockLanes blocks, Frame settings)
     {
-        (int first, int last) = Steps;
-        for (int t = first; t <= last; t++)
+        int last = blocks.Length;
+        for (int t = 1; t <= last; t++)
             filter.Forward.Run(Over(blocks, settings, t) with { Result = Filtered[t] });
         if (depth == PassDepth.Filter)
             return;
         Filtered.Span(last)[..smoothed.Stride].CopyTo(smoothed.Span(last));
-        for (int t = last; t > first; t--)
+        for (int t = last; t > 1; t--)
             smooth.Forward.Run(Over(blocks, settings, t) with { Result = smoothed[t - 1] });
     }
 
@@ -106,17 +89,17 @@ internal sealed class ReversiblePass(Model model, Lanes lanes, PassDepth depth)
     [MethodImpl(AggressiveOptimization)]
     public void Reverse(BlockLanes blocks, Frame settings, PassAdjoints by, LaneTable<double> byNoise)
     {
-        (int first, int last) = Steps;
+        int last = blocks.Length;
         if (depth != PassDepth.Filter)
         {
-            for (int t = first + 1; t <= last; t++)
+            for (int t = 2; t <= last; t++)
                 smooth.Reverse.Run(new(Over(blocks, settings, t), Over(by, byNoise, t) with { Result = by.Smoothed[t - 1] }));
             Span<double> end = by.Filtered.Span(last);
             for (int i = 0; i < end.Length; i++)
                 end[i] += by.Smoothed.Span(last)[i];
         }
 
-        for (int t = last; t >= first; t--)
+        for (int t = last; t >= 1; t--)
             filter.Reverse.Run(new(Over(blocks, settings, t), Over(by, byNoise, t) with { Result = by.Filtered[t] }));
     }
 

@@ -29,9 +29,27 @@ internal static class StreamStart
     /// <summary>The length of the step from <c>initial</c> to the first row.</summary>
     public static double FirstStep(Model model) => model.Dt ?? (model.Dynamics.UsesDt ? 0 : 1);
 
-    /// <summary>See <see cref="StateScaling"/>.</summary>
-    public static double[] StateScales(Model model, double[] observationVariances, double[] mean, double[] inputs, double dt) =>
-        new StateScaling(model).At(observationVariances, mean, inputs, dt);
+    /// <summary>
+    /// For each state, the variance that would show in the observations as much as their noise does: directly through H,
+    /// or a few steps later through F. It is 1 for a state that never shows.
+    /// </summary>
+    public static double[] StateScales(Model model, double[] observationVariances, double[] mean, double[] inputs, double dt)
+    {
+        int m = mean.Length;
+        double[] Showing(double[] matrix, double[] variances)
+        {
+            double[] least = [.. Enumerable.Repeat(double.PositiveInfinity, m)];
+            for (int k = 0; k < matrix.Length; k++)
+                least[k % m] = double.MinNumber(least[k % m], variances[k / m] / (matrix[k] * matrix[k]));
+            return least;
+        }
+
+        double[] scales = Showing(model.ObserveJacobian.Evaluate(mean, inputs, dt), observationVariances),
+            transition = model.Dynamics.Jacobian.Evaluate(mean, inputs, dt);
+        for (int round = 1; round < m && scales.Contains(double.PositiveInfinity); round++)
+            scales = [.. scales.Zip(Showing(transition, scales), (known, found) => double.IsFinite(known) ? known : found)];
+        return Array.ConvertAll(scales, scale => double.IsFinite(scale) && scale > 0 ? scale : 1);
+    }
 
     private static void Place(Model model, Tuning tuning, in Block block, bool isNew)
     {

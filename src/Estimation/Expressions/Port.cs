@@ -14,9 +14,12 @@ internal enum PortKind
 }
 
 /// <summary>An array of variables that expressions read and programs write.</summary>
-internal sealed class Port(PortKind kind = PortKind.Doubles)
+internal sealed class Port(PortKind kind = PortKind.Doubles, PortKind adjoint = PortKind.Doubles)
 {
     public PortKind Kind => kind;
+
+    /// <summary>How the derivatives by its values lie.</summary>
+    public PortKind AdjointKind => adjoint;
 
     public Expr this[int index] => Expr.Variable(this, index);
 

@@ -125,7 +125,7 @@ internal sealed class ExampleLanes
     public double[] Score(ReversiblePass pass)
     {
         double[] sums = new double[terms.Width];
-        for (int t = pass.Steps.First, last = LastCounted(pass); t <= last; t++)
+        for (int t = 1; t <= Blocks.Length; t++)
         {
             program.Forward.Run(At(pass.Smoothed, t));
             ReadOnlySpan<double> step = terms.Span(t);
@@ -146,8 +146,8 @@ internal sealed class ExampleLanes
         for (int lane = 0; lane < examples.Length; lane++)
             slopes.Write(0, 0, lane, bySums);
         by.Settings.Span(0).Clear();
-        by.Clear(pass.Steps);
-        for (int t = pass.Steps.First, last = LastCounted(pass); t <= last; t++)
+        by.Clear(Blocks.Length);
+        for (int t = 1; t <= Blocks.Length; t++)
             program.Reverse.Run(new(At(pass.Smoothed, t), new(by.Settings[0], Smoothed: by.Of(Depth)[t], Terms: slopes[0])));
     }
 
@@ -174,10 +174,6 @@ internal sealed class ExampleLanes
 
     private static Block Prepare(Model model, Tuning tuning, Series rows) =>
         BlockStart.Prepare(model, tuning, rows, 0, rows.Count, rows.Count, CarriedState.Before(model, rows));
-
-    /// <summary>Where a pass stops short of the examples' end, its last quarter has seen too little to count.</summary>
-    private int LastCounted(ReversiblePass pass) =>
-        pass.Steps.Last - (pass.Steps.Last < Blocks.Length && period == MostSteps ? (pass.Steps.Last - pass.Steps.First) / 4 : 0);
 
     private TargetFrames At(LaneTable<double> beliefs, int t) =>
         new(Guide.Settings, floors[0], Blocks.Steps[t], beliefs[t], answers[t], terms[t]);

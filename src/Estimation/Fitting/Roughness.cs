@@ -5,7 +5,7 @@ namespace RtsNet.Streams.Estimation.Fitting;
 /// difference of order k removes any polynomial of lower degree and is scaled to pass white noise unchanged. Motion can only
 /// add to it, so the order that shows least is nearest to the noise. It needs no model, and so survives a wrong one.
 /// </summary>
-internal sealed class Roughness
+internal static class Roughness
 {
     private const int MaxOrder = 4;
 
@@ -25,18 +25,29 @@ internal sealed class Roughness
 
     private const int TrimRounds = 4;
 
-    private readonly double[][] squares = new double[MaxOrder][];
-    private double[] sorted = [];
-
-    /// <summary>Takes the differences of readings in time order.</summary>
-    public void Load(ReadOnlySpan<double> times, ReadOnlySpan<double> values)
+    /// <summary>The noise variance of readings in time order. NaN for fewer than two.</summary>
+    /// <param name="times">When they were taken.</param>
+    /// <param name="values">The readings.</param>
+    /// <param name="grid">Their grid step or 0. A difference of that size is never an outlier, however rare.</param>
+    public static double Of(double[] times, double[] values, double grid)
     {
-        if (sorted.Length < values.Length)
+        double[][] squares = Squares(times, values);
+        (double noise, double least, double penalty) = (double.NaN, double.PositiveInfinity, 1);
+        for (int k = 1; k <= MaxOrder && values.Length - k >= (k == 1 ? 1 : k + 1); k++, penalty *= OrderPenalty)
         {
-            sorted = new double[2 * values.Length];
-            for (int k = 0; k < MaxOrder; k++)
-                squares[k] = new double[sorted.Length];
+            // Few differences more often fall short than exceed, and a variance that is too small does more harm.
+            double variance = Trimmed(squares[k - 1][k..], grid * grid) * (1 + (2.0 / (values.Length - k)));
+            if (variance * penalty < least)
+                (noise, least) = (variance, variance * penalty);
         }
+
+        return noise;
+    }
+
+    /// <summary>For each order, the square of the difference that ends at each reading.</summary>
+    private static double[][] Squares(double[] times, double[] values)
+    {
+        double[][] squares = [.. Enumerable.Range(0, MaxOrder).Select(_ => new double[values.Length])];
 
         // The coefficient of reading a is 1/Π(t(a) − t(b)). Each order's products extend those of the order before.
         Span<double> at = stackalloc double[MaxOrder + 1],
@@ -62,32 +73,13 @@ internal sealed class Roughness
                 squares[k - 1][i] = sum * sum / norm;
             }
         }
+
+        return squares;
     }
 
-    /// <summary>The noise variance of the readings that were loaded. NaN for fewer than two.</summary>
-    /// <param name="readings">Their number.</param>
-    /// <param name="grid">Their grid step or 0. A difference of that size is never an outlier, however rare.</param>
-    public double Of(int readings, double grid)
+    private static double Trimmed(double[] values, double neverTrimmed)
     {
-        (double noise, double least) = (double.NaN, double.PositiveInfinity);
-        double penalty = 1;
-        for (int k = 1; k <= MaxOrder && readings - k >= (k == 1 ? 1 : k + 1); k++, penalty *= OrderPenalty)
-        {
-            // Few differences more often fall short than exceed, and a variance that is too small does more harm.
-            int count = readings - k;
-            double variance = Trimmed(squares[k - 1].AsSpan(k, count), grid * grid) * (1 + (2.0 / count));
-            if (variance * penalty < least)
-                (noise, least) = (variance, variance * penalty);
-        }
-
-        return noise;
-    }
-
-    private double Trimmed(ReadOnlySpan<double> source, double neverTrimmed)
-    {
-        Span<double> values = sorted.AsSpan(0, source.Length);
-        source.CopyTo(values);
-        values.Sort();
+        Array.Sort(values);
         double variance = values[(int)(StartQuantile * values.Length)] / StartSquare;
         for (int round = 0; round < TrimRounds; round++)
         {

@@ -111,7 +111,7 @@ internal sealed class SmootherLoss
             {
                 ReversiblePass pass = PassOf(round),
                     source = PassOf(Math.Max(0, round - 1));
-                pass.Start(StepRange.Of(blocks), guide.Filtered);
+                pass.Start(blocks.Length, guide.Filtered);
                 LaneKernel<PassFrames> noise = (round == 0 ? programs.OwnNoise : reweights[round - 1].Forward).For(Layout);
                 for (int t = 1; t <= blocks.Length; t++)
                     noise.Run(source.Over(blocks, guide.Settings, t) with { Result = pass.Noise[t] });
@@ -129,10 +129,10 @@ internal sealed class SmootherLoss
             for (int round = rounds.Length; round >= 0; round--)
             {
                 (ReversiblePass pass, byNoise, byNextNoise) = (PassOf(round), byNextNoise, byNoise);
-                pass.Steps.Clear(byNoise);
+                byNoise.Reset(blocks.Length + 1);
                 if (round < rounds.Length)
                 {
-                    by.Clear(pass.Steps);
+                    by.Clear(blocks.Length);
                     LaneKernel<WithAdjoints<PassFrames>> reweight = rounds[round].Reweight.Reverse.For(Layout);
                     for (int t = 1; t <= blocks.Length; t++)
                     {

@@ -25,10 +25,10 @@ internal static class Variogram
         for (int i = 1; i < values.Length && model.ObservationSpace.Periods[j] > 0; i++)
             values[i] = values[i - 1] + model.ObservationSpace.Minus(j, values[i], piece.Observations(rows[i - 1])[j]);
         double grid = Grid.Step(values);
-        int[] kept = [.. Enumerable.Range(0, rows.Length).Where(i => i == 0 || grid > 0 || values[i] != values[i - 1]).Where((_, k) => k % stride == 0)];
-        var roughness = new Roughness();
-        roughness.Load([.. kept.Select(i => (double)(piece.Time(rows[i]).Seconds - piece.Time(0).Seconds))], [.. kept.Select(i => values[i])]);
-        return (Math.Max(roughness.Of(kept.Length, grid), grid * grid / 12), grid, kept.Length);
+        bool Counts(int i) => i == 0 || grid > 0 || values[i] != values[i - 1];
+        int[] kept = [.. Enumerable.Range(0, rows.Length).Where(Counts).Where((_, k) => k % stride == 0)];
+        double[] times = Array.ConvertAll(kept, i => (double)(piece.Time(rows[i]).Seconds - piece.Time(0).Seconds));
+        return (Math.Max(Roughness.Of(times, Array.ConvertAll(kept, i => values[i]), grid), grid * grid / 12), grid, kept.Length);
     }
 
     /// <summary>

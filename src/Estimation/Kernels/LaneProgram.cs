@@ -17,10 +17,10 @@ internal sealed class Signature<TFrames>
     private readonly Port?[] ports = new Port?[Unsafe.SizeOf<TFrames>() / Unsafe.SizeOf<Frame>()];
 
     /// <summary>The port through which expressions reach an argument.</summary>
-    public Port Port(Func<TFrames, Frame> argument, PortKind kind = PortKind.Doubles)
+    public Port Port(Func<TFrames, Frame> argument, PortKind kind = PortKind.Doubles, PortKind adjoint = PortKind.Doubles)
     {
         Frame[] positions = [.. ports.Select((_, position) => new Frame(position))];
-        return ports[argument(MemoryMarshal.Cast<Frame, TFrames>(positions)[0]).Address] ??= new Port(kind);
+        return ports[argument(MemoryMarshal.Cast<Frame, TFrames>(positions)[0]).Address] ??= new Port(kind, adjoint);
     }
 
     /// <summary>A program with these arguments. Its assignments are built when they are first needed.</summary>

@@ -59,6 +59,13 @@ internal sealed unsafe class LaneTable<T>
         origin = (int)(-(nint)Unsafe.AsPointer(ref memory[0]) & (Cache.Line - 1)) / sizeof(T);
     }
 
+    /// <summary>Makes room for so many steps, and fills them with zeros.</summary>
+    public void Reset(int steps)
+    {
+        Reserve(steps);
+        Span(0, steps).Clear();
+    }
+
     /// <summary>Copies consecutive values of one lane out of a frame.</summary>
     public void Read(int step, int index, int lane, Span<T> destination)
     {

@@ -2,7 +2,7 @@ using RtsNet.Streams.Estimation.Expressions;
 
 namespace RtsNet.Streams.Estimation.Kernels;
 
-/// <summary>A program's arguments, and for each a frame of doubles with a loss's derivatives by its values.</summary>
+/// <summary>A program's arguments, and for each a frame with a loss's derivatives by its values.</summary>
 internal readonly record struct WithAdjoints<TFrames>(TFrames Values, TFrames Adjoints)
     where TFrames : unmanaged;
 
@@ -18,7 +18,7 @@ internal sealed class ReversibleProgram<TFrames>
     /// <param name="varied">The arguments whose derivatives are wanted.</param>
     public ReversibleProgram(Port?[] ports, Func<Assignment[]> define, Port[] varied)
     {
-        Port?[] adjoints = Array.ConvertAll(ports, port => port is null ? null : new Port());
+        Port?[] adjoints = Array.ConvertAll(ports, port => port is null ? null : new Port(port.AdjointKind));
         Port AdjointOf(Port port) => adjoints[Array.IndexOf(ports, port)]!;
         Forward = new(ports, define);
         Reverse = new([.. ports, .. adjoints], () =>

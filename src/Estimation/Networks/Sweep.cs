@@ -20,10 +20,7 @@ internal sealed class Sweep
     private readonly bool reversible;
     private readonly bool guided;
     private readonly LayerKernel layers;
-    private readonly LaneKernel<SweepFrames> features;
-    private readonly LaneKernel<SweepFrames> advance;
-    private readonly LaneKernel<SweepFrames> featuresAdjoint;
-    private readonly LaneKernel<SweepFrames> advanceAdjoint;
+    private readonly (LaneKernel<SweepFrames> Forward, LaneKernel<WithAdjoints<SweepFrames>> Reverse) features, advance;
     private readonly LaneTable<float> signals;
     private readonly LaneTable<float> signalAdjoints;
     private readonly float[] noMemory;
@@ -35,7 +32,6 @@ internal sealed class Sweep
         Lanes lanes = blocks.Lanes;
         layers = LayerKernel.Create(programs.Wiring, lanes, reversible);
         (features, advance) = (programs.Features.For(lanes), programs.Advance.For(lanes));
-        (featuresAdjoint, advanceAdjoint) = (programs.FeaturesAdjoint.For(lanes), programs.AdvanceAdjoint.For(lanes));
         (States, Adjoints) = (new(programs.StateWidth, lanes.Count), new(programs.StateWidth, lanes.Count));
         (signals, signalAdjoints) = (new(layers.Width, lanes.Count), new(reversible ? layers.Width : 0, lanes.Count));
         noMemory = new float[programs.Memory.Size];
@@ -65,8 +61,7 @@ internal sealed class Sweep
         {
             signals.Reserve(blocks.Length + 2);
             signalAdjoints.Reserve(blocks.Length + 2);
-            Adjoints.Reserve(blocks.Length + 2);
-            Adjoints.Span(0, blocks.Length + 2).Clear();
+            Adjoints.Reset(blocks.Length + 2);
         }
 
         for (int lane = 0; lane < blocks.Count; lane++)
@@ -93,11 +88,11 @@ internal sealed class Sweep
             uint cuts = direction < 0 ? blocks.CutsAt(t) : 0;
             if (reversible || cuts != everyLane)
             {
-                features.Run(frames);
+                features.Forward.Run(frames);
                 layers.Run(own, signals[Slot(t + direction)]);
             }
 
-            advance.Run(frames);
+            advance.Forward.Run(frames);
             SetMemory(signals, Slot(t + direction), cuts, programs.MemoryStart);
             for (uint carries = direction > 0 && !reversible ? blocks.CarriesAt(t) : 0; carries != 0; carries &= carries - 1)
             {
@@ -121,17 +116,13 @@ internal sealed class Sweep
         {
             signalAdjoints.Span(t).Clear();
             SetMemory(signalAdjoints, t + direction, direction < 0 ? blocks.CutsAt(t) : 0, noMemory);
-            SweepFrames frames = FramesAt(t, source) with
-            {
-                Signals = signals[t],
-                StateAdjoint = Adjoints[t - direction],
-                SourceAdjoint = source?.Adjoints[t] ?? default,
-                SignalsAdjoint = signalAdjoints[t],
-                NextAdjoint = Adjoints[t],
-            };
-            advanceAdjoint.Run(frames);
+            WithAdjoints<SweepFrames> frames = new(
+                FramesAt(t, source) with { Signals = signals[t] },
+                new(Adjoints[t - direction], source?.Adjoints[t] ?? default, Signals: signalAdjoints[t], Next: Adjoints[t])
+            );
+            advance.Reverse.Run(frames);
             layers.Adjoint(signals[t], signalAdjoints[t], signalAdjoints[t + direction]);
-            featuresAdjoint.Run(frames);
+            features.Reverse.Run(frames);
         }
 
         layers.AddGradient(signals[1], signalAdjoints[1], blocks.Length, gradient);

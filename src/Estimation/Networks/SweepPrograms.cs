@@ -11,11 +11,7 @@ internal readonly record struct SweepFrames(
     Frame Gains = default,
     Frame Guide = default,
     Frame Signals = default,
-    Frame Next = default,
-    Frame StateAdjoint = default,
-    Frame SourceAdjoint = default,
-    Frame SignalsAdjoint = default,
-    Frame NextAdjoint = default
+    Frame Next = default
 );
 
 /// <summary>
@@ -24,33 +20,32 @@ internal readonly record struct SweepFrames(
 /// </summary>
 internal sealed class SweepPrograms
 {
-    private readonly Port state,
-        source,
-        step,
-        gains,
-        guide,
-        signals,
-        dState,
-        dSource,
-        dSignals;
-
     public SweepPrograms(Wiring wiring, int stateWidth, Equations equations)
     {
         (Wiring, StateWidth, Memory, MemoryStart) = (wiring, stateWidth, wiring.Memory, wiring.MemoryStart);
-        var traced = new Lazy<(Expr[] Features, Expr[] Next)>(() => Trace(equations));
         var arguments = new Signature<SweepFrames>();
-        (state, dState) = (arguments.Port(frames => frames.State), arguments.Port(frames => frames.StateAdjoint));
-        (source, dSource) = (arguments.Port(frames => frames.Source), arguments.Port(frames => frames.SourceAdjoint));
-        signals = arguments.Port(frames => frames.Signals, PortKind.Floats);
-        dSignals = arguments.Port(frames => frames.SignalsAdjoint, PortKind.Floats);
-        step = arguments.Port(frames => frames.Step);
-        gains = arguments.Port(frames => frames.Gains);
-        guide = arguments.Port(frames => frames.Guide);
-        (Port next, Port dNext) = (arguments.Port(frames => frames.Next), arguments.Port(frames => frames.NextAdjoint));
-        Features = arguments.Program(() => [new(signals, 0, traced.Value.Features)]);
-        Advance = arguments.Program(() => [new(next, 0, traced.Value.Next)]);
-        FeaturesAdjoint = arguments.Program(() => Adjoint(traced.Value.Features, dSignals));
-        AdvanceAdjoint = arguments.Program(() => Adjoint(traced.Value.Next, dNext));
+        Port state = arguments.Port(frames => frames.State),
+            source = arguments.Port(frames => frames.Source),
+            signals = arguments.Port(frames => frames.Signals, PortKind.Floats, adjoint: PortKind.Floats),
+            next = arguments.Port(frames => frames.Next);
+        static Func<Field, Vec> Reader(Port port) => field => new SymbolicVec(port[field]);
+        var view = new StepView(
+            Reader(arguments.Port(frames => frames.Step)),
+            Reader(arguments.Port(frames => frames.Gains)),
+            Reader(arguments.Port(frames => frames.Guide))
+        );
+        var traced = new Lazy<(Expr[] Features, Expr[] Next)>(() =>
+        {
+            Expr[] features = [];
+            Vec[] parts = equations(state, source, view, given =>
+            {
+                features = [.. given.SelectMany(SymbolicVec.Entries)];
+                return new SymbolicVec(signals[wiring.GainField]);
+            });
+            return (features, [.. parts.SelectMany(SymbolicVec.Entries)]);
+        });
+        Features = arguments.Reversible(() => [new(signals, 0, traced.Value.Features)], state, source);
+        Advance = arguments.Reversible(() => [new(next, 0, traced.Value.Next)], state, source, signals);
     }
 
     /// <summary>The parts of the next state. The source is what another sweep left at this step.</summary>
@@ -65,46 +60,8 @@ internal sealed class SweepPrograms
     public float[] MemoryStart { get; }
 
     /// <summary>Writes the features into the signals.</summary>
-    public LaneProgram<SweepFrames> Features { get; }
+    public ReversibleProgram<SweepFrames> Features { get; }
 
     /// <summary>Writes the next state.</summary>
-    public LaneProgram<SweepFrames> Advance { get; }
-
-    /// <summary>Adds to the adjoints of the state and the source.</summary>
-    public LaneProgram<SweepFrames> FeaturesAdjoint { get; }
-
-    public LaneProgram<SweepFrames> AdvanceAdjoint { get; }
-
-    private (Expr[] Features, Expr[] Next) Trace(Equations equations)
-    {
-        Expr[] features = [];
-        var view = new StepView(
-            field => new SymbolicVec(step[field]),
-            field => new SymbolicVec(gains[field]),
-            field => new SymbolicVec(guide[field])
-        );
-        Vec[] parts = equations(state, source, view, given =>
-        {
-            features = [.. given.SelectMany(SymbolicVec.Entries)];
-            return new SymbolicVec(signals[Wiring.GainField]);
-        });
-        return (features, [.. parts.SelectMany(SymbolicVec.Entries)]);
-    }
-
-    private Assignment[] Adjoint(Expr[] outputs, Port seeds)
-    {
-        Dictionary<Port, Port> adjointOf = new()
-        {
-            [state] = dState,
-            [source] = dSource,
-            [signals] = dSignals,
-        };
-        return
-        [
-            .. from share in Derivatives.Pull(outputs, seeds[new Field(0, outputs.Length)])
-            where adjointOf.ContainsKey(share.Key.Port)
-            let target = adjointOf[share.Key.Port]
-            select new Assignment(target, share.Key.Index, [target[share.Key.Index] + share.Value]),
-        ];
-    }
+    public ReversibleProgram<SweepFrames> Advance { get; }
 }

@@ -14,7 +14,12 @@ namespace RtsNet.Streams.Estimation.Noise;
 /// </summary>
 internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
 {
-    private readonly CueReader reader = new(model, blocks.Lanes);
+    private readonly LaneTable<double> scales = new(2 * CuePrograms.Of(model).Cues.Count, 1);
+    private readonly LaneKernel<CueFrames> past = CuePrograms.Of(model).Forward.For(blocks.Lanes),
+        future = CuePrograms.Of(model).Backward.For(blocks.Lanes);
+
+    /// <summary>What the cues remember after each step. Step 0 is the start.</summary>
+    private readonly LaneTable<double> memory = new(CuePrograms.Of(model).MemoryWidth, blocks.Lanes.Count);
     private readonly LaneTable<float> cues = new(CuePrograms.Of(model).Width, blocks.Lanes.Count);
     private readonly LaneKernel<NoiseFrames> network = NoiseDesign.Of(model).Program.For(blocks.Lanes);
     private readonly LaneTable<double> weights = new(NoiseDesign.Of(model).WeightCount, 1);
@@ -33,7 +38,7 @@ internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
 
     public void Load(LearnedNoise learned)
     {
-        reader.Use(learned.Scales);
+        learned.Scales.CopyTo(scales.Span(0));
         Array.ConvertAll(learned.Weights, value => (double)value).CopyTo(weights.Span(0));
     }
 
@@ -58,20 +63,21 @@ internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
     public LaneTable<double> Smooth()
     {
         (LaneTable<double> filtered, int belief) = (pass.Filtered, guide.Filtered.Width);
-        reader.Start(blocks);
-        pass.Start(StepRange.Of(blocks), guide.Filtered);
+        memory.Reserve(blocks.Length + 1);
+        memory.Span(0).Clear();
+        pass.Start(blocks.Length, guide.Filtered);
         for (int lane = 0; lane < blocks.Count; lane++)
         {
             CarriedState state = blocks[lane].State;
-            if (state.Forward.Length != belief + reader.Memory.Width)
-                (state.Forward, state.HasForward) = (new double[belief + reader.Memory.Width], false);
+            if (state.Forward.Length != belief + memory.Width)
+                (state.Forward, state.HasForward) = (new double[belief + memory.Width], false);
             if (!state.HasForward)
                 continue;
             filtered.Write(0, 0, lane, state.Forward.AsSpan(..belief));
-            reader.Memory.Write(0, 0, lane, state.Forward.AsSpan(belief..));
+            memory.Write(0, 0, lane, state.Forward.AsSpan(belief..));
         }
 
-        reader.Read(blocks, guide, cues);
+        ReadCues();
         for (int t = 1; t <= blocks.Length; t++)
             network.Run(new(weights[0], blocks.Steps[t], cues[t], pass.Noise[t]));
         pass.Run(blocks, guide.Settings);
@@ -81,9 +87,23 @@ internal sealed class NoisePass(Model model, BlockLanes blocks, GuidePass guide)
         for (int lane = 0; lane < blocks.Count; lane++)
         {
             filtered.Read(blocks.CarryStep(lane), 0, lane, blocks[lane].State.Forward.AsSpan(..belief));
-            reader.Memory.Read(blocks.CarryStep(lane), 0, lane, blocks[lane].State.Forward.AsSpan(belief..));
+            memory.Read(blocks.CarryStep(lane), 0, lane, blocks[lane].State.Forward.AsSpan(belief..));
         }
 
         return estimates;
+    }
+
+    [MethodImpl(AggressiveOptimization)]
+    private void ReadCues()
+    {
+        cues.Reserve(blocks.Length + 2);
+        for (int t = 1; t <= blocks.Length; t++)
+        {
+            CueFrames frames = new(guide.Settings, scales[0], blocks.Steps[t], guide.Estimates[t], guide.Filtered[t]);
+            past.Run(frames with { Before = memory[t - 1], Result = memory[t], Cues = cues[t] });
+        }
+
+        for (int t = blocks.Length; t >= 1; t--)
+            future.Run(new(Step: blocks.Steps[t], Cues: cues[t], Later: cues[t + 1]));
     }
 }
