@@ -34,7 +34,7 @@ internal sealed class HybridSmoother : Baseline
         (model, dt, observationNoise) = (
             guide.Model,
             new NoiseGuess(guide.Model, data.Validation).TypicalStep,
-            Covariances.Diagonal(guide.Tuning.Observation)
+            Covariances.Diagonal(guide.Setup.Fitted.Observation)
         );
         (int m, int n) = (model.States.Count, model.Observations.Count);
         units = [.. StreamStart.StateScales(model, observationNoise, [.. Enumerable.Repeat(1.0, m)], [], dt).Select(Math.Sqrt)];

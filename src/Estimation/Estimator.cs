@@ -63,9 +63,9 @@ public sealed class Estimator
     public static Estimator Load(string path) => Read(InputFile.ReadAll(path, WeightsFile.MaxMiB), path);
 
     /// <summary>
-    /// The smoother of a model, with no labels. The pretrained network sets the noise that the model leaves out, and needs no
-    /// sample. With one, the parameters are fitted to its observations by likelihood; with none they stay. Where it shows the
-    /// noise to be Gaussian, streams start from the fitted levels, unless the model is one of plain columns or of fixes.
+    /// The smoother of a model, with no labels: the one that the command and the service run. The pretrained network sets the
+    /// noise that the model leaves out, and needs no sample. With one, the model's parameters are fitted to its observations by
+    /// likelihood, and so is the noise that the particle methods draw from.
     /// </summary>
     /// <exception cref="InputException">The model leaves f or h to be fitted, which takes labels.</exception>
     public static Estimator FromModel(Model model, params IReadOnlyList<Series> sample) => FromModel(model, sample, out _);
@@ -74,19 +74,24 @@ public sealed class Estimator
     internal static Estimator FromModel(Model model, IReadOnlyList<Series> sample, out bool settled)
     {
         model.RequireFit();
-        NoisePrior.Result? found = NoisePrior.IsNeeded(model)
-            ? NoisePrior.Fit(model, [.. sample.Select(series => Development.Of(model, series))])
-            : null;
-        settled = found?.Fit?.Converged != false;
-        return new Estimator(model, found?.Tuning ?? Tuning.StatedBy(model)!);
+        Series[] pieces = NoisePrior.SampleOf(model, [.. sample.Select(series => Development.Of(model, series))]);
+        if (NoisePrior.FreeParameters(model) is not [])
+        {
+            NoisePrior.Result found = NoisePrior.FitSample(model, pieces);
+            settled = found.Fit?.Converged != false;
+            return new(model, found.Tuning);
+        }
+
+        settled = true;
+        if (Tuning.StatedBy(model) is { } stated)
+            return new(model, stated);
+        double step = NoisePrior.NeedsStep(model) ? new NoiseGuess(model, pieces).NominalStep : model.Dt ?? 0;
+        Lazy<Tuning> fitted = new(() => NoisePrior.FitSample(model, pieces).Tuning with { Step = step });
+        return new(new SmootherSetup(model, Tuning.Unfitted(model) with { Step = step }) { Sampled = fitted });
     }
 
-    /// <summary>What the command smooths a log with. The sample's levels then serve only the particle methods.</summary>
-    internal static Estimator LabelFree(Model model, IReadOnlyList<Series> sample) =>
-        FromModel(model, sample) is var fitted
-        && fitted.Tuning.Adaptation is not null && !NoisePrior.HasMoreThanNoise(model)
-            ? fitted.With(fitted.Tuning with { Adaptation = new(Prior: null) })
-            : fitted;
+    /// <summary>What the command smooths a log with.</summary>
+    internal static Estimator LabelFree(Model model, IReadOnlyList<Series> sample) => FromModel(model, sample);
 
     /// <summary>The same estimator with other sizes for the particle methods. The defaults are 100 particles and 10 trajectories.</summary>
     public Estimator WithParticles(int particles, int trajectories) =>
@@ -156,7 +161,7 @@ public sealed class Estimator
     }
 
     /// <summary>The bytes of a weights file.</summary>
-    internal byte[] ToBytes() => WeightsFile.Write(Setup, Validation);
+    internal byte[] ToBytes() => WeightsFile.Write(Setup with { Tuning = Setup.Fitted }, Validation);
 
     internal SmoothingJob Job(Series stream) => SmoothingJob.Of(Model, stream);
 }

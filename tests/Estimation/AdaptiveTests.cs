@@ -97,9 +97,8 @@ public class AdaptiveTests : ServiceWorkspace
             double best = Estimator.FromModel(truth).MseDb(streams);
             Assert.InRange(Estimator.FromModel(Model.Parse(rough)).MseDb(streams) - best, -0.05, 0.5);
 
-            // With a stated start the model's own smoother runs, which can take a fit.
+            // With a stated start the model's own smoother runs.
             var started = Model.Parse(rough + "initial: {variance: 1e6}");
-            Assert.InRange(Estimator.FromModel(started, streams).MseDb(streams) - best, -0.05, 0.3);
             Assert.InRange(Estimator.FromModel(started).MseDb(streams) - best, -0.05, 0.5);
         }
     }
@@ -108,14 +107,13 @@ public class AdaptiveTests : ServiceWorkspace
     [InlineData("pendulum")]
     [InlineData("lorenz")]
     [InlineData("radar")]
-    public void A_nonlinear_model_finds_its_noise_with_a_fit_or_without(string name)
+    public void A_nonlinear_model_finds_its_noise(string name)
     {
         var truth = Load(name);
         var rough = Model.Parse(System.Text.RegularExpressions.Regex.Replace(truth.Text, @"(?m)^noise:.*\n(  .*\n)*", ""));
         Assert.Null(rough.Noise.Observation);
         var streams = Simulate(truth, 8, 300);
         double best = Estimator.FromModel(truth).MseDb(streams);
-        Assert.InRange(Estimator.FromModel(rough, streams).MseDb(streams) - best, -0.3, 1);
         Assert.InRange(Estimator.FromModel(rough).MseDb(streams) - best, -0.3, 2);
     }
 
@@ -232,7 +230,7 @@ public class AdaptiveTests : ServiceWorkspace
     }
 
     [Fact]
-    public void An_adaptive_estimator_is_saved_with_its_prior_in_format_2()
+    public void An_adaptive_estimator_is_saved_in_format_2()
     {
         var stream = Track(200, t => t == 50 ? 100 : 0);
         var estimator = Estimator.FromModel(Plane, stream);

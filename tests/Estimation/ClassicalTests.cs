@@ -170,7 +170,7 @@ public class ClassicalTests
     {
         var rough = Load("position");
         var truth = Model.Parse(rough.Text + "dt: 0.1\nnoise: {process: [0.02, 30], observation: [0.0001, 4], tails: gaussian}");
-        var tuning = Estimator.FromModel(rough, Simulate(truth, 8, 1000)).Tuning;
+        var tuning = Estimator.FromModel(rough, Simulate(truth, 8, 1000)).Setup.Fitted;
         double[] fitted = [.. Covariances.Diagonal(tuning.Process)[2..], .. Covariances.Diagonal(tuning.Observation)];
         Assert.All(fitted.Zip([0.02, 30, 0.0001, 4]), pair => Assert.InRange(pair.First / pair.Second, 0.75, 1.33));
         Assert.Equal(0, tuning.Rounds);
@@ -180,7 +180,7 @@ public class ClassicalTests
     public void Likelihood_finds_heavy_tails_and_leaves_what_is_stated()
     {
         var streams = Simulate(Model.Parse(Line + "dt: 0.1\nnoise: {process: 1, observation: 1, tails: heavy}"), 4, 500);
-        var tuning = Estimator.FromModel(Model.Parse(Line + "noise: {observation: 1.25}"), streams).Tuning;
+        var tuning = Estimator.FromModel(Model.Parse(Line + "noise: {observation: 1.25}"), streams).Setup.Fitted;
         Assert.True(tuning.Rounds > 0);
         Assert.Equal([1.25], tuning.Observation);
     }
@@ -191,7 +191,7 @@ public class ClassicalTests
         var truth = Model.Parse(Line + "dt: 0.1\nnoise: {process: 0.01, observation: 0, tails: gaussian}");
         double[] noise = Noise(2001);
         var stream = Simulate(truth, 1, 2000)[0].Map((row, t) => [row[0] + noise[t] + noise[t + 1], .. row[1..]]);
-        var tuning = Estimator.FromModel(Model.Parse(Line), stream).Tuning;
+        var tuning = Estimator.FromModel(Model.Parse(Line), stream).Setup.Fitted;
         Assert.InRange(tuning.Process[3], 0.003, 0.03);
     }
 

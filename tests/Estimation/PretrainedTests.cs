@@ -58,25 +58,27 @@ public class PretrainedTests : ServiceWorkspace
         AssertClose(estimator.Smooth(stream).Values(), [.. scaled.Values().Select(value => value / unit)], 1e-4);
     }
 
-    [Fact]
-    public void A_fit_changes_nothing()
-    {
-        var stream = Wave(200);
-        AssertClose(
-            Estimator.FromModel(Walk).Smooth(stream).Values(),
-            Estimator.FromModel(Walk, stream).Smooth(stream).Values(),
-            0
-        );
-    }
-
     [Theory]
-    [InlineData(0, false)]
-    [InlineData(50, true)]
-    public void A_track_keeps_a_fit_only_where_that_found_no_faults(double wild, bool isPretrained)
+    [InlineData("")]
+    [InlineData("initial: {variance: 1e6}")]
+    [InlineData("noise: {tails: gaussian}")]
+    [InlineData("bias: {a: 0.1}")]
+    public void A_sample_changes_no_estimate_and_its_noise_is_fitted_only_for_particles(string rest)
     {
-        var stream = Track(300).Map((row, t) => [row[0] + (t % 30 == 9 ? wild : 0), .. row[1..]]);
-        Assert.Equal(isPretrained, Estimator.FromModel(Plane, stream).Setup.IsPretrained(Method.Rts));
-        Assert.True(Estimator.LabelFree(Plane, [stream]).Setup.IsPretrained(Method.Rts));
+        var model = Model.Parse("state: [x, y, vx, vy]\ndynamics: {kinematic: constant-velocity}\nobserve: {a: x, b: y}\n" + rest);
+        var stream = new Series(model);
+        foreach (var (t, noise) in Noise(400).Chunk(2).Index())
+            stream.Add(t, [t + (30 * noise[0]), 30 * noise[1]]);
+        var sampled = Estimator.FromModel(model, stream);
+        double[] expected = Estimator.FromModel(model).Smooth(stream).Values();
+        AssertClose(expected, sampled.Smooth(stream).Values(), 0);
+        Assert.False(sampled.Setup.Sampled!.IsValueCreated);
+
+        var loaded = Estimator.Read(sampled.ToBytes(), "w");
+        AssertClose(expected, loaded.Smooth(stream).Values(), 0);
+        Assert.InRange(loaded.Setup.TuningFor(Method.Particle).Observation[0], 600, 1300);
+        double[] drawn = sampled.Smooth(stream, method: Method.ParticleFilter).Values();
+        AssertClose(drawn, loaded.Smooth(stream, method: Method.ParticleFilter).Values(), 0);
     }
 
     [Fact]

@@ -203,7 +203,7 @@ public class AnywhereTests : ServiceWorkspace
     {
         string far = Madrid + "initial: {mean: [9e7, 0, 0, 0], variance: 1}";
         var stream = new Simulator(Model.Parse(Track + Noise + far), 2).Series("a", 2000);
-        Assert.InRange(Estimator.FromModel(Model.Parse(Track + Madrid), stream).Tuning.Observation[0], 7, 11);
+        Assert.InRange(Estimator.FromModel(Model.Parse(Track + Madrid), stream).Setup.Fitted.Observation[0], 7, 11);
     }
 
     [Theory]

@@ -61,12 +61,10 @@ internal static class StreamStart
             (state.Unseen, state.Belief) = (ulong.MaxValue >> (64 - n), new double[fields.Width]);
 
         double[] variances = Covariances.Diagonal(tuning.Observation);
-        Opening[] openings = TakeOpenings(
-            model,
-            block,
-            variances,
-            robust: tuning.Adaptation is not null && model.Noise.HeavyTails != false && !AxisGroups.Suit(model)
-        );
+
+        // Where the readings' noise is not stated, only their opening shows its unit.
+        bool robust = tuning.Adaptation is not null && model.Noise is not { HeavyTails: false, Observation: not null };
+        Opening[] openings = TakeOpenings(model, block, variances, robust && !AxisGroups.Suit(model));
         double[] readings = Array.ConvertAll(openings, opening => opening.Value);
         if (!isNew && readings.All(double.IsNaN))
             return;

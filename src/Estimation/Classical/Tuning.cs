@@ -57,6 +57,14 @@ internal sealed record Tuning(double[] Process, double[] Observation)
             ? Unfitted(model)
             : null;
 
+    /// <summary>This tuning with the levels of <see cref="Unfitted"/> where the model states none.</summary>
+    public Tuning WithoutLevels(Model model) =>
+        this with
+        {
+            Process = model.Noise.Process is null ? Unfitted(model).Process : Process,
+            Observation = model.Noise.Observation is null ? Unfitted(model).Observation : Observation,
+        };
+
     /// <summary>What the model states. Each stream finds the rest from its own rows, so the levels that stand in for it are all 1.</summary>
     public static Tuning Unfitted(Model model) =>
         new(
@@ -72,10 +80,8 @@ internal sealed record Tuning(double[] Process, double[] Observation)
 }
 
 /// <summary>Says that noise adapts.</summary>
-/// <param name="Prior">Null where the tuning's levels were not fitted, and so are no prior.</param>
+/// <param name="Prior">Set in weights of release 0.1.0 whose levels were fitted for streams to start from.</param>
 internal sealed record Adaptation(SensorPrior? Prior);
 
-/// <summary>What a sample showed of each observation. Weights files hold it for the releases that smooth by it.</summary>
-/// <param name="Roughness">Its variance, as the differences of neighbouring readings show it.</param>
-/// <param name="Shares">Its noise over its roughness: below 1 where fast motion adds to the differences, and above where its errors last for several readings.</param>
+/// <summary>Nothing reads these. They are written back as they came, since a saved state knows its weights by a hash.</summary>
 internal sealed record SensorPrior(double[] Roughness, double[] Shares);

@@ -6,10 +6,7 @@ using RtsNet.Streams.Estimation.Smoothing;
 
 namespace RtsNet.Streams.Estimation.Fitting;
 
-/// <summary>
-/// Fits a model's parameters, and the noise that it leaves out, to observations alone. Each stream then adapts the noise,
-/// from this level as its prior.
-/// </summary>
+/// <summary>Fits a model's parameters, and the noise that it leaves out, to observations alone.</summary>
 internal static class NoisePrior
 {
     /// <summary>The rows of the sample, and of one piece of it. They give a variance to a few per cent.</summary>
@@ -28,29 +25,33 @@ internal static class NoisePrior
     /// <summary>Whether a model leaves anything to a sample.</summary>
     public static bool IsNeeded(Model model) => model.Parameters is not [] || Tuning.StatedBy(model) is null;
 
-    /// <summary>Whether that is more than its noise: parameters, or the step in which a rate is integrated.</summary>
-    public static bool HasMoreThanNoise(Model model) =>
-        model.Parameters is not [] || model is { Dt: null, Dynamics.Kind: DynamicsKind.Rate };
+    /// <summary>Whether it leaves out the step in which a rate is integrated.</summary>
+    public static bool NeedsStep(Model model) => model is { Dt: null, Dynamics.Kind: DynamicsKind.Rate };
 
     public static int FewestRows(Model model) => (FewestReadings * model.States.Count) + model.Parameters.Count;
 
+    /// <summary>The parameters that a fit may change.</summary>
     /// <param name="model">The model.</param>
-    /// <param name="streams">Its rows.</param>
     /// <param name="keepsBiases">
     /// Whether a bias's size and time stay as stated. A slow bias looks like motion, so the likelihood can lose one that is
     /// there, and the intervals would go with it.
     /// </param>
-    public static Result Fit(Model model, IReadOnlyList<Series> streams, bool keepsBiases = true)
+    public static int[] FreeParameters(Model model, bool keepsBiases = true) =>
+        [.. Enumerable.Range(0, model.Parameters.Count).Except(keepsBiases ? OfBiases(model) : []).Except(OfAssumptions(model))];
+
+    /// <summary>A copy of as many rows as a fit takes.</summary>
+    public static Series[] SampleOf(Model model, IReadOnlyList<Series> streams)
     {
-        int[] free =
-        [
-            .. Enumerable
-                .Range(0, model.Parameters.Count)
-                .Except(keepsBiases ? OfBiases(model) : [])
-                .Except(OfAssumptions(model)),
-        ];
         int longest = model.Parameters is [] ? PieceRows : PieceRowsWithParameters;
-        Series[] sample = Sample.Take(streams, Sample.Budget(model, SampleRows), longest, Sample.Observed);
+        return Sample.Take(streams, Sample.Budget(model, SampleRows), longest, Sample.Observed);
+    }
+
+    public static Result Fit(Model model, IReadOnlyList<Series> streams, bool keepsBiases = true) =>
+        FitSample(model, SampleOf(model, streams), keepsBiases);
+
+    public static Result FitSample(Model model, Series[] sample, bool keepsBiases = true)
+    {
+        int[] free = FreeParameters(model, keepsBiases);
         int rows = sample.Sum(piece => Enumerable.Range(0, piece.Count).Count(piece.IsObserved));
         var rough = new NoiseGuess(model, sample);
         Tuning unfitted = Tuning.Unfitted(model) with { Step = rough.NominalStep };
@@ -78,27 +79,14 @@ internal static class NoisePrior
         double slow = standAlone ? Variogram.SlowErrorFactor(model, sample) : 1;
         Tuning start = guess.Start([.. guess.Variances.Select(variance => slow * variance)]);
         var fit = LikelihoodFit.Run(model, clean, start, new(free, slow > 1 ? null : guess.Floors), shoots: false);
-        Tuning fitted = fit.Best;
-
-        // The fit can tell a reading's noise from its roughness where dynamics predict it, or other sensors check it.
-        double[] shares =
-        [
-            .. Covariances.Diagonal(fitted.Observation).Zip(guess.Variances, (noise, rough) => Math.Max(noise / rough, 1e-6)),
-        ];
-        foreach (Subsystem subsystem in subsystems)
-        {
-            if (subsystem.Observations is [int alone])
-                shares[alone] = model.Dynamics.Order == 0 ? Math.Min(shares[alone], 1) : slow;
-        }
-
         int events = screened.Sum(piece => Enumerable.Range(0, piece.Count).Count(row => HasEvent(piece, row)));
-        Tuning tuning = fitted with
+        Tuning tuning = fit.Best with
         {
             Rounds =
                 model.Noise.HeavyTails ?? events > HeavyShare * sample.Sum(piece => piece.Count * model.Observations.Count)
                     ? Tuning.DefaultRounds
                     : 0,
-            Adaptation = unfitted.Adaptation is null ? null : new Adaptation(new SensorPrior(guess.Variances, shares)),
+            Adaptation = unfitted.Adaptation,
         };
         return new(tuning, fit, rows, events);
     }

@@ -48,6 +48,7 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
     private readonly SmoothingJob[] groupOwners = new SmoothingJob[lanes.Count];
     private LaneSmoother? shared;
     private LaneSmoother? lone;
+    private Tuning? tuning;
     private long? stepBytes;
     private int mostHops;
     private (long Shared, long Lone) held;
@@ -76,7 +77,7 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
         if (ReferenceEquals(next, setup))
             return;
         shared = next.Network is null == setup.Network is null ? shared : null;
-        (setup, stepBytes) = (next, null);
+        (setup, tuning, stepBytes) = (next, null, null);
         shared?.Use(next);
         lone?.Use(next);
     }
@@ -116,7 +117,7 @@ internal sealed class BlockSmoother(SmootherSetup setup, Method method, Window w
         if (setup.GivesCovariance)
             job.Output.MakeRoomForCorrelations();
         (int count, int emit) = job.Next(window);
-        Tuning tuning = setup.Tuning.Adaptation is null || setup.Adapts(method) ? setup.Tuning : setup.Tuning.Fixed;
+        tuning ??= setup.TuningFor(method);
         var block = job.Prepare(setup, tuning, count, emit);
         if (block.Steps * bytesPerStep > MaxBlockBytes)
         {

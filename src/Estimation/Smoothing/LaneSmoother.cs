@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
@@ -32,6 +33,7 @@ internal sealed class LaneSmoother
     /// <summary>Whether every state is a plain number, with no period and no bounds.</summary>
     private readonly bool isFlat;
     private SmootherSetup setup;
+    private Tuning tuning;
     private NetworkPasses? network;
     private NoisePass? noise;
     private Extrapolation? extrapolation;
@@ -70,14 +72,15 @@ internal sealed class LaneSmoother
     public bool MeasuresInnovations { get; init; }
 
     /// <summary>Takes up other settings and weights for the same model. Noise that was fixed stays fixed, and adaptive noise adaptive.</summary>
+    [MemberNotNull(nameof(tuning))]
     public void Use(SmootherSetup next)
     {
         fusion?.Use(next.KeepsFit ? next.Tuning : null);
         if (extrapolation is null || !ReferenceEquals(next.Visible.Correction, setup.Visible.Correction))
             extrapolation = Extrapolation.Of(next.Visible);
-        setup = next;
+        (setup, tuning) = (next, next.TuningFor(method));
         pretrained?.Use(next.Tuned);
-        guide.Use(next.TuningFor(method));
+        guide.Use(tuning);
         noise = method == Method.RtsNet && next.Noise is not null ? noise ?? new NoisePass(model, blocks, guide) : null;
         noise?.Load(next.Noise!);
         if (method != Method.RtsNet || next.Network is not { } weights)
@@ -107,7 +110,7 @@ internal sealed class LaneSmoother
         else
             guide.Smooth(withGains: network?.Design.Shape.Architecture == Architecture.Guided);
         axes?.Finish();
-        refinement?.Run(setup.Tuning);
+        refinement?.Run(tuning);
         LaneTable<double>? learned = network?.Smooth() ?? noise?.Smooth();
 
         uint rejected = learned is null ? 0 : FindStrays(learned);

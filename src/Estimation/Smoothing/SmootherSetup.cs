@@ -54,9 +54,21 @@ internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Networ
     /// <summary>Whether estimates come with the covariances between their states.</summary>
     public bool GivesCovariance { get; init; }
 
-    /// <summary>The tuning that a method runs with. All but the unscented one linearise as the guide does.</summary>
+    /// <summary>Where the tuning's levels only stand in: its sample's, which are fitted when they are first needed.</summary>
+    public Lazy<Tuning>? Sampled { get; init; }
+
+    /// <summary>The tuning with the levels that particles are drawn from, and that a weights file holds for them.</summary>
+    public Tuning Fitted => Sampled?.Value ?? Tuning;
+
+    /// <summary>
+    /// The tuning that a method runs with. A sample's levels do not count where noise adapts, so they change no estimate.
+    /// All methods but the unscented one linearise as the guide does.
+    /// </summary>
     public Tuning TuningFor(Method method) =>
-        method == Method.Unscented ? Tuning with { Approximation = Approximation.Unscented } : Tuning;
+        (!Adapts(method) ? Fitted.Fixed : KeepsFit ? Tuning : Tuning.WithoutLevels(Model)) with
+        {
+            Approximation = method == Method.Unscented ? Approximation.Unscented : Tuning.Approximation,
+        };
 
     /// <summary>What runs for a method. The forward pass alone is the network with no lag.</summary>
     public Method Resolve(Method method) =>
@@ -84,8 +96,8 @@ internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Networ
     public bool Fuses(Method method) => Adapts(method) && !IsPretrained(method);
 
     /// <summary>
-    /// Whether noise adapts from fitted levels, and not from the network's. That takes a fit which found it Gaussian, and is then
-    /// up to 1 dB better on short runs at a short lag. Columns and fixes have never needed it.
+    /// Whether noise adapts from fitted levels, and not from the network's. That takes weights of release 0.1.0 whose fit found
+    /// it Gaussian, which would else lose up to 1 dB on short runs at a short lag. Columns and fixes have never needed it.
     /// </summary>
     public bool KeepsFit =>
         Tuning is { Adaptation.Prior: not null, Rounds: 0 }

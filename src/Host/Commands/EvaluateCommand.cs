@@ -52,7 +52,7 @@ internal sealed class EvaluateCommand : Command
         string log = parsed.GetRequiredValue(path);
         using OutputFile? page = OutputFile.Open(parsed.GetValue(reportFile));
         List<Series> streams = await LabelledLogs.LoadAsync(log, model, terminal, interrupt);
-        estimator ??= EstimatorOptions.Fit(model, FitSample.Of(streams), terminal);
+        estimator ??= EstimatorOptions.Fit(model, FitSample.Of(streams), terminal, chosen);
         var faults = new Faults(terminal, log, keepGoing: true);
         List<Score> scores = Score.OfRaw(model, streams) is { } raw ? [raw] : [];
         Estimates[] last = [];

@@ -201,12 +201,12 @@ internal sealed class EstimatorOptions
             parsed.GetValue(trajectories) ?? estimator.Setup.Particles.Trajectories
         );
 
-    /// <summary>Fits the parameters and the noise that a model leaves out, and says what was found.</summary>
-    public static Estimator Fit(Model model, Series[] sample, Terminal terminal)
+    /// <summary>Fits the parameters, and for particles the noise that a model leaves out, and says what was found.</summary>
+    public static Estimator Fit(Model model, Series[] sample, Terminal terminal, params Method[] methods)
     {
         var estimator = Estimator.FromModel(model, sample, out bool settled);
-        if (estimator.Tuning.Adaptation?.Prior is not null)
-            terminal.Say($"fitted to the observations: {Describe.Noise(estimator)}");
+        if (estimator.Tuning.Adaptation is not null && !methods.All(estimator.Setup.Adapts))
+            terminal.Say($"fitted to the observations: {Describe.Noise(estimator.With(estimator.Setup.Fitted))}");
         if (estimator.Tuning.Parameters is not null)
             terminal.Say($"fitted to the observations: {Describe.Parameters(estimator)}; 'rtsnet fit' gives their errors");
         if (estimator.Tuning.Parameters is not null && !settled)
@@ -234,7 +234,10 @@ internal sealed class EstimatorOptions
 
         var unfitted = new SmootherSetup(stated, Tuning.Unfitted(stated));
         bool adapts = methods.DefaultIfEmpty().All(method => unfitted.Adapts(method ?? Method.Rts));
-        bool needsRows = NoisePrior.IsNeeded(stated) && (!adapts || NoisePrior.HasMoreThanNoise(stated));
+        bool needsRows =
+            NoisePrior.FreeParameters(stated) is not []
+            || NoisePrior.NeedsStep(stated)
+            || (!adapts && Tuning.StatedBy(stated) is null);
         return stated.Timescale is not null && !adapts
             ? throw new InputException("the particle methods take no timescale")
             : (stated, needsRows ? null : Estimator.FromModel(stated));

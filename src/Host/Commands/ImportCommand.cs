@@ -48,7 +48,7 @@ internal sealed class ImportCommand : Command
         if (parsed.GetValue(validation) is { } path)
         {
             Series[] streams = [.. await LabelledLogs.LoadAsync(path, model, terminal, interrupt)];
-            imported = new Estimator(model, Estimator.FromModel(model, streams).Tuning, network);
+            imported = new Estimator(model, Estimator.FromModel(model, streams).Setup.Fitted, network);
             imported = new Validation(Window.FullHorizon, Target.Labels).Conclude(imported, [new(imported, streams)], []);
             terminal.Print(ScoreTable.Of(imported.Validation!.Raw, imported.Validation.Classical, imported.Validation.Learned));
         }

@@ -95,7 +95,7 @@ internal sealed class SmoothCommand : Command
                 (sample, batches) = log.IsLive
                     ? await FitSample.OfOpeningAsync(batches)
                     : (await SampleAsync(log.Name, columns, interrupt), batches);
-                estimator = EstimatorOptions.Fit(model, sample, terminal);
+                estimator = EstimatorOptions.Fit(model, sample, terminal, chosen ?? Method.RtsNet);
             }
 
             var table = new EstimateTable(model)
