@@ -54,15 +54,16 @@ internal static class Binary
         writer.Write(state.HasForward);
         writer.Write(state.Unseen);
         writer.WriteArray<double>(state.Belief);
-        writer.WriteArray<double>(state.Inputs);
+        writer.WriteArray<double>(state.Inputs is [] ? state.Holds : [.. state.Inputs, .. state.Holds]);
         writer.WriteArray<double>(state.Forward);
         writer.WriteArray<float>(state.Memory);
         writer.WriteArray<double>(state.Axes);
         writer.WriteArray<double>(state.Charts);
     }
 
-    public static CarriedState ReadState(this BinaryReader reader, Model model, bool isFormat1 = false) =>
-        new(model)
+    public static CarriedState ReadState(this BinaryReader reader, Model model, bool isFormat1 = false)
+    {
+        var state = new CarriedState(model)
         {
             Phase = reader.ReadBoolean() ? StreamPhase.Running : StreamPhase.Lost,
             HasForward = reader.ReadBoolean(),
@@ -74,6 +75,12 @@ internal static class Binary
             Axes = isFormat1 ? [] : reader.ReadArray<double>(),
             Charts = isFormat1 ? [] : reader.ReadArray<double>(),
         };
+
+        // The inputs and the holds are stored as one array.
+        int inputs = Math.Min(model.Inputs.Count, state.Inputs.Length);
+        (state.Inputs, state.Holds) = (state.Inputs[..inputs], state.Inputs[inputs..]);
+        return state;
+    }
 
     public static void WritePosition(this BinaryWriter writer, RunPosition position)
     {

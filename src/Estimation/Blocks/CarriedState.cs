@@ -20,8 +20,11 @@ internal sealed class CarriedState(Model model)
     /// <summary>The guide's filtered belief, once the stream has started.</summary>
     public double[] Belief { get; set; } = [];
 
-    /// <summary>The latest value of each input; then what the rule for repeated readings remembers.</summary>
+    /// <summary>The latest value of each input.</summary>
     public double[] Inputs { get; set; } = new double[model.Inputs.Count];
+
+    /// <summary>For each sensor whose repeats are judged: its last fix, and how long that and the one before were held.</summary>
+    public double[] Holds { get; set; } = [];
 
     /// <summary>What the pretrained smoother knows of each observation, and then of the whole model's noise.</summary>
     public double[] Axes { get; set; } = [];
@@ -57,7 +60,7 @@ internal sealed class CarriedState(Model model)
     public CarriedState Clone()
     {
         var copy = (CarriedState)MemberwiseClone();
-        (copy.Belief, copy.Inputs, copy.Axes, copy.Charts, copy.Forward, copy.Memory) = ([], [], [], [], [], []);
+        (copy.Belief, copy.Inputs, copy.Holds, copy.Axes, copy.Charts, copy.Forward, copy.Memory) = ([], [], [], [], [], [], []);
         copy.CopyFrom(this);
         return copy;
     }
@@ -73,7 +76,8 @@ internal sealed class CarriedState(Model model)
         }
 
         (Phase, Unseen, FirstStep, HasForward) = (source.Phase, source.Unseen, source.FirstStep, source.HasForward);
-        (Belief, Inputs, Axes) = (Copy(source.Belief, Belief), Copy(source.Inputs, Inputs), Copy(source.Axes, Axes));
+        (Belief, Inputs) = (Copy(source.Belief, Belief), Copy(source.Inputs, Inputs));
+        (Holds, Axes) = (Copy(source.Holds, Holds), Copy(source.Axes, Axes));
         (Charts, Forward, Memory) = (Copy(source.Charts, Charts), Copy(source.Forward, Forward), Copy(source.Memory, Memory));
     }
 }

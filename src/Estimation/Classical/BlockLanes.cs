@@ -18,7 +18,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes, bool adaptive = false
     /// <summary>Lanes are filled and read in turns of this many steps, so that their frames stay in the cache.</summary>
     public const int Turn = 16;
 
-    private readonly StepFields fields = GuidePrograms.Of(model, adaptive).Step;
+    private readonly StepFields fields = GuidePrograms.Of(model).Step;
 
     /// <summary>A variance that is an expression takes the place of a reading's own.</summary>
     private readonly bool[] takesDeviation = Array.ConvertAll(model.Shapes.Observation.Outputs, factor => factor.IsConstant);
@@ -29,14 +29,17 @@ internal sealed class BlockLanes(Model model, Lanes lanes, bool adaptive = false
 
     public Lanes Lanes => lanes;
 
-    /// <summary>Whether the steps have room for noise of their own.</summary>
+    /// <summary>Whether the steps have a <see cref="Process"/> noise of their own.</summary>
     public bool IsAdaptive => adaptive;
 
     /// <summary>The programs that read these steps.</summary>
     public GuidePrograms Programs { get; } = GuidePrograms.Of(model, adaptive);
 
     /// <summary>The <see cref="StepFields"/> of each step, and of one more after the last.</summary>
-    public LaneTable<double> Steps { get; } = new(GuidePrograms.Of(model, adaptive).Step.Width, lanes.Count);
+    public LaneTable<double> Steps { get; } = new(GuidePrograms.Of(model).Step.Width, lanes.Count);
+
+    /// <summary>Where noise adapts, each step's scales and jumps: see <see cref="StepFields.Read"/>.</summary>
+    public LaneTable<double> Process { get; } = new(adaptive ? 2 * model.States.Count : 0, lanes.Count);
 
     /// <summary>The number of lanes in use.</summary>
     public int Count { get; private set; }
@@ -67,8 +70,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes, bool adaptive = false
     }
 
     /// <summary>Copies the inputs that are in force at a step: see <see cref="CarriedState.Inputs"/>.</summary>
-    public void ReadHeld(int step, int lane, double[] held) =>
-        Steps.Read(step, fields.Inputs.Offset, lane, held.AsSpan(0, fields.Inputs.Size));
+    public void ReadHeld(int step, int lane, double[] held) => Steps.Read(step, fields.Inputs.Offset, lane, held);
 
     [MethodImpl(AggressiveOptimization)]
     public void Load(ReadOnlySpan<Block> source, double nominalStep)
@@ -82,6 +84,7 @@ internal sealed class BlockLanes(Model model, Lanes lanes, bool adaptive = false
         }
 
         Steps.Reserve(Length + 2);
+        Process.Reset(Length + 2);
         rows.Reserve(Length + 2);
         marks.Reset(Length + 2);
         Expressions.Field inflation = fields.ObservationInflation;

@@ -122,7 +122,7 @@ internal sealed class GaussNewton(Model model, BlockLanes blocks, GuidePass guid
         double sum = term[0, 0, 0];
         for (int t = 1; t <= blocks.Length; t++)
         {
-            stepCost.Run(new(guide.Settings, blocks.Steps[t], Before: trajectory[t - 1], Now: trajectory[t], Result: term[0]));
+            stepCost.Run(guide.ForwardFrames(t) with { Before = trajectory[t - 1], Now = trajectory[t], Result = term[0] });
             sum += term[0, 0, 0];
         }
 

@@ -116,7 +116,7 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
         LaneKernel<GuideFrames> filter = Chosen.Filter;
         for (int t = 1; t <= blocks.Length; t++)
         {
-            GuideFrames frames = new(Settings, blocks.Steps[t], Filtered: Filtered[t - 1], Result: Filtered[t], Now: Filtered[t]);
+            GuideFrames frames = ForwardFrames(t) with { Now = Filtered[t] };
             filter.Run(frames);
             for (int round = 0; round < rounds + jumpRounds; round++)
             {
@@ -154,7 +154,14 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     /// <summary>The arguments of the filter's step to t.</summary>
     [MethodImpl(AggressiveInlining)]
     public GuideFrames ForwardFrames(int t, bool withGains = false) =>
-        new(Settings, blocks.Steps[t], Filtered: Filtered[t - 1], Result: Filtered[t], Gains: withGains ? Gains[t] : default);
+        new(
+            Settings: Settings,
+            Step: blocks.Steps[t],
+            Filtered: Filtered[t - 1],
+            Result: Filtered[t],
+            Gains: withGains ? Gains[t] : default,
+            Process: blocks.Process[t]
+        );
 
     /// <summary>The arguments of the smoother's step back to t.</summary>
     [MethodImpl(AggressiveInlining)]
@@ -167,7 +174,8 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
             Later: Smoothed(t + 1),
             Result: Smoothed(t),
             Estimate: Estimates[t],
-            Gains: withGains ? Gains[t] : default
+            Gains: withGains ? Gains[t] : default,
+            Process: blocks.Process[t + 1]
         );
 
     private int Slot(int t) => KeepsBeliefs ? t : t & 1;
@@ -204,7 +212,7 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
             if (t >= 1)
                 Backward(Chosen.Smooth, t, t);
             if (t < blocks.Length)
-                reweightProcess.Run(new(Settings, blocks.Steps[t + 1], Filtered: Filtered[t], Now: Smoothed(t + 1)));
+                reweightProcess.Run(ForwardFrames(t + 1) with { Now = Smoothed(t + 1) });
         }
     }
 
@@ -212,7 +220,7 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     {
         measured.Reserve(steps + 1);
         for (int t = 1; t <= steps; t++)
-            kernel.Run(new(Settings, blocks.Steps[t], Filtered: Filtered[t - 1], Result: measured[t]));
+            kernel.Run(ForwardFrames(t) with { Result = measured[t] });
         return measured;
     }
 

@@ -17,6 +17,7 @@ namespace RtsNet.Streams.Estimation.Classical;
 /// <param name="Before">A state at the step before.</param>
 /// <param name="Now">A state at this step.</param>
 /// <param name="Kept">What a step back keeps for all the blocks that it lies in.</param>
+/// <param name="Process">The scales and jumps of the step that is predicted: this one going forward, and the next going back.</param>
 internal readonly record struct GuideFrames(
     Frame Settings = default,
     Frame Step = default,
@@ -28,7 +29,8 @@ internal readonly record struct GuideFrames(
     Frame Gains = default,
     Frame Before = default,
     Frame Now = default,
-    Frame Kept = default
+    Frame Kept = default,
+    Frame Process = default
 );
 
 /// <summary>The steps of a filter and its smoother, under one way of linearising.</summary>
@@ -64,7 +66,7 @@ internal sealed class GuidePrograms
 
     private GuidePrograms(Model model, bool adaptive)
     {
-        (Step, Belief, Gains) = (new StepFields(model, adaptive), new BeliefFields(model), new GainFields(model));
+        (Step, Belief, Gains) = (new StepFields(model), new BeliefFields(model), new GainFields(model));
         var mean = new Field(0, model.States.Count);
         var arguments = new Signature<GuideFrames>();
         var equations = new KalmanEquations(model, arguments.Port(frames => frames.Settings, PortKind.Shared));
@@ -74,8 +76,9 @@ internal sealed class GuidePrograms
             gains = arguments.Port(frames => frames.Gains),
             laterPort = arguments.Port(frames => frames.Later),
             kept = arguments.Port(frames => frames.Kept);
-        Step step = Step.Read(stepPort),
-            nextStep = Step.Read(arguments.Port(frames => frames.NextStep));
+        Port? process = adaptive ? arguments.Port(frames => frames.Process) : null;
+        Step step = Step.Read(stepPort, process),
+            nextStep = Step.Read(arguments.Port(frames => frames.NextStep), process);
         Belief filtered = Belief.Read(arguments.Port(frames => frames.Filtered)),
             later = Belief.Read(laterPort);
         Expr[] before = arguments.Port(frames => frames.Before)[mean],

@@ -44,7 +44,7 @@ internal sealed class StaleFixes
     {
         (this.model, this.blocks, fields) = (model, blocks, blocks.Programs.Step);
         sensors = SensorsOf(model, adaptive);
-        carriedLength = model.Inputs.Count + sensors.Sum(sensor => sensor.Length + Remembered);
+        carriedLength = sensors.Sum(sensor => sensor.Length + Remembered);
     }
 
     /// <summary>The groups of observations whose repeats are judged.</summary>
@@ -79,15 +79,15 @@ internal sealed class StaleFixes
     public void Remove(int lane, ReadOnlySpan<double> grids = default)
     {
         CarriedState state = blocks[lane].State;
-        if (state.Inputs.Length < carriedLength)
-            state.Inputs = [.. state.Inputs, .. Enumerable.Repeat(double.NaN, carriedLength - state.Inputs.Length)];
-        int at = model.Inputs.Count;
+        if (state.Holds.Length < carriedLength)
+            state.Holds = [.. state.Holds, .. Enumerable.Repeat(double.NaN, carriedLength - state.Holds.Length)];
+        int at = 0;
         foreach (int[] sensor in sensors)
         {
             double grid = 0;
             foreach (int j in sensor)
                 grid = j < grids.Length ? Math.Max(grid, grids[j]) : grid;
-            FindHolds(lane, sensor, state.Inputs.AsSpan(at, sensor.Length + Remembered));
+            FindHolds(lane, sensor, state.Holds.AsSpan(at, sensor.Length + Remembered));
             at += sensor.Length + Remembered;
             for (int k = 1; k < holds.Count; k++)
             {

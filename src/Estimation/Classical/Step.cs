@@ -30,15 +30,12 @@ internal sealed record Step(
     Expr[] Jump
 );
 
-/// <summary>
-/// A <see cref="Step"/> in memory. Only an adaptive one stores scales and jumps.
-/// Either way the first fields lie at the same places.
-/// </summary>
+/// <summary>A <see cref="Step"/> in memory. Its scales and jumps, which few smoothers have, lie in a frame of their own.</summary>
 internal sealed class StepFields
 {
     private readonly int states;
 
-    public StepFields(Model model, bool adaptive)
+    public StepFields(Model model)
     {
         (states, int n) = (model.States.Count, model.Observations.Count);
         Observed = ProcessInflation.Then(n);
@@ -46,8 +43,6 @@ internal sealed class StepFields
         Deviation = Present.Then(n);
         Inputs = Deviation.Then(model.Inputs.Count);
         ObservationInflation = Inputs.Then(n);
-        ProcessScale = ObservationInflation.Then(adaptive ? states : 0);
-        Jump = ProcessScale.Then(adaptive ? states : 0);
     }
 
     public Field Dt { get; } = new(0, 1);
@@ -66,15 +61,13 @@ internal sealed class StepFields
 
     public Field ObservationInflation { get; }
 
-    public Field ProcessScale { get; }
-
-    public Field Jump { get; }
-
-    public int Width => Jump.End;
+    public int Width => ObservationInflation.End;
 
     public int InflationOf(int observation) => ObservationInflation.Offset + observation;
 
-    public Step Read(Port port) =>
+    /// <param name="port">The step.</param>
+    /// <param name="process">Its scales and then its jumps, where it has any.</param>
+    public Step Read(Port port, Port? process = null) =>
         new(
             port[Dt.Offset],
             port[Cut.Offset],
@@ -84,7 +77,7 @@ internal sealed class StepFields
             port[Inputs],
             port[ObservationInflation],
             port[ProcessInflation.Offset],
-            ProcessScale.Size > 0 ? port[ProcessScale] : [.. Enumerable.Repeat(Expr.One, states)],
-            Jump.Size > 0 ? port[Jump] : [.. Enumerable.Repeat(Expr.Zero, states)]
+            process?[new Field(0, states)] ?? [.. Enumerable.Repeat(Expr.One, states)],
+            process?[new Field(states, states)] ?? [.. Enumerable.Repeat(Expr.Zero, states)]
         );
 }

@@ -113,6 +113,7 @@ internal sealed class FusionPass
         new(
             guide.Settings,
             blocks.Steps[t],
+            blocks.Process[t],
             guide.Filtered[t - 1],
             guide.Smoothed(t),
             sensors.Table[t],

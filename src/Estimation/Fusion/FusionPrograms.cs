@@ -9,6 +9,7 @@ namespace RtsNet.Streams.Estimation.Fusion;
 /// <summary>The arguments of the <see cref="FusionPrograms"/>.</summary>
 /// <param name="Settings">The tuning.</param>
 /// <param name="Step">The step.</param>
+/// <param name="Process">Its scales and jumps.</param>
 /// <param name="Filtered">The filtered belief before it.</param>
 /// <param name="Smoothed">The smoothed belief after it, or the best that there is so far.</param>
 /// <param name="Sensed">What the network has made of each observation there.</param>
@@ -21,6 +22,7 @@ namespace RtsNet.Streams.Estimation.Fusion;
 internal readonly record struct FusionFrames(
     Frame Settings,
     Frame Step,
+    Frame Process,
     Frame Filtered,
     Frame Smoothed,
     Frame Sensed,
@@ -40,7 +42,7 @@ internal sealed class FusionPrograms
     private FusionPrograms(Model model)
     {
         var arguments = new Signature<FusionFrames>();
-        BeliefFields beliefs = GuidePrograms.Of(model, adaptive: true).Belief;
+        BeliefFields beliefs = GuidePrograms.Of(model).Belief;
         (Shapes, Factors) = (new(model), new(model, beliefs.Subsystems));
         Port responses = arguments.Port(frames => frames.Responses),
             nextSlope = arguments.Port(frames => frames.NextSlope);

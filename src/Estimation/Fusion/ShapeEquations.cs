@@ -11,17 +11,18 @@ internal sealed class ShapeEquations
 {
     private const double Tiny = 1e-300;
 
-    private readonly Port steps, sensed, factors;
+    private readonly Port steps, process, sensed, factors;
     private readonly StepFields fields;
 
     public ShapeEquations(Model form, Signature<FusionFrames> arguments, ShapeFields shapes, FactorFields order)
     {
-        GuidePrograms guide = GuidePrograms.Of(form, adaptive: true);
+        GuidePrograms guide = GuidePrograms.Of(form);
+        process = arguments.Port(frames => frames.Process);
         Port settings = arguments.Port(frames => frames.Settings, PortKind.Shared);
         (Model, Kalman) = (form.Bind(settings[KalmanEquations.ParameterField(form)]), new(form, settings));
         (steps, sensed) = (arguments.Port(frames => frames.Step), arguments.Port(frames => frames.Sensed));
         (Values, factors) = (arguments.Port(frames => frames.Shape), arguments.Port(frames => frames.Factors));
-        (fields, Step, Fields, Order) = (guide.Step, guide.Step.Read(steps), shapes, order);
+        (fields, Step, Fields, Order) = (guide.Step, guide.Step.Read(steps, process), shapes, order);
         Smoothed = guide.Belief.Read(arguments.Port(frames => frames.Smoothed));
         (States, Observations) = ([.. Enumerable.Range(0, form.States.Count)], [.. Enumerable.Range(0, form.Observations.Count)]);
         Responses = Response.Of(Model, Smoothed.Mean.Entries, Step.Inputs, IfPositive(Step.Dt, Step.Dt, form.Dt ?? 1));
@@ -114,7 +115,7 @@ internal sealed class ShapeEquations
         [
             new(steps, fields.Deviation.Offset, FindsReadings ? deviations : []),
             new(steps, fields.ObservationInflation.Offset, Values[Fields.Inflation]),
-            new(steps, fields.ProcessScale.Offset, [.. States.Select(Scale), .. States.Select(i => Steady(i) + events[i])]),
+            new(process, 0, [.. States.Select(Scale), .. States.Select(i => Steady(i) + events[i])]),
             new(Values, Fields.LastEvent.Offset, events),
         ];
     }

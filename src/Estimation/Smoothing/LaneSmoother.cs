@@ -17,6 +17,7 @@ internal sealed class LaneSmoother
 {
     private readonly Model model;
     private readonly Method method;
+    private readonly bool adapts;
     private readonly BlockLanes blocks;
     private readonly GuidePass guide;
     private readonly StaleFixes stale;
@@ -41,10 +42,10 @@ internal sealed class LaneSmoother
     public LaneSmoother(SmootherSetup setup, Method method, Lanes lanes)
     {
         (model, this.method, this.setup) = (setup.Model, method, setup);
-        blocks = new BlockLanes(model, lanes, setup.Adapts(method));
-        (bool isPretrained, bool fuses) = (setup.IsPretrained(method), setup.Fuses(method));
+        (bool isPretrained, bool fuses, adapts) = (setup.IsPretrained(method), setup.Fuses(method), setup.Adapts(method));
+        blocks = new BlockLanes(model, lanes, adaptive: fuses);
         guide = new GuidePass(model, blocks) { KeepsBeliefs = setup.GivesCovariance || fuses };
-        stale = new StaleFixes(model, blocks, blocks.IsAdaptive && model.Dynamics.Axes > 1);
+        stale = new StaleFixes(model, blocks, adapts && model.Dynamics.Axes > 1);
         axes = isPretrained ? new AxisReport(model, blocks, guide) : null;
         pretrained = axes is null ? null : new PretrainedPass(model, blocks, axes, stale);
         fusion = fuses ? new FusionPass(model, blocks, guide, stale) : null;
@@ -97,7 +98,7 @@ internal sealed class LaneSmoother
     public void Smooth(ReadOnlySpan<Block> source, ReadOnlySpan<SmoothingJob> jobs)
     {
         blocks.Load(source, setup.Tuning.Step);
-        for (int lane = 0; lane < blocks.Count && !blocks.IsAdaptive; lane++)
+        for (int lane = 0; lane < blocks.Count && !adapts; lane++)
             stale.Remove(lane);
         if (pretrained is not null)
             pretrained.Smooth();
@@ -161,7 +162,7 @@ internal sealed class LaneSmoother
             (LaneTable<double> beliefs, LaneTable<double> estimates) =
                 noise is not null && (rejected >> lane & 1) == 0
                     ? (noise.Beliefs, learned!)
-                    : (!blocks.IsAdaptive && method == Method.Kalman ? guide.Filtered : guide.Beliefs, guide.Estimates);
+                    : (!adapts && method == Method.Kalman ? guide.Filtered : guide.Beliefs, guide.Estimates);
             Correlations.Add(model, blocks, lane, (beliefs, estimates), jobs[lane].Output);
         }
     }
