@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics.X86;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 using static RtsNet.Streams.Estimation.Kernels.Constants;
 using static RtsNet.Streams.Estimation.Kernels.Floats;
@@ -18,13 +19,16 @@ internal static unsafe class Dense<T, TStreams>
     where T : unmanaged
     where TStreams : unmanaged
 {
+    /// <summary>The steps that a layer is best given at once: few enough that their signals stay in the cache.</summary>
+    public const int Turn = 12;
+
     /// <summary>One step, whose inputs lie in a frame.</summary>
     [MethodImpl(AggressiveInlining)]
     public static void Run(Product product, float* frame, float* y) => RunOne(product, product.Operands, (byte*)frame, y);
 
     /// <summary>
-    /// Several steps with a bias, three at a time. They share each load of a weight, and even a lone stream then has enough sums to keep the
-    /// processor busy. An input that is 0 in all of them is left out, which after a ReLU spares about a fifth of the work.
+    /// Several steps with a bias, three at a time. They share each load of a weight, and even a lone stream then has enough sums
+    /// to keep the processor busy. An input that is 0 in all of them is left out, which with ReLUs spares a fifth of the work.
     /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public static void Run(Product product, ReadOnlySpan<Strip> inputs, in Strip y, int steps, Span<Operand> room)
@@ -132,7 +136,9 @@ internal static unsafe class Dense<T, TStreams>
         T s6 = default, s7 = default, s8 = default, s9 = default, s10 = default, s11 = default;
         int skipped = sizeof(TStreams) == sizeof(T) ? first : first * Count<T>();
         byte* weights = (byte*)(product.Weights + skipped);
-        nint rowBytes = product.RowBytes;
+
+        // While it waits on arithmetic, each tile fetches one of the three steps that lie a turn ahead.
+        (nint rowBytes, nint ahead) = (product.RowBytes, Turn + (first / 4 % 3));
         ref Operand operand = ref MemoryMarshal.GetReference(x),
             end = ref Unsafe.Add(ref operand, x.Length);
         for (; Unsafe.IsAddressLessThan(ref operand, ref end); operand = ref Unsafe.Add(ref operand, 1))
@@ -141,6 +147,8 @@ internal static unsafe class Dense<T, TStreams>
                 row = weights + operand.Row,
                 last = at + operand.Length;
             nint next = operand.Next;
+            if (TSteps.Value > 1 && sizeof(TStreams) == sizeof(T) && Sse.IsSupported)
+                Sse.Prefetch1(at + (ahead * next));
             do
             {
                 T a = Input(at),
@@ -156,6 +164,7 @@ internal static unsafe class Dense<T, TStreams>
 
         y += first * Count<T>();
         float* bias = product.Bias == null ? null : product.Bias + skipped;
+        stride = TSteps.Value > 1 ? stride : 0;
         T floor = All<T>(product.Rectify ? 0 : float.NegativeInfinity);
         Finish<TSteps, TSums>(s0, s1, s2, 0, bias, floor, y, stride);
         Finish<TSteps, TSums>(s3, s4, s5, 3, bias, floor, y, stride);

@@ -12,7 +12,7 @@ namespace RtsNet.Streams.Estimation.Kernels;
 internal static unsafe class GruGates<T>
     where T : unmanaged
 {
-    /// <summary>One loop would wait for each sigmoid before its tanh, so h′ first holds the tanh's argument.</summary>
+    /// <summary>In one loop each function would wait for the last, so h′ first holds the tanh's argument, and then n.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static void Apply(float* i, float* g, float* h, float* next, int length)
     {
@@ -22,10 +22,12 @@ internal static unsafe class GruGates<T>
             Store(MultiplyAdd(reset, Load<T>(g + (2 * n) + k), Load<T>(i + (2 * n) + k)), next + k);
         }
 
+        for (nint k = 0; k < length; k += Count<T>())
+            Store(Tanh(Load<T>(next + k)), next + k);
         for (nint k = 0, n = length; k < n; k += Count<T>())
         {
             T update = Sigmoid(Load<T>(i + n + k) + Load<T>(g + n + k));
-            T candidate = Tanh(Load<T>(next + k));
+            T candidate = Load<T>(next + k);
             Store(MultiplyAdd(update, Load<T>(h + k) - candidate, candidate), next + k);
         }
     }

@@ -1,4 +1,5 @@
 using System.Reflection.Emit;
+using System.Runtime.Intrinsics.X86;
 using RtsNet.Streams.Estimation.Expressions;
 
 namespace RtsNet.Streams.Estimation.Kernels;
@@ -14,16 +15,18 @@ internal sealed class LaneCompiler
     private readonly Instructions instructions;
     private readonly ILGenerator il;
     private readonly Port spills = new();
-    private readonly Dictionary<Port, LocalBuilder> addresses = [];
+    private readonly Dictionary<Port, LocalBuilder> addresses = [], later = [];
+    private readonly HashSet<(Port, int)> fetched = [];
     private readonly Dictionary<int, LocalBuilder> values = [];
 
     private LaneCompiler(ProgramPlan plan, Lanes lanes, ILGenerator il) =>
         (this.plan, this.lanes, this.il, instructions) = (plan, lanes, il, new Instructions(lanes, il));
 
-    /// <summary>Runs on one vector of lanes, from <paramref name="firstLane"/> on.</summary>
-    public delegate void Part(nint frames, nint spills, nint firstLane);
+    /// <summary>Runs on one vector of lanes, from a first lane on. The strides lead to the frames of a later step.</summary>
+    public delegate void Part(nint frames, nint spills, nint firstLane, nint strides);
 
-    public static Code Compile(ProgramPlan plan, Port?[] ports, Lanes lanes) =>
+    /// <summary>Code that prefetches also fetches each line that it uses for that later step.</summary>
+    public static Code Compile(ProgramPlan plan, Port?[] ports, Lanes lanes, bool prefetches) =>
         new(
             [
                 .. plan.Parts.Select(nodes =>
@@ -32,14 +35,14 @@ internal sealed class LaneCompiler
                     var method = new DynamicMethod(
                         "LaneProgram",
                         null,
-                        [typeof(object), typeof(nint), typeof(nint), typeof(nint)],
+                        [typeof(object), typeof(nint), typeof(nint), typeof(nint), typeof(nint)],
                         typeof(LaneCompiler).Module,
                         skipVisibility: true
                     )
                     {
                         InitLocals = false,
                     };
-                    new LaneCompiler(plan, lanes, method.GetILGenerator()).Emit(ports, nodes);
+                    new LaneCompiler(plan, lanes, method.GetILGenerator()).Emit(ports, nodes, prefetches && Sse.IsSupported);
                     return method.CreateDelegate<Part>(lanes);
                 }),
             ],
@@ -54,17 +57,20 @@ internal sealed class LaneCompiler
             _ => 0,
         };
 
-    private void Emit(Port?[] ports, int[] nodes)
+    private void Emit(Port?[] ports, int[] nodes, bool prefetches)
     {
         for (int i = 0; i < ports.Length; i++)
         {
             if (ports[i] is not { } port || !plan.Ports.Contains(port))
                 continue;
-            il.Emit(OpCodes.Ldarg_1);
-            il.Emit(OpCodes.Ldc_I4, i * nint.Size);
-            il.Emit(OpCodes.Add);
-            il.Emit(OpCodes.Ldind_I);
+            PushEntry(1, i);
             KeepAddress(port);
+            if (!prefetches || port.Kind == PortKind.Shared)
+                continue;
+            PushEntry(4, i);
+            il.Emit(OpCodes.Ldloc, addresses[port]);
+            il.Emit(OpCodes.Add);
+            il.Emit(OpCodes.Stloc, later[port] = il.DeclareLocal(typeof(nint)));
         }
 
         il.Emit(OpCodes.Ldarg_2);
@@ -81,6 +87,14 @@ internal sealed class LaneCompiler
         }
 
         il.Emit(OpCodes.Ret);
+    }
+
+    private void PushEntry(short argument, int index)
+    {
+        il.Emit(OpCodes.Ldarg, argument);
+        il.Emit(OpCodes.Ldc_I4, index * nint.Size);
+        il.Emit(OpCodes.Add);
+        il.Emit(OpCodes.Ldind_I);
     }
 
     private void KeepAddress(Port port)
@@ -157,9 +171,21 @@ internal sealed class LaneCompiler
 
     private void PushAddress(Port port, int index)
     {
-        il.Emit(OpCodes.Ldloc, addresses[port]);
-        il.Emit(OpCodes.Ldc_I4, index * (port.Kind == PortKind.Shared ? sizeof(double) : BytesPerLane(port) * lanes.Count));
-        il.Emit(OpCodes.Add);
+        int offset = index * (port.Kind == PortKind.Shared ? sizeof(double) : BytesPerLane(port) * lanes.Count);
+        void PushFrom(LocalBuilder start)
+        {
+            il.Emit(OpCodes.Ldloc, start);
+            il.Emit(OpCodes.Ldc_I4, offset);
+            il.Emit(OpCodes.Add);
+        }
+
+        if (later.TryGetValue(port, out LocalBuilder? frame) && fetched.Add((port, offset / Cache.Line)))
+        {
+            PushFrom(frame);
+            il.Emit(OpCodes.Call, typeof(Sse).GetMethod(nameof(Sse.Prefetch0))!);
+        }
+
+        PushFrom(addresses[port]);
     }
 
     /// <summary>The parts, to be run in order, and the plan of the spill slots that they share.</summary>

@@ -38,18 +38,20 @@ internal sealed class LaneProgram<TFrames>(Port?[] ports, Func<Assignment[]> def
     where TFrames : unmanaged
 {
     private readonly Lazy<ProgramPlan> plan = new(() => new ProgramPlan(define(), hoisting));
-    private readonly ConcurrentDictionary<Lanes, Lazy<LaneCompiler.Code>> compiled = new();
+    private readonly ConcurrentDictionary<(Lanes, bool), Lazy<LaneCompiler.Code>> compiled = new();
 
     /// <summary>The width of its <see cref="Hoisting.Kept"/>.</summary>
     public int KeptWidth => plan.Value.KeptCount;
 
     /// <summary>A kernel for one thread.</summary>
-    public LaneKernel<TFrames> For(Lanes lanes) =>
-        new(compiled.GetOrAdd(lanes, key => new(() => LaneCompiler.Compile(plan.Value, ports, key))), lanes);
+    public LaneKernel<TFrames> For(Lanes lanes) => new(this, lanes);
+
+    public LaneCompiler.Code Compile(Lanes lanes, bool prefetches) =>
+        compiled.GetOrAdd((lanes, prefetches), _ => new(() => LaneCompiler.Compile(plan.Value, ports, lanes, prefetches))).Value;
 }
 
 /// <summary>A compiled program with the scratch memory that one thread needs to run it.</summary>
-internal sealed unsafe class LaneKernel<TFrames>(Lazy<LaneCompiler.Code> code, Lanes lanes)
+internal sealed unsafe class LaneKernel<TFrames>(LaneProgram<TFrames> program, Lanes lanes)
     where TFrames : unmanaged
 {
     private readonly int secondHalf = lanes is { Lone: false, Half: false } ? lanes.Count / 2 : 0;
@@ -61,9 +63,10 @@ internal sealed unsafe class LaneKernel<TFrames>(Lazy<LaneCompiler.Code> code, L
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Run(in TFrames frames)
     {
-        LaneCompiler.Part[] steps = parts ?? Load();
+        LaneCompiler.Part[] steps = parts ?? Load(prefetches: false);
+        TFrames still = default;
         fixed (TFrames* addresses = &frames)
-            Run(steps, (nint)addresses);
+            Run(steps, (nint)addresses, (nint)(&still));
     }
 
     /// <summary>
@@ -73,7 +76,8 @@ internal sealed unsafe class LaneKernel<TFrames>(Lazy<LaneCompiler.Code> code, L
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Sweep(int count, TFrames first, TFrames second, TFrames third)
     {
-        LaneCompiler.Part[] steps = parts ?? Load();
+        // A long block of all lanes outgrows the cache.
+        LaneCompiler.Part[] steps = parts ?? Load(prefetches: secondHalf > 0);
         nint* now = (nint*)&first,
             next = (nint*)&second,
             strides = (nint*)&third;
@@ -81,7 +85,7 @@ internal sealed unsafe class LaneKernel<TFrames>(Lazy<LaneCompiler.Code> code, L
             strides[i] -= now[i];
         for (; count > 0; count--)
         {
-            Run(steps, (nint)now);
+            Run(steps, (nint)now, (nint)strides);
             int i = 0;
             for (; i + Vector<nint>.Count <= sizeof(TFrames) / sizeof(nint); i += Vector<nint>.Count)
                 (Vector.Load(now + i) + Vector.Load(strides + i)).Store(now + i);
@@ -104,24 +108,24 @@ internal sealed unsafe class LaneKernel<TFrames>(Lazy<LaneCompiler.Code> code, L
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Run(LaneCompiler.Part[] steps, nint addresses)
+    private void Run(LaneCompiler.Part[] steps, nint addresses, nint strides)
     {
         // A vector holds half as many doubles as there are lanes.
         foreach (LaneCompiler.Part part in steps)
         {
-            part(addresses, spills.Address, 0);
+            part(addresses, spills.Address, 0, strides);
             if (secondHalf > 0)
-                part(addresses, spills.Address, secondHalf);
+                part(addresses, spills.Address, secondHalf, strides);
         }
     }
 
-    private LaneCompiler.Part[] Load()
+    private LaneCompiler.Part[] Load(bool prefetches)
     {
-        ProgramPlan plan = code.Value.Plan;
+        (LaneCompiler.Part[] steps, ProgramPlan plan) = program.Compile(lanes, prefetches);
         scratch = new LaneTable<double>(plan.SpillCount, lanes.Count);
         foreach ((int node, int slot) in plan.SpillSlots)
             scratch.Span(0).Slice(slot * lanes.Count, lanes.Count).Fill(plan.Nodes[node].Value);
         spills = scratch[0];
-        return parts = code.Value.Parts;
+        return parts = steps;
     }
 }

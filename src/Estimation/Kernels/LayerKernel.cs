@@ -44,7 +44,7 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
     where T : unmanaged
 {
     private readonly Dictionary<Signal, int> places;
-    private readonly List<Multiplication> products = [];
+    private readonly Multiplication[] products = [];
     private readonly (Field From, int To)[] remembered;
     private readonly int lanes;
 
@@ -60,24 +60,22 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
         }
 
         Field FieldOf(Signal signal) => new(places[signal], signal.Size);
-        Multiplication Multiply(Layer layer, Field[] inputs, int k, int to)
+        Multiplication Multiply(Layer layer, Field[] inputs, int k, int to, (int, int)? gru = null)
         {
             (Parameter weights, Parameter bias) = layer.Affine(k);
             var forward = new Product(inputs, weights.Rows, lanes, Count<T>()) { Rectify = layer.Rectify };
             Product Reverse(Field input) => new([new(to, weights.Rows)], input.Size, lanes, Count<T>());
-            return new(inputs, to, weights, bias, forward, reversible ? Array.ConvertAll(inputs, Reverse) : []);
+            return new(inputs, to, weights, bias, forward, reversible ? Array.ConvertAll(inputs, Reverse) : []) { Gru = gru };
         }
 
         foreach (Layer layer in wiring.Layers)
         {
             Field[] inputs = Array.ConvertAll(layer.Inputs, FieldOf);
             int output = places[layer.Output] = places.TryGetValue(layer.Output, out int own) ? own : Allocate(layer.Output.Size);
-            products.Add(Multiply(layer, inputs, 0, layer.Memory is null ? output : Allocate(3 * layer.Output.Size)));
+            int first = layer.Memory is null ? output : Allocate(3 * layer.Output.Size);
+            products = [.. products, Multiply(layer, inputs, 0, first)];
             if (layer.Memory is { } memory)
-            {
-                Multiplication recall = Multiply(layer, [FieldOf(memory)], 1, Allocate(3 * memory.Size));
-                products.Add(recall with { Gru = (products[^1].To, output) });
-            }
+                products = [.. products, Multiply(layer, [FieldOf(memory)], 1, Allocate(3 * memory.Size), (first, output))];
         }
 
         remembered = [.. wiring.Memories.Select(memory => (FieldOf(memory.Next), places[memory.Signal]))];
@@ -137,7 +135,7 @@ internal sealed unsafe class LayerKernel<T> : LayerKernel
                 by[from.Offset + i] += ((T*)nextAdjoints.Address)[to + i];
         }
 
-        for (int k = products.Count - 1; k >= 0; k--)
+        for (int k = products.Length - 1; k >= 0; k--)
         {
             Multiplication each = products[k];
             if (each is { Gru: (int gated, int output), Inputs: [Field h] })

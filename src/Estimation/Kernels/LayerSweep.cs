@@ -55,8 +55,7 @@ internal sealed unsafe class LayerSweep<T, TStreams> : LayerSweep
     where T : unmanaged
     where TStreams : unmanaged
 {
-    /// <summary>The steps that each layer does in its turn: few enough that their signals stay in the cache.</summary>
-    private const int Turn = 12;
+    private const int Turn = Dense<T, TStreams>.Turn;
 
     private readonly List<LaneTable<float>> owned = [];
     private readonly Stage[] stages;

@@ -16,7 +16,7 @@ internal readonly unsafe struct Strip(float* start, nint stride, int length)
     public float* At(int step) => start + (step * stride);
 }
 
-/// <summary>Consecutive inputs of a <see cref="Product"/>, in bytes. Where steps are taken together, it is a single one.</summary>
+/// <summary>Consecutive inputs of a <see cref="Product"/>, in bytes. For steps that are taken together, a single one.</summary>
 /// <param name="At">How far from some origin they lie.</param>
 /// <param name="Length">Their size.</param>
 /// <param name="Next">How much further they lie at the next step.</param>
@@ -26,7 +26,7 @@ internal record struct Operand(nint At, nint Length, nint Next, nint Row);
 /// <summary>One product y = start + W·x, where the start is a bias or what y already holds.</summary>
 internal sealed unsafe class Product
 {
-    /// <summary>Wᵀ: a row for each input, padded with zeros. The bias is one more.</summary>
+    /// <summary>Wᵀ: a row for each input, and one for the bias. Rows that are read as vectors are padded with zeros.</summary>
     private readonly LaneTable<float> rows;
     private readonly int copies;
 
@@ -37,7 +37,7 @@ internal sealed unsafe class Product
     public Product(Field[] inputs, int outputs, int lanes, int vector)
     {
         (Inputs, Outputs, copies) = (inputs.Sum(part => part.Size), outputs, lanes == vector ? 1 : lanes);
-        rows = new(((outputs * copies) + vector - 1) / vector * vector, 1, Inputs + 1);
+        rows = new(lanes == vector ? outputs : ((outputs * copies) + vector - 1) / vector * vector, 1, Inputs + 1);
         Weights = (float*)rows[0].Address;
         (int bytes, RowBytes) = (lanes * sizeof(float), rows.Stride * sizeof(float));
         int RowOf(int part) => inputs[..part].Sum(before => before.Size) * RowBytes;
