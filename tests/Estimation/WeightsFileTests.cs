@@ -40,9 +40,15 @@ public class WeightsFileTests : Workspace
         var best = await Succeed("smooth", Fixture("circling.csv"), "--model", PathOf("circling"));
         var then = new Outcome(0, File.ReadAllText(Fixture("v2-adaptive.csv")), "");
         var now = await Succeed("smooth", Fixture("circling.csv"), "--weights", Fixture("v2-adaptive.safetensors"), "--lag", "8");
+
+        // At a lag the streams' rows come in turns.
+        static Outcome ByStream(Outcome table) =>
+            new(0, string.Join('\n', [table.Lines[0], .. table.Lines.Skip(1).OrderBy(line => line.Split(',')[0])]), "");
+        (best, then, now) = (ByStream(best), ByStream(then), ByStream(now));
         double Error(Outcome table) =>
             ((string[])["x", "y", "vx", "vy"])
                 .Sum(state => table.Column(state).Zip(best.Column(state), (a, b) => (a - b) * (a - b)).Sum());
+        Assert.InRange(Error(then), 10, 20);
         Assert.InRange(Error(now), 0, 1.02 * Error(then));
     }
 
