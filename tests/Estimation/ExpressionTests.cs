@@ -33,7 +33,7 @@ public class ExpressionTests
     [InlineData("mod(-1, b)", 2)]
     [InlineData("mod(1, -b)", -2)]
     public void Arithmetic_follows_the_usual_rules(string text, double expected) =>
-        Assert.Equal(expected, Evaluate(ExpressionParser.Parse(text, Names), 2, 3), 12);
+        Assert.Equal(expected, Evaluate(Parse(text), 2, 3), 12);
 
     [Theory]
     [InlineData("a +", "character 4: expected a number")]
@@ -44,7 +44,7 @@ public class ExpressionTests
     [InlineData("a/0", "divides by zero")]
     [InlineData("sqrt(-1)", "not a finite number")]
     public void A_bad_expression_is_refused_with_its_place(string text, string message) =>
-        Assert.Contains(message, Assert.Throws<FormatException>(() => ExpressionParser.Parse(text, Names)).Message);
+        Assert.Contains(message, Assert.Throws<FormatException>(() => Parse(text)).Message);
 
     [Theory]
     [InlineData(100, "nested more than 64")]
@@ -54,7 +54,7 @@ public class ExpressionTests
             message,
             Assert
                 .Throws<FormatException>(() =>
-                    ExpressionParser.Parse($"{new string('(', depth)}a{new string(')', depth)}", Names)
+                    Parse($"{new string('(', depth)}a{new string(')', depth)}")
                 )
                 .Message
         );
@@ -63,7 +63,7 @@ public class ExpressionTests
     [MemberData(nameof(Formulas))]
     public void Derivatives_equal_finite_differences(string text)
     {
-        var value = ExpressionParser.Parse(text, Names);
+        var value = Parse(text);
         var slopes = Derivatives.Jacobian([value], Input, 2);
         var random = new Random(1);
         for (int i = 0; i < 20; i++)
@@ -83,7 +83,7 @@ public class ExpressionTests
     [Theory]
     [MemberData(nameof(Formulas))]
     public void Compiled_code_equals_the_interpreter_at_every_width(string text) =>
-        AssertCompiles(ExpressionParser.Parse(text, Names));
+        AssertCompiles(Parse(text));
 
     [Fact]
     public void A_program_of_many_parts_keeps_its_values_between_them() => Property.ForAll(Gen.Int, 3, seed =>
@@ -131,4 +131,7 @@ public class ExpressionTests
     }
 
     private readonly record struct Arguments(Frame Input, Frame Output);
+
+    private static Expr Parse(string text) =>
+        ExpressionParser.ParseVector(text, Names.ToDictionary(name => name.Key, name => (Expr[])[name.Value]), size: 1)[0];
 }

@@ -65,7 +65,8 @@ public class PretrainedTests : ServiceWorkspace
     [InlineData("bias: {a: 0.1}")]
     public void A_sample_changes_no_estimate_and_its_noise_is_fitted_only_for_particles(string rest)
     {
-        var model = Model.Parse("state: [x, y, vx, vy]\ndynamics: {kinematic: constant-velocity}\nobserve: {a: x, b: y}\n" + rest);
+        const string Text = "state: [x, y, vx, vy]\ndynamics: {kinematic: constant-velocity}\nobserve: {a: x, b: y}\n";
+        var model = Model.Parse(Text + rest);
         var stream = new Series(model);
         foreach (var (t, noise) in Noise(400).Chunk(2).Index())
             stream.Add(t, [t + (30 * noise[0]), 30 * noise[1]]);

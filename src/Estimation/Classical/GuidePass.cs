@@ -11,16 +11,11 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     private readonly LaneTable<double> settings = new(KalmanEquations.SettingsWidth(model), 1);
     private readonly LaneTable<double> smoothed = new(blocks.Programs.Belief.Width, blocks.Lanes.Count, 2);
     private readonly LaneTable<double> measured = new(Math.Max(3, model.Observations.Count), blocks.Lanes.Count);
-    private readonly Passes extended = new(blocks.Programs.Extended, blocks.Lanes),
-        unscented = new(blocks.Programs.Unscented, blocks.Lanes);
-    private readonly LaneKernel<GuideFrames> reweightReadings = blocks.Programs.ReweightReadings.For(blocks.Lanes),
-        reweightProcess = blocks.Programs.ReweightProcess.For(blocks.Lanes),
-        report = blocks.Programs.Report.For(blocks.Lanes),
-        likelihood = blocks.Programs.Likelihood.For(blocks.Lanes),
-        standardise = blocks.Programs.Standardise.For(blocks.Lanes);
+    private readonly Dictionary<LaneProgram<GuideFrames>, LaneKernel<GuideFrames>> kernels = [];
 
     private readonly bool goesByRows = !blocks.IsAdaptive && RowwisePrograms.Suit(model);
     private RowwiseStep? rowwise;
+    private LaneTable<double>? kept;
     private Approximation approximation;
     private int rounds;
     private int jumpRounds;
@@ -39,7 +34,8 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     /// <summary>Whether <see cref="Smoothed"/> holds every step's belief. If not, only the latest two are kept.</summary>
     public bool KeepsBeliefs { get; init; }
 
-    private Passes Chosen => approximation == Approximation.Unscented ? unscented : extended;
+    private PassPrograms Chosen =>
+        approximation == Approximation.Unscented ? blocks.Programs.Unscented : blocks.Programs.Extended;
 
     /// <summary>The smoothed belief at each step, where they are kept.</summary>
     public LaneTable<double> Beliefs => smoothed;
@@ -65,7 +61,7 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
         for (int round = 0; round < jumpRounds; round++)
             FindJumps();
         Forward(withGains ? Chosen.FilterWithGains : Chosen.Filter, 1, last, withGains);
-        if (goesByRows && !withGains && Chosen == extended)
+        if (goesByRows && !withGains && approximation != Approximation.Unscented)
         {
             for (int t = last; t >= 1; t--)
                 (rowwise ??= new(model, blocks.Lanes)).Run(BackwardFrames(t));
@@ -84,16 +80,17 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     public void SmoothOverlapping(int hop, int lag)
     {
         FilterBeliefs();
-        (Passes passes, LaneTable<double> kept) = (Chosen, Chosen.Kept);
+        PassPrograms passes = Chosen;
+        kept = kept?.Width == passes.Keep.KeptWidth ? kept : new(passes.Keep.KeptWidth, blocks.Lanes.Count);
         kept.Reserve(blocks.Length + 1);
-        Backward(passes.Keep, blocks.Length, 1, kept: kept);
+        Backward(passes.Keep, blocks.Length, 1, keeps: true);
         for (int emit = hop; emit + lag <= blocks.Length; emit += hop)
         {
             // Clearing this may clear a shorter lane's own cut, but only after its last block.
             Span<double> cut = blocks.Steps.Span(emit + lag).Slice(blocks.Programs.Step.Cut.Offset * kept.Lanes, kept.Lanes);
             cut.Fill(1);
-            Backward(passes.PassKept, emit + lag, emit + 1, kept: kept);
-            Backward(passes.SmoothKept, emit, emit - hop + 1, kept: kept);
+            Backward(passes.PassKept, emit + lag, emit + 1, keeps: true);
+            Backward(passes.SmoothKept, emit, emit - hop + 1, keeps: true);
             cut.Clear();
         }
     }
@@ -113,14 +110,15 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     public void Filter()
     {
         Start();
-        LaneKernel<GuideFrames> filter = Chosen.Filter;
+        LaneKernel<GuideFrames> filter = Kernel(Chosen.Filter),
+            report = Kernel(blocks.Programs.Report);
         for (int t = 1; t <= blocks.Length; t++)
         {
             GuideFrames frames = ForwardFrames(t) with { Now = Filtered[t] };
             filter.Run(frames);
             for (int round = 0; round < rounds + jumpRounds; round++)
             {
-                (round < rounds ? reweightReadings : reweightProcess).Run(frames);
+                Kernel(round < rounds ? blocks.Programs.ReweightReadings : blocks.Programs.ReweightProcess).Run(frames);
                 filter.Run(frames);
             }
 
@@ -136,10 +134,10 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     }
 
     /// <summary>After a pass: see <see cref="GuidePrograms.Likelihood"/>. The table is valid until the next measurement.</summary>
-    public LaneTable<double> Likelihood(int steps) => Measure(likelihood, steps);
+    public LaneTable<double> Likelihood(int steps) => Measure(Kernel(blocks.Programs.Likelihood), steps);
 
     /// <summary>After a pass: see <see cref="GuidePrograms.Standardise"/>. The table is valid until the next measurement.</summary>
-    public LaneTable<double> StandardisedInnovations(int steps) => Measure(standardise, steps);
+    public LaneTable<double> StandardisedInnovations(int steps) => Measure(Kernel(blocks.Programs.Standardise), steps);
 
     /// <summary>Puts the starting beliefs at step 0.</summary>
     public void Start()
@@ -178,28 +176,25 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
             Process: blocks.Process[t + 1]
         );
 
+    private LaneKernel<GuideFrames> Kernel(LaneProgram<GuideFrames> program) =>
+        kernels.TryGetValue(program, out LaneKernel<GuideFrames>? kernel) ? kernel : kernels[program] = program.For(blocks.Lanes);
+
     private int Slot(int t) => KeepsBeliefs ? t : t & 1;
 
-    private void Forward(LaneKernel<GuideFrames> kernel, int first, int last, bool withGains = false)
+    private void Forward(LaneProgram<GuideFrames> program, int first, int last, bool withGains = false)
     {
         GuideFrames At(int k) => ForwardFrames(Math.Min(first + k, last), withGains);
         if (last >= first)
-            kernel.Sweep(last - first + 1, At(0), At(1), At(2));
+            Kernel(program).Sweep(last - first + 1, At(0), At(1), At(2));
     }
 
-    private void Backward(
-        LaneKernel<GuideFrames> kernel,
-        int last,
-        int first,
-        bool withGains = false,
-        LaneTable<double>? kept = null
-    )
+    private void Backward(LaneProgram<GuideFrames> program, int last, int first, bool withGains = false, bool keeps = false)
     {
-        GuideFrames At(int t) => BackwardFrames(t, withGains) with { Kept = kept?[t] ?? default };
+        GuideFrames At(int t) => BackwardFrames(t, withGains) with { Kept = keeps ? kept![t] : default };
         if (last > first)
-            kernel.Sweep(last - first + 1, At(last), At(last - 1), At(Math.Max(last - 2, first)));
+            Kernel(program).Sweep(last - first + 1, At(last), At(last - 1), At(Math.Max(last - 2, first)));
         else if (last == first)
-            kernel.Run(At(last));
+            Kernel(program).Run(At(last));
     }
 
     /// <summary>A step's process inflation changes only after the backward pass has gone through it with the old one.</summary>
@@ -207,12 +202,14 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
     private void FindJumps()
     {
         Forward(Chosen.Filter, 1, blocks.Length);
+        LaneKernel<GuideFrames> smooth = Kernel(Chosen.Smooth),
+            reweight = Kernel(blocks.Programs.ReweightProcess);
         for (int t = blocks.Length; t >= 0; t--)
         {
             if (t >= 1)
-                Backward(Chosen.Smooth, t, t);
+                smooth.Run(BackwardFrames(t));
             if (t < blocks.Length)
-                reweightProcess.Run(ForwardFrames(t + 1) with { Now = Smoothed(t + 1) });
+                reweight.Run(ForwardFrames(t + 1) with { Now = Smoothed(t + 1) });
         }
     }
 
@@ -222,27 +219,5 @@ internal sealed class GuidePass(Model model, BlockLanes blocks)
         for (int t = 1; t <= steps; t++)
             kernel.Run(ForwardFrames(t) with { Result = measured[t] });
         return measured;
-    }
-
-    /// <summary><see cref="PassPrograms"/>, ready to run. Each is compiled when it first does.</summary>
-    private sealed class Passes(PassPrograms programs, Lanes lanes)
-    {
-        public LaneKernel<GuideFrames> Filter { get; } = programs.Filter.For(lanes);
-
-        public LaneKernel<GuideFrames> FilterWithGains { get; } = programs.FilterWithGains.For(lanes);
-
-        public LaneKernel<GuideFrames> Smooth { get; } = programs.Smooth.For(lanes);
-
-        public LaneKernel<GuideFrames> SmoothWithGains { get; } = programs.SmoothWithGains.For(lanes);
-
-        public LaneKernel<GuideFrames> SmoothAndReweight { get; } = programs.SmoothAndReweight.For(lanes);
-
-        public LaneKernel<GuideFrames> Keep { get; } = programs.Keep.For(lanes);
-
-        public LaneKernel<GuideFrames> SmoothKept { get; } = programs.SmoothKept.For(lanes);
-
-        public LaneKernel<GuideFrames> PassKept { get; } = programs.PassKept.For(lanes);
-
-        public LaneTable<double> Kept => field ??= new(programs.Keep.KeptWidth, lanes.Count);
     }
 }

@@ -17,7 +17,7 @@ namespace RtsNet.Streams.Estimation.Classical;
 /// <param name="Before">A state at the step before.</param>
 /// <param name="Now">A state at this step.</param>
 /// <param name="Kept">What a step back keeps for all the blocks that it lies in.</param>
-/// <param name="Process">The scales and jumps of the step that is predicted: this one going forward, and the next going back.</param>
+/// <param name="Process">The predicted step's scales and jumps: this one's going forward, the next one's going back.</param>
 internal readonly record struct GuideFrames(
     Frame Settings = default,
     Frame Step = default,

@@ -30,7 +30,7 @@ internal sealed record Step(
     Expr[] Jump
 );
 
-/// <summary>A <see cref="Step"/> in memory. Its scales and jumps, which few smoothers have, lie in a frame of their own.</summary>
+/// <summary>A <see cref="Step"/> in memory. Its scales and jumps, which few smoothers have, lie in another frame.</summary>
 internal sealed class StepFields
 {
     private readonly int states;

@@ -15,11 +15,6 @@ internal sealed class ExpressionParser
 
     private ExpressionParser(string text, IReadOnlyDictionary<string, Expr[]> names) => (this.text, this.names) = (text, names);
 
-    /// <summary>An expression of numbers whose value is a number.</summary>
-    /// <exception cref="FormatException">The text is no such expression; the message says where and why.</exception>
-    public static Expr Parse(string text, IReadOnlyDictionary<string, Expr> names) =>
-        ParseVector(text, names.ToDictionary(name => name.Key, name => (Expr[])[name.Value]), size: 1)[0];
-
     /// <summary>An expression whose value has a given length, or any. A number is a vector of length 1.</summary>
     /// <exception cref="FormatException">The text is no such expression; the message says where and why.</exception>
     public static Expr[] ParseVector(string text, IReadOnlyDictionary<string, Expr[]> names, int? size)
