@@ -27,8 +27,11 @@ public class AxisLayoutTests
             Assert.Equal(expected, Smooth(layout, layout.Count - linked, linked));
     }
 
-    [Fact]
-    public void A_sweep_gives_the_bits_of_one_step_after_another()
+    /// <summary>With a small share, most features are 0 in all lanes at all steps but one or two.</summary>
+    [Theory]
+    [InlineData(1)]
+    [InlineData(0.01)]
+    public void A_sweep_gives_the_bits_of_one_step_after_another(double share)
     {
         const int Steps = 17;
         var (random, lanes) = (new Random(1), Lanes.Widest.Count);
@@ -40,7 +43,7 @@ public class AxisLayoutTests
                 outputs = new(circuit.Width, lanes, Steps + 1),
                 frame = new(sweep.Kernel.Width, lanes);
             foreach (ref float feature in features.Span(1, Steps))
-                feature = random.NextSingle() - 0.5f;
+                feature = random.NextDouble() < share ? random.NextSingle() - 0.5f : 0;
             sweep.Run(features, features, outputs, 1, Steps, 1);
             for (int t = 1; t <= Steps; t++)
             {
