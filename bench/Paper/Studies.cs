@@ -49,9 +49,7 @@ internal sealed class Studies(Contest[] contests, Exhibits exhibits)
             {
                 Parts.Corrections => kept.Setup.Measured is not null,
                 Parts.Jumps => kept.Tuning.Jump > 0,
-                Parts.Folds => kept.Validation!.Splits > 1,
                 Parts.Biases => kept.Setup.Model.Plain is not null,
-                Parts.Noise or Parts.Faults => kept.Setup.Tuned is not null,
                 Parts.Redraw => kept.Network is not null
                     && NoiseRedraw.Copies(kept.Model, contest.Data.Training, new Random(0)) is not [],
                 _ => kept.Network?.Design.Shape is { } shape

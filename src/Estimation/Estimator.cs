@@ -90,9 +90,6 @@ public sealed class Estimator
         return new(new SmootherSetup(model, Tuning.Unfitted(model) with { Step = step }) { Sampled = fitted });
     }
 
-    /// <summary>What the command smooths a log with.</summary>
-    internal static Estimator LabelFree(Model model, IReadOnlyList<Series> sample) => FromModel(model, sample);
-
     /// <summary>The same estimator with other sizes for the particle methods. The defaults are 100 particles and 10 trajectories.</summary>
     public Estimator WithParticles(int particles, int trajectories) =>
         particles is > 0 and <= MaxParticles && trajectories is > 0 and <= MaxParticles

@@ -121,6 +121,16 @@ public class PublicDataTests : Workspace
         Assert.InRange((await Evaluate(Lorenz, "--weights", In("w")))["rtsnet"], double.MinValue, -25.7);
     }
 
+    /// <summary>The model's start is a step off, and a stiff guide that cannot find that within its lag loses the stream.</summary>
+    [DataFact]
+    [Trait("Category", "Slow")]
+    public async Task Trained_for_a_short_lag_decimated_lorenz_finds_its_start()
+    {
+        string[] window = ["--lag", "10", "--hop", "2"];
+        await Train(Lorenz, ["--validation", PublicData.File(Lorenz, "validation.csv.gz"), "--steps", "0", .. window]);
+        Assert.InRange((await Evaluate(Lorenz, ["--weights", In("w"), .. window]))["rtsnet"], double.MinValue, -20.7);
+    }
+
     /// <summary>With the noise that suits the extended smoother, it gives 7.3 dB.</summary>
     [DataFact]
     public async Task The_unscented_guide_has_its_noise_tuned_again()

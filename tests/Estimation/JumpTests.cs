@@ -1,4 +1,6 @@
+using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Guide;
 
 namespace RtsNet.Streams.Tests.Estimation;
 
@@ -40,6 +42,16 @@ public class JumpTests
             new() { Steps = 0 }
         );
         Assert.Equal(inTraining || inValidation, Estimator.Read(trained.ToBytes(), "w").Tuning.Jump > 0);
+    }
+
+    [Fact]
+    public void A_guide_that_was_trained_on_calm_streams_follows_a_jump()
+    {
+        var rough = Model.Parse(Walk.Text.Replace("process: 0.01, ", ""));
+        var guide = new GuideFit(Target.Labels, Simulate(Walk, 10, 300), new(), default).Tune(rough);
+        var calm = Simulate(Walk, 5, 300, seed: 2);
+        Assert.Equal(Stiff.MseDb(calm), guide.MseDb(calm), 0.1);
+        Assert.InRange(guide.MseDb(Jumping(calm)), double.MinValue, Stiff.MseDb(Jumping(calm)) - 10);
     }
 
     private static Series[] Jumping(Series[] runs) =>

@@ -23,6 +23,8 @@ public class WeightsFileTests : Workspace
     [InlineData("v1-classical")]
     [InlineData("v3-noise")]
     [InlineData("v4-fading")]
+    [InlineData("v4-effects")]
+    [InlineData("v5-effects")]
     public async Task Files_of_every_released_format_open_and_give_their_estimates(string name)
     {
         string Fixture(string file) => Path.Combine(Root, "tests", "Fixtures", file);

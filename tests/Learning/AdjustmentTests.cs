@@ -1,4 +1,5 @@
 using RtsNet.Streams.Trainer;
+using RtsNet.Streams.Trainer.Guide;
 
 namespace RtsNet.Streams.Tests.Learning;
 
@@ -46,6 +47,27 @@ public class AdjustmentTests : Workspace
         string[] command = ["evaluate", WriteLog("log.csv", Level, [Run(20, 55)]), "--weights", In("w")];
         Assert.DoesNotContain("rtsnet", (await Succeed(command)).Output);
         Assert.Contains("\"rtsnet\"", (await Succeed([.. command, "--json"])).Output);
+    }
+
+    /// <summary>Each day differs from the last about as a sensor's noise would, so readings alone cannot tell the two apart.</summary>
+    [Fact]
+    public void Quick_changes_that_are_real_are_put_back_and_an_outlier_is_not()
+    {
+        static Series Days(int seed)
+        {
+            var stream = new Series(Level, $"site{seed}", labelled: true);
+            foreach ((int t, double[] noise) in Noise(400, seed).Chunk(2).Index())
+                stream.Add(t, [noise[0] + (0.1 * noise[1])], inputs: [50], truth: [noise[0]]);
+            return stream;
+        }
+
+        var free = Estimator.FromModel(Level);
+        var fit = new AdjustmentFit(free, Enumerable.Range(1, 8).Select(Days), default);
+        var trained = Estimator.Read(fit.Run(AdjustmentForm.Gain, 1)!.ToBytes(), "w");
+        Assert.InRange(trained.MseDb([Days(20)]), double.MinValue, Math.Min(-19, free.MseDb([Days(20)]) - 6));
+        var spiked = trained.Smooth(Days(20).Map((row, t) => [t == 100 ? 500 : row[0], .. row[1..]]));
+        Assert.InRange(spiked.Mean(100)[0], -4, 4);
+        Assert.InRange(spiked.Std(100)[0], 0.3, 10);
     }
 
     private static Series Run(int seed, double humidity)

@@ -30,7 +30,7 @@ public class FeatureEffectTests : Workspace
                 )
                 .Average();
         Assert.InRange(Width(-1) / Width(1), 1.5, double.MaxValue);
-        Assert.Equal("4", SafeTensors.Read(bytes, "w").Metadata["format_version"]);
+        Assert.Equal("5", SafeTensors.Read(bytes, "w").Metadata["format_version"]);
 
         // The truth is 0.3 low, with 1/e of the noise, for each 1 more.
         Assert.Matches(
@@ -42,9 +42,62 @@ public class FeatureEffectTests : Workspace
         // A feature that is missing counts as its mean, and one that is far out as its bound.
         double[] With(double signal, Method method = Method.RtsNet) =>
             trained.Smooth(Unseen[0].Map((row, _) => [.. row[..4], signal, signal, row[^1]]), window, method).Means();
-        AssertClose(With(trained.Setup.Model.Hidden.Effects[0].Feature.Centre), With(double.NaN), 1e-6);
+        AssertClose(With(trained.Setup.Model.Hidden.Effects[0].Covariates[0].Feature.Centre), With(double.NaN), 1e-6);
         AssertClose(With(10), With(1e6), 1e-6);
         Assert.All(With(double.NaN, Method.Particle), mean => Assert.True(double.IsFinite(mean)));
+    }
+
+    /// <summary>An offset that is even in its feature has no slope for a line to find.</summary>
+    [Fact]
+    [Trait("Category", "Slow")]
+    public void Like_sensors_share_an_offset_that_is_no_line()
+    {
+        static Series[] Bent(Series[] runs) =>
+            Array.ConvertAll(runs, run =>
+                run.Map((row, _) => [row[0] + Math.Abs(row[4]), row[1] + Math.Abs(row[5]), .. row[2..]])
+            );
+        Estimator Train(Series[] runs) => Training.Train(Beacons.Model, runs, options: new() { Steps = 0 });
+        Series[] runs = Beacons.Runs(20, 200);
+        Assert.Equal(Train(runs).MseDb(Unseen), Estimator.Read(Train(Bent(runs)).ToBytes(), "w").MseDb(Bent(Unseen)), 0.6);
+    }
+
+    [Fact]
+    [Trait("Category", "Slow")]
+    public void It_finds_that_the_process_noise_grows_with_what_drives_the_motion()
+    {
+        const string Cart = "state: [x]\ninputs: [speed]\ndt: 1\ndynamics: {next: {x: x + speed*dt}}\nobserve: {fix: x}\n";
+        var (rough, exact) = (
+            Model.Parse(Cart),
+            Model.Parse(Cart + "noise: {process: 0.0001 + 0.01*speed^2, observation: 1, tails: gaussian}")
+        );
+        Series Run(int seed)
+        {
+            (var run, double x) = (new Series(rough, $"s{seed}", labelled: true), 0);
+            foreach ((int t, double[] noise) in Noise(800, seed).Chunk(2).Index())
+            {
+                double speed = 10 * Math.Pow(Math.Max(0, Math.Sin(seed + (t / 30.0))), 4);
+                x += speed + (Math.Sqrt(0.0001 + (0.01 * speed * speed)) * noise[0]);
+                run.Add(t, [x + noise[1]], [speed], truth: [x]);
+            }
+
+            return run;
+        }
+
+        Series[] runs = [.. Enumerable.Range(1, 20).Select(Run)];
+        var trained = Training.Train(rough, runs[..12], options: new() { Steps = 0 });
+        Assert.Equal(Estimator.FromModel(exact).MseDb(runs[12..]), trained.MseDb(runs[12..]), 0.25);
+        Assert.Matches("the motion of 'x': .* times the size of 'speed'", string.Join('\n', trained.Validation!.Notes));
+    }
+
+    [Theory]
+    [InlineData(9, 0, 0)]
+    [InlineData(0, 4, 0)]
+    [InlineData(0, -1, 0)]
+    [InlineData(0, 0, 17)]
+    public void An_effect_on_what_the_model_lacks_or_with_too_many_units_is_refused(int target, int signal, int units)
+    {
+        var hidden = HiddenErrors.None with { Effects = [new([target], [new([[signal]], new(0, 1, 3))], units, 1)] };
+        Assert.Contains("do not match", Assert.Throws<InputException>(() => Beacons.Model.With(hidden)).Message);
     }
 
     [Fact]

@@ -26,7 +26,7 @@ public class FineTuningTests : Workspace
         // The guide would find the feature's exact effect, and win.
         var options = new TrainingOptions { Window = window, Without = Parts.Biases };
         Estimator Train(int steps) =>
-            Training.Train(Beacons.Lone, Beacons.LoneRuns(20, 200), options: options with { Steps = steps });
+            Training.Train(Beacons.Lone, Beacons.LoneRuns(40, 200), options: options with { Steps = steps });
         var trained = Estimator.Read(Train(120).ToBytes(), "w");
         var estimates = trained.Smooth(Unseen, window);
         var score = Score.Of("", trained.Model, estimates);
@@ -40,6 +40,11 @@ public class FineTuningTests : Workspace
                 )
                 .Average();
         Assert.InRange(Width(-1) / Width(1), 1.25, double.MaxValue);
+
+        // Its logs had no outliers, and it has not forgotten them.
+        Series[] spiked = [Unseen[0].Map((row, t) => [row[0] + (t % 40 == 39 ? 200 : 0), .. row[1..]])];
+        double Error(Estimator own) => own.MseDb(spiked, window: window);
+        Assert.InRange(Error(trained), double.MinValue, Error(Estimator.FromModel(Beacons.Lone)) + 1);
     }
 
     [Fact]

@@ -1,4 +1,3 @@
-using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Trainer;
 using RtsNet.Streams.Trainer.Examples;
 using RtsNet.Streams.Trainer.Guide;
@@ -26,12 +25,7 @@ public class GuideTests
     public void The_unscented_smoother_is_the_guide_where_it_does_better(string reading, bool unscented)
     {
         var model = Plant("0.9*a", reading);
-        var guide = new GuideSearch(
-            model,
-            new Lessons(model, Target.Labels, Simulate(model, 20, 100), new()),
-            new(),
-            default
-        ).Run();
+        var guide = Training.Train(model, Simulate(model, 20, 100), options: new() { Steps = 0 });
         Assert.Equal(unscented, guide.Tuning.Approximation == Approximation.Unscented);
     }
 
@@ -79,6 +73,29 @@ public class GuideTests
             0
         );
         Assert.NotEqual(extended.Smooth(run).Values(), iterated.Smooth(run).Values());
+    }
+
+    /// <summary>A guide tuned on the slow runs alone is far too stiff for the fast one.</summary>
+    [Fact]
+    [Trait("Category", "Slow")]
+    public void A_calibration_is_kept_with_noise_that_adapts_where_a_held_out_run_is_livelier()
+    {
+        const string Head = "state: [x, y, vx, vy]\ndt: 0.1\ndynamics: {kinematic: constant-velocity}\n";
+        static string Ranges(string bias) =>
+            $"observe: {{a: sqrt((x - 40)^2 + y^2){bias}, b: sqrt(x^2 + (y - 40)^2), c: sqrt((x + 30)^2 + (y + 30)^2)}}\n";
+        Series[] Runs(int count, double process, int seed) =>
+            Simulate(
+                Model.Parse(
+                    $"{Head}{Ranges(" + 0.5")}noise: {{process: {process}, observation: 0.01}}\ninitial: {{mean: 0, variance: 0.01}}"
+                ),
+                count,
+                150,
+                seed
+            );
+        var rough = Model.Parse(Head + Ranges(""));
+        var trained = Estimator.Read(Training.Train(rough, Runs(8, 1e-5, 1), Runs(4, 0.1, 2), new() { Steps = 0 }).ToBytes(), "w");
+        Assert.True(trained is { Tuning.Adaptation: not null, Setup.Model: { Plain: not null } or { Correction: not null } });
+        Assert.InRange(trained.MseDb(Runs(4, 0.1, 3)), double.MinValue, Estimator.FromModel(rough).MseDb(Runs(4, 0.1, 3)) - 5);
     }
 
     private static Model Plant(string next, string reading) =>

@@ -19,21 +19,20 @@ public class JudgingTests : Workspace
         ];
 
     [Theory]
-    [InlineData(0.1, 1.5, true)]
-    [InlineData(0.3, 4, false)]
-    [InlineData(0.7, 1.1, false)]
-    public void A_looser_smoother_is_taken_where_it_saves_one_log_by_more_than_it_costs_any_other(
-        double first,
-        double others,
+    [InlineData(false, 0.3, 2, false)]
+    [InlineData(true, 0.3, 2, true)]
+    [InlineData(true, 0.99, 1, false)]
+    public void A_form_of_one_candidate_needs_only_to_gain_where_another_candidate_must_win(
+        bool isForm,
+        double most,
+        double one,
         bool taken
     )
     {
-        var ladder = new Ladder(Target.Labels, new(Window.FullHorizon, Target.Labels), []);
-        Contender stiff = new("stiff", [], Logs(1, 1, 1)),
-            loose = new("loose", [], Logs(first, others, others));
-        ladder.Offer(stiff);
-        Assert.Same(taken ? loose : stiff, ladder.Loosen(stiff, [new("too loose", [], Logs(0.3, 9, 9)), loose]));
-        Assert.Same(taken ? loose : stiff, ladder.Held);
+        var ladder = new Ladder(Target.Labels, new(Window.FullHorizon, Target.Labels), [], []);
+        ladder.Offer(new("held", [], Logs(1, 1, 1)));
+        ladder.Offer(new("rival", [], Logs(most, one, most)), isForm);
+        Assert.Equal(taken ? "rival" : "held", ladder.Held.Name);
     }
 
     [Fact]

@@ -1,7 +1,6 @@
 using RtsNet.Streams.Estimation.Noise;
 using RtsNet.Streams.Estimation.Weights;
 using RtsNet.Streams.Trainer;
-using RtsNet.Streams.Trainer.Examples;
 
 namespace RtsNet.Streams.Tests.Learning;
 
@@ -177,22 +176,5 @@ public class LearnedNoiseTests : Workspace
         double[] absent = await Smooth("time,level1,level2\n0,1,2\n1,1.5,1\n2,2,2\n");
         Assert.Equal(absent, await Smooth("time,level1,level2,signal1,signal2\n0,1,2,,\n1,1.5,1,,\n2,2,2,,\n"));
         Assert.NotEqual(absent, await Smooth("time,level1,level2,signal1,signal2\n0,1,2,,\n1,1.5,1,-2,\n2,2,2,,\n"));
-    }
-
-    [Fact]
-    public void Copies_get_outages_like_the_logs_own_bursts_and_mirror_images_and_keep_their_labels_true()
-    {
-        var model = Model.Parse(Line + Stated);
-        Series[] runs =
-        [
-            .. Simulate(model, 2, 1500)
-                .Select(run => run.Map((row, t) => [t is > 100 and <= 140 ? double.NaN : row[0], .. row[1..]])),
-        ];
-        var (faults, random) = (new MadeUpFaults(model, runs, new ReadingErrors(model, runs)), new Random(1));
-        Series[] copies = [.. Enumerable.Range(0, 20).Select(_ => faults.Copy(runs[0], random))];
-        double[] errors = new ReadingErrors(model, copies).Of(0);
-        Assert.InRange(1500 - (errors.Length / 20.0), 45, 80);
-        Assert.InRange(errors.Count(error => Math.Abs(error) > 5) / (double)errors.Length, 0.002, 0.02);
-        Assert.InRange(copies.Count(copy => copy.Truth(700)[0] == -runs[0].Truth(700)[0]), 4, 16);
     }
 }

@@ -27,7 +27,13 @@ internal sealed class ExampleLanes
     private readonly LaneTable<double> floors;
     private readonly LaneTable<double> terms;
     private readonly LaneTable<double> slopes;
-    private readonly int period;
+
+    /// <summary>
+    /// The steps of a segment, and those that the first lacks. It is as short as a served block, since a smoother that needs more
+    /// rows to find its start would lose the stream.
+    /// </summary>
+    private readonly int period,
+        lack;
 
     private ExampleLanes(Model model, Target target, Example[] examples, Tuning tuning, Window rows)
     {
@@ -35,6 +41,7 @@ internal sealed class ExampleLanes
         (this.model, this.examples, Blocks, program) = (model, examples, new(model, Layout), target.ProgramOf(model).For(Layout));
         (Guide, stale, floors) = (new(model, Blocks), new(model, Blocks), new(count, 1));
         period = rows.IsFullHorizon ? MostSteps : rows.Lag + Math.Max(rows.Lag == 0 ? 1 : rows.Hop, rows.Lag);
+        lack = rows.IsFullHorizon ? 0 : Math.Max(0, period - rows.Lag - rows.Hop);
         floors.Span(0).Fill(1e-200);
         Load(tuning);
         answers = new(2 * count, Layout.Count, Blocks.Length + 1);
@@ -43,7 +50,7 @@ internal sealed class ExampleLanes
         {
             for (int t = 1, last = Blocks[lane].Steps; t <= last; t++)
             {
-                int end = (t + period - 1) / period * period;
+                int end = ((t + lack + period - 1) / period * period) - lack;
                 for (
                     int k = 0;
                     k < count && Blocks.RowsAt(t)[lane] is >= 0 and int row && (end >= last || end - t >= rows.Lag / 2);
@@ -70,8 +77,8 @@ internal sealed class ExampleLanes
     /// <summary>The first and the last step of each segment.</summary>
     public IEnumerable<(int First, int Last)> Segments =>
         Enumerable
-            .Range(0, (Blocks.Length + period - 1) / period)
-            .Select(k => ((k * period) + 1, Math.Min(Blocks.Length, (k + 1) * period)));
+            .Range(0, (Blocks.Length + lack + period - 1) / period)
+            .Select(k => (Math.Max(1, (k * period) + 1 - lack), Math.Min(Blocks.Length, ((k + 1) * period) - lack)));
 
     /// <summary>Lays examples of like length together.</summary>
     public static ExampleLanes[] Of(Model model, Target target, IEnumerable<Example> examples, Tuning tuning, Window window)
@@ -112,7 +119,7 @@ internal sealed class ExampleLanes
         for (int lane = 0; lane < examples.Length; lane++)
         {
             stale.Remove(lane);
-            for (int t = period; t < Blocks.Length; t += period)
+            for (int t = period - lack; t < Blocks.Length; t += period)
                 Blocks.Cut(t, lane);
         }
 

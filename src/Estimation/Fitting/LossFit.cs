@@ -36,6 +36,9 @@ internal sealed class LossFit
     /// <summary>About the loss's second derivative by the log of the process noise: a factor of 10 costs half a dB.</summary>
     private const double UsualCurvature = 0.04;
 
+    /// <summary>That by an effect's weight: an offset of one standard deviation doubles the squared error.</summary>
+    private const double WeightCurvature = 1;
+
     /// <summary>In the loss's unit, 0.002 dB: a search that expects less than this from its next step ends.</summary>
     private const double Settled = 5e-4;
 
@@ -82,7 +85,7 @@ internal sealed class LossFit
     }
 
     /// <summary>See <see cref="SmootherLoss.Evidence"/>. It weighs the loss against the priors.</summary>
-    public double Evidence { get; set; } = double.PositiveInfinity;
+    private double Evidence { get; set; } = double.PositiveInfinity;
 
     public Tuning TuningOf(Tuned tuned) => TuningAt(tuned.Origin, tuned.Point);
 
@@ -133,11 +136,13 @@ internal sealed class LossFit
         )
         {
             Settled = Settled,
-            MostProbes = (MostProbes, MostInVain),
+            MostProbes = (MostProbes + (model.Hidden.WeightCount / 2), MostInVain),
         };
-        double[] curvatures = Array.ConvertAll(knobs, knob =>
-            (UsualCurvature / Math.Min(1, knob.Spread * knob.Spread)) + (1 / (Evidence * knob.Spread * knob.Spread))
-        );
+        int weights = knobs.Length - model.Hidden.WeightCount;
+        double Curvature(Knob knob, int k) =>
+            (k < weights ? UsualCurvature / Math.Min(1, knob.Spread * knob.Spread) : WeightCurvature)
+            + (1 / (Evidence * knob.Spread * knob.Spread));
+        double[] curvatures = [.. knobs.Select(Curvature)];
         Probe best = search.Minimise(Probe(start.Origin, start.Point), curvatures).Best;
         return best.Cost < start.Cost ? start with { Point = best.Point, Cost = best.Cost } : start;
     }
@@ -174,7 +179,7 @@ internal sealed class LossFit
             );
         }
 
-        int effects = model.Parameters.Count - (2 * model.Hidden.Effects.Length);
+        int effects = model.Parameters.Count - model.Hidden.WeightCount;
         (double unit, double spread, double least) =
             hidden < 0
                 ? (

@@ -10,7 +10,7 @@ namespace RtsNet.Streams.Estimation.Fitting;
 /// <summary>Rows to smooth, and the same rows with the answers in them: their labels, or readings that were hidden.</summary>
 internal sealed record Example(Series Rows, Series Answers)
 {
-    /// <summary>Whether it is another's copy with made-up faults, and so no further evidence.</summary>
+    /// <summary>Whether it is another's copy with other readings hidden, and so no further evidence.</summary>
     public bool IsCopy { get; init; }
 }
 

@@ -54,7 +54,7 @@ internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][
         string.Join(
             " and ",
             from k in Used()
-            where double.IsFinite(Features[k].Bound)
+            where double.IsFinite(Features[k].Bound) && k < visible.States.Count + visible.Inputs.Count
             select $"{visible.Quoted(k)} from {Features[k].Range.Least:G4} to {Features[k].Range.Most:G4}"
         );
 

@@ -2,21 +2,6 @@ using RtsNet.Streams.Estimation.Expressions;
 
 namespace RtsNet.Streams.Estimation.Models;
 
-/// <summary>A feature that moves some like sensors' readings, and the logarithm of their variance, in proportion.</summary>
-/// <param name="Sensors">The observations.</param>
-/// <param name="Inputs">For each of them, the input that holds its feature.</param>
-/// <param name="Feature">How that is standardised. Beyond its bound the effect grows no further.</param>
-/// <param name="Unit">The offset that a coefficient of 1 stands for.</param>
-internal sealed record FeatureEffect(int[] Sensors, int[] Inputs, Feature Feature, double Unit)
-{
-    /// <summary>The standardised feature of one of the sensors; 0 where it is missing.</summary>
-    public Expr Of(int member)
-    {
-        Expr value = (ModelFunction.Input[Inputs[member]] - Feature.Centre) * (1 / Feature.Scale);
-        return Expr.IfPositive(1 + Expr.Apply(Op.Abs, value), Expr.Min(Expr.Max(value, -Feature.Bound), Feature.Bound), 0);
-    }
-}
-
 /// <summary>
 /// Errors of the sensors that training adds to a model. Users see neither their states nor their parameters, which come
 /// after the model's own. The columns of one group share their parameters.
@@ -26,14 +11,18 @@ internal sealed record FeatureEffect(int[] Sensors, int[] Inputs, Feature Featur
 /// <param name="Scaled">Groups of observations that read 1 + gain times too much.</param>
 internal sealed record HiddenErrors(int[][] Biased, int[][] Delayed, int[][] Scaled)
 {
-    public const int MostEffects = 12;
+    /// <summary>Each weight is an operation in every step, and a dimension of the search.</summary>
+    private const int MostWeights = 1000;
 
     public static HiddenErrors None { get; } = new([], [], []);
 
-    public FeatureEffect[] Effects { get; init; } = [];
+    public Effect[] Effects { get; init; } = [];
+
+    /// <summary>The number of the last parameters that are the effects' weights.</summary>
+    public int WeightCount => Effects.Sum(effect => effect.WeightCount);
 
     /// <summary>
-    /// A standard deviation and a time for each group of biases, then the latencies, the gains, and two for each effect.
+    /// A standard deviation and a time for each group of biases, then the latencies, the gains, and the effects' weights.
     /// </summary>
     public IEnumerable<ModelParameter> Parameters(string[] columns) =>
         [
@@ -42,9 +31,7 @@ internal sealed record HiddenErrors(int[][] Biased, int[][] Delayed, int[][] Sca
             select new ModelParameter($"{columns[biases[0]]}_bias_{name}", 1, Min: 0),
             .. Delayed.Select(late => new ModelParameter($"{columns[late[0]]}_latency", 0)),
             .. Scaled.Select(scaled => new ModelParameter($"{columns[scaled[0]]}_gain", 0)),
-            .. from effect in Effects.Index()
-            from name in (string[])["offset", "noise"]
-            select new ModelParameter($"{columns[effect.Item.Sensors[0]]}_{name}_by_feature{effect.Index + 1}", 0),
+            .. Effects.SelectMany(effect => effect.Start()).Select((weight, k) => new ModelParameter($"weight {k}", weight)),
         ];
 
     /// <summary>Each bias's column and its parameters, where the model has so many of its own.</summary>
@@ -55,35 +42,32 @@ internal sealed record HiddenErrors(int[][] Biased, int[][] Delayed, int[][] Sca
 
     public Expr Gain(int own, int group) => Latency(own, Delayed.Length + group);
 
-    /// <summary>What one standard deviation of an effect's feature adds to the reading, and to the log of its variance.</summary>
-    public (Expr Offset, Expr Noise) Effect(int own, int k) =>
-        (Gain(own, Scaled.Length + (2 * k)), Gain(own, Scaled.Length + (2 * k) + 1));
+    /// <summary>An effect's weights.</summary>
+    public Expr[] Weights(int own, int k) =>
+        ModelFunction.Parameter[
+            new Field(Gain(own, Scaled.Length).Index + Effects[..k].Sum(each => each.WeightCount), Effects[k].WeightCount)
+        ];
 
-    /// <summary>What all effects add to an observation's reading, and to the log of its variance.</summary>
-    public (Expr Offset, Expr Noise) EffectsOn(int own, int observation) =>
-        Effects.Index().Aggregate((Offset: Expr.Zero, Noise: Expr.Zero), (sum, each) =>
-        {
-            Expr value = Array.IndexOf(each.Item.Sensors, observation) is >= 0 and int member ? each.Item.Of(member) : 0;
-            (Expr offset, Expr noise) = Effect(own, each.Index);
-            return (sum.Offset + (each.Item.Unit * offset * value), sum.Noise + (noise * value));
-        });
+    /// <summary>What all effects add to a target's reading, and to the log of its variance.</summary>
+    public (Expr Offset, Expr Noise) EffectsOn(int own, int target, Expr[] signals) =>
+        (
+            from each in Effects.Index()
+            let member = Array.IndexOf(each.Item.Targets, target)
+            where member >= 0
+            select each.Item.Of([.. each.Item.Covariates.Select(one => one.Held(member, signals))], Weights(own, each.Index))
+        ).Aggregate((Offset: Expr.Zero, Noise: Expr.Zero), (sum, one) => (sum.Offset + one.Offset, sum.Noise + one.Noise));
 
-    public bool Suits(int observations, int controls, int inputs)
+    public bool Suits(Model plain)
     {
+        int observations = plain.Observations.Count;
         static bool AreAmong(int[][] groups, int count) =>
             groups.All(group => group is [_, ..] && group.All(column => column >= 0 && column < count))
             && groups.SelectMany(group => group).CountBy(column => column).All(column => column.Value == 1);
-        bool Fits(FeatureEffect effect) =>
-            AreAmong([effect.Sensors], observations)
-            && effect.Inputs.Length == effect.Sensors.Length
-            && effect.Inputs.All(k => k >= controls && k < inputs)
-            && effect.Feature.IsSound
-            && double.IsFinite(effect.Unit + effect.Feature.Bound);
-        return AreAmong(Biased, observations + controls)
+        return AreAmong(Biased, observations + plain.Controls)
             && AreAmong(Delayed, observations)
             && AreAmong(Scaled, observations)
-            && Effects.Length <= MostEffects
-            && Effects.All(Fits);
+            && Effects.All(effect => effect.Suits(observations + plain.States.Count, plain.Inputs.Count + observations))
+            && WeightCount <= MostWeights;
     }
 
     private static Expr At(int parameter) => ModelFunction.Parameter[parameter];

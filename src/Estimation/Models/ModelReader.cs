@@ -124,7 +124,7 @@ internal sealed class ModelReader
     public static Model Extend(Model plain, HiddenErrors hidden)
     {
         YamlNode root = YamlNode.Parse(plain.Text, plain.Source);
-        if (!hidden.Suits(plain.Observations.Count, plain.Controls, plain.Inputs.Count))
+        if (!hidden.Suits(plain))
             throw root.Error("the hidden errors do not match the model");
         Correction? correction = plain.Correction?.WithStates(hidden.Biased.Sum(group => group.Length));
         Model model = new ModelReader(root, plain.Fit, plain, hidden).Build(plain.Text, plain.Source, correction);
@@ -172,7 +172,10 @@ internal sealed class ModelReader
                 .Select((bias, k) => Bias.Of((declared.Length + biased.Length + k, bias.Column), bias.Deviation, bias.Time)),
         ];
         Dynamics dynamics = ReadDynamics(fitsDynamics, biases, dt);
-        Expr[] h = WithErrors(stated, dynamics, biases, dt);
+        Expr[] h = WithErrors(stated, dynamics, biases, dt),
+            signals = [.. ModelFunction.Input[new Field(0, plain?.Inputs.Count ?? 0)], .. h];
+        (Expr Offset, Expr Noise) Effects(int target) => hidden.EffectsOn(OwnParameters, target, signals);
+        h = [.. h.Select((reading, j) => reading + Effects(j).Offset)];
         if (correction is not null)
         {
             h = correction.Suits(states.Length, inputs.Length, h.Length)
@@ -188,8 +191,9 @@ internal sealed class ModelReader
             dynamics,
             biases
         );
-        Expr Affected(Expr factor, int j) => factor * Expr.Apply(Op.Exp, hidden.EffectsOn(OwnParameters, j).Noise);
-        shapes = shapes with { Observation = new([.. shapes.Observation.Outputs.Select(Affected)]) };
+        ModelFunction Affected(ModelFunction factors, int first) =>
+            new([.. factors.Outputs.Select((factor, k) => factor * Expr.Apply(Op.Exp, Effects(first + k).Noise))]);
+        shapes = shapes with { Observation = Affected(shapes.Observation, 0), Process = Affected(shapes.Process, h.Length) };
         Assumption[] assumptions =
         [
             .. from j in Enumerable.Range(0, observations.Length).TakeLast(root.Find("assume")?.Mapping().Count ?? 0)
@@ -294,7 +298,7 @@ internal sealed class ModelReader
             : new Dynamics([.. motions, .. biases.Select(bias => bias.Motion)], inputs.Length);
     }
 
-    /// <summary>reading(t) = (1 + gain)·h(x(t − latency)) + bias(t) + the features' effects.</summary>
+    /// <summary>reading(t) = (1 + gain)·h(x(t − latency)) + bias(t).</summary>
     private Expr[] WithErrors(Expr[] stated, Dynamics dynamics, Bias[] biases, double? dt)
     {
         Expr[] h = [.. stated],
@@ -320,7 +324,7 @@ internal sealed class ModelReader
             Array.ForEach(readings, j => h[j] *= 1 + hidden.Gain(OwnParameters, k));
         foreach (Bias bias in biases.Where(bias => bias.Column < h.Length))
             h[bias.Column] += ModelFunction.State[bias.State];
-        return [.. h.Select((reading, j) => reading + hidden.EffectsOn(OwnParameters, j).Offset)];
+        return h;
     }
 
     /// <summary>The stated start, with zeros for the biases.</summary>

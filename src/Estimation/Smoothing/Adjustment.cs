@@ -5,14 +5,34 @@ namespace RtsNet.Streams.Estimation.Smoothing;
 
 /// <summary>
 /// Calibrates the pretrained network's estimates, which follow the sensor, by terms that labels have shown: an offset, the rate
-/// times a latency, a gain, and terms in the model's features.
+/// times a latency, a gain, terms in the model's features, and a share of what smoothing took out of the readings.
 /// </summary>
-/// <param name="Terms">Its <see cref="Correction.Dynamics"/> are added to the states. Its features are states and inputs.</param>
-internal sealed record Adjustment(Correction Terms)
+/// <param name="Model">Whose estimates it adjusts.</param>
+/// <param name="Terms">
+/// Its <see cref="Correction.Dynamics"/> are added to the states. Its features are the states, the inputs, and then maybe each
+/// reading's residual.
+/// </param>
+internal sealed record Adjustment(Model Model, Correction Terms)
 {
+    public bool HasResiduals => Terms.Features.Length > Model.States.Count + Model.Inputs.Count;
+
+    /// <summary>Fills in a row's states and inputs, and its residuals where there is room for them.</summary>
+    public static void Read(Model model, Estimates estimates, int row, Span<double> values)
+    {
+        estimates.Mean(row).CopyTo(values);
+        estimates.Rows.Inputs(row).CopyTo(values[model.States.Count..]);
+        for (int j = 0, k = model.States.Count + model.Inputs.Count; k < values.Length; j++, k++)
+            values[k] = estimates.Rows.Observations(row)[j] - values[model.ObservedStates[j]];
+    }
+
+    public bool Suits() =>
+        Terms.Fades
+        && Terms.Suits(Model.States.Count, Model.Inputs.Count + (HasResiduals ? Model.Observations.Count : 0), 0)
+        && AxisGroups.Suit(Model);
+
     /// <summary>
     /// Each term fades out as its own features leave their ranges, and what has faded widens the interval. So does a term whose
-    /// feature is missing, by its usual size.
+    /// feature is missing, by its usual size. A residual beyond its range is an outlier's, and counts as missing.
     /// </summary>
     public void Apply(Estimates estimates, int first, int count)
     {
@@ -21,9 +41,9 @@ internal sealed record Adjustment(Correction Terms)
         for (int row = first; row < first + count; row++)
         {
             Span<double> estimate = estimates.Row(row);
-            ReadOnlySpan<double> inputs = estimates.Rows.Inputs(row);
-            estimate[..states].CopyTo(values);
-            inputs.CopyTo(values[states..]);
+            Read(Model, estimates, row, values);
+            for (int k = states + Model.Inputs.Count; k < values.Length; k++)
+                values[k] = features[k].Excludes(values[k]) ? double.NaN : values[k];
             bool isOutside = false;
             for (int i = 0; i < states; i++)
             {

@@ -106,17 +106,40 @@ internal sealed record StoredGuide(
         };
 }
 
-internal sealed record StoredEffect(
+/// <summary>Version 4's effect of one feature. It is only read.</summary>
+internal sealed record StoredFeatureEffect(
     [property: JsonPropertyName("sensors")] int[] Sensors,
     [property: JsonPropertyName("inputs")] int[] Inputs,
     [property: JsonPropertyName("feature")] StoredFeature Feature,
     [property: JsonPropertyName("unit")] double Unit
 )
 {
-    public static StoredEffect Of(FeatureEffect own) =>
-        new(own.Sensors, own.Inputs, StoredFeature.Of([own.Feature])[0], own.Unit);
+    public StoredEffect Widen() => new(Sensors, [new([.. Inputs.Select(k => new[] { k })], Feature, 0)], 0, Unit);
+}
 
-    public FeatureEffect Restore() => new(Sensors, Inputs, StoredFeature.Restore([Feature])[0], Unit);
+internal sealed record StoredCovariate(
+    [property: JsonPropertyName("signals")] int[]?[] Signals,
+    [property: JsonPropertyName("feature")] StoredFeature Feature,
+    [property: JsonPropertyName("floor")] double Floor
+)
+{
+    public static StoredCovariate Of(Covariate own) => new(own.Signals, StoredFeature.Of([own.Feature])[0], own.Floor);
+
+    public Covariate Restore() => new(Array.ConvertAll(Signals, some => some ?? []), StoredFeature.Restore([Feature])[0], Floor);
+}
+
+internal sealed record StoredEffect(
+    [property: JsonPropertyName("targets")] int[] Targets,
+    [property: JsonPropertyName("covariates")] StoredCovariate?[] Covariates,
+    [property: JsonPropertyName("units")] int Units,
+    [property: JsonPropertyName("scale")] double Scale
+)
+{
+    public static StoredEffect Of(Effect own) =>
+        new(own.Targets, [.. own.Covariates.Select(StoredCovariate.Of)], own.Units, own.Scale);
+
+    /// <summary>A covariate that is null is left out, so that the weights no longer suit it.</summary>
+    public Effect Restore() => new(Targets, [.. Covariates.OfType<StoredCovariate>().Select(own => own.Restore())], Units, Scale);
 }
 
 internal sealed record StoredHidden(
@@ -124,19 +147,25 @@ internal sealed record StoredHidden(
     [property: JsonPropertyName("delayed")] int[]?[] Delayed,
     [property: JsonPropertyName("scaled")] int[]?[] Scaled,
     [property: JsonPropertyName("effects"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+        StoredFeatureEffect?[]? FeatureEffects = null,
+    [property: JsonPropertyName("networks"), JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
         StoredEffect?[]? Effects = null
 )
 {
     public static StoredHidden? Of(Model model) =>
         model is { Plain: not null, Hidden: var own }
-            ? new(own.Biased, own.Delayed, own.Scaled, own.Effects is [] ? null : [.. own.Effects.Select(StoredEffect.Of)])
+            ? new(own.Biased, own.Delayed, own.Scaled, null, own.Effects is [] ? null : [.. own.Effects.Select(StoredEffect.Of)])
             : null;
 
     /// <summary>A group that is null is made empty, so that the model refuses it.</summary>
     public HiddenErrors Restore() =>
         new(Restore(Biased), Restore(Delayed), Restore(Scaled))
         {
-            Effects = [.. (Effects ?? []).Select(effect => effect?.Restore() ?? new([], [], new(0, 1, 0), 0))],
+            Effects =
+            [
+                .. (Effects ?? FeatureEffects?.Select(old => old?.Widen()) ?? [])
+                    .Select(own => own?.Restore() ?? new([], [], 0, 0)),
+            ],
         };
 
     private static int[][] Restore(int[]?[] groups) => Array.ConvertAll(groups, group => group ?? []);

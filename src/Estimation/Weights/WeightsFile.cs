@@ -22,12 +22,14 @@ internal static class WeightsFile
     /// <summary>
     /// Version 2 adds adaptive noise, unscented guides and places with no origin. Version 3 adds learned noise, hidden errors,
     /// iterated guides and weights for each reading. Version 4 adds corrections that fade, adjustments, fine-tuned networks
-    /// and the effects of features. A file is written in the first version that can hold it.
+    /// and the effects of features. Version 5 makes those effects networks, and adds residuals to adjustments.
+    /// A file is written in the first version that can hold it.
     /// </summary>
     private const string FixedVersion = "1",
         AdaptiveVersion = "2",
         LearnedNoiseVersion = "3",
-        FadingVersion = "4";
+        FadingVersion = "4",
+        EffectsVersion = "5";
 
     private const string NoiseWeights = "noise.weights",
         TunedWeights = "tuned.weights";
@@ -118,8 +120,8 @@ internal static class WeightsFile
         );
         string? version = file.Metadata.GetValueOrDefault("format_version");
         Require(
-            version is FixedVersion or AdaptiveVersion or LearnedNoiseVersion or FadingVersion,
-            $"the file has format version {InputException.Quote(version)}, and this release reads up to version {FadingVersion}"
+            version is FixedVersion or AdaptiveVersion or LearnedNoiseVersion or FadingVersion or EffectsVersion,
+            $"the file has format version {InputException.Quote(version)}, and this release reads up to version {EffectsVersion}"
         );
         Require(
             file.Metadata.GetValueOrDefault(ChecksumKey) == Checksum(file),
@@ -212,11 +214,8 @@ internal static class WeightsFile
             stored is null or { Lag: null } or { Lag: >= 0 and <= Window.MaxRows, Hop: > 0 and <= Window.MaxRows },
             "the validation window is out of range"
         );
-        Adjustment? adjustment = Find<StoredCorrection>("adjustment") is { } terms ? new(terms.Restore()) : null;
-        Require(
-            adjustment is null || (adjustment.Terms.Fades && adjustment.Terms.Suits(shown, model.Inputs.Count, 0)),
-            "the adjustment does not suit the model"
-        );
+        Adjustment? adjustment = Find<StoredCorrection>("adjustment") is { } terms ? new(model, terms.Restore()) : null;
+        Require(adjustment?.Suits() != false, "the adjustment does not suit the model");
         var setup = new SmootherSetup(model, tuning, network, calibration)
         {
             Noise = noise,
@@ -251,7 +250,8 @@ internal static class WeightsFile
     private static string VersionOf(SmootherSetup setup) =>
         setup switch
         {
-            { Measured.Fades: true } or { Tuned: not null } or { Model.Hidden.Effects: not [] } => FadingVersion,
+            { Model.Hidden.Effects: not [] } or { Adjustment.HasResiduals: true } => EffectsVersion,
+            { Measured.Fades: true } or { Tuned: not null } => FadingVersion,
             { Noise: not null } or { Model.Plain: not null } => LearnedNoiseVersion,
             { Tuning: { WeighsEachReading: true } or { Approximation: Approximation.Iterated } } => LearnedNoiseVersion,
             { Tuning: { Adaptation: null, Approximation: Approximation.Extended }, Model.Geography: not { Frame: null } } =>

@@ -28,14 +28,18 @@ internal static class Describe
 
     /// <summary>The parameters likewise.</summary>
     public static string Parameters(Estimator estimator) =>
-        $"parameters: {{{string.Join(", ", estimator.Setup.Model.Parameters.Select(each => $"{each.Name}: {each.Value:G6}"))}}}";
+        $"parameters: {{{string.Join(", ", estimator.Model.Parameters.Select(each => $"{each.Name}: {each.Value:G6}"))}}}";
 
     public static string Guide(Estimator estimator) =>
         estimator.Setup.Tuned is not null ? "noise: set for each row by the fine-tuned network"
-        : estimator.Setup.IsPretrained(Method.Rts) ? "noise: set for each row by the pretrained network"
-        : Levels(estimator);
+        : (estimator.Model.Parameters is [] ? "" : $"{Parameters(estimator)}, ")
+            + (
+                estimator.Setup.Adapts(Method.Rts) && !estimator.Setup.KeepsFit
+                    ? "noise: set for each row by the pretrained network"
+                    : Levels(estimator)
+            );
 
-    /// <summary>Who won on validation, and so what the weights hold.</summary>
+    /// <summary>Who won on validation, and so what the weights hold. Only what is kept has a coverage.</summary>
     public static string Verdict(Estimator trained) =>
         trained.Validation switch
         {
@@ -45,10 +49,12 @@ internal static class Describe
             { Learned: { } learned } report when trained.Setup.HasGuide =>
                 $"The network ({trained.Network?.Design.Shape.ToString() ?? "learned noise"}, {trained.ParameterCount:N0} parameters) "
                     + $"beats the tuned classical smoother by {report.Classical.MseDb - learned.MseDb:F2} dB on validation.",
-            _ when trained.Setup.Adjustment is not null =>
-                "The label-free smoother did best once the labels had calibrated it, so the weights hold that.",
-            _ when trained.Tuning.Adaptation is not null =>
+            { LabelFree.Coverage: not null } when trained.Tuning.Adaptation is null =>
+                "What was learned did not beat the stated noise on validation, so the weights hold the label-free smoother.",
+            { LabelFree.Coverage: not null } =>
                 "Nothing that was learned clearly beat the label-free smoother on validation, so the weights hold that.",
+            _ when trained.Tuning.Adaptation is not null =>
+                "The label-free smoother did best once the labels had calibrated it, so the weights hold that.",
             { Learned: null } => "No network was trained, so the weights hold the classical smoother.",
             _ =>
                 "The network did not beat the tuned classical smoother on validation, so the weights hold the classical smoother.",
@@ -58,8 +64,7 @@ internal static class Describe
         $"note: {count:N0} block(s) came from the classical smoother, because the network strayed far from it or was not finite";
 
     private static string Levels(Estimator estimator) =>
-        (estimator.Setup.Model.Parameters is [] ? "" : $"{Parameters(estimator)}, ")
-        + Noise(estimator)
+        Noise(estimator)
         + (
             estimator.Tuning.Adaptation?.Prior is not null ? ", adapted to each stream"
             : estimator.Tuning is { Adaptation: null, Rounds: > 0 }

@@ -4,13 +4,13 @@ using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Trainer.Examples;
 
-/// <summary>Makes examples of training streams: pieces that fit in memory, and copies of them to fill the lanes.</summary>
+/// <summary>Makes examples of training streams: pieces that fit in memory, posed as questions.</summary>
 internal sealed class Lessons
 {
     /// <summary>The rows of a piece. Its ends hardly count, and long streams still spread over the lanes.</summary>
     private const int PieceRows = 1500;
 
-    /// <summary>Biases and rotations are found slowly, so their streams are cut only beyond this, and more rows are taken.</summary>
+    /// <summary>Biases and rotations are found slowly, so their streams are cut only beyond this, and more rows taken.</summary>
     private const int SlowPieceRows = 12_000,
         SlowRows = 80_000;
 
@@ -23,51 +23,39 @@ internal sealed class Lessons
     /// <summary>The mean number of rows between two such runs.</summary>
     private const int ShownRows = 16;
 
-    private readonly Model model;
-    private readonly Series[] pieces;
-    private readonly MadeUpFaults? faults;
+    /// <summary>A piece has room for the longest outage so many times, and so for the recovery from it.</summary>
+    private const int Outages = 6;
 
-    public Lessons(Model model, Target target, IReadOnlyList<Series> streams, TrainingOptions options)
+    private readonly Model model;
+
+    public Lessons(Model model, Target target, IReadOnlyList<Series> streams)
     {
         (this.model, Target) = (model, target);
-        Series[] Take(int longest) =>
-            [
-                .. Sample
-                    .Take(
-                        streams,
-                        model.HasLongMemory ? SlowRows : Sample.Budget(model, SampleRows),
-                        model.HasLongMemory ? SlowPieceRows : longest,
-                        target == Target.Labels ? Sample.Labelled : Sample.Observed
-                    )
-                    .Select(WithoutLooseEnds),
-            ];
-        pieces = Take(PieceRows);
-        Errors = new ReadingErrors(model, pieces);
-        if (!Errors.Last() || options.Without.HasFlag(Parts.Faults))
-            return;
-        faults = new MadeUpFaults(model, pieces, Errors);
-
-        // A piece must have room for a long outage and for the recovery from it.
-        pieces = LongestPiece > PieceRows ? Take(Math.Min(LongestPiece, SlowPieceRows)) : pieces;
+        int outage = streams.Max(stream =>
+            Enumerable.Range(0, stream.Count).Where(stream.IsObserved).ToArray() is [_, _, ..] read
+                ? read.Zip(read[1..], (before, after) => after - before).Max()
+                : 0
+        );
+        (int rows, int longest) = model.HasLongMemory
+            ? (SlowRows, SlowPieceRows)
+            : (Sample.Budget(model, SampleRows), Math.Clamp(Outages * outage, PieceRows, SlowPieceRows));
+        Func<Series, int, bool> isUseful = target == Target.Labels ? Sample.Labelled : Sample.Observed;
+        Pieces = Array.ConvertAll(Sample.Take(streams, rows, longest, isUseful), WithoutLooseEnds);
     }
 
     public Target Target { get; }
 
-    public IReadOnlyList<Series> Pieces => pieces;
+    public Series[] Pieces { get; }
 
-    /// <summary>No stretch of steps needs to be longer, unless the model has states that are found slowly.</summary>
-    public int LongestPiece => Math.Max(PieceRows, 6 * (faults?.LongestOutage ?? 0));
+    public ReadingErrors Errors => field ??= new(model, Pieces);
 
-    public ReadingErrors Errors { get; }
+    /// <summary>One of the model's inputs, in every row.</summary>
+    public IEnumerable<double> Values(int input) =>
+        Pieces.SelectMany(piece => Enumerable.Range(0, piece.Count).Select(row => piece.Inputs(row)[input]));
 
-    /// <summary>How some inputs are standardised together. None counts for more than 4 of their standard deviations.</summary>
-    public Feature Describe(params int[] inputs)
-    {
-        Feature own = Feature.Of(
-            from piece in pieces from row in Enumerable.Range(0, piece.Count) from k in inputs select piece.Inputs(row)[k]
-        );
-        return own with { Bound = Math.Min(own.Bound, 4) };
-    }
+    /// <summary>How a network's input is standardised. It counts for at most 4 of its standard deviations.</summary>
+    public static Feature Describe(IEnumerable<double> values) =>
+        Feature.Of(values) is var own && own.Bound > 4 ? own with { Bound = 4 } : own;
 
     /// <summary>A stream as a question: as it is where it has labels, and else with some of its readings hidden.</summary>
     public static Example Pose(Model model, Target target, Series stream, Random random)
@@ -89,16 +77,13 @@ internal sealed class Lessons
         return new(rows, stream);
     }
 
-    /// <summary>Every piece, and where copies can differ, as many of those as make so many examples.</summary>
+    /// <summary>Every piece. With no labels there are also copies that hide other readings, to make so many examples.</summary>
     public Example[] Examples(int wanted, Random random)
     {
-        Example Copy(Series piece) => Pose(model, Target, faults?.Copy(piece, random) ?? piece, random) with { IsCopy = true };
-        int copies = faults is null && Target == Target.Labels ? 0 : Math.Max(wanted - pieces.Length, pieces.Length / 2);
-        return
-        [
-            .. pieces.Select(piece => Pose(model, Target, piece, random)),
-            .. Enumerable.Range(0, copies).Select(k => Copy(pieces[k * pieces.Length / copies])),
-        ];
+        int count = Pieces.Length,
+            copies = Target == Target.Labels ? 0 : Math.Max(wanted - count, count / 2);
+        Example Copy(int k) => Pose(model, Target, Pieces[k * count / copies], random) with { IsCopy = true };
+        return [.. Pieces.Select(piece => Pose(model, Target, piece, random)), .. Enumerable.Range(0, copies).Select(Copy)];
     }
 
     /// <summary>A cut inside a gap turns interpolation into extrapolation, whose large error would decide the tuning.</summary>

@@ -14,6 +14,10 @@ internal sealed class ReadingErrors(Model model, IReadOnlyList<Series> streams)
     /// <summary>The autocorrelation from which errors count as lasting.</summary>
     private const double Lasting = 0.4;
 
+    /// <summary>Tails are heavy where this share of errors passes so many deviations. Of Gaussian ones 1 in 16,000 do.</summary>
+    private const double Outlier = 4,
+        OutlierShare = 0.002;
+
     /// <summary>For each stream, row and observation. A bias that has no label counts as error.</summary>
     public double[][][] Rows { get; } =
     [.. streams.Select(stream => Enumerable.Range(0, stream.Count).Select(row => At(model, stream, row, biasesAs: 0)).ToArray())];
@@ -58,6 +62,15 @@ internal sealed class ReadingErrors(Model model, IReadOnlyList<Series> streams)
                 && Math.Abs(Autocorrelation(errors)) < allowed
                 && Math.Abs(Autocorrelation(Array.ConvertAll(errors, Math.Abs))) < allowed
             );
+
+    /// <summary>Whether a sensor's tails are heavier than a Gaussian's, or the labels do not show them.</summary>
+    public bool HaveOutliers() =>
+        Sensors.Select(Of).Any(errors =>
+        {
+            double middle = errors.Median(),
+                limit = Outlier * Math.Sqrt(NoiseGuess.RobustVariance(errors.Select(error => error - middle)));
+            return errors.Count(error => Math.Abs(error - middle) > limit) >= OutlierShare * errors.Length;
+        });
 
     /// <summary>Whether errors last, as those of real sensors do: much of one is still there in the next. Ranks make outliers harmless.</summary>
     public bool Last() => Sensors.Select(Of).Any(errors => errors.Length > 2 && Autocorrelation(errors.Ranks()) > Lasting);

@@ -35,7 +35,7 @@ internal sealed record Aim(Model Model, Target Target, Window Window, double[] L
 /// </summary>
 internal sealed class FineTuner
 {
-    /// <summary>The examples that pieces and their copies make up, and the axes in a step.</summary>
+    /// <summary>The examples that pieces and any copies make up, and the axes in a step.</summary>
     private const int Examples = 48,
         Axes = 16;
 
@@ -56,9 +56,9 @@ internal sealed class FineTuner
     public FineTuner(Estimator plain, Target target, (Series[] Streams, double[] Leads) lesson, TrainingOptions options)
     {
         (Model model, this.options) = (plain.Model, options);
-        var lessons = new Lessons(model, target, lesson.Streams, options);
+        var lessons = new Lessons(model, target, lesson.Streams);
         Example[] all = lessons.Examples(Examples, new Random(options.Seed)),
-            own = all[..lessons.Pieces.Count];
+            own = all[..lessons.Pieces.Length];
         aim = new(model, target, options.Window.InRows(new NoiseGuess(model, lessons.Pieces).TypicalStep), lesson.Leads);
         IReadOnlyList<Estimates> estimates = plain.Smooth([.. own.Select(example => example.Rows)], options.Window);
         IEnumerable<double> Errors(int i, int j) =>
@@ -77,7 +77,8 @@ internal sealed class FineTuner
             from share in track.Rows.Chunk(TrackLoss.Length)
             select track,
         ];
-        start = TunedNetwork.Untuned([.. model.Inputs.Select((_, k) => lessons.Describe(k))], model.Observations.Count);
+        Feature[] features = [.. model.Inputs.Select((_, k) => Lessons.Describe(lessons.Values(k)))];
+        start = TunedNetwork.Untuned(features, model.Observations.Count);
     }
 
     /// <summary>

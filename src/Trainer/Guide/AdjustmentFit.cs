@@ -2,6 +2,7 @@ using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Scoring;
 using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Trainer.Judging;
 
@@ -13,13 +14,13 @@ internal enum AdjustmentForm
     /// <summary>An offset and a latency.</summary>
     Timing,
 
-    /// <summary>A gain.</summary>
+    /// <summary>A gain, and a share of the residual, where smoothing has taken real changes for noise.</summary>
     Gain,
 
     /// <summary>The model's features.</summary>
     Features,
 
-    /// <summary>The other axes, as for a sensor that is turned.</summary>
+    /// <summary>The other axes, as for a sensor that is turned, and a gain that changes with each feature.</summary>
     Map,
 }
 
@@ -44,23 +45,21 @@ internal sealed class AdjustmentFit
             .. from stream in estimates
             from row in stream.Rows.LabelledRows()
             where stream.Rows.IsObserved(row)
-            let mean = stream.Mean(row).ToArray()
-            select (
-                (double[])[.. mean, .. stream.Rows.Inputs(row)],
-                mean.Select((value, i) => model.StateSpace.Minus(i, stream.Rows.Truth(row)[i], value)).ToArray()
-            ),
+            select (Values(stream, row), model.States.Select((_, i) => -Errors.OfEstimate(model, stream, row, i)).ToArray()),
         ];
 
         // A latency holds at any speed.
         features =
         [
-            .. Enumerable.Range(0, model.States.Count + model.Inputs.Count).Select(k =>
+            .. Enumerable.Range(0, FirstResidual + model.Observations.Count).Select(k =>
                 k >= model.Dynamics.Axes && k < model.States.Count
                     ? new Feature(0, 1, double.PositiveInfinity)
                     : Feature.Of(rows.Select(row => row.Values[k]))
             ),
         ];
     }
+
+    private int FirstResidual => model.States.Count + model.Inputs.Count;
 
     /// <summary>With a share of the terms that fit best. Null for a form that has no term of its own in this model.</summary>
     public Estimator? Run(AdjustmentForm form, double strength)
@@ -71,12 +70,12 @@ internal sealed class AdjustmentFit
         Term[][] terms = Array.ConvertAll(states, i =>
             Fit(i, strength, [.. Enum.GetValues<AdjustmentForm>().Where(own => own <= form).SelectMany(own => TermsOf(i, own))])
         );
-        return new(plain.Setup with { Adjustment = new(new(features, terms, []) { Fades = true }) });
+        return new(plain.Setup with { Adjustment = new(model, new(features, terms, []) { Fades = true }) });
     }
 
     /// <summary>
     /// The streams with the labels that an estimate should come to before it is adjusted, and for each state the seconds of its
-    /// rate that are added to it first.
+    /// rate that are added to it first. What the residuals add is left for the smoother to learn.
     /// </summary>
     public (Series[] Streams, double[] Leads) Undo(Adjustment adjustment)
     {
@@ -84,17 +83,18 @@ internal sealed class AdjustmentFit
             ([.. estimates.Select(stream => stream.Rows.Slice(0, stream.Count))], new double[model.States.Count]);
         foreach ((int i, Term[] terms) in adjustment.Terms.Dynamics.Index())
         {
-            double Slope(int k) => terms.Sum(term => term.Features.Contains(k) ? term.Coefficient / features[k].Scale : 0);
+            double Slope(int k) => terms.Sum(term => term.Features.SequenceEqual([k]) ? term.Coefficient / features[k].Scale : 0);
             (int rate, double gain) = (model.Dynamics.RateOf(i), 1 + Slope(i));
             leads[i] = Slope(rate) / gain;
             foreach ((Series labelled, Estimates stream) in streams.Zip(estimates))
             {
                 for (int row = 0; row < stream.Count; row++)
                 {
-                    double[] values = [.. stream.Mean(row), .. labelled.Inputs(row)];
-                    values[i] = values[rate < 0 ? i : rate] = 0;
-                    ref double label = ref labelled.Edit(row)[labelled.Fields.Truth.Offset + i];
-                    label = (label - terms.Sum(term => term.Coefficient * Value(values, term.Features))) / gain;
+                    double[] values = Values(stream, row);
+                    Array.Fill(values, double.NaN, FirstResidual, model.Observations.Count);
+                    double adjusted = values[i] + terms.Sum(term => term.Coefficient * Value(values, term.Features));
+                    labelled.Edit(row)[labelled.Fields.Truth.Offset + i] =
+                        values[i] + (rate < 0 ? 0 : leads[i] * values[rate]) + ((stream.Rows.Truth(row)[i] - adjusted) / gain);
                 }
             }
         }
@@ -102,27 +102,34 @@ internal sealed class AdjustmentFit
         return (streams, leads);
     }
 
-    private double Value(double[] values, int[] product) =>
-        product is [int k] ? (double.IsNaN(values[k]) ? 0 : (values[k] - features[k].Centre) / features[k].Scale) : 1;
+    private double[] Values(Estimates stream, int row)
+    {
+        double[] values = new double[FirstResidual + model.Observations.Count];
+        Adjustment.Read(model, stream, row, values);
+        return values;
+    }
+
+    private double Value(double[] values, int[] product) => product.Aggregate(1.0, (all, k) => all * features[k].Held(values[k]));
 
     /// <summary>Each stream on the Earth has a plane of its own, so only its latency says anything about another's.</summary>
     private int[][] TermsOf(int state, AdjustmentForm form)
     {
         bool IsPlace(int k) => model.Geography?.Turns(k) == true;
-        bool IsPlain(int k) =>
-            features[k].Bound > 0 && (k >= model.States.Count || (!IsPlace(k) && model.StateSpace.Periods[k] == 0));
-        int[] constant = [];
-        IEnumerable<int> some = form switch
-        {
-            AdjustmentForm.Timing => model.Dynamics.RateOf(state) is >= 0 and int rate ? [rate] : [],
-            AdjustmentForm.Gain => [state],
-            AdjustmentForm.Features => Enumerable.Range(model.States.Count, model.Inputs.Count),
-            _ => Enumerable.Range(0, model.Dynamics is { Order: > 1, Axes: int axes } ? axes : 0).Except([state]),
-        };
+        bool IsAngle(int k) => model.StateSpace.Periods.ElementAtOrDefault(k < FirstResidual ? k : state) != 0;
+        bool IsPlain(int k) => features[k].Bound > 0 && !IsPlace(k) && !IsAngle(k);
+        int[] inputs = [.. Enumerable.Range(model.States.Count, model.Inputs.Count)],
+            others = [.. Enumerable.Range(0, model.Dynamics.Order > 1 ? model.Dynamics.Axes : 0).Except([state])];
+        int[][] latency = model.Dynamics.RateOf(state) is >= 0 and int rate ? [[rate]] : [],
+            all = form switch
+            {
+                AdjustmentForm.Timing => [.. latency, []],
+                AdjustmentForm.Gain => [[state], [FirstResidual + Array.IndexOf(model.ObservedStates, state)]],
+                AdjustmentForm.Features => [.. inputs.Select(k => new[] { k })],
+                _ => [.. others.Select(k => new[] { k }), .. inputs.Select(k => new[] { state, k })],
+            };
         return state >= model.Dynamics.Axes || model.Kept.Any(j => model.ObservedStates[j] == state) ? []
-            : form == AdjustmentForm.Timing ? [.. some.Select(k => new[] { k }), .. IsPlace(state) ? [] : new[] { constant }]
-            : IsPlace(state) ? []
-            : [.. some.Where(IsPlain).Select(k => new[] { k })];
+            : IsPlace(state) ? (form == AdjustmentForm.Timing ? latency : [])
+            : [.. all.Where(product => product.All(IsPlain))];
     }
 
     private Term[] Fit(int state, double strength, int[][] products)

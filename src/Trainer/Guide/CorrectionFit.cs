@@ -31,46 +31,27 @@ internal static class CorrectionFit
 
         Term[][] Fit(int[][] products, (double[] At, double[] Residuals)[] cases, int outputs, bool trims)
         {
-            double[][] design = Array.ConvertAll(cases, row =>
-                Array.ConvertAll(products, product =>
-                    product.Aggregate(1.0, (value, k) => value * (row.At[k] - features[k].Centre) / features[k].Scale)
-                )
-            );
-            return
-            [
-                .. Enumerable
-                    .Range(0, outputs)
-                    .AsParallel()
-                    .AsOrdered()
-                    .Select(i =>
-                        new Regression(design.Zip(cases, (regressors, row) => (regressors, row.Residuals[i])))
-                            .Sparse(trims)
-                            .Select(term => new Term(term.Coefficient, products[term.Column]))
-                            .ToArray()
-                    ),
-            ];
+            double Value(double[] at, int[] product) =>
+                product.Aggregate(1.0, (all, k) => all * (at[k] - features[k].Centre) / features[k].Scale);
+            double[][] design = Array.ConvertAll(cases, row => Array.ConvertAll(products, product => Value(row.At, product)));
+            Term[] Terms(int i) =>
+                [
+                    .. new Regression(design.Zip(cases, (regressors, row) => (regressors, row.Residuals[i])))
+                        .Sparse(trims)
+                        .Select(term => new Term(term.Coefficient, products[term.Column])),
+                ];
+            return [.. ParallelEnumerable.Range(0, outputs).AsOrdered().Select(Terms)];
         }
 
         // A kinematic model must stay exact for steps of any length, so only its sensor is corrected.
         (double[], double[])[] moves = !model.Dynamics.TakesCorrections
             ? []
             : [.. rows.Where(at => at.Row > 0).Select(at => Move(model, at.Stream, at.Row)).OfType<(double[], double[])>()];
-        var correction = new Correction(
-            features,
-            Fit(Products(usable, Degree(usable.Length)), moves, m, trims: false),
-            Fit(
-                    Products(usable, 1),
-                    [.. rows.Zip(values, (at, row) => (row, ReadingErrors.At(model, at.Stream, at.Row)))],
-                    model.Observations.Count - model.Assumptions.Length,
-                    trims: true
-                )
-                .Concat(model.Assumptions.Select(_ => Array.Empty<Term>()))
-                .ToArray()
-        )
-        {
-            Fades = true,
-        };
-        return correction.TermCount() > 0 ? model.With(correction) : null;
+        (double[], double[])[] readings = [.. rows.Zip(values, (at, row) => (row, ReadingErrors.At(model, at.Stream, at.Row)))];
+        Term[][] ofSensors = Fit(Products(usable, 1), readings, model.Observations.Count - model.Assumptions.Length, trims: true),
+            ofMotion = Fit(Products(usable, Degree(usable.Length)), moves, m, trims: false);
+        Correction correction = new(features, ofMotion, [.. ofSensors, .. model.Assumptions.Select(_ => Array.Empty<Term>())]);
+        return correction.TermCount() > 0 ? model.With(correction with { Fades = true }) : null;
     }
 
     /// <summary>The degree falls as the features grow, which keeps their products to a few dozen.</summary>
@@ -87,18 +68,9 @@ internal static class CorrectionFit
             return null;
         double[] before = [.. stream.Truth(row - 1)],
             inputs = [.. stream.Inputs(row)];
-        return (
-            [.. before, .. inputs],
-            [
-                .. model
-                    .Dynamics.Next.Evaluate(before, inputs, dt)
-                    .Select(
-                        (expected, i) =>
-                            model.StateSpace.Minus(i, stream.Truth(row)[i], expected)
-                            / (model.Dynamics.Kind == DynamicsKind.Rate ? dt : 1)
-                    ),
-            ]
-        );
+        double Missed(double expected, int i) =>
+            model.StateSpace.Minus(i, stream.Truth(row)[i], expected) / (model.Dynamics.Kind == DynamicsKind.Rate ? dt : 1);
+        return ([.. before, .. inputs], [.. model.Dynamics.Next.Evaluate(before, inputs, dt).Select(Missed)]);
     }
 
     /// <summary>Every product of up to so many features, the empty one first.</summary>

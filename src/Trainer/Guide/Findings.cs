@@ -14,10 +14,8 @@ internal static class Findings
     public static IEnumerable<string> Of(SmootherSetup setup)
     {
         Model model = setup.Visible;
-        List<string> timing = setup.Tuning.Latency == 0 ? [] : [$"the sensor is {Late(setup.Tuning.Latency)}"];
-        timing.AddRange(Hidden(setup));
-        if (timing is not [])
-            yield return Some([.. timing]);
+        foreach (string[] some in ((string[][])[Hidden(setup), [.. Effects(setup.Model, model)]]).Where(some => some is not []))
+            yield return Some(some);
         if (setup.Measured is not { } correction)
             yield break;
 
@@ -49,17 +47,20 @@ internal static class Findings
 
     private static string Fault(SmootherSetup setup, int sensor, int[] features, double coefficient)
     {
-        if (features is not [int k])
+        if (features is not [.., int k])
             return $"{High(coefficient, "")} on average";
-        Model model = setup.Visible;
-        (double slope, int state) = (coefficient / setup.Measured!.Features[k].Scale, model.ObservedStates[sensor]);
-        return k == state ? High(100 * slope, " %")
+        (Model model, Feature[] all) = (setup.Visible, setup.Measured!.Features);
+        double slope = features.Aggregate(coefficient, (own, i) => own / all[i].Scale);
+        int state = model.ObservedStates[sensor];
+        return features.Length > 1 ? $"{High(100 * slope, " %")} for each unit of {model.Quoted(k)}"
+            : k >= model.States.Count + model.Inputs.Count ? $"quick changes of which {Math.Max(0, -100 * slope):F0} % are real"
+            : k == state ? High(100 * slope, " %")
             : state >= 0 && k == model.Dynamics.RateOf(state)
                 ? Late(setup.Tuning.Latency - slope) + (setup.Tuning.Latency == 0 ? "" : " in all")
             : $"{High(slope, "")} for each unit of {model.Quoted(k)}";
     }
 
-    private static IEnumerable<string> Hidden(SmootherSetup setup)
+    private static string[] Hidden(SmootherSetup setup)
     {
         (HiddenErrors hidden, Model model) = (setup.Model.Hidden, setup.Visible);
         (double[] values, int own) = (setup.Model.Values(), model.Parameters.Count);
@@ -69,16 +70,42 @@ internal static class Findings
             + (group is [_] ? "" : " and its like");
         return
         [
-            .. hidden.Delayed.Select((group, k) => $"{Name(group)}: {Late(Value(hidden.Latency(own, k)))}"),
+            .. setup.Tuning.Latency == 0 ? [] : new[] { $"the sensor is {Late(setup.Tuning.Latency)}" },
+            .. from late in hidden.Delayed.Select((kind, k) => (Group: kind, Seconds: Value(hidden.Latency(own, k))))
+            where Math.Abs(late.Seconds) > 1e-9
+            select $"{Name(late.Group)}: {Late(late.Seconds)}",
             .. hidden.Scaled.Select((group, k) => $"{Name(group)}: {High(100 * Value(hidden.Gain(own, k)), " %")}"),
             .. from bias in hidden.Biases(own)
             join kind in hidden.Biased on bias.Column equals kind[0]
-            select $"{Name(kind)}: an error of about {Value(bias.Deviation):G2} that lasts some {Value(bias.Time):G2} s",
-            .. from each in hidden.Effects.Index()
-            let size = hidden.Effect(own, each.Index)
-            select $"{Name(each.Item.Sensors)}: {High(each.Item.Unit * Value(size.Offset), "")}, "
-                + $"with {Math.Exp(Value(size.Noise) / 2):G2} times the noise, "
-                + $"for each {each.Item.Feature.Scale:G2} more of {InputException.Quote(model.Inputs[each.Item.Inputs[0]])}",
+            select $"{Name(kind)}: an error of about {Value(bias.Deviation):G2} that lasts some {Value(bias.Time):0.#} s",
         ];
+    }
+
+    /// <summary>What each covariate does about its mean, the greatest first, down to a tenth of the noise.</summary>
+    private static IEnumerable<string> Effects(Model model, Model visible)
+    {
+        (int n, double[] values) = (model.Observations.Count, model.Values());
+        string Signal(int k) =>
+            k < model.Inputs.Count ? InputException.Quote(model.Inputs[k]) : $"the expected {Sensor(k - model.Inputs.Count)}";
+        string Sensor(int j) => j < n ? InputException.Quote(model.Observations[j]) : $"the motion of {model.Quoted(j - n)}";
+        (Expr Offset, Expr Noise) At(int effect, int covariate, double value) =>
+            model.Hidden.Effects[effect].Of(
+                [.. model.Hidden.Effects[effect].Covariates.Select((_, k) => (Expr)(k == covariate ? value : 0))],
+                Array.ConvertAll(model.Hidden.Weights(visible.Parameters.Count, effect), weight => (Expr)values[weight.Index])
+            );
+        return from effect in model.Hidden.Effects.Index()
+            from each in effect.Item.Covariates.Index()
+            let up = At(effect.Index, each.Index, 1)
+            let down = At(effect.Index, each.Index, -1)
+            let offset = (up.Offset - down.Offset).Value / 2
+            let noise = (up.Noise - down.Noise).Value / 4
+            let size = Math.Abs(noise) + (offset == 0 ? 0 : Math.Abs(offset / effect.Item.Scale))
+            where size > 0.1
+            orderby size descending
+            let spread = each.Item.Feature.Scale
+            select $"{Sensor(effect.Item.Targets[0])}{(effect.Item.Targets is [_] ? "" : " and its like")}: "
+                + $"{(offset == 0 ? "" : $"{High(offset, "")}, with ")}{Math.Exp(noise):G2} times the noise, "
+                + (each.Item.Floor > 0 ? $"for {Math.Exp(spread / 2):G2} times the size" : $"for each {spread:G2} more")
+                + $" of {Signal(each.Item.Signals[0][0])}";
     }
 }

@@ -1,5 +1,4 @@
 using MathNet.Numerics.Statistics;
-using RtsNet.Streams.Estimation.Scoring;
 
 namespace RtsNet.Streams.Trainer.Judging;
 
@@ -105,10 +104,6 @@ internal sealed record Comparison(Gain Overall, double InTotal, double Steadines
             [.. logs.OrderBy(log => log.Gain.Db)]
         );
     }
-
-    /// <summary>Whether a score is better by a margin in dB with each state counted alike, and no worse in total.</summary>
-    public static bool Beats(Score score, Score rival, double margin) =>
-        score.BalancedDb < rival.BalancedDb - margin && score.MseDb <= rival.MseDb;
 
     /// <summary>A gain held within 1 dB, so that one large gain does not count as scatter against the others.</summary>
     private static double Held(double[] sums) => Math.Clamp(Balanced(sums), -1, 1);

@@ -9,18 +9,17 @@ internal sealed record Contender(string Name, Trial[] Trials, Marks[] Marks)
     public Estimator Result => Trials[0].Estimator;
 }
 
-/// <summary>Holds the best smoother so far. A rival must win its <see cref="Comparison"/>, so the safer one wins ties.</summary>
-internal sealed class Ladder(Target target, Validation judge, Example[][] judged)
+/// <summary>
+/// Holds the best smoother so far. A rival must win its <see cref="Comparison"/>, so the safer one wins ties. How each did is added
+/// to the notes, in a plain sentence.
+/// </summary>
+internal sealed class Ladder(Target target, Validation judge, Example[][] judged, List<string> notes)
 {
-    /// <summary>In dB: half the squared error. A smaller gain on one log is not worth a loss on the others.</summary>
-    private const double Rescue = 3;
-
     private Contender? incumbent;
 
-    public Contender Held { get; private set; } = null!;
+    public Target Target => target;
 
-    /// <summary>What happened to each contender after the first, in plain sentences.</summary>
-    public List<string> Notes { get; } = [];
+    public Contender Held { get; private set; } = null!;
 
     public Comparison Compare(IEnumerable<Marks> rival, IEnumerable<Marks> other) =>
         Comparison.Of(rival, other, target == Target.Labels ? null : incumbent?.Marks);
@@ -40,7 +39,7 @@ internal sealed class Ladder(Target target, Validation judge, Example[][] judged
         {
             if (hasty && done > 0 && Compare(marks, Held.Marks) is { Overall.Db: < 0 } behind)
             {
-                Notes.Add($"{name} was given up, {behind.Overall} behind {Held.Name} after {done} of {judged.Length} splits");
+                notes.Add($"{name} was given up, {behind.Overall} behind {Held.Name} after {done} of {judged.Length} splits");
                 return null;
             }
 
@@ -53,44 +52,27 @@ internal sealed class Ladder(Target target, Validation judge, Example[][] judged
     }
 
     /// <summary>Holds a rival if it wins, and notes how it did. The first to come is held at once.</summary>
-    public Contender? Offer(Contender? rival)
+    /// <param name="rival">It, if it could be made.</param>
+    /// <param name="isForm">Whether it is a form of a candidate that is yet to be judged. Any gain then does.</param>
+    public Contender? Offer(Contender? rival, bool isForm = false)
     {
         if (rival is null || (Held ??= incumbent = rival) == rival)
             return rival;
         Comparison comparison = Compare(rival.Marks, Held.Marks);
+        bool gains = isForm && comparison.Overall.Db > Comparison.WinningMargin;
         string outcome =
-            comparison.IsBehind ? $"is {comparison.Overall} behind {Held.Name}"
+            gains ? $"gains {comparison.Overall} on {Held.Name}"
+            : comparison.IsBehind ? $"is {comparison.Overall} behind {Held.Name}"
             : !comparison.IsAhead ? $"is no clear gain on {Held.Name}, at {comparison.Overall.Signed}"
             : comparison.Lost is var (log, loss)
                 ? $"beats {Held.Name} by {comparison.Overall}, but loses {loss} on {InputException.Quote(log)}"
             : $"beats {Held.Name} by {comparison.Overall}";
-        Notes.Add($"{rival.Name} {outcome}{comparison.Range}");
-        Held = comparison.Wins ? rival : Held;
+        notes.Add($"{rival.Name} {outcome}{comparison.Range}");
+        Held = gains || comparison.Wins ? rival : Held;
         return rival;
     }
 
-    /// <summary>Of some forms of one candidate, that which gains most on what is Held. Those that win come first.</summary>
+    /// <summary>Of some forms of one candidate, that which gains most on what is held. Those that win come first.</summary>
     public Contender? Best(IEnumerable<Contender?> forms) =>
         forms.OfType<Contender>().MaxBy(form => Compare(form.Marks, Held.Marks) is var its ? (its.Wins, its.Overall.Db) : default);
-
-    /// <summary>
-    /// A smoother that is too stiff for the next log loses without limit, and one that is too loose loses little. So of some
-    /// looser forms, this takes the one that gains most on some log, if that gain is large, clear and more than it loses on any other.
-    /// </summary>
-    public Contender Loosen(Contender stiff, IEnumerable<Contender> looser)
-    {
-        (Contender? best, (string Name, Gain Gain) most) = (null, ("", new(-Rescue, 0)));
-        foreach (Contender rival in looser)
-        {
-            Comparison comparison = Compare(stiff.Marks, rival.Marks);
-            if (comparison.Lost is var (log, loss) && -loss.Db > Math.Max(-most.Gain.Db, comparison.Logs[^1].Gain.Db))
-                (best, most) = (rival, (log, loss));
-        }
-
-        if (best is null)
-            return stiff;
-        Notes.Add($"{best.Name} is safer, since it gains {most.Gain} on {InputException.Quote(most.Name)}");
-        Held = Held == stiff ? best : Held;
-        return best;
-    }
 }

@@ -47,23 +47,10 @@ internal sealed record Marks(object Group, double[][] Losses)
     /// <summary>Marks held below what is ordinary in others of the same stream.</summary>
     public static Marks Within(Marks own, Marks usual)
     {
-        double[] limits =
-        [
-            .. own
-                .Losses.FirstOrDefault([])
-                .Select(
-                    (_, k) =>
-                        FurthestReading
-                        * FurthestReading
-                        * NoiseGuess.RobustVariance(usual.Losses.Select(row => Math.Sqrt(row[k])).Where(double.IsFinite))
-                ),
-        ];
-        return own with
-        {
-            Losses = Array.ConvertAll(own.Losses, row =>
-                row.Zip(limits, (loss, limit) => double.IsFinite(loss) ? Math.Min(loss, limit) : loss).ToArray()
-            ),
-        };
+        double Limit(int k) => NoiseGuess.RobustVariance(usual.Losses.Select(row => Math.Sqrt(row[k])).Where(double.IsFinite));
+        double[] limits = [.. own.Losses.FirstOrDefault([]).Select((_, k) => FurthestReading * FurthestReading * Limit(k))];
+        double Held(double loss, int k) => double.IsFinite(loss) ? Math.Min(loss, limits[k]) : loss;
+        return own with { Losses = Array.ConvertAll(own.Losses, row => row.Select(Held).ToArray()) };
     }
 
     private static Marks Of(Series stream, int answers, Func<int, int, double> loss) =>
@@ -74,18 +61,11 @@ internal sealed record Marks(object Group, double[][] Losses)
 
     private static double Square(double error) => double.IsFinite(error) ? error * error : double.PositiveInfinity;
 
-    /// <summary>A missing input has its last value.</summary>
+    /// <summary>A missing input has its last value, or 0 where it has long had none.</summary>
     private static double[] Inputs(Series rows, int row)
     {
-        double[] inputs = [.. rows.Inputs(row)];
-        for (
-            int earlier = row - 1;
-            earlier >= 0 && rows.Fields.Inputs.Size > 0 && inputs.Any(double.IsNaN) && row - earlier < 1000;
-            earlier--
-        )
-        {
-            inputs = [.. inputs.Zip(rows.Inputs(earlier).ToArray(), (own, last) => double.IsNaN(own) ? last : own)];
-        }
-        return Array.ConvertAll(inputs, value => double.IsNaN(value) ? 0 : value);
+        double Held(int k) =>
+            Enumerable.Range(0, Math.Min(row + 1, 1000)).Select(ago => rows.Inputs(row - ago)[k]).FirstOrDefault(double.IsFinite);
+        return [.. Enumerable.Range(0, rows.Fields.Inputs.Size).Select(Held)];
     }
 }

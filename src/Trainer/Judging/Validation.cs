@@ -70,10 +70,7 @@ internal sealed class Validation(Window window, Target target)
             Factors(classical),
             Factors(learned),
             Math.Clamp(FallbackFactor * stray, NearestFallback, FurthestFallback)
-        )
-        {
-            Band = estimator.Calibration.Band,
-        };
+        );
         return new Estimator(
             estimator.Setup with
             {
@@ -116,17 +113,8 @@ internal sealed class Validation(Window window, Target target)
     private Estimates[] Smooth(IEnumerable<Trial> trials, Method method, Calibration? calibration = null) =>
         [
             .. from trial in trials
-            let own = trial.Estimator
-            let plain = Calibration.None(own.Model) with
-            {
-                FallbackDistance = double.MaxValue,
-            }
-            let estimator = new Estimator(
-                own.Setup with
-                {
-                    Calibration = (calibration ?? plain) with { Band = own.Calibration.Band },
-                }
-            )
+            let own = calibration ?? Calibration.None(trial.Estimator.Model) with { FallbackDistance = double.MaxValue }
+            let estimator = new Estimator(trial.Estimator.Setup with { Calibration = own })
             from stream in estimator.Smooth([.. trial.HeldOut.Select(example => example.Rows)], window, method)
             select stream,
         ];

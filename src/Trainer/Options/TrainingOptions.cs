@@ -32,11 +32,8 @@ internal enum Parts
     Corrections = 1,
     Jumps = 2,
     Redraw = 4,
-    Folds = 8,
-    Search = 16,
-    Biases = 32,
-    Faults = 64,
-    Noise = 128,
+    Search = 8,
+    Biases = 16,
 }
 
 /// <summary>How to train. The defaults suit most logs.</summary>

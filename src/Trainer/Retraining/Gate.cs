@@ -73,7 +73,7 @@ internal static class Gate
         string kind =
             best == candidate ? "network"
             : best.Tuning.Adaptation is null ? "tuned classical smoother"
-            : best.Setup.Adjustment is null ? "label-free smoother"
+            : best.Setup is { Measured: null, Model.Plain: null } ? "label-free smoother"
             : "calibrated label-free smoother";
         return objection is null
             ? (report with { Winner = score.Name, Reason = $"the {kind} wins: {figures}" }, best)

@@ -66,7 +66,7 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
 
         (TrainingReport verdict, Estimator? winner) = Gate.Judge(
             candidate,
-            active ?? Estimator.LabelFree(model, training),
+            active ?? Estimator.FromModel(model, training),
             logs,
             options.Window
         );

@@ -59,9 +59,7 @@ internal sealed class NetworkTrainer(
         candidate is not null
         && (
             rival?.Score is not { } other
-            || (Comparison.Beats(candidate.Score!, Classical!, margin: 0), -candidate.Score!.BalancedDb - margin).CompareTo(
-                (Comparison.Beats(other, Classical!, margin: 0), -other.BalancedDb)
-            ) > 0
+            || (Gains(candidate.Score!), -candidate.Score!.BalancedDb - margin).CompareTo((Gains(other), -other.BalancedDb)) > 0
         );
 
     /// <summary>Trains a network of some shape. Null where it never gave a finite score.</summary>
@@ -98,6 +96,8 @@ internal sealed class NetworkTrainer(
 
         return best;
     }
+
+    private bool Gains(Score score) => score.BalancedDb < Classical!.BalancedDb && score.MseDb <= Classical.MseDb;
 
     private Candidate? Optimise(IGradient engine, NetworkDesign design, Stage stage, float[][] parameters)
     {

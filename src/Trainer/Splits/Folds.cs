@@ -37,11 +37,7 @@ internal static class Folds
     {
         Series[][] groups = Groups(streams),
             parts = streams is [var only] ? Thirds(only) : groups;
-        if (
-            parts.Length is > 1 and <= MostGroupsToFold
-            && (given is null || Groups(given, whole: true).Length < FewestToTrust)
-            && !options.Without.HasFlag(Parts.Folds)
-        )
+        if (parts.Length is > 1 and <= MostGroupsToFold && (given is null || Groups(given, whole: true).Length < FewestToTrust))
         {
             int count = Math.Min(parts.Length, model.HasLongMemory ? SlowFolds : MostFolds);
             Series[] Part(Func<int, bool> has) => [.. parts.Where((_, k) => has(k % count)).SelectMany(group => group)];
@@ -105,12 +101,7 @@ internal static class Folds
     {
         int[] rows = HoldOut.Answered(stream);
         if (rows.Length < 3 * FewestInThird)
-        {
-            return
-            [
-                [stream],
-            ];
-        }
+            return [[stream]];
         int[] ends = [0, rows[rows.Length / 3], rows[2 * rows.Length / 3], stream.Count];
         return
         [

@@ -1,0 +1,148 @@
+using MathNet.Numerics.Statistics;
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Blocks;
+using RtsNet.Streams.Estimation.Expressions;
+using RtsNet.Streams.Estimation.Fitting;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Trainer.Examples;
+
+namespace RtsNet.Streams.Trainer.Guide;
+
+/// <summary>
+/// The <see cref="HiddenErrors">hidden errors</see> that a guide might have. Each method adds one kind to those that it has, or
+/// gives null where the model and the logs leave no room for that kind. Without labels only effects can be found.
+/// </summary>
+internal sealed class HiddenForms(Estimator guide, Target target, Series[] streams)
+{
+    /// <summary>Biases are added up to so many states. The smoother's cost grows with the cube of their number.</summary>
+    private const int MostStates = 16;
+
+    /// <summary>The share of an input's spread that its bias may be.</summary>
+    private const double InputShare = 0.05;
+
+    /// <summary>The hidden units of a sensor's effect, for each covariate and in all.</summary>
+    private const int UnitsEach = 2,
+        MostUnits = 6;
+
+    /// <summary>A size's floor is its median square, or this share of its mean square where it is mostly 0.</summary>
+    private const double LeastFloor = 0.01;
+
+    private readonly Model model = guide.Model;
+    private readonly Lessons lessons = new(guide.Model, target, streams);
+
+    /// <summary>Each row's signals: see <see cref="Covariate"/>.</summary>
+    private double[][] Signals => field ??=
+        [
+            .. from stream in guide.Smooth(lessons.Pieces)
+            from row in Enumerable.Range(0, stream.Count)
+            let inputs = stream.Rows.Inputs(row).ToArray()
+            select (double[])[.. inputs, .. model.Observe.Evaluate([.. stream.Mean(row)], inputs, stream.Rows.Interval(row))],
+        ];
+
+    private int[][] Sensors => [.. model.LikeSensors.Where(kind => lessons.Errors.Sensors.Contains(kind[0]))];
+
+    /// <summary>The kinds of sensor, if their errors last as those of a latency, a gain or a bias do.</summary>
+    private int[][] Lasting => field ??= lessons.Errors.Last() ? Sensors : [];
+
+    /// <summary>The controls that f reads, with those of one vector together.</summary>
+    private int[][] Drives =>
+        [
+            .. SensorKinds.ControlVectors(model)
+                .Select(vector => vector.Intersect(model.Dynamics.Next.Graph.Variables(ModelFunction.Input)).ToArray())
+                .Where(vector => vector is not []),
+        ];
+
+    /// <summary>The kinds of assumption that are made of inputs, which are then sensors too.</summary>
+    private int[][] Assumed =>
+        [.. model.LikeSensors.Where(kind => model.Assumptions.Any(own => own.Observation == kind[0] && own.Inputs is not []))];
+
+    private int[][] Late =>
+        model.StatesLatency || model.Dynamics.Order == 1 || lessons.Target != Target.Labels ? [] : [.. Lasting, .. Assumed];
+
+    /// <summary>About the most that the biases of a group among the observations and the inputs can be.</summary>
+    public static double Spread(Lessons lessons, int[] columns) =>
+        columns.Average(column =>
+            column - lessons.Pieces[0].Fields.Observations.Size is >= 0 and int k
+                ? InputShare * lessons.Values(k).Where(double.IsFinite).StandardDeviation()
+                : Math.Sqrt(Math.Max(1e-60, lessons.Errors.Variance(column) - lessons.Errors.FreshVariance(column)))
+        );
+
+    /// <summary>The tuning's own latency serves a model that stays one kinematic block.</summary>
+    public HiddenErrors? Timing(HiddenErrors kept)
+    {
+        bool IsIndirect(int[] kind) => kind.All(j => model.ObservedStates[j] < 0 && model.ObservationSpace.Periods[j] == 0);
+        (int[][] late, int[][] scaled) = (model.Dynamics.CanLookBack ? [] : Late, [.. Lasting.Where(IsIndirect)]);
+        return late is [] && scaled is [] ? null : kept with { Delayed = late, Scaled = scaled };
+    }
+
+    public HiddenErrors? InputBiases(HiddenErrors kept) =>
+        Biased(kept, lessons.Target == Target.Labels ? Drives.Select(own => own.Select(k => model.Observations.Count + k)) : []);
+
+    /// <summary>A bias that is a state is found anew in each run, where a fixed one would be that of the training runs.</summary>
+    public HiddenErrors? ReadingBiases(HiddenErrors kept) => Biased(kept, Lasting);
+
+    /// <summary>
+    /// A sensor's errors may depend on its own features, on those that belong to no sensor, and on the size of what drives the
+    /// motion; unless it reports its accuracy. An assumption's noise may depend on that size, and on how far all are
+    /// from holding. The process noise may depend on the size of the drives and of those features.
+    /// </summary>
+    public HiddenErrors? Effects(HiddenErrors kept)
+    {
+        (int inputs, double[] variances) = (model.Inputs.Count, Covariances.Diagonal(guide.Tuning.Observation));
+        int[][] shared =
+        [
+            .. Enumerable.Range(model.Controls, inputs - model.Controls)
+                .Except(Sensors.SelectMany(kind => SensorKinds.Families(model, kind)).SelectMany(family => family))
+                .Select(k => new[] { k }),
+        ];
+        bool Reports(int j) => lessons.Pieces.Any(own => Enumerable.Range(0, own.Count).Any(row => own.Deviations(row)[j] >= 0));
+        int[] Expected(int[] kind) => Array.ConvertAll(kind, j => inputs + j);
+        Effect[] effects =
+        [
+            .. from kind in Sensors
+            where !kind.Any(Reports)
+            let features = SensorKinds.Families(model, kind).Concat(shared.Select(own => Array.ConvertAll(kind, _ => own[0])))
+            select Of(kind, features, Drives, Math.Sqrt(kind.Average(j => variances[j]))),
+            .. Assumed.Select(kind => Of(kind, [], [.. Drives, .. Assumed.Select(Expected)])),
+            .. from state in Covariances.Diagonal(guide.Tuning.Process).Index()
+            where state.Item > 0
+            select Of([model.Observations.Count + state.Index], [], [.. Drives, .. shared]),
+        ];
+        return Array.FindAll(effects, own => own.Covariates is not []) is [_, ..] some ? kept with { Effects = some } : null;
+    }
+
+    /// <param name="targets">Its targets.</param>
+    /// <param name="features">Each has an input for each target.</param>
+    /// <param name="vectors">Those whose sizes count.</param>
+    /// <param name="scale">Where there is an offset, its usual size. Only then are there hidden units.</param>
+    private Effect Of(int[] targets, IEnumerable<int[]> features, int[][] vectors, double scale = 0)
+    {
+        Covariate Own(int[] each) => new([.. each.Chunk(1)], Lessons.Describe(each.SelectMany(lessons.Values)));
+        Covariate Size(int[] vector)
+        {
+            double[] squares = [.. Signals.Select(row => vector.Sum(k => row[k] * row[k])).Where(square => square >= 0)];
+            double floor = Math.Max(squares.Median(), LeastFloor * squares.Mean());
+            Feature spread = Lessons.Describe(squares.Select(square => Math.Log(square + floor)));
+            return new([.. targets.Select(_ => vector)], spread, Math.Sqrt(floor));
+        }
+
+        Covariate[] all = [.. features.Select(Own), .. vectors.Select(Size)];
+        all = [.. all.Where(own => own.Feature.Bound > 0).Take(Effect.MostCovariates)];
+        return new(targets, all, scale > 0 ? Math.Min(UnitsEach * all.Length, MostUnits) : 0, scale);
+    }
+
+    /// <summary>With a bias on the columns that have none yet, as far as there is room.</summary>
+    private HiddenErrors? Biased(HiddenErrors kept, IEnumerable<IEnumerable<int>> groups)
+    {
+        List<int[]> biased = [.. kept.Biased];
+        foreach (int[] columns in groups.Select(group => group.Except(model.Biases.Select(bias => bias.Column)).ToArray()))
+        {
+            int states = model.States.Count + biased.Sum(group => group.Length) + columns.Length;
+            if (columns is not [] && states <= MostStates && Spread(lessons, columns) > 1e-29)
+                biased.Add(columns);
+        }
+
+        return biased.Count == kept.Biased.Length ? null
+            : kept with { Biased = [.. biased], Delayed = model.Dynamics.CanLookBack ? Late : kept.Delayed };
+    }
+}

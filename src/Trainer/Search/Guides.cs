@@ -1,0 +1,112 @@
+using RtsNet.Streams.Estimation;
+using RtsNet.Streams.Estimation.Classical;
+using RtsNet.Streams.Estimation.Expressions;
+using RtsNet.Streams.Estimation.Fitting;
+using RtsNet.Streams.Estimation.Models;
+using RtsNet.Streams.Estimation.Networks;
+using RtsNet.Streams.Trainer.Examples;
+using RtsNet.Streams.Trainer.Guide;
+using RtsNet.Streams.Trainer.Judging;
+using RtsNet.Streams.Trainer.Splits;
+
+namespace RtsNet.Streams.Trainer.Search;
+
+/// <summary>The classical candidates. Each adds one thing to the best of those before it, on a ladder of their own.</summary>
+internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingOptions options, CancellationToken stop)
+{
+    /// <summary>In dB: twice the squared error, which is more than tuning gains by fitting its own streams' chance.</summary>
+    private const double Refuted = 3;
+
+    private readonly GuideFit[] fits = [.. folds.Select(fold => new GuideFit(ladder.Target, fold.Learned, options, stop))];
+
+    /// <summary>Whether the training streams themselves show the stated noise to be far off. It then wins no tie.</summary>
+    public bool RefutesStated { get; private set; }
+
+    /// <summary>The first one that is tuned, the best extended one, which learned gains correct, and the best of all.</summary>
+    /// <param name="stated">The smoother with the model's own noise, where that has been made.</param>
+    public (Contender Tuned, Contender Extended, Contender Best) Run(Contender? stated)
+    {
+        Model[] models = EachFold(k => SensorFit.Calibrate(ModelCompletion.Complete(rough, folds[k].Learned), folds[k].Learned));
+        Contender tuned = ladder.Enter("the tuned classical smoother", EachFold(k => fits[k].Tune(models[k])).ElementAt)!;
+        stated ??= Stated("the smoother with the stated noise", models);
+        RefutesStated = stated is not null && fits[0].Error(stated.Result) > fits[0].Error(tuned.Result) + Refuted;
+        Array.ForEach(RefutesStated ? [tuned, stated] : [stated, tuned], (Contender? own) => ladder.Offer(own));
+
+        // The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.
+        bool isFree = ladder.Target == Target.Labels && options.Architecture != Architecture.Paper,
+            corrects = isFree && !stop.IsCancellationRequested && !options.Without.HasFlag(Parts.Corrections);
+        Model?[] found = EachFold(k => corrects ? CorrectionFit.Find(tuned.Trials[k].Estimator.Model, folds[k].Learned) : null);
+
+        // A bias that is found anew in each run is safer than a fixed term, unless that leaves no lasting error to find.
+        bool explainsAll = found[0] is { } corrected && !new Lessons(corrected, Target.Labels, folds[0].Learned).Errors.Last();
+        if (explainsAll)
+            Correct(found);
+
+        // Learned gains know nothing of hidden errors.
+        if (options is { Architecture: null or Architecture.Noise, Passes: null } && !options.Without.HasFlag(Parts.Biases))
+        {
+            var forms = new HiddenForms(ladder.Held.Result, ladder.Target, folds[0].Learned);
+            Add("latencies and gains", forms.Timing);
+            Add("biases on its inputs", forms.InputBiases);
+            Add("biases on its readings", forms.ReadingBiases);
+            Add("learned effects", forms.Effects);
+        }
+
+        if (found[0] is not null && !explainsAll && !stop.IsCancellationRequested)
+            Correct(found);
+        Contender extended = ladder.Held;
+        bool isLinear = rough.Dynamics.IsLinear && !rough.ObserveJacobian.Graph.Reads(ModelFunction.State);
+        if (!isFree || stop.IsCancellationRequested || isLinear || rough.StateSpace.Rotations is not [])
+            return (tuned, extended, extended);
+
+        // Near its pole a bearing's tangent can lose the track, too rarely for the labels to show. There a tie is enough.
+        Contender unscented = Offer("the unscented classical smoother", k => fits[k].Unscented(extended.Trials[k].Estimator))!;
+        if (Array.Exists(rough.Observe.Graph.Nodes, node => node.Op == Op.Atan2))
+            return (tuned, extended, ladder.Better(unscented, extended));
+        Estimator Iterated(Estimator own) => own.With(own.Tuning with { Approximation = Approximation.Iterated });
+        if (options.Architecture is null)
+            Offer($"{extended.Name} with Gauss-Newton steps", k => Iterated(extended.Trials[k].Estimator));
+        return (tuned, extended, ladder.Held);
+    }
+
+    /// <summary>Null where the model would grow too large, or its lists of variances do not suit more states.</summary>
+    private static Model? Extend(Model model, HiddenErrors hidden)
+    {
+        try
+        {
+            return model.With(hidden);
+        }
+        catch (InputException)
+        {
+            return null;
+        }
+    }
+
+    private T[] EachFold<T>(Func<int, T> make) => [.. ParallelEnumerable.Range(0, folds.Length).AsOrdered().Select(make)];
+
+    private Contender? Offer(string name, Func<int, Estimator> make, bool isForm = false) =>
+        ladder.Offer(ladder.Enter(name, EachFold(make).ElementAt), isForm);
+
+    private Contender? Stated(string name, Model[] models) =>
+        ladder.Enter(name, k => Tuning.StatedBy(models[k]) is { } own ? new Estimator(models[k], own.Fixed) : null);
+
+    /// <summary>Folds that differ only in their parameters' values share a form, which is then compiled once.</summary>
+    private void Add(string what, Func<HiddenErrors, HiddenErrors?> add)
+    {
+        Estimator[] held = Array.ConvertAll(ladder.Held.Trials, trial => trial.Estimator);
+        HiddenErrors? more = stop.IsCancellationRequested ? null : add(held[0].Setup.Model.Hidden);
+        if (more is null || Extend(held[0].Model, more) is not { } first)
+            return;
+        Model Form(Model own) => own.Form == held[0].Model.Form ? first : own.With(more);
+        Offer($"the classical smoother with {what}", k => fits[k].Tune(Form(held[k].Model), held[k]), isForm: true);
+    }
+
+    private void Correct(Model?[] found)
+    {
+        const string Corrected = "the corrected classical smoother";
+        Estimator[] held = Array.ConvertAll(ladder.Held.Trials, trial => trial.Estimator);
+        Model[] models = [.. found.Zip(held, (own, guide) => own ?? guide.Model)];
+        ladder.Offer(Stated($"{Corrected} with the stated noise", models));
+        Offer(Corrected, k => fits[k].Tune(models[k].With(held[k].Setup.Model.Hidden), held[k]));
+    }
+}
