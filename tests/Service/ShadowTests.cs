@@ -3,7 +3,7 @@ using System.Net.Http.Json;
 using System.Text.Json.Nodes;
 using RtsNet.Streams.Bench;
 using RtsNet.Streams.Estimation.Fitting;
-using RtsNet.Streams.Trainer.Shadowing;
+using RtsNet.Streams.Host.Service.Shadow;
 
 namespace RtsNet.Streams.Tests.Service;
 

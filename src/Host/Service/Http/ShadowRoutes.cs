@@ -5,7 +5,6 @@ using RtsNet.Streams.Host.Service.Shadow;
 using RtsNet.Streams.Host.Service.State;
 using RtsNet.Streams.Smoother.Live;
 using RtsNet.Streams.Storage;
-using RtsNet.Streams.Trainer.Shadowing;
 
 namespace RtsNet.Streams.Host.Service.Http;
 

@@ -1,7 +1,6 @@
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Storage.Records;
-using RtsNet.Streams.Trainer.Shadowing;
 
 namespace RtsNet.Streams.Host.Service.Shadow;
 

@@ -8,7 +8,6 @@ using RtsNet.Streams.Smoother.Queries;
 using RtsNet.Streams.Storage;
 using RtsNet.Streams.Storage.Records;
 using RtsNet.Streams.Trainer.Retraining;
-using RtsNet.Streams.Trainer.Shadowing;
 using RtsNet.Streams.Trainer.Splits;
 
 namespace RtsNet.Streams.Host.Service.Shadow;

@@ -2,7 +2,6 @@ using RtsNet.Streams.Smoother.Live;
 using RtsNet.Streams.Storage;
 using RtsNet.Streams.Storage.Records;
 using RtsNet.Streams.Trainer.Retraining;
-using RtsNet.Streams.Trainer.Shadowing;
 
 namespace RtsNet.Streams.Host.Service.Shadow;
 

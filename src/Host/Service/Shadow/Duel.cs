@@ -7,7 +7,7 @@ using RtsNet.Streams.Trainer.Examples;
 using RtsNet.Streams.Trainer.Judging;
 using RtsNet.Streams.Trainer.Splits;
 
-namespace RtsNet.Streams.Trainer.Shadowing;
+namespace RtsNet.Streams.Host.Service.Shadow;
 
 /// <summary>Some of a stream's rows to score, among others that are only smoothed with them.</summary>
 internal sealed record Stretch(Series Rows, Range Scored, Scorecard Card);

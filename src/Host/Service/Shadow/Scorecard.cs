@@ -1,6 +1,6 @@
 using RtsNet.Streams.Trainer.Judging;
 
-namespace RtsNet.Streams.Trainer.Shadowing;
+namespace RtsNet.Streams.Host.Service.Shadow;
 
 /// <summary>
 /// The squared errors of a shadow and of the active version on one stream, summed over a few stretches of equal length.

@@ -1,6 +1,6 @@
 using RtsNet.Streams.Trainer.Judging;
 
-namespace RtsNet.Streams.Trainer.Shadowing;
+namespace RtsNet.Streams.Host.Service.Shadow;
 
 internal enum Contender
 {
