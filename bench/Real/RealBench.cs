@@ -114,7 +114,7 @@ internal sealed class RealBench : Command
                     trained.Setup.Tuned is not null ? "fine-tuned"
                     : trained.Network is not null ? "learned gains"
                     : trained.Tuning.Adaptation is null ? "guide"
-                    : trained.Setup.Adjustment is null ? "label-free"
+                    : trained.Setup is { Measured: null, Model.Plain: null } ? "label-free"
                     : "calibrated";
                 Console.WriteLine(
                     $"| {set} | {seed} | {kind} | {Error(model, trained.Smooth(test, window, Method.Rts))} | {Error(model, kept)} "

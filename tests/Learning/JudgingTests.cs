@@ -64,6 +64,7 @@ public class JudgingTests : Workspace
 
     [Theory]
     [InlineData(4, 0.9, true)]
+    [InlineData(14, 0.9, true)]
     [InlineData(4, 1.1, false)]
     [InlineData(3, 0.9, false)]
     public void A_gain_on_each_of_four_logs_wins_though_one_of_them_is_wild(int logs, double last, bool wins)

@@ -54,24 +54,27 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
 
     /// <summary>
     /// The gradient is the extended smoother's, and blind to a track that is lost outright. So where the unscented one does
-    /// better, each of its variances is also tried at a multiple, for as long as one clearly gains.
+    /// better or is to win a tie, its variances and its jumps are also tried at a multiple, for as long as one clearly gains.
     /// </summary>
-    public Estimator Unscented(Estimator guide)
+    public Estimator Unscented(Estimator guide, bool winsTie)
     {
         Model model = guide.Model;
-        (Tuning Tuning, double Db) Scored(Tuning own) => (own, double.MinNumber(Error(guide.With(own)), double.MaxValue));
+        Estimator With(Tuning own) => guide.With(own with { Approximation = Approximation.Unscented });
+        (Tuning Tuning, double Db) Scored(Tuning own) => (own, double.MinNumber(Error(With(own)), double.MaxValue));
         IEnumerable<Tuning> Neighbours(Tuning own) =>
             from factor in (double[])[3, 1 / 3.0]
-            from k in Enumerable.Range(-model.States.Count, model.States.Count + model.Observations.Count)
+            from k in Enumerable.Range(-model.States.Count, model.States.Count + model.Observations.Count + 1)
             select own with
             {
                 Process = Covariances.Scale(own.Process, i => i == ~k ? factor : 1),
                 Observation = Covariances.Scale(own.Observation, j => j == k ? factor : 1),
+                Jump = own.Jump * (k == model.Observations.Count ? factor : 1),
             };
-        var (last, best) = (Scored(guide.Tuning), Scored(guide.Tuning with { Approximation = Approximation.Unscented }));
-        for (int k = 0; k < MostRetunings && best.Db < last.Db - LeastGain && !cancellation.IsCancellationRequested; k++)
-            (last, best) = (best, Neighbours(best.Tuning).Select(Scored).Prepend(best).MinBy(own => own.Db));
-        return guide.With(best.Tuning);
+        var best = Scored(guide.Tuning);
+        double last = winsTie ? double.PositiveInfinity : Error(guide);
+        for (int k = 0; k < MostRetunings && best.Db < last - LeastGain && !cancellation.IsCancellationRequested; k++)
+            (last, best) = (best.Db, Neighbours(best.Tuning).Select(Scored).Prepend(best).MinBy(own => own.Db));
+        return With(best.Tuning);
     }
 
     /// <summary>In dB, on a sample of the streams. NaN where they have no labels.</summary>
@@ -112,16 +115,18 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
     }
 
     /// <summary>
-    /// The readings' noise and tails as the labels show them. Jumps are always allowed: they cost a calm stream nothing, and a
-    /// smoother that is too stiff for the next run loses without limit. A fix goes wrong as a whole, and other readings alone.
+    /// The readings' noise and tails as the labels show them; a tangent that is far off makes outliers too. A fix goes wrong as a
+    /// whole, and other readings alone. Jumps are always allowed: they cost a calm stream nothing, and a smoother that is too
+    /// stiff for the next run loses without limit.
     /// </summary>
     private Tuning Fresh(Model model, ReadingErrors errors, NoiseGuess guess)
     {
         bool isFix = model.ObservedStates.Where(i => i >= 0).Distinct().Count() == errors.Sensors.Length;
+        bool isHeavy = errors.Last() || errors.HaveOutliers() || model.ObserveJacobian.Graph.Reads(ModelFunction.State);
         return guess.Start([.. guess.Variances.Select((rough, j) => errors.Variance(j) is > 0 and double own ? own : rough)]) with
         {
-            Rounds = !errors.Last() && !errors.HaveOutliers() ? 0 : isFix ? Tuning.DefaultRounds : RedundantRounds,
-            WeighsEachReading = !isFix,
+            Rounds = !isHeavy ? 0 : isFix ? Tuning.DefaultRounds : RedundantRounds,
+            WeighsEachReading = isHeavy && !isFix,
             Jump = errors.Sensors is [] || options.Without.HasFlag(Parts.Jumps) ? 0 : Tuning.DefaultJump,
         };
     }

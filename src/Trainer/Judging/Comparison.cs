@@ -18,7 +18,7 @@ internal readonly record struct Gain(double Db, double Error)
 /// <param name="InTotal">Its gain in the total squared error, where the answers' units count.</param>
 /// <param name="Logs">Its gain on each group, the least first, where they are few or were named.</param>
 /// <param name="Steadiness">
-/// Where the groups are few, Student's t of the gains on them, or on their stretches where they are fewer still. One stretch
+/// Student's t of the gains on the groups, or on their stretches where the groups are very few. One stretch
 /// that is hard for both can swell the jackknife's error until it hides a gain that all the others show.
 /// </param>
 internal sealed record Comparison(Gain Overall, double InTotal, double Steadiness, (string Name, Gain Gain)[] Logs)
@@ -89,18 +89,19 @@ internal sealed record Comparison(Gain Overall, double InTotal, double Steadines
         static double Total(double[] sum) =>
             Decibels(sum.Where((_, k) => k % 2 == 1).Sum(), sum.Where((_, k) => k % 2 == 0).Sum());
 
+        double[] gains = [.. (groups.Length >= SeveralGroups ? sums : stretches.SelectMany(parts => parts)).Select(Held)];
+        double steadiness = gains.Mean() / Math.Sqrt(gains.Variance() / gains.Length);
         if (groups.Length >= ManyGroups && Jackknife(sums) is var gain)
         {
             logs = [.. logs.Where((_, k) => groups[k].Key is string).OrderBy(log => log.Gain.Db)];
-            return new(gain, Total(Sum(sums)), 0, logs);
+            return new(gain, Total(Sum(sums)), steadiness, logs);
         }
 
         // The next log may be like any of a few, so each counts alike, and not by the size of its errors.
-        double[] gains = [.. (groups.Length >= SeveralGroups ? sums : stretches.SelectMany(parts => parts)).Select(Held)];
         return new(
             new(logs.Average(log => log.Gain.Db), Math.Sqrt(logs.Sum(log => log.Gain.Error * log.Gain.Error)) / logs.Length),
             sums.Average(Total),
-            gains.Mean() / Math.Sqrt(gains.Variance() / gains.Length),
+            steadiness,
             [.. logs.OrderBy(log => log.Gain.Db)]
         );
     }

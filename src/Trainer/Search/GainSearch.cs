@@ -54,8 +54,7 @@ internal sealed class GainSearch(TrainingOptions options, Action<TrainingProgres
         Candidate? Train(NetworkShape shape, Network? start = null, int frozen = 0) =>
             cancellation.IsCancellationRequested ? null : trainer.Train(shape, start, frozen);
         Candidate? Better(Candidate? held, Candidate? rival) =>
-            trainer.Prefers(rival, held, Comparison.WinningMargin) ? rival : held;
-        double Gain(Candidate? candidate) => trainer.Classical?.BalancedDb - candidate?.Score?.BalancedDb ?? double.NaN;
+            held is null || trainer.Gain(rival) > trainer.Gain(held) + Comparison.WinningMargin ? rival : held;
 
         if (StartingNetwork(model, options) is { } start)
             return Train(start.Design.Shape, start);
@@ -65,21 +64,16 @@ internal sealed class GainSearch(TrainingOptions options, Action<TrainingProgres
         if (trainer.Classical is null || options.Steps is not null || options.Without.HasFlag(Parts.Search))
             return best;
 
-        if (best?.Network.Design.Shape is { Architecture: Architecture.Guided } small && Gain(best) > Promise)
+        if (best?.Network.Design.Shape is { Architecture: Architecture.Guided } small && trainer.Gain(best) > Promise)
             best = Better(best, Train(small with { Hidden = 2 * small.Hidden }));
 
         // A nonlinear sensor can make the guide lose its way, and its gains then belong to another trajectory.
         if (options.Architecture is null && m <= MostStatesForPaper && model.ObserveJacobian.Graph.Reads(ModelFunction.State))
             best = Better(best, Train(NetworkShape.Default(Architecture.Paper, passes, m)));
-        if (
-            options.Passes is null
-            && best?.Network is { } network
-            && (Gain(best) > Comparison.WinningMargin || network.Design.Shape.Architecture == Architecture.Paper)
-        )
-        {
-            best = Better(best, Train(network.Design.Shape with { Passes = 2 }, network, frozen: 1));
-        }
-
-        return best;
+        if (options.Passes is not null || best?.Network is not { Design.Shape: var shape } network)
+            return best;
+        return shape.Architecture == Architecture.Paper || trainer.Gain(best) > Comparison.WinningMargin
+            ? Better(best, Train(shape with { Passes = 2 }, network, frozen: 1))
+            : best;
     }
 }

@@ -22,9 +22,9 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
     /// <summary>Whether the training streams themselves show the stated noise to be far off. It then wins no tie.</summary>
     public bool RefutesStated { get; private set; }
 
-    /// <summary>The first one that is tuned, the best extended one, which learned gains correct, and the best of all.</summary>
+    /// <summary>The first one that is tuned, the best that does not iterate, which others build on, and the best of all.</summary>
     /// <param name="stated">The smoother with the model's own noise, where that has been made.</param>
-    public (Contender Tuned, Contender Extended, Contender Best) Run(Contender? stated)
+    public (Contender Tuned, Contender Basis, Contender Best) Run(Contender? stated)
     {
         Model[] models = EachFold(k => SensorFit.Calibrate(ModelCompletion.Complete(rough, folds[k].Learned), folds[k].Learned));
         Contender tuned = ladder.Enter("the tuned classical smoother", EachFold(k => fits[k].Tune(models[k])).ElementAt)!;
@@ -60,13 +60,13 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
             return (tuned, extended, extended);
 
         // Near its pole a bearing's tangent can lose the track, too rarely for the labels to show. There a tie is enough.
-        Contender unscented = Offer("the unscented classical smoother", k => fits[k].Unscented(extended.Trials[k].Estimator))!;
-        if (Array.Exists(rough.Observe.Graph.Nodes, node => node.Op == Op.Atan2))
-            return (tuned, extended, ladder.Better(unscented, extended));
+        bool hasPole = Array.Exists(rough.Observe.Graph.Nodes, node => node.Op == Op.Atan2);
+        Contender unscented = Offer("the unscented smoother", k => fits[k].Unscented(extended.Trials[k].Estimator, hasPole))!;
+        Contender basis = hasPole ? ladder.Better(unscented, extended) : ladder.Held;
         Estimator Iterated(Estimator own) => own.With(own.Tuning with { Approximation = Approximation.Iterated });
-        if (options.Architecture is null)
+        if (!hasPole && options.Architecture is null)
             Offer($"{extended.Name} with Gauss-Newton steps", k => Iterated(extended.Trials[k].Estimator));
-        return (tuned, extended, ladder.Held);
+        return (tuned, basis, hasPole ? basis : ladder.Held);
     }
 
     /// <summary>Null where the model would grow too large, or its lists of variances do not suit more states.</summary>

@@ -52,15 +52,23 @@ internal sealed class NetworkTrainer(
 
     /// <summary>The guide's score on the validation sample, if there is one.</summary>
     public Score? Classical =>
-        sample.Length == 0 ? null : field ??= Score.Of("", guide.Model, smoother.Smooth(guide.Setup, sample));
+        sample is [] ? null : field ??= Score.Of("", guide.Model, smoother.Smooth(guide.Setup, sample));
 
-    /// <summary>Whether one candidate is to be preferred to another. One that beats the guide in total comes first.</summary>
-    public bool Prefers(Candidate? candidate, Candidate? rival, double margin = 0) =>
-        candidate is not null
-        && (
-            rival?.Score is not { } other
-            || (Gains(candidate.Score!), -candidate.Score!.BalancedDb - margin).CompareTo((Gains(other), -other.BalancedDb)) > 0
-        );
+    /// <summary>
+    /// In dB: a network's gain on its guide, on the validation or the training streams, whichever is less. Those are the more, and
+    /// show a failure that is too rare for the others. NaN with no validation streams.
+    /// </summary>
+    public double Gain(Candidate? candidate)
+    {
+        Series[] seen = Validation.SampleOf(guide.Model, training, Sample.Labelled);
+        return candidate?.Score is { } score
+            ? Math.Min(
+                Classical!.BalancedDb - score.BalancedDb,
+                Score.Of("", guide.Model, smoother.Smooth(guide.Setup, seen)).BalancedDb
+                    - (Scored(candidate.Network, seen)?.BalancedDb ?? double.MaxValue)
+            )
+            : double.NaN;
+    }
 
     /// <summary>Trains a network of some shape. Null where it never gave a finite score.</summary>
     /// <param name="shape">Its sizes.</param>
@@ -97,7 +105,14 @@ internal sealed class NetworkTrainer(
         return best;
     }
 
-    private bool Gains(Score score) => score.BalancedDb < Classical!.BalancedDb && score.MseDb <= Classical.MseDb;
+    /// <summary>Whether a checkpoint is better than another by a margin. One that beats the guide in total comes first.</summary>
+    private bool Prefers(Candidate? candidate, Candidate? rival, double margin = 0)
+    {
+        (bool, double) Rank(Score own, double less) =>
+            (own.BalancedDb < Classical!.BalancedDb && own.MseDb <= Classical.MseDb, -own.BalancedDb - less);
+        return candidate is not null
+            && (rival?.Score is not { } other || Rank(candidate.Score!, margin).CompareTo(Rank(other, 0)) > 0);
+    }
 
     private Candidate? Optimise(IGradient engine, NetworkDesign design, Stage stage, float[][] parameters)
     {
@@ -150,13 +165,15 @@ internal sealed class NetworkTrainer(
         var network = new Network(design, [.. parameters.Take(design.Passes.Length).Select(pass => pass.ToArray())]);
         if (!network.Parameters.All(pass => pass.All(float.IsFinite)))
             return null;
-        if (Classical is null)
-            return new Candidate(network, null);
+        return Classical is null ? new(network, null) : Scored(network, sample) is { } score ? new(network, score) : null;
+    }
+
+    /// <summary>Null where it is not finite.</summary>
+    private Score? Scored(Network network, Series[] streams)
+    {
         Calibration unguarded = guide.Calibration with { FallbackDistance = double.MaxValue };
-        Estimates[] estimates = smoother.Smooth(new Estimator(guide.Model, guide.Tuning, network, unguarded).Setup, sample);
+        Estimates[] estimates = smoother.Smooth(new Estimator(guide.Model, guide.Tuning, network, unguarded).Setup, streams);
         Score score = Score.Of("", guide.Model, estimates);
-        return double.IsFinite(score.MseDb) && estimates.All(stream => stream.GuideBlocks == 0)
-            ? new Candidate(network, score)
-            : null;
+        return double.IsFinite(score.MseDb) && estimates.All(stream => stream.GuideBlocks == 0) ? score : null;
     }
 }

@@ -61,14 +61,14 @@ internal sealed class Tournament(
         if (Ladder.Offer(calibrated) != Ladder.Held)
             (calibrated, calibrate) = (null, null);
         var guides = new Guides(rough, folds, new(target, judge, judged, notes), options, cancellation);
-        (Contender tuned, Contender extended, Contender guide) = guides.Run(isStated ? free : null);
+        (Contender tuned, Contender basis, Contender guide) = guides.Run(isStated ? free : null);
         Ladder.Offer(isStated && !guides.RefutesStated ? free : null);
-        calibrated = isPretrained ? calibrated : Ladder.Offer(Adaptive(extended));
+        calibrated = isPretrained ? calibrated : Ladder.Offer(Adaptive(basis));
         Ladder.Offer(guide);
 
         (bool tunes, bool learnsGains) = Networks(isPretrained, guide);
         Contender? network = tunes ? Ladder.Offer(FineTuned(free!, calibrated, calibrate)) : null,
-            gains = learnsGains ? Ladder.Offer(Gains(extended)) : null;
+            gains = learnsGains ? Ladder.Offer(Gains(basis)) : null;
         network = network is null ? gains : Ladder.Better(network, gains);
         Contender kept = options.KeepsNetwork ? network ?? guide : Ladder.Held;
         bool isLearned = kept == calibrated || kept.Result.ParameterCount > 0;
