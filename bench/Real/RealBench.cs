@@ -12,7 +12,7 @@ using RtsNet.Streams.Trainer.Judging;
 
 namespace RtsNet.Streams.Bench.Real;
 
-/// <summary>Trains on each real set as a user would, and scores what is kept, its guide and the raw readings on the test log.</summary>
+/// <summary>Trains on each real set as a user would, and scores what is kept and the label-free smoother on the test log.</summary>
 internal sealed class RealBench : Command
 {
     /// <summary>Each set with the columns about the quality of its readings that its model file does not name.</summary>
@@ -43,13 +43,14 @@ internal sealed class RealBench : Command
     private readonly Option<bool> pooled = new("--pooled") { Description = "Train on the training and validation logs as one" };
     private readonly Option<bool> unlabelled = new("--unlabelled") { Description = "Train with the labels taken away" };
     private readonly Option<bool> blind = new("--blind") { Description = "Leave the test log alone, as when choosing settings" };
+    private readonly Option<string> save = new("--save") { Description = "A folder for the weights" };
     private readonly Option<Parts[]> without = new("--without") { Description = "Leave a part of training out" };
 
     public RealBench()
         : base("real", "What training gains on real sensors")
     {
         Add(sets);
-        foreach (Option option in (Option[])[data, lag, seeds, pooled, unlabelled, blind, without])
+        foreach (Option option in (Option[])[data, lag, seeds, pooled, unlabelled, blind, save, without])
             Add(option);
         SetAction(RunAsync);
     }
@@ -78,7 +79,7 @@ internal sealed class RealBench : Command
     private async Task RunAsync(ParseResult parsed)
     {
         Window window = parsed.GetValue(lag) is { } rows ? new(rows, Math.Max(1, rows / 5)) : default;
-        Console.WriteLine("| set | seed | kept | its guide | error | dB over raw | in 95 % | seconds |");
+        Console.WriteLine("| set | seed | kept | label-free | error | dB over raw | in 95 % | seconds |");
         foreach (string set in parsed.GetValue(sets) is [_, ..] some ? some : [.. Features.Keys])
         {
             string folder = Path.Combine(parsed.GetRequiredValue(data), "real", set),
@@ -109,7 +110,10 @@ internal sealed class RealBench : Command
                     string.Join("\n  ", [$"{set}: {Describe.Guide(trained)}", .. trained.Validation!.Notes])
                 );
                 List<Series> test = await Load(parsed.GetValue(blind) ? "validation" : "test", labelled: true);
-                IReadOnlyList<Estimates> kept = trained.Smooth(test, window);
+                IReadOnlyList<Estimates> kept = trained.Smooth(test, window),
+                    free = Estimator.FromModel(model).Smooth(test, window);
+                if (parsed.GetValue(save) is { } into)
+                    trained.Save(Path.Combine(into, $"{set}-{seed}.safetensors"));
                 string kind =
                     trained.Setup.Tuned is not null ? "fine-tuned"
                     : trained.Network is not null ? "learned gains"
@@ -117,7 +121,7 @@ internal sealed class RealBench : Command
                     : trained.Setup is { Measured: null, Model.Plain: null } ? "label-free"
                     : "calibrated";
                 Console.WriteLine(
-                    $"| {set} | {seed} | {kind} | {Error(model, trained.Smooth(test, window, Method.Rts))} | {Error(model, kept)} "
+                    $"| {set} | {seed} | {kind} | {Error(model, free)} | {Error(model, kept)} "
                         + $"| {OverRaw(model, kept)} | {100 * Score.Of("", model, kept).Coverage:F1} | {seconds:F0} |"
                 );
             }
