@@ -27,7 +27,7 @@ internal sealed class Ladder(Target target, Validation judge, Example[][] judged
     public Contender Better(Contender one, Contender? rival) =>
         rival is not null && Compare(rival.Marks, one.Marks).Wins ? rival : one;
 
-    /// <summary>Makes a smoother in each fold and scores it there. A fold with nothing to judge comes last.</summary>
+    /// <summary>Makes a smoother in each fold and scores it there. The first fold, which has all streams, comes last.</summary>
     /// <param name="name">What notes call it.</param>
     /// <param name="make">Makes it, for a fold's number. Null gives it up.</param>
     /// <param name="hasty">Whether it is given up once it is behind what is held, since the other folds cost time.</param>
@@ -35,7 +35,7 @@ internal sealed class Ladder(Target target, Validation judge, Example[][] judged
     {
         var trials = new Trial[judged.Length];
         List<Marks> marks = [];
-        foreach ((int done, int fold) in Enumerable.Range(0, judged.Length).OrderBy(fold => judged[fold] is []).Index())
+        foreach ((int done, int fold) in Enumerable.Range(0, judged.Length).Reverse().Index())
         {
             if (hasty && done > 0 && Compare(marks, Held.Marks) is { Overall.Db: < 0 } behind)
             {

@@ -61,8 +61,8 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
 
         // Near its pole a bearing's tangent can lose the track, too rarely for the labels to show. There a tie is enough.
         bool hasPole = Array.Exists(rough.Observe.Graph.Nodes, node => node.Op == Op.Atan2);
-        Contender unscented = Offer("the unscented smoother", k => fits[k].Unscented(extended.Trials[k].Estimator, hasPole))!;
-        Contender basis = hasPole ? ladder.Better(unscented, extended) : ladder.Held;
+        Contender? unscented = Offer("the unscented smoother", k => fits[k].Unscented(extended.Trials[k].Estimator, hasPole));
+        Contender basis = hasPole && unscented is not null ? ladder.Better(unscented, extended) : ladder.Held;
         Estimator Iterated(Estimator own) => own.With(own.Tuning with { Approximation = Approximation.Iterated });
         if (!hasPole && options.Architecture is null)
             Offer($"{extended.Name} with Gauss-Newton steps", k => Iterated(extended.Trials[k].Estimator));
@@ -84,8 +84,9 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
 
     private T[] EachFold<T>(Func<int, T> make) => [.. ParallelEnumerable.Range(0, folds.Length).AsOrdered().Select(make)];
 
+    /// <summary>A model with biases or rotations takes long to tune, so its forms are given up once they are behind.</summary>
     private Contender? Offer(string name, Func<int, Estimator> make, bool isForm = false) =>
-        ladder.Offer(ladder.Enter(name, EachFold(make).ElementAt), isForm);
+        ladder.Offer(ladder.Enter(name, rough.HasLongMemory ? make : EachFold(make).ElementAt, rough.HasLongMemory), isForm);
 
     private Contender? Stated(string name, Model[] models) =>
         ladder.Enter(name, k => Tuning.StatedBy(models[k]) is { } own ? new Estimator(models[k], own.Fixed) : null);

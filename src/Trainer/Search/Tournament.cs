@@ -108,7 +108,7 @@ internal sealed class Tournament(
             each is null ? null
             : each == kept ? (own.Learned ?? own.Classical) with { Name = name }
             : judge.Scored(name, each.Trials);
-        Series[] heldOut = [.. folds.SelectMany(fold => fold.Judged)];
+        Series[] heldOut = [.. folds.Reverse().SelectMany(fold => fold.Judged)];
         if (Folds.Groups(heldOut, whole: true).Length is < Comparison.ManyGroups and int few)
         {
             notes.Add(
