@@ -28,7 +28,7 @@ internal static class Findings
             .. from sensor in terms.Index()
             where sensor.Item is not []
             let faults = sensor.Item.Select(term => Fault(setup, sensor.Index, term.Features, sign * term.Coefficient))
-            select $"{InputException.Quote(model.Observations[sensor.Index])} reads {string.Join(", ", faults)}",
+            select $"{InputException.Quote(model.Observations[sensor.Index])} reads {string.Join(", ", faults.OfType<string>())}",
         ];
         if (sensors is not [])
             yield return Some(sensors);
@@ -45,7 +45,7 @@ internal static class Findings
 
     private static string High(double amount, string unit) => $"{Math.Abs(amount):G2}{unit} {(amount > 0 ? "high" : "low")}";
 
-    private static string Fault(SmootherSetup setup, int sensor, int[] features, double coefficient)
+    private static string? Fault(SmootherSetup setup, int sensor, int[] features, double coefficient)
     {
         if (features is not [.., int k])
             return $"{High(coefficient, "")} on average";
@@ -53,7 +53,7 @@ internal static class Findings
         double slope = features.Aggregate(coefficient, (own, i) => own / all[i].Scale);
         int state = model.ObservedStates[sensor];
         return features.Length > 1 ? $"{High(100 * slope, " %")} for each unit of {model.Quoted(k)}"
-            : k >= model.States.Count + model.Inputs.Count ? $"quick changes of which {Math.Max(0, -100 * slope):F0} % are real"
+            : k >= model.States.Count + model.Inputs.Count ? (slope < -0.05 ? $"with {-100 * slope:F0} % of its scatter real" : null)
             : k == state ? High(100 * slope, " %")
             : state >= 0 && k == model.Dynamics.RateOf(state)
                 ? Late(setup.Tuning.Latency - slope) + (setup.Tuning.Latency == 0 ? "" : " in all")

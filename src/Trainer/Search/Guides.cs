@@ -42,8 +42,10 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
         if (explainsAll)
             Correct(found);
 
-        // Learned gains know nothing of hidden errors.
-        if (options is { Architecture: null or Architecture.Noise, Passes: null } && !options.Without.HasFlag(Parts.Biases))
+        // Learned gains know nothing of hidden errors. Nor are they worth minutes on logs too few even to tune the noise by.
+        bool adds = options is { Architecture: null or Architecture.Noise, Passes: null }
+            && !options.Without.HasFlag(Parts.Biases);
+        if (adds && !(rough.HasLongMemory && ladder.Held == stated && ladder.Compare(tuned.Marks, stated.Marks).IsBehind))
         {
             var forms = new HiddenForms(ladder.Held.Result, ladder.Target, folds[0].Learned);
             Add("latencies and gains", forms.Timing);
