@@ -12,7 +12,7 @@ using RtsNet.Streams.Trainer.Judging;
 
 namespace RtsNet.Streams.Bench.Real;
 
-/// <summary>Trains on each real set as a user would, and scores what is kept and the label-free smoother on the test log.</summary>
+/// <summary>Trains on each real set, and scores what is kept, and the label-free smoother, on the test log.</summary>
 internal sealed class RealBench : Command
 {
     /// <summary>Each set with the columns about the quality of its readings that its model file does not name.</summary>

@@ -55,9 +55,8 @@ public static class Training
             notes.Add($"streams were kept together by the starts of their names, such as {InputException.Quote(names[0])}");
         }
 
-        return new Tournament(model, target, Folds.Of(model, training, given, options), options, progress, cancellation).Run(
-            notes
-        );
+        Fold[] folds = Folds.Of(model, training, given, options);
+        return new Tournament(model, target, folds, options, progress, cancellation).Run(notes);
     }
 
     /// <summary>Labels, where there are any.</summary>

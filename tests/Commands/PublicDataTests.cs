@@ -121,7 +121,7 @@ public class PublicDataTests : Workspace
         Assert.InRange((await Evaluate(Lorenz, "--weights", In("w")))["rtsnet"], double.MinValue, -25.7);
     }
 
-    /// <summary>The model's start is a step off, and a stiff guide that cannot find that within its lag loses the stream.</summary>
+    /// <summary>The model's start is a step off, and a stiff guide that cannot see that in its lag loses the stream.</summary>
     [DataFact]
     [Trait("Category", "Slow")]
     public async Task Trained_for_a_short_lag_decimated_lorenz_finds_its_start()

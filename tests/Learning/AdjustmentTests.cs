@@ -49,7 +49,7 @@ public class AdjustmentTests : Workspace
         Assert.Contains("\"rtsnet\"", (await Succeed([.. command, "--json"])).Output);
     }
 
-    /// <summary>Each day differs from the last about as a sensor's noise would, so readings alone cannot tell the two apart.</summary>
+    /// <summary>Each day differs from the last as a sensor's noise would, so readings alone cannot tell the two apart.</summary>
     [Fact]
     public void Quick_changes_that_are_real_are_put_back_and_an_outlier_is_not()
     {

@@ -83,17 +83,13 @@ public class GuideTests
         const string Head = "state: [x, y, vx, vy]\ndt: 0.1\ndynamics: {kinematic: constant-velocity}\n";
         static string Ranges(string bias) =>
             $"observe: {{a: sqrt((x - 40)^2 + y^2){bias}, b: sqrt(x^2 + (y - 40)^2), c: sqrt((x + 30)^2 + (y + 30)^2)}}\n";
-        Series[] Runs(int count, double process, int seed) =>
-            Simulate(
-                Model.Parse(
-                    $"{Head}{Ranges(" + 0.5")}noise: {{process: {process}, observation: 0.01}}\ninitial: {{mean: 0, variance: 0.01}}"
-                ),
-                count,
-                150,
-                seed
-            );
+        const string Start = "initial: {mean: 0, variance: 0.01}\n";
+        static Model Truth(double process) =>
+            Model.Parse($"{Head}{Start}{Ranges(" + 0.5")}noise: {{process: {process}, observation: 0.01}}");
+        static Series[] Runs(int count, double process, int seed) => Simulate(Truth(process), count, 150, seed);
         var rough = Model.Parse(Head + Ranges(""));
-        var trained = Estimator.Read(Training.Train(rough, Runs(8, 1e-5, 1), Runs(4, 0.1, 2), new() { Steps = 0 }).ToBytes(), "w");
+        byte[] file = Training.Train(rough, Runs(8, 1e-5, 1), Runs(4, 0.1, 2), new() { Steps = 0 }).ToBytes();
+        var trained = Estimator.Read(file, "w");
         Assert.True(trained is { Tuning.Adaptation: not null, Setup.Model: { Plain: not null } or { Correction: not null } });
         Assert.InRange(trained.MseDb(Runs(4, 0.1, 3)), double.MinValue, Estimator.FromModel(rough).MseDb(Runs(4, 0.1, 3)) - 5);
     }

@@ -64,7 +64,6 @@ public class JudgingTests : Workspace
 
     [Theory]
     [InlineData(4, 0.9, true)]
-    [InlineData(14, 0.9, true)]
     [InlineData(4, 1.1, false)]
     [InlineData(3, 0.9, false)]
     public void A_gain_on_each_of_four_logs_wins_though_one_of_them_is_wild(int logs, double last, bool wins)
@@ -80,6 +79,18 @@ public class JudgingTests : Workspace
             Enumerable.Range(0, logs).Select(k => Log(k, row => k == 0 && row == 0 ? 20 : 1))
         );
         Assert.InRange(comparison.Overall.Db, 0.1, comparison.Overall.Error);
+        Assert.Equal(wins, comparison.Wins);
+    }
+
+    [Theory]
+    [InlineData(0.9, true)]
+    [InlineData(1, false)]
+    public void Among_many_logs_too_a_steady_gain_wins_beside_one_that_is_hard_for_both(double usual, bool wins)
+    {
+        static Marks[] Many(double first, double second, double rest) =>
+            [.. Enumerable.Repeat(rest, 12).Concat([first, second]).Select((loss, k) => new Marks($"log {k}", [[loss]]))];
+        var comparison = Comparison.Of(Many(100, 1, usual), Many(100, 100, 1));
+        Assert.InRange(comparison.Overall.Db, 1, comparison.Overall.Error);
         Assert.Equal(wins, comparison.Wins);
     }
 

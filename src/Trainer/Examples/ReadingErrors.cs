@@ -31,12 +31,8 @@ internal sealed class ReadingErrors(Model model, IReadOnlyList<Series> streams)
         double[] truth = stream.Fields.Truth.Size > 0 ? [.. stream.Truth(row)] : [.. model.States.Select(_ => double.NaN)];
         foreach (Bias bias in model.Biases.Where(bias => double.IsNaN(truth[bias.State])))
             truth[bias.State] = biasesAs;
-        return
-        [
-            .. model
-                .Observe.Evaluate(truth, [.. stream.Inputs(row)], model.Dt ?? stream.Interval(row))
-                .Select((expected, j) => model.ObservationSpace.Minus(j, stream.Observations(row)[j], expected)),
-        ];
+        double[] expected = model.Observe.Evaluate(truth, [.. stream.Inputs(row)], model.Dt ?? stream.Interval(row));
+        return [.. expected.Select((value, j) => model.ObservationSpace.Minus(j, stream.Observations(row)[j], value))];
     }
 
     /// <summary>The correlation of each value with the next; 0 where they are all the same.</summary>

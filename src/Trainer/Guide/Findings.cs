@@ -53,7 +53,7 @@ internal static class Findings
         double slope = features.Aggregate(coefficient, (own, i) => own / all[i].Scale);
         int state = model.ObservedStates[sensor];
         return features.Length > 1 ? $"{High(100 * slope, " %")} for each unit of {model.Quoted(k)}"
-            : k >= model.States.Count + model.Inputs.Count ? (slope < -0.05 ? $"with {-100 * slope:F0} % of its scatter real" : null)
+            : k >= model.States.Count + model.Inputs.Count ? (slope < -0.05 ? $"with {-slope:P0} of its scatter real" : null)
             : k == state ? High(100 * slope, " %")
             : state >= 0 && k == model.Dynamics.RateOf(state)
                 ? Late(setup.Tuning.Latency - slope) + (setup.Tuning.Latency == 0 ? "" : " in all")

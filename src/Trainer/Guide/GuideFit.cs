@@ -84,7 +84,7 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
         return Score.Of("", guide.Model, guide.Smooth(sample, options.Window)).BalancedDb;
     }
 
-    /// <summary>The likelihood finds parameters from far off. It may lose its way in those of h, which labels have shown.</summary>
+    /// <summary>The likelihood finds parameters from far off. It may get lost in those of h, which labels show.</summary>
     private static double[][] Likely(Model model, Lessons lessons)
     {
         (double[] own, int[] shown) = (model.Values(), model.Observe.Graph.Variables(ModelFunction.Parameter));
@@ -93,7 +93,7 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
             : [own];
     }
 
-    /// <summary>A tuning with room for a form's hidden errors. Those that an earlier guide has start where it left them.</summary>
+    /// <summary>A tuning with room for a form's hidden errors. Those of an earlier guide start where it left them.</summary>
     private static Tuning Carried(Model form, Tuning tuning, Estimator earlier, Lessons lessons, double share, double time)
     {
         (HiddenErrors hidden, int m, int size) = (form.Hidden, (int)Math.Sqrt(tuning.Process.Length), form.States.Count);

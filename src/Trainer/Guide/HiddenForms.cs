@@ -1,7 +1,6 @@
 using MathNet.Numerics.Statistics;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
-using RtsNet.Streams.Estimation.Expressions;
 using RtsNet.Streams.Estimation.Fitting;
 using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Trainer.Examples;

@@ -10,8 +10,8 @@ internal sealed record Contender(string Name, Trial[] Trials, Marks[] Marks)
 }
 
 /// <summary>
-/// Holds the best smoother so far. A rival must win its <see cref="Comparison"/>, so the safer one wins ties. How each did is added
-/// to the notes, in a plain sentence.
+/// Holds the best smoother so far. A rival must win its <see cref="Comparison"/>, so the safer one wins ties. How each did is
+/// added to the notes, in a plain sentence.
 /// </summary>
 internal sealed class Ladder(Target target, Validation judge, Example[][] judged, List<string> notes)
 {

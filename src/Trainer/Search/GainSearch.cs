@@ -35,16 +35,9 @@ internal sealed class GainSearch(TrainingOptions options, Action<TrainingProgres
         // A number of steps leaves little to pick, and no training stream is spared for that.
         Series[] picks = options.Steps is null || options.KeepsNetwork ? fold.Picks : [.. fold.Picks.Except(fold.Learned)],
             training = options.KeepsNetwork ? fold.Learned : [.. fold.Learned.Except(picks)];
-        Series[] copies =
-            options.Without.HasFlag(Parts.Redraw) || options.Steps == 0
-                ? []
-                : NoiseRedraw.Copies(
-                    CorrectionFit.Find(guide.Model, training) is { } better && guide.Model.Correction is null
-                        ? better
-                        : guide.Model,
-                    training,
-                    new Random(options.Seed)
-                );
+        Model Sensors() => (guide.Model.Correction is null ? CorrectionFit.Find(guide.Model, training) : null) ?? guide.Model;
+        bool redraws = options.Steps != 0 && !options.Without.HasFlag(Parts.Redraw);
+        Series[] copies = redraws ? NoiseRedraw.Copies(Sensors(), training, new Random(options.Seed)) : [];
         var trainer = new NetworkTrainer(guide, [.. training, .. copies], picks, options, report, cancellation);
         return Search(trainer, guide.Model) is { } best ? new Estimator(guide.Model, guide.Tuning, best.Network) : null;
     }

@@ -22,7 +22,7 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
     /// <summary>Whether the training streams themselves show the stated noise to be far off. It then wins no tie.</summary>
     public bool RefutesStated { get; private set; }
 
-    /// <summary>The first one that is tuned, the best that does not iterate, which others build on, and the best of all.</summary>
+    /// <summary>The first that is tuned; the best that does not iterate, for others to build on; and the best of all.</summary>
     /// <param name="stated">The smoother with the model's own noise, where that has been made.</param>
     public (Contender Tuned, Contender Basis, Contender Best) Run(Contender? stated)
     {

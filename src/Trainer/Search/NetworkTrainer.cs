@@ -55,8 +55,8 @@ internal sealed class NetworkTrainer(
         sample is [] ? null : field ??= Score.Of("", guide.Model, smoother.Smooth(guide.Setup, sample));
 
     /// <summary>
-    /// In dB: a network's gain on its guide, on the validation or the training streams, whichever is less. Those are the more, and
-    /// show a failure that is too rare for the others. NaN with no validation streams.
+    /// In dB: a network's gain on its guide, on the validation or the training streams, whichever is less. The latter are
+    /// more, and show a failure that is too rare for the others. NaN with no validation streams.
     /// </summary>
     public double Gain(Candidate? candidate)
     {

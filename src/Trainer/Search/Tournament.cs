@@ -6,7 +6,6 @@ using RtsNet.Streams.Estimation.Models;
 using RtsNet.Streams.Estimation.Networks;
 using RtsNet.Streams.Estimation.Pretrained;
 using RtsNet.Streams.Estimation.Scoring;
-using RtsNet.Streams.Estimation.Smoothing;
 using RtsNet.Streams.Trainer.Examples;
 using RtsNet.Streams.Trainer.FineTuning;
 using RtsNet.Streams.Trainer.Guide;
@@ -176,9 +175,11 @@ internal sealed class Tournament(
             from strength in Strengths
             select Ladder.Enter($"the fine-tuned network{strength.Words}", k => Made(networks[k]?.AtStrength(strength.Share), k));
         Contender? best = Ladder.Best(Forms(whole: false));
-        if (best is not null && options.Steps is null && Ladder.Compare(best.Marks, (calibrated ?? free).Marks).Overall.Db > Promise)
-            best = Ladder.Best([best, .. Forms(whole: true)]);
-        return best is null ? null : Ladder.Best([best, Adjusted(best.Name, k => With(best.Trials[k].Estimator.Setup.Tuned)).Made]);
+        if (best is null)
+            return null;
+        if (options.Steps is null && Ladder.Compare(best.Marks, (calibrated ?? free).Marks).Overall.Db > Promise)
+            best = Ladder.Best([best, .. Forms(whole: true)])!;
+        return Ladder.Best([best, Adjusted(best.Name, k => With(best.Trials[k].Estimator.Setup.Tuned)).Made]);
     }
 
     /// <summary>

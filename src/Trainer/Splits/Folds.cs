@@ -103,11 +103,7 @@ internal static class Folds
         if (rows.Length < 3 * FewestInThird)
             return [[stream]];
         int[] ends = [0, rows[rows.Length / 3], rows[2 * rows.Length / 3], stream.Count];
-        return
-        [
-            .. Enumerable
-                .Range(0, 3)
-                .Select(k => new[] { stream.Slice(ends[k], ends[k + 1] - ends[k]).InGroup($"part {k + 1} of {stream.Name}") }),
-        ];
+        Series Third(int k) => stream.Slice(ends[k], ends[k + 1] - ends[k]).InGroup($"part {k + 1} of {stream.Name}");
+        return [[Third(0)], [Third(1)], [Third(2)]];
     }
 }
