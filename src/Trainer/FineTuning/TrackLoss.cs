@@ -21,11 +21,10 @@ internal sealed class TrackLoss(Aim aim, TunedNetwork tuned, Lanes layout)
         Freedom = 8;
 
     private readonly AxisGradient network = new(layout, tuned) { Steepest = 10 };
-    private readonly LaneTable<double> time = new(1, layout.Count),
-        probe = new(Moments.Width, layout.Count, 2);
-
     private readonly List<Stretch> lanes = [];
     private (double Loss, double Count) sum;
+
+    private GapProbe Probe => field ??= new(network.Values, network.Adjoints, layout);
 
     /// <summary>That of the last loss.</summary>
     public float[] Gradient => network.Gradient;
@@ -93,40 +92,25 @@ internal sealed class TrackLoss(Aim aim, TunedNetwork tuned, Lanes layout)
     /// <summary>Scores one row of the gap before a step, which stands for all that are bridged or forecast.</summary>
     private void AddGaps(int step, int[] frames, bool forecasts, Random random)
     {
-        Span<(int Row, int Count)> asked = stackalloc (int, int)[lanes.Count];
-        (int t, int reach) = (frames[step], aim.Window.IsFullHorizon ? int.MaxValue : aim.Window.Lag + (aim.Window.Hop / 2));
-        time.Span(0).Clear();
+        var asked = new (int Row, int Count)[lanes.Count];
+        int reach = aim.Window.IsFullHorizon ? int.MaxValue : aim.Window.Lag + (aim.Window.Hop / 2);
+        Probe.Time.Span(0).Clear();
         for (int lane = 0; lane < lanes.Count; lane++)
         {
             (int before, int after) = step < lanes[lane].Steps ? (lanes[lane].RowOf(step - 1), lanes[lane].RowOf(step)) : (0, 1);
             (int seen, Series rows) = (Math.Max(before + 1, after - reach), lanes[lane].Track.Example.Rows);
             (int first, int end) = forecasts ? (before + 1, seen) : (seen, after);
             if (end > first && (asked[lane] = (random.Next(first, end), end - first)).Item1 is int row)
-                time[0, 0, lane] = Timestamp.Between(rows.Time(before).Seconds, rows.Time(row).Seconds);
+                Probe.Time[0, 0, lane] = Timestamp.Between(rows.Time(before).Seconds, rows.Time(row).Seconds);
         }
 
-        if (!asked.ContainsAnyExcept((0, 0)))
+        if (Array.TrueForAll(asked, own => own.Count == 0))
             return;
-        AxisFrames Frames(AxisTables tables, int result) =>
-            new(
-                tables.Readings[t],
-                Before: tables.Last.Filtered[t - 1],
-                Levels: tables.Last.Levels[t],
-                Smoothed: tables.Last.Smoothed[t],
-                Judged: tables.Judgements[frames[forecasts ? step - 1 : step]],
-                Time: time[0],
-                Result: probe[result]
-            );
-        var program = (forecasts ? AxisPrograms.Shared.Forecast : AxisPrograms.Shared.Between).For(layout);
-        program.Forward.Run(Frames(network.Values, 0));
-        probe.Span(1).Clear();
-        for (int lane = 0; lane < lanes.Count; lane++)
+        Probe.Ask(frames[forecasts ? step - 1 : step], forecasts, () =>
         {
-            if (asked[lane] is (int row, > 0 and int count))
-                Add(lane, Error(lane, row, probe, 0), count, probe[0, Moments.Variance, lane], (probe, 1));
-        }
-
-        program.Reverse.Run(new(Frames(network.Values, 0), Frames(network.Adjoints, 1)));
+            foreach ((int lane, (int row, int count)) in asked.Index().Where(own => own.Item.Count > 0))
+                Add(lane, Error(lane, row, Probe.Result, 0), count, Probe.Result[0, Moments.Variance, lane], (Probe.Result, 1));
+        });
     }
 
     private double Error(int lane, int row, LaneTable<double> moments, int t)

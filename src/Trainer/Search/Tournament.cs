@@ -31,6 +31,12 @@ internal sealed class Tournament(
     private const double Promise = 0.3;
 
     /// <summary>
+    /// At a shorter lag the pretrained network follows up to three times as many of a track's long simulated bursts, which a few
+    /// logs seldom show. The guide then comes first, and the network is calibrated and trained only where it is asked for.
+    /// </summary>
+    private const int SafeLag = 10;
+
+    /// <summary>
     /// Half of a change that was learned from a few logs keeps three quarters of its gain where it is right, and does well
     /// under half of its harm where it is wrong.
     /// </summary>
@@ -52,18 +58,22 @@ internal sealed class Tournament(
         // It uses no labels, so one serves every fold.
         Estimator? unlabelled = rough.NeedsFit || options.KeepsNetwork ? null : Estimator.FromModel(rough, folds[0].Learned);
         bool isStated = unlabelled is { Tuning.Adaptation: null },
-            isPretrained = unlabelled?.Setup.IsPretrained(Method.Rts) == true;
+            isHurried = target == Target.Labels && rough.Dynamics is { Order: 2, Axes: > 1 }
+                && options is { Architecture: not Architecture.Noise }
+                && options.Window is { IsFullHorizon: false, IsTimed: false, Lag: < SafeLag },
+            isPretrained = !isHurried && unlabelled?.Setup.IsPretrained(Method.Rts) == true;
         string name = isStated ? "the label-free smoother with the stated noise" : "the label-free smoother";
         Contender? free = Ladder.Enter(name, _ => unlabelled);
-        Ladder.Offer(isStated ? null : free);
+        Ladder.Offer(isStated || isHurried ? null : free);
         (Contender? calibrated, Calibrator? calibrate) = isPretrained ? Adjusted(Calibrated, _ => unlabelled!) : default;
         if (Ladder.Offer(calibrated) != Ladder.Held)
             (calibrated, calibrate) = (null, null);
         var guides = new Guides(rough, folds, new(target, judge, judged, notes), options, cancellation);
         (Contender tuned, Contender basis, Contender guide) = guides.Run(isStated ? free : null);
         Ladder.Offer(isStated && !guides.RefutesStated ? free : null);
-        calibrated = isPretrained ? calibrated : Ladder.Offer(Adaptive(basis));
+        calibrated = isPretrained || isHurried ? calibrated : Ladder.Offer(Adaptive(basis));
         Ladder.Offer(guide);
+        Ladder.Offer(isHurried && !isStated ? free : null);
 
         (bool tunes, bool learnsGains) = Networks(isPretrained, guide);
         Contender? network = tunes ? Ladder.Offer(FineTuned(free!, calibrated, calibrate)) : null,
