@@ -38,7 +38,7 @@ internal sealed class Lesson
             int linked = !tracks ? 1 : all.Count + 4 <= lanes && Dice.Chance(0.08) ? 4 : 2;
             all.AddRange(
                 Simulate(
-                    tracks ? AxisKind.Track : Dice.Chance(0.72) ? AxisKind.Plain : AxisKind.Position,
+                    tracks ? AxisKind.Track : Dice.Chance(0.68) ? AxisKind.Plain : AxisKind.Position,
                     all.Count,
                     linked,
                     Steps + lag
@@ -80,7 +80,7 @@ internal sealed class Lesson
             if (rows.Length < steps)
                 continue;
             double[] times = Signals.Summed(sampling.Count, row => sampling.Intervals[row] * sampling.Seconds);
-            double missing = linked > 1 && Dice.Chance(0.04) ? Dice.Uniform(0, 0.6) : 0;
+            double missing = linked > 1 && Dice.Chance(0.07) ? Dice.Uniform(0, 0.6) : 0;
             return Array.ConvertAll(axes, axis =>
                 new LessonLane(
                     axis,

@@ -22,6 +22,12 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
     private const double FaultWeight = 4,
         Margin = 25;
 
+    /// <summary>
+    /// The share of that weight which holds a reading's variance up. No estimate changes when all noise shrinks alike, so
+    /// without this the levels sink by powers of ten, and residuals over their standard deviations say little but their sign.
+    /// </summary>
+    private const double Anchor = 0.3;
+
     /// <summary>The weight of each thing that only the diagnosis uses.</summary>
     private const double DiagnosisWeight = 0.06;
 
@@ -76,10 +82,13 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
         double[] errors = new double[scored.Length];
         foreach ((int lane, LessonLane own) in lesson.Lanes.Index())
         {
+            // A jump at the newest reading is not scored. Nothing can tell it from an outlier, so it is to wait for the next.
+            int[] excused = [.. lesson.Blocks.Where(block => own.Axis.Jumped[own.Rows[block.End - 1]]).Select(b => b.LastFrame)];
             for (int pass = 0; pass < AxisNetwork.Passes; pass++)
             {
                 bool isLast = pass == AxisNetwork.Passes - 1;
-                double loss = AddErrors(pass, lane, own, scored, errors, (isLast ? 1 : Earlier) * (own.Axis.IsIdeal ? Ideal : 1));
+                double weight = (isLast ? 1 : Earlier) * (own.Axis.IsIdeal ? Ideal : 1),
+                    loss = AddErrors((pass, lane), own, scored, (errors, excused), weight);
                 (all, error) = (all + loss, error + (isLast ? loss : 0));
             }
         }
@@ -117,13 +126,21 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
         return weight * 0.5 * (Math.Log(variance / (unit * unit)) + ((Freedom + 1) * Math.Log(1 + ratio)));
     }
 
-    private double AddErrors(int pass, int lane, LessonLane own, (int Step, int Frame)[] scored, double[] errors, double weight)
+    private double AddErrors(
+        (int Pass, int Lane) place,
+        LessonLane own,
+        (int Step, int Frame)[] scored,
+        (double[] Errors, int[] Excused) work,
+        double weight
+    )
     {
+        ((int pass, int lane), (double[] errors, int[] excused)) = (place, work);
         (LaneTable<double> smoothed, LaneTable<double> adjoint) = (values.Passes[pass].Smoothed, adjoints.Passes[pass].Smoothed);
         (double unit, int count, double mean) = (own.Axis.Noise, scored.Length, 0);
         for (int k = 0; k < count; k++)
         {
             errors[k] = (smoothed[scored[k].Frame, Moments.Mean, lane] - own.Axis.Truth[own.Rows[scored[k].Step]]) / unit;
+            errors[k] = excused.Contains(scored[k].Frame) ? 0 : errors[k];
             mean += errors[k] * errors[k] / count;
         }
 
@@ -170,6 +187,9 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
                 adjoints.Passes[pass].Levels[t, Levels.Observation, lane] +=
                     (fault > 0 ? -weight : weight) * wrong / (1 + wrong) / variance;
                 loss += fault > 0 && step > 0 ? AddLeap(pass, t, lane, Margin / fault, weight) : 0;
+                double faint = rough / (Margin * variance);
+                loss += Anchor * weight * Math.Log(1 + faint);
+                adjoints.Passes[pass].Levels[t, Levels.Observation, lane] -= Anchor * weight * faint / (1 + faint) / variance;
             }
         }
 

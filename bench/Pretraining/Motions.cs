@@ -24,7 +24,7 @@ internal sealed class Motions
     {
         (this.sampling, this.shared, this.own, count) = (sampling, shared, own, sampling.Count);
         (bool plain, bool track) = (sampling.Kind == AxisKind.Plain, sampling.Kind == AxisKind.Track);
-        Activity = shared.Chance(track ? 0.3 : 0.12)
+        Activity = shared.Chance(plain ? 0.12 : 0.3)
             ? Lagged(
                 Held(count, shared, shared.LogUniform(0.005, 0.05), () => shared.Chance(0.55) ? 1 : 0, 5),
                 shared.Uniform(0, 0.9)
@@ -37,10 +37,10 @@ internal sealed class Motions
         {
             shared.Pick<Action>(
                 (plain ? 0.12 : 0.09, StayStill),
-                (plain ? 0.38 : 0.34, Waves),
-                (track ? 0.03 : 0.13, Cycles),
+                (sampling.Timescale > 0 ? 0.8 : plain ? 0.42 : 0.34, Waves),
+                (track ? 0.03 : plain ? 0.2 : 0.13, Cycles),
                 (plain ? 0.3 : sampling.Seconds > 15 ? 0.07 : 0.004, RandomWalk),
-                (plain ? 0.05 : track && sampling.Seconds > 20 ? 0.3 : 0.14, WanderingRate),
+                (plain ? 0.05 : track && sampling.Seconds > 20 ? 0.3 : 0.18, WanderingRate),
                 (plain ? 0.1 : 0.14, () => Legs(abrupt: true)),
                 (plain ? 0.04 : track ? 0.3 : 0.12, () => Legs(abrupt: false)),
                 (plain ? 0.04 : 0.05, Accelerating),
@@ -59,11 +59,11 @@ internal sealed class Motions
             Add(Smooth, Summed(count, row => speed * pace[row]));
         }
 
-        if (!plain && !leaps && shared.Chance(track ? 0.93 : 0.7))
+        if (!plain && !leaps && shared.Chance(track ? 0.93 : 0.8))
             Restrain(Math.Max(6, 600 * sampling.Seconds * sampling.Seconds) * shared.LogUniform(0.03, 1));
         if (sampling.Timescale > 0)
             Slow(1 - (3 / sampling.Timescale));
-        if (shared.Chance(track ? (sampling.Seconds < 0.5 ? 0.015 : 0.06) : plain || sampling.Seconds > 0.1 ? 0.3 : 0.12))
+        if (shared.Chance(track ? (sampling.Seconds < 0.5 ? 0.015 : 0.06) : plain || sampling.Seconds > 0.1 ? 0.3 : 0.03))
             Steps();
     }
 
@@ -148,7 +148,8 @@ internal sealed class Motions
     private void Cycles()
     {
         double[] clock = Summed(count, row => pace[row]);
-        (double period, double size) = (shared.LogUniform(7, 90), shared.LogUniform(2, shared.Chance(0.7) ? 30 : 300));
+        double period = shared.LogUniform(7, shared.Chance(0.4) ? 16 : 90),
+            size = shared.LogUniform(2, shared.Chance(0.7) ? 20 : 300);
         for (int k = 1, harmonics = shared.Between(1, 3); k <= harmonics && period / k > 6; k++)
             AddSine(clock, period / k, size * (k == 1 ? 1 : shared.Uniform(0.2, 1.4) / k));
     }

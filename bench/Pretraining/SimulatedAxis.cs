@@ -29,8 +29,8 @@ internal sealed class SimulatedAxis
         );
         (Jumped, Deviations, Sound) = (motion.Jumped, new double[count], new double[count]);
         bool plain = sampling.Kind == AxisKind.Plain && !isRounded && sampling.Timescale == 0;
-        IsIdeal = !isRounded && sampling.Timescale == 0 && shared.Chance(sampling.Kind == AxisKind.Track ? 0.17 : 0.25);
-        double flickers = sampling.IsDense ? 1.1 : sampling.Kind == AxisKind.Plain ? 0.35 : 0.02;
+        IsIdeal = !isRounded && sampling.Timescale == 0 && shared.Chance(sampling.Kind == AxisKind.Plain ? 0.3 : 0.17);
+        double flickers = sampling.IsDense ? (sampling.IsTrack ? 1.25 : 2) : sampling.Kind == AxisKind.Plain ? 0.35 : 0.02;
         shared.Pick<Action>(
             (IsIdeal ? 1 : 0, MeasureIdeally),
             (IsIdeal ? 0 : 1, () => Measure(isRounded)),
@@ -107,15 +107,15 @@ internal sealed class SimulatedAxis
             shared.Chance(sampling.IsDense ? 0.2 : sampling.IsTrack ? 0.02 : 0.1) ? shared.Uniform(0.2, 0.85) : 0;
         double[] errors = Correlated(count, white, correlation),
             sizes = shared.Pick<Func<double[]>>(
-                (0.72, () => Of(count, _ => 1)),
-                (0.2, () => Held(count, shared, shared.LogUniform(0.003, 0.015), () => shared.LogUniform(0.2, 5), 15)),
+                (0.66, () => Of(count, _ => 1)),
+                (0.26, () => Held(count, shared, shared.LogUniform(0.003, 0.015), () => shared.LogUniform(0.2, 5), 15)),
                 (
                     0.08,
                     () =>
                         Array.ConvertAll(Correlated(count, shared.Gaussian, shared.Uniform(0, 0.98)), log => Math.Exp(0.7 * log))
                 )
             )();
-        bool drifts = shared.Chance(sampling.IsDense ? 0.28 : 0.1);
+        bool drifts = shared.Chance(sampling.IsDense ? 0.28 : 0.06);
         double drift = drifts ? shared.LogUniform(0.5, 8) : 0,
             reported = !shared.Chance(sampling.IsTrack ? 0.15 : 0.05) ? 0
                 : shared.Chance(0.5) ? Math.Sqrt(1 + (drift * drift))
@@ -159,9 +159,14 @@ internal sealed class SimulatedAxis
         }
 
         errors = Lagged(errors, !plain && shared.Chance(0.3) ? shared.Uniform(0.1, 0.6) : 0);
-        double unit = shared.LogUniform(0.7, 3) / Math.Sqrt(errors.Average(error => error * error)),
-            grid = !plain && shared.Chance(sampling.IsTrack ? 0.05 : 0.3) ? shared.LogUniform(1, 5) : 0,
+        double grid = !plain && shared.Chance(sampling.IsTrack ? 0.05 : 0.6) ? shared.LogUniform(1, 5) : 0,
             loose = shared.LogUniform(0.003, 0.15);
+
+        // Such a detector may stay on one point for long, which looks like a level with steps.
+        bool sticks = grid > 0 && shared.Chance(0.6);
+        errors = Lagged(errors, sticks ? shared.Uniform(0.6, 0.95) : 0);
+        double unit = (sticks ? grid * shared.LogUniform(0.3, 1.5) : shared.LogUniform(0.7, 3))
+            / Math.Sqrt(errors.Average(error => error * error));
         for (int row = 0; row < count; row++)
         {
             double value = Truth[row] + (unit * errors[row]);

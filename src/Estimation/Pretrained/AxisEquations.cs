@@ -35,10 +35,16 @@ internal static class AxisEquations
     private const double Unhurried = 8;
 
     /// <summary>
+    /// No rate is dropped within a stream's first so many readings. Its start is unknown and so takes up any share, which
+    /// made the first rates of an exact line a third too high.
+    /// </summary>
+    private const double Settled = 8;
+
+    /// <summary>
     /// A pass's <see cref="Levels"/>, from those of the pass before. The offsets are where an untrained network starts.
     /// Each earlier level is read once, by the value that takes its place, so the two may share a frame.
     /// </summary>
-    public static Expr[] Noise(Port reading, Port scale, Port gains, Port before)
+    public static Expr[] Noise(Port reading, Port history, Port scale, Port gains, Port before)
     {
         Expr[] logs = [.. Enumerable.Range(0, Levels.Count).Select(k => before[k] + (3 * gains[k]))];
         Expr Level(int k, double offset) => Exp(logs[k] + offset);
@@ -56,7 +62,7 @@ internal static class AxisEquations
             variance * often * pace * pace * (Level(1, -4) + 1e-10),
             rateVariance * often * (Level(2, -3) + 1e-12),
             rateVariance * Level(3, -6),
-            1 / (1 + Level(4, -6)),
+            IfPositive(history[History.Count] - Settled, 1 / (1 + Level(4, -6)), 1),
             1 / (1 + (Level(5, -4) * Max(gap - ShortestGap, 0)) + Max((gap * (1 / Persistence)) - 1, 0)),
         ];
     }

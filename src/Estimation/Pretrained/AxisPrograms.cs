@@ -51,7 +51,7 @@ internal sealed class AxisPrograms
         });
         Residuals =
             arguments.Program(() => [new(cues, 0, AxisCues.Residuals(reading, scale, levels, filtered, smoothed, before))]);
-        Noise = Giving(() => AxisEquations.Noise(reading, scale, gains, before), gains, before);
+        Noise = Giving(() => AxisEquations.Noise(reading, history, scale, gains, before), gains, before);
         Filter = Giving(() => AxisEquations.Filter(reading, levels, before), levels, before);
         Smooth = Giving(() => AxisEquations.Smooth(reading, levels, filtered, before), levels, filtered, before);
         Judge = Giving(() => AxisEquations.Judge(scale, gains, levels, filtered, smoothed), gains);

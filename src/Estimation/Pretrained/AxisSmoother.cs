@@ -25,8 +25,8 @@ internal sealed class AxisSmoother
     /// <summary>
     /// How much wider than its first readings' spread, in variance, an unknown position and an unknown rate are.
     /// </summary>
-    private const double WidePosition = 1e4,
-        WideRate = 1e3;
+    private const double WidePosition = 1e8,
+        WideRate = 1e7;
 
     /// <summary>Two programs take turns of so many steps, so that the second finds the first's results in the cache.</summary>
     private const int Turn = 12;
@@ -117,6 +117,7 @@ internal sealed class AxisSmoother
         new(
             Tables.Readings[t],
             Before: pass > 0 ? Tables.Passes[pass - 1].Levels[t] : zero[0],
+            History: Tables.Histories[t],
             Scale: Tables.Scales[t],
             Gains: Tables.Passes[pass].Backward.From(t, AxisNetwork.Message),
             Result: Tables.Passes[pass].Levels[t]
