@@ -23,13 +23,14 @@ internal sealed class Lesson
             (0.1, (0, int.MaxValue, (int)Dice.LogUniform(3, 45))),
             (0.41, (0, int.MaxValue, (int)Dice.LogUniform(45, 400))),
             (0.05, (0, int.MaxValue, (int)Dice.LogUniform(400, 1200))),
-            (tracks ? 0.25 : 0.13, (0, 1, Dice.Between(40, 90))),
-            (0.08, (Dice.Between(1, 5), Dice.Between(1, 3), Dice.Between(30, 60))),
-            (0.35, (Dice.Between(6, 24), Dice.Between(4, 14), Dice.Between(40, 80)))
+            (tracks ? 0.25 : 0.13, (0, 1, (int)Dice.LogUniform(35, 200))),
+            (0.08, (Dice.Between(1, 5), Dice.Between(1, 3), (int)Dice.LogUniform(25, 120))),
+            (0.35, (Dice.Between(6, 24), Dice.Between(3, 12), Dice.Between(40, 80)))
         );
 
-        // Some streams have run for a while, so that the network learns to use what it carries.
-        Unscored = hop < int.MaxValue && Dice.Chance(0.6) ? Dice.Between(10, 120) : 0;
+        // Some streams have run for a while, so that the network learns to use what it carries. That part is one block, which
+        // would leave a short lag more than it could have seen.
+        Unscored = lag > 5 && Dice.Chance(0.7) ? (int)Dice.LogUniform(20, 300) : 0;
         Steps = Unscored + scored;
         Blocks = LessonBlock.Cut(Unscored, Steps, lag, hop, Steps + lag);
         List<LessonLane> all = [];

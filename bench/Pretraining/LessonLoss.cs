@@ -28,6 +28,10 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
     /// </summary>
     private const double Anchor = 0.3;
 
+    /// <summary>The weight of telling a random walk from errors that last, and the least drift that it tells apart.</summary>
+    private const double DriftWeight = 0.25,
+        Calm = 0.01;
+
     /// <summary>The weight of each thing that only the diagnosis uses.</summary>
     private const double DiagnosisWeight = 0.06;
 
@@ -97,7 +101,7 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
             return (all, error);
         foreach ((int lane, LessonLane own) in lesson.Lanes.Index())
         {
-            all += AddFaults(lane, own, scored) + AddJudgements(lane, own, scored)
+            all += AddFaults(lane, own, scored) + AddDrifts(lane, own, scored) + AddJudgements(lane, own, scored)
                 + (own.Sampling.Kind == AxisKind.Plain ? 0 : AddRates(lane, own, scored));
         }
 
@@ -210,6 +214,32 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
         foreach ((int level, double share) in parts)
             adjoints.Passes[pass].Levels[t, level, lane] += weight * factor * share / (1 + wrong);
         return weight * Math.Log(1 + wrong);
+    }
+
+    /// <summary>
+    /// Asks the passes before the last for the drift that the truth has, by a Cauchy likelihood. The error alone hardly teaches
+    /// that either: it falls only once the smoother has stopped following a lasting error altogether.
+    /// </summary>
+    private double AddDrifts(int lane, LessonLane own, (int Step, int Frame)[] scored)
+    {
+        (SimulatedAxis axis, double loss, double weight) = (own.Axis, 0, DriftWeight / scored.Length);
+        foreach ((int step, int t) in scored)
+        {
+            (int row, double dt) = (own.Rows[step], values.Readings[t, Reading.Interval, lane]);
+            if (axis.Rough is null || step == 0 || own.Rows[step - 1] < row - 1 || axis.Jumped[row] || dt > 5 * own.Sampling.Seconds)
+                continue;
+            double square = Math.Pow(axis.Rough[row] - axis.Rough[row - 1], 2),
+                least = Calm * Math.Pow(Math.Max(axis.Noise, values.Scales[t, Scale.Size, lane]), 2);
+            for (int pass = 0; pass < AxisNetwork.Passes - 1; pass++)
+            {
+                double variance = least + (dt * values.Passes[pass].Levels[t, Levels.Drift, lane]);
+                loss += weight * ((0.5 * Math.Log(variance / least)) + Math.Log(1 + (square / variance)));
+                adjoints.Passes[pass].Levels[t, Levels.Drift, lane] +=
+                    weight * dt * (0.5 - (square / (square + variance))) / variance;
+            }
+        }
+
+        return loss;
     }
 
     private double AddRates(int lane, LessonLane own, (int Step, int Frame)[] scored)

@@ -30,7 +30,8 @@ internal sealed class Motions
                 shared.Uniform(0, 0.9)
             )
             : Of(count, _ => 1);
-        pace = Of(count, row => sampling.Lived[row] * Activity[row] * Math.Min(1, 4 / sampling.Timescale));
+        double slowed = Math.Min(1, shared.LogUniform(4, 9) / sampling.Timescale);
+        pace = Of(count, row => sampling.Lived[row] * Activity[row] * slowed);
         Jumped = new bool[count];
         (Smooth, Rough) = (new double[count], new double[count]);
         for (int parts = shared.Chance(0.2) ? 2 : 1; parts > 0; parts--)

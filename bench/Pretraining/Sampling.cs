@@ -46,9 +46,11 @@ internal sealed class Sampling
                 lived = isBrief ? 0.02 * interval : interval;
             if (rows.Count > 0 && (rows.Count % burst == 0 || dice.Chance(lapses / 8)))
                 (interval, lived) = (pause, dice.LogUniform(5, Math.Min(pause, 300)));
-            absent = absent > 0 ? absent - 1 : read > 0 && dice.Chance(lapses) ? (int)dice.LogUniform(3, 300) : 0;
+            bool wasAbsent = absent > 0;
+            absent = wasAbsent ? absent - 1 : read > 0 && dice.Chance(lapses) ? (int)dice.LogUniform(3, 300) : 0;
             bool isRead = read == 0 || (absent == 0 && !dice.Chance(dropouts));
-            rows.Add((interval, Rests && absent > 0 ? 0.02 * lived : lived, isRead));
+            bool goesHome = !wasAbsent && absent > 0 && dice.Chance(0.5);
+            rows.Add((interval, Rests && absent > 0 && !goesHome ? 0.02 * lived : lived, isRead));
             read += isRead ? 1 : 0;
         }
 

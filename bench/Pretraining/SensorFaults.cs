@@ -49,8 +49,8 @@ internal sealed class SensorFaults(SimulatedAxis axis, Sampling sampling, Dice s
 
         if (sampling.IsTrack && shared.Chance(0.4))
             Reacquire();
-        if (sampling.Kind == AxisKind.Plain && shared.Chance(0.08))
-            ReadZeros();
+        if (sampling.Kind == AxisKind.Plain && shared.Chance(0.12))
+            ReadMarker(shared.Chance(0.65) ? 0 : axis.Truth[0] + (own.Sign() * size));
     }
 
     /// <summary>A receiver's first fixes after an outage are off, and settle within a few rows.</summary>
@@ -95,11 +95,12 @@ internal sealed class SensorFaults(SimulatedAxis axis, Sampling sampling, Dice s
     }
 
     /// <summary>
-    /// A sensor reads exactly 0 while it has lost its subject. A zero that lasts is a thing that was switched off.
+    /// A sensor reads exactly 0, or the end of its range, while it has lost its subject. A zero that lasts is a thing that was
+    /// switched off.
     /// </summary>
-    private void ReadZeros()
+    private void ReadMarker(double marker)
     {
-        (bool brief, bool off) = (shared.Chance(0.35), shared.Chance(0.2));
+        (bool brief, bool off) = (shared.Chance(0.35), shared.Chance(0.2) && marker == 0);
         double rate = brief ? shared.LogUniform(0.01, 0.2) : shared.LogUniform(0.005, 0.025);
         for (int row = 0; row < count; row++)
         {
@@ -107,7 +108,7 @@ internal sealed class SensorFaults(SimulatedAxis axis, Sampling sampling, Dice s
                 continue;
             bool real = off && !brief;
             int end = Math.Min(count, row + (brief ? 1 : real ? shared.Between(25, 150) : shared.Between(4, 18)));
-            Array.Clear(axis.Readings, row, end - row);
+            Array.Fill(axis.Readings, marker, row, end - row);
             if (real)
             {
                 Array.Clear(axis.Truth, row, end - row);

@@ -27,7 +27,7 @@ internal sealed class SimulatedAxis
                 ? (smooth[row + 1] - smooth[Math.Max(0, row - 1)]) / span / sampling.Seconds
                 : double.NaN
         );
-        (Jumped, Deviations, Sound) = (motion.Jumped, new double[count], new double[count]);
+        (Rough, Jumped, Deviations, Sound) = (motion.Rough, motion.Jumped, new double[count], new double[count]);
         bool plain = sampling.Kind == AxisKind.Plain && !isRounded && sampling.Timescale == 0;
         IsIdeal = !isRounded && sampling.Timescale == 0 && shared.Chance(sampling.Kind == AxisKind.Plain ? 0.3 : 0.17);
         double flickers = sampling.IsDense ? (sampling.IsTrack ? 1.25 : 2) : sampling.Kind == AxisKind.Plain ? 0.35 : 0.02;
@@ -55,6 +55,9 @@ internal sealed class SimulatedAxis
 
     /// <summary>The true rate for a second, or NaN.</summary>
     public double[] Rates { get; }
+
+    /// <summary>The part of the truth that has no rate, where that is known.</summary>
+    public double[]? Rough { get; private set; }
 
     public bool[] Jumped { get; }
 
@@ -103,8 +106,11 @@ internal sealed class SimulatedAxis
             (0.15, () => own.Gaussian() * Math.Exp(0.5 * shared.Gaussian()) * 0.78),
             (sampling.IsTrack ? 0 : 0.05, () => 1 - own.Exponential())
         );
-        double correlation =
-            shared.Chance(sampling.IsDense ? 0.2 : sampling.IsTrack ? 0.02 : 0.1) ? shared.Uniform(0.2, 0.85) : 0;
+        double correlation = shared.Pick(
+            (1, 0),
+            (sampling.IsDense ? 0.25 : sampling.IsTrack ? 0.03 : 0.35, shared.Uniform(0.2, 0.88)),
+            (sampling.IsTrack ? 0 : 0.03, -shared.Uniform(0.3, 0.98))
+        );
         double[] errors = Correlated(count, white, correlation),
             sizes = shared.Pick<Func<double[]>>(
                 (0.66, () => Of(count, _ => 1)),
@@ -211,6 +217,7 @@ internal sealed class SimulatedAxis
     private void Replace(double[] truth, double jump)
     {
         truth.CopyTo(Truth, 0);
+        Rough = null;
         for (int row = 0; row < count; row++)
             Jumped[row] = row > 0 && Math.Abs(truth[row] - truth[row - 1]) > jump;
     }

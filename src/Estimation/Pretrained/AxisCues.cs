@@ -7,7 +7,7 @@ namespace RtsNet.Streams.Estimation.Pretrained;
 internal static class AxisCues
 {
     /// <summary>The cues that an axis has of its own. The <see cref="SharedCues"/> follow them.</summary>
-    public const int Own = 28,
+    public const int Own = 30,
         Width = Own + SharedCues.Width;
 
     /// <summary>The weight that a sample keeps at the next, so that about twenty on each side count.</summary>
@@ -30,6 +30,9 @@ internal static class AxisCues
     /// </summary>
     private const double Unresolved = 0.01;
 
+    /// <summary>The first of two <see cref="Ahead"/> sums, less this share of the second, is 0 for a steady value.</summary>
+    private const double Balance = 0.459;
+
     private const double Tiny = 1e-140;
 
     /// <summary>
@@ -40,6 +43,10 @@ internal static class AxisCues
     /// <summary>Adds a value of about unit size to the sums of those after it.</summary>
     public static Expr[] Ahead(Expr value, Expr[] later) =>
         [.. Reaches.Select((kept, k) => (kept * later[k]) + (Math.Sqrt(1 - (kept * kept)) * Within(value, -2, 2)))];
+
+    /// <summary>Likewise to the sum of those before it, and its echo with that. A filter has no other.</summary>
+    public static (Expr Sum, Expr Echo) Behind(Expr value, Expr before) =>
+        ((0.8 * before) + (0.6 * Within(value, -2, 2)), Echoes(value, [before]).Single());
 
     /// <summary>The <see cref="History"/> after a step.</summary>
     public static Expr[] Remember(Port reading, Port before)
@@ -124,7 +131,9 @@ internal static class AxisCues
             sizes[1],
             sizes[0],
             sizes[2],
-            .. context,
+            context[0],
+            Squashed(ahead[0] - (Balance * ahead[1])),
+            .. context[1..],
             .. signed,
             .. Enumerable.Range(0, 3).Select(k => Within(signed[k], -1, 1) * Within(signed[(k + 1) % 3], -1, 1)),
             samples[1] * Within(samples[0] - logSize, -6, 0) * 0.3,
@@ -137,6 +146,7 @@ internal static class AxisCues
             IfPositive(deviation, Within(Log((deviation * unit) + Tiny), -8, 8) * 0.4, 0),
             seen * (1 - reading[Reading.HasRate]) * (1 - Is(Abs(reading[Reading.Value]))),
             .. Echoes(differences[0] * unit, ahead),
+            Within(signed[1], -2, 2) * Within(ahead[0] - (Balance * ahead[1]), -2, 2),
         ];
         Expr[] typical = Gather(later, history, samples, Abs(differences[0]));
         return ([.. typical, size, Quick.Exp(logInterval), .. context, .. Ahead(differences[0] * unit, ahead)], cues);
@@ -149,13 +159,13 @@ internal static class AxisCues
     {
         static Expr Standard(Expr value, Expr variance) => IfPositive(variance, value / Sqrt(variance), 0);
         (Expr unit, Expr dt) = (1 / scale[Scale.Size], reading[Reading.Interval] * levels[Levels.Active]);
-        Expr[] end = smoothed[new Field(Smoothed.AtEnd, 5)];
+        Hindsight start = Hindsight.Read(smoothed, Smoothed.AtEnd).Before(AxisBelief.Move(dt));
         Expr[] residuals =
         [
             Standard(smoothed[Smoothed.Deletion], smoothed[Smoothed.Deletion + 1]),
-            Standard(end[0], end[2]),
-            Standard(end[1] + (dt * end[0]), end[4] + (dt * ((2 * end[3]) + (dt * end[2])))),
-            filtered[Filtered.Innovation] * Sqrt(filtered[Filtered.Precision]),
+            Standard(start.R[0, 0], start.N[0, 0]),
+            Standard(start.R[1, 0], start.N[1, 1]),
+            filtered[Filtered.Standard],
             reading[Reading.Seen] * (reading[Reading.Value] - smoothed[Moments.Mean]) * unit,
             (smoothed[Smoothed.Jumps + 1] - smoothed[Smoothed.Jumps]) * unit,
         ];
@@ -163,7 +173,9 @@ internal static class AxisCues
         Expr Level(int k) => Within(levels[k], -30, 40) * 0.125;
         return
         [
-            .. sizes,
+            .. sizes[..4],
+            Squashed(Standard(start.R[2, 0], start.N[2, 2])),
+            .. sizes[4..],
             .. residuals.Zip(sizes, Signed),
             Squashed(smoothed[Smoothed.Jumps] * unit) - Squashed(smoothed[Smoothed.Jumps + 1] * unit),
             Level(0),
@@ -173,6 +185,7 @@ internal static class AxisCues
             Within(Log((smoothed[Moments.Variance] * unit * unit) + 1e-6), -14, 24) * 0.2,
             .. scale[new Field(Scale.Context, Scale.ContextSize)],
             .. Echoes(residuals[3], later[new Field(Smoothed.Ahead, 2)]),
+            filtered[Filtered.Echo],
         ];
     }
 

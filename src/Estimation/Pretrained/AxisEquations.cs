@@ -4,16 +4,13 @@ using static RtsNet.Streams.Estimation.Expressions.Expr;
 namespace RtsNet.Streams.Estimation.Pretrained;
 
 /// <summary>
-/// The Kalman smoother of one position and its rate, with noise that the network gives step by step. The way back is de Jong's,
-/// which needs no inverse and gives the auxiliary residuals.
+/// The Kalman smoother of one position, its rate and its acceleration, with noise that the network gives step by step. The way
+/// back is de Jong's, which needs no inverse and gives the auxiliary residuals.
 /// </summary>
 internal static class AxisEquations
 {
     /// <summary>The number of values that the network's head gives.</summary>
     public const int Judgements = 10;
-
-    /// <summary>The share of a filtered variance below which a smoothed one has lost its digits.</summary>
-    private const double Digits = 1e-13;
 
     /// <summary>
     /// A jump counts by this share for each step that it lies ahead, so that the end of a burst shows at its start.
@@ -55,79 +52,74 @@ internal static class AxisEquations
             pace =
                 Min(1, IfPositive(reading[Reading.Timescale], Unhurried * scale[Scale.Interval] / reading[Reading.Timescale], 1)),
             rateVariance = variance * often * often * pace * pace * pace * pace;
+        Expr push = Level(2, -3) + 1e-12,
+            turn = Level(3, -6),
+            keep = IfPositive(history[History.Count] - Settled, 1 / (1 + Level(4, -6)), 1),
+            active = 1 / (1 + (Level(5, -4) * Max(gap - ShortestGap, 0)) + Max((gap * (1 / Persistence)) - 1, 0));
+
+        // The kick gives the smoother about the bandwidth that its share of the push would. A first reading's is a long-run one.
+        Expr bandwidth = pace * Sqrt(Sqrt(Min(push + turn, 1))),
+            odds = Level(6, -1.5),
+            direct = 1 / (1 + odds),
+            lasts = active / (1 + (Level(7, -1) * bandwidth * gap)),
+            span = IfPositive(history[History.Count] - 1.5, bandwidth * gap * lasts, 2);
         return
         [
             .. logs,
             (IfPositive(deviation, deviation * deviation, variance) * Level(0, 0)) + (variance * 1e-12),
             variance * often * pace * pace * (Level(1, -4) + 1e-10),
-            rateVariance * often * (Level(2, -3) + 1e-12),
-            rateVariance * Level(3, -6),
-            IfPositive(history[History.Count] - Settled, 1 / (1 + Level(4, -6)), 1),
-            1 / (1 + (Level(5, -4) * Max(gap - ShortestGap, 0)) + Max((gap * (1 / Persistence)) - 1, 0)),
+            rateVariance * often * push,
+            rateVariance * turn,
+            rateVariance * often * often * (push + turn) * odds * direct * bandwidth * span,
+            keep,
+            keep * lasts,
+            direct,
+            active,
         ];
     }
 
     /// <summary>The <see cref="Filtered"/> values after a step.</summary>
     public static Expr[] Filter(Port reading, Port levels, Port before)
     {
-        (Expr mean, Expr rate, Expr variance, Expr slope, Expr rest) = Predict(before, levels, reading[Reading.Interval]);
+        Expr dt = reading[Reading.Interval];
+        (Expr[] mean, ExprMatrix lower, Expr[] pivots) = AxisBelief.Read(before).Predict(levels, dt, dt * levels[Levels.Active]);
         Expr seen = reading[Reading.Seen],
-            precision = seen / (variance + levels[Levels.Observation]),
+            precision = seen / (pivots[0] + levels[Levels.Observation]),
             retained = 1 - seen + (levels[Levels.Observation] * precision),
-            innovation = seen * (reading[Reading.Value] - mean),
-            gain = variance * precision;
-        return
-        [
-            mean + (gain * innovation),
-            rate + (slope * gain * innovation),
-            variance * retained,
-            slope,
-            rest,
-            innovation,
-            precision,
-            retained,
-            slope * gain,
-        ];
+            innovation = seen * (reading[Reading.Value] - mean[0]),
+            gain = pivots[0] * precision,
+            standard = innovation * Sqrt(precision + 1e-300);
+        var updated = new AxisBelief(
+            [.. mean.Select((value, i) => value + (lower[i, 0] * (gain * innovation)))],
+            lower,
+            [pivots[0] * retained, .. pivots[1..]]
+        );
+        (Expr behind, Expr echo) = AxisCues.Behind(standard, before[Filtered.Behind]);
+        return [.. updated.Flatten(), behind, innovation, precision, gain, retained, standard, echo];
     }
 
     /// <summary>The <see cref="Smoothed"/> values of a step, from those of the step after it.</summary>
     public static Expr[] Smooth(Port reading, Port levels, Port filtered, Port later)
     {
-        Expr[] after = later[new Field(Smoothed.AtStart, 5)];
-        (Expr r0, Expr r1, Expr n00, Expr n01, Expr n11) = (after[0], after[1], after[2], after[3], after[4]);
-        Expr w = filtered[Filtered.Precision],
-            retained = filtered[Filtered.Retained],
-            k0 = 1 - retained,
-            k1 = filtered[Filtered.RateGain],
-            own = (w * filtered[Filtered.Innovation]) - (k1 * r1),
-            keep = levels[Levels.Keep];
-        Expr[] end =
-            [own + (retained * r0), r1, w + Form(after, retained, -k1, retained, -k1), (retained * n01) - (k1 * n11), n11],
-            start = Back(end, reading[Reading.Interval] * levels[Levels.Active]);
-        Expr jump = levels[Levels.Drift] * reading[Reading.Interval] * end[0];
+        const int Order = AxisBelief.Order;
+        (AxisBelief belief, Hindsight after) = (AxisBelief.Read(filtered), Hindsight.Read(later, Smoothed.AtStart));
+        (Expr w, Expr dt) = (filtered[Filtered.Precision], reading[Reading.Interval]);
+        var gains = new ExprMatrix(Order, 1, (i, _) => belief.Lower[i, 0] * filtered[Filtered.Gain]);
+        Expr Updating(int i, int j) => j > 0 ? (i == j ? 1 : 0) : i > 0 ? -gains[i, 0] : filtered[Filtered.Retained];
+        (Hindsight gained, Hindsight left) = (after.Before(gains), after.Before(new(Order, Order, Updating)));
+        Expr own = w * filtered[Filtered.Innovation];
+        var end = new Hindsight(left.R + ExprMatrix.Column([own, 0, 0]), left.N + ExprMatrix.FromDiagonal([w, 0, 0]));
+        Expr jump = levels[Levels.Drift] * dt * end.R[0, 0];
         return
         [
-            .. Correct(
-                (
-                    filtered[Filtered.Mean],
-                    filtered[Filtered.Rate],
-                    filtered[Filtered.Variance],
-                    filtered[Filtered.Slope],
-                    filtered[Filtered.Conditional]
-                ),
-                after
-            ),
-            own - (k0 * r0),
-            w + (k0 * (k0 * n00)) + (k1 * ((2 * k0 * n01) + (k1 * n11))),
-            .. end,
-            start[0],
-            keep * start[1],
-            start[2],
-            keep * start[3],
-            keep * keep * start[4],
+            .. belief.Correct(after),
+            own - gained.R[0, 0],
+            w + gained.N[0, 0],
+            .. end.Flatten(),
+            .. end.Before(AxisBelief.Move(dt * levels[Levels.Active])).Before(AxisBelief.Kept(levels)).Flatten(),
             jump,
             jump + (JumpFading * later[Smoothed.Jumps + 1]),
-            .. AxisCues.Ahead(filtered[Filtered.Innovation] * Sqrt(w + 1e-300), later[new Field(Smoothed.Ahead, 2)]),
+            .. AxisCues.Ahead(filtered[Filtered.Standard], later[new Field(Smoothed.Ahead, 2)]),
         ];
     }
 
@@ -161,10 +153,17 @@ internal static class AxisEquations
     /// </summary>
     public static Expr[] Between(Port reading, Port levels, Port before, Port smoothed, Port judged, Expr time)
     {
-        Expr active = levels[Levels.Active];
-        Expr[] back = Back(smoothed[new Field(Smoothed.AtEnd, 5)], (reading[Reading.Interval] - time) * active),
-            exact = Correct(Predict(before, levels, time), back);
-        Expr rate = (active * exact[Moments.Rate]) + ((1 - active) * levels[Levels.Drift] * back[0]);
+        // In a gap the rate acts near both ends, as one that decays would.
+        (Expr dt, Expr active) = (reading[Reading.Interval], levels[Levels.Active]);
+        Expr share = Min(time / (dt + 1e-300), 1),
+            bend = active / (2 - active),
+            early = 1 / (share + (bend * (1 - share))),
+            late = 1 / ((bend * share) + 1 - share),
+            acted = 0.5 * active * dt * share * (early + (bend * late)),
+            acting = 0.5 * active * bend * ((early * early) + (late * late));
+        Hindsight back = Hindsight.Read(smoothed, Smoothed.AtEnd).Before(AxisBelief.Move((active * dt) - acted));
+        Expr[] exact = AxisBelief.Read(before).Predict(levels, time, acted).Correct(back);
+        Expr rate = (acting * exact[Moments.Rate]) + ((1 - active) * levels[Levels.Drift] * back.R[0, 0]);
         Expr Widened(int index) => judged[index] + (judged[Judged.Gap] * Max(exact[index] - smoothed[index], 0));
         (Expr variance, Expr rateVariance) = (Widened(Moments.Variance), Widened(Moments.RateVariance));
         Expr stretch = Sqrt(variance / exact[Moments.Variance] * (rateVariance / exact[Moments.RateVariance]));
@@ -192,63 +191,4 @@ internal static class AxisEquations
     }
 
     private static Expr Exp(Expr power) => Quick.Exp(Min(Max(power, -60), 40));
-
-    /// <summary>Every term of the new factors is a sum of squares, so a variance of 10¹⁶ beside one of 1 loses nothing.</summary>
-    private static (
-        Expr Mean,
-        Expr Rate,
-        Expr Variance,
-        Expr Slope,
-        Expr Conditional
-    ) Predict(Port before, Port levels, Expr time)
-    {
-        Expr dt = time * levels[Levels.Active],
-            keep = levels[Levels.Keep],
-            rate = keep * before[Filtered.Rate],
-            slope = keep * before[Filtered.Slope],
-            rest = (keep * keep * before[Filtered.Conditional]) + levels[Levels.Turn],
-            earlier = before[Filtered.Variance],
-            drift = levels[Levels.Drift] * time,
-            push = levels[Levels.Push] * dt,
-            lean = slope * dt,
-            bend = push * dt * dt * (1.0 / 3),
-            variance = (earlier * (1 + lean) * (1 + lean)) + (dt * dt * rest) + drift + bend,
-            inverse = 1 / variance;
-        Expr remaining =
-            (earlier * inverse * (rest + (push * (1 + lean + (lean * lean * (1.0 / 3))))))
-            + (drift * inverse * ((earlier * slope * slope) + rest + push))
-            + (bend * inverse * (rest + (0.25 * push)));
-        Expr covariance = (earlier * (1 + lean) * slope) + (dt * (rest + (0.5 * push)));
-        return (before[Filtered.Mean] + (dt * rate), rate, variance, covariance * inverse, remaining);
-    }
-
-    /// <summary>x + P·r and P − P·N·P.</summary>
-    private static Expr[] Correct((Expr Mean, Expr Rate, Expr Variance, Expr Slope, Expr Conditional) belief, Expr[] back)
-    {
-        Expr a = belief.Variance,
-            b = belief.Slope * a,
-            d = belief.Conditional + (belief.Slope * b);
-        return
-        [
-            belief.Mean + (a * back[0]) + (b * back[1]),
-            belief.Rate + (b * back[0]) + (d * back[1]),
-            Max(a - Form(back, a, b, a, b), Digits * a),
-            Max(d - Form(back, b, d, b, d), Digits * d),
-            b - Form(back, a, b, b, d),
-        ];
-    }
-
-    /// <summary>(a, b)·N·(c, d).</summary>
-    private static Expr Form(Expr[] back, Expr a, Expr b, Expr c, Expr d) =>
-        (a * ((back[2] * c) + (back[3] * d))) + (b * ((back[3] * c) + (back[4] * d)));
-
-    /// <summary>r and N, some time earlier.</summary>
-    private static Expr[] Back(Expr[] back, Expr time) =>
-        [
-            back[0],
-            back[1] + (time * back[0]),
-            back[2],
-            back[3] + (time * back[2]),
-            back[4] + (time * ((2 * back[3]) + (time * back[2]))),
-        ];
 }

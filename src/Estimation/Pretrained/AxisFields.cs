@@ -90,7 +90,7 @@ internal static class Scale
 /// <summary>The noise that a pass gives a step. It begins with the logarithms that the next pass adds to.</summary>
 internal static class Levels
 {
-    public const int Count = 6;
+    public const int Count = 8;
 
     /// <summary>The reading's variance.</summary>
     public const int Observation = Count;
@@ -104,38 +104,51 @@ internal static class Levels
     /// <summary>The variance that the rate gains at the start of the interval.</summary>
     public const int Turn = Push + 1;
 
-    /// <summary>The share of the rate that outlasts the start of the interval.</summary>
-    public const int Keep = Turn + 1;
+    /// <summary>The variance that the acceleration gains there.</summary>
+    public const int Kick = Turn + 1;
+
+    /// <summary>The shares of the rate and of the acceleration that outlast the start of the interval.</summary>
+    public const int Keep = Kick + 1;
+    public const int Hold = Keep + 1;
+
+    /// <summary>The share of the push and the turn that acts on the rate. The kick stands for the rest.</summary>
+    public const int Direct = Hold + 1;
 
     /// <summary>
     /// The share of the interval in which the rate acts. It is below 1 in a gap, whose bridge is then straighter.
     /// </summary>
-    public const int Active = Keep + 1;
+    public const int Active = Direct + 1;
     public const int Width = Active + 1;
 }
 
-/// <summary>The filtered belief, in a factored form whose variances cannot cancel, and what the way back needs.</summary>
+/// <summary>The filtered <see cref="AxisBelief"/>, and what the way back needs.</summary>
 internal static class Filtered
 {
     public const int Mean = 0;
     public const int Rate = 1;
-    public const int Variance = 2;
 
-    /// <summary>The covariance of position and rate, over the position's variance.</summary>
-    public const int Slope = 3;
+    /// <summary>The pivots, of which the first is the position's variance.</summary>
+    public const int Variance = AxisBelief.Order;
 
-    /// <summary>The rate's variance, given the position.</summary>
-    public const int Conditional = 4;
-    public const int Carried = 5;
-    public const int Innovation = 5;
+    /// <summary>The entries of L below its diagonal, row by row.</summary>
+    public const int Slopes = Variance + AxisBelief.Order;
+
+    /// <summary>A fading sum of the standardised innovations up to this step.</summary>
+    public const int Behind = Slopes + AxisBelief.Order;
+    public const int Carried = Behind + 1;
+    public const int Innovation = Carried;
 
     /// <summary>The inverse of the innovation's variance, or 0 with no reading.</summary>
-    public const int Precision = 6;
+    public const int Precision = Innovation + 1;
 
-    /// <summary>One less the position's gain.</summary>
-    public const int Retained = 7;
-    public const int RateGain = 8;
-    public const int Width = 9;
+    /// <summary>The position's gain, and one less that.</summary>
+    public const int Gain = Precision + 1;
+    public const int Retained = Gain + 1;
+
+    /// <summary>The standardised innovation, and its product with the sum of those before it.</summary>
+    public const int Standard = Retained + 1;
+    public const int Echo = Standard + 1;
+    public const int Width = Echo + 1;
 }
 
 /// <summary>A smoothed position and rate. Every table that holds estimates begins with these.</summary>
@@ -155,16 +168,16 @@ internal static class Smoothed
     /// <summary>The reading's smoothing error u, and then its variance D.</summary>
     public const int Deletion = Moments.Width;
 
-    /// <summary>r and the lower triangle of N, at the end of the interval that leads to the step.</summary>
+    /// <summary>The <see cref="Hindsight"/> at the end of the interval that leads to the step.</summary>
     public const int AtEnd = Deletion + 2;
 
     /// <summary>The same at the step before.</summary>
-    public const int AtStart = AtEnd + 5;
+    public const int AtStart = AtEnd + Hindsight.Width;
 
     /// <summary>
     /// The jump on the way to the step, and the sum of that and those after it, which fade with their distance.
     /// </summary>
-    public const int Jumps = AtStart + 5;
+    public const int Jumps = AtStart + Hindsight.Width;
 
     /// <summary>Two fading sums of the standardised innovations from this step on.</summary>
     public const int Ahead = Jumps + 2;

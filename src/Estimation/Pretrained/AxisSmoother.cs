@@ -22,6 +22,11 @@ internal sealed class AxisSmoother
     /// </summary>
     public const int Opening = 6;
 
+    /// <summary>The number of values in a lane's <see cref="Memory"/>.</summary>
+    public const int MemoryWidth = MeansPlace + ((AxisNetwork.Passes + 1) * SharedCues.Means);
+
+    private const int MeansPlace = AxisNetwork.Passes * AxisNetwork.ForwardMemory;
+
     /// <summary>
     /// How much wider than its first readings' spread, in variance, an unknown position and an unknown rate are.
     /// </summary>
@@ -47,7 +52,7 @@ internal sealed class AxisSmoother
         Sweeps = [.. AxisNetwork.Circuits.Select(circuit => new CircuitSweep(circuit, layout, reversible))];
         (Tables, zero, shared) = (new(lanes, reversible), new(Levels.Count, lanes), new(lanes));
         State = new(History.Carried + Filtered.Carried, lanes);
-        Memory = new(AxisNetwork.Passes * AxisNetwork.ForwardMemory, lanes);
+        Memory = new(MemoryWidth, lanes);
     }
 
     public AxisTables Tables { get; }
@@ -59,7 +64,7 @@ internal sealed class AxisSmoother
     /// </summary>
     public LaneTable<double> State { get; }
 
-    /// <summary>Each pass's forward memory.</summary>
+    /// <summary>Each pass's forward memory, and then the means of each set of cues. All lie between −1 and 1.</summary>
     public LaneTable<float> Memory { get; }
 
     /// <summary>A fine-tuned network's further inputs.</summary>
@@ -94,7 +99,7 @@ internal sealed class AxisSmoother
         State.Span(0)[..(History.Carried * lanes)].CopyTo(Tables.Histories.Span(origin));
         if (last == origin)
             return;
-        shared.Link(axes);
+        shared.Link(axes, State);
         FindScales(origin, last, axes);
         for (int pass = 0; pass < AxisNetwork.Passes; pass++)
         {
@@ -160,7 +165,7 @@ internal sealed class AxisSmoother
         AxisFrames Scaling(int t) =>
             new(readings[t], Before: scales[t + 1], History: histories[t], Cues: cues[t], Result: scales[t]);
         firstCues.Sweep(last - origin, Scaling(last), Scaling(last - 1));
-        shared.Add(cues, origin, last);
+        shared.Add(cues, origin, last, MeansOf(0));
         for (int lane = 0; lane < lanes; lane++)
         {
             if (State[0, History.Count, lane] == 0)
@@ -182,7 +187,10 @@ internal sealed class AxisSmoother
         }
 
         double pace = spread / Tables.Scales[origin + 1, Scale.Interval, lane];
-        State.Write(0, History.Carried, lane, [first, 0, WidePosition * spread * spread, 0, WideRate * pace * pace]);
+        Span<double> belief = stackalloc double[Filtered.Carried];
+        belief[Filtered.Mean] = first;
+        (belief[Filtered.Variance], belief[Filtered.Variance + 1]) = (WidePosition * spread * spread, WideRate * pace * pace);
+        State.Write(0, History.Carried, lane, belief);
     }
 
     [MethodImpl(AggressiveOptimization)]
@@ -246,6 +254,9 @@ internal sealed class AxisSmoother
             residuals.Sweep(count, first, second);
         }
 
-        shared.Add(cues, origin, last);
+        shared.Add(cues, origin, last, MeansOf(pass + 1));
     }
+
+    private Span<float> MeansOf(int cues) =>
+        Memory.Span(0).Slice((MeansPlace + (cues * SharedCues.Means)) * lanes, SharedCues.Means * lanes);
 }

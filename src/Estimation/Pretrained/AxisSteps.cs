@@ -92,7 +92,9 @@ internal sealed class AxisSteps(Model model, BlockLanes blocks)
         }
 
         smoother.State.Write(0, 0, lane, carried.State);
-        smoother.Memory.Write(0, 0, lane, carried.Memory);
+        ReadOnlySpan<short> memory = carried.Memory;
+        for (int i = 0; i < memory.Length; i++)
+            smoother.Memory[0, i, lane] = memory[i] * (1f / short.MaxValue);
     }
 
     /// <summary>Puts some steps of an axis into a lane's frames, from frame 1 on.</summary>
@@ -150,7 +152,9 @@ internal sealed class AxisSteps(Model model, BlockLanes blocks)
         if (carried.OpeningSteps >= 0)
             return;
         smoother.State.Read(0, 0, lane, carried.State);
-        smoother.Memory.Read(0, 0, lane, carried.Memory);
+        Span<short> memory = carried.Memory;
+        for (int i = 0; i < memory.Length; i++)
+            memory[i] = (short)MathF.Round(Math.Clamp(smoother.Memory[0, i, lane], -1, 1) * short.MaxValue);
     }
 
     private void Recall(IEnumerable<(double Time, double[] Values)>? earlier)

@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using RtsNet.Streams.Estimation.Blocks;
 
 namespace RtsNet.Streams.Estimation.Pretrained;
@@ -12,7 +13,7 @@ internal readonly struct CarriedAxis(CarriedState state, int observation)
     public const int Width = 2 + StateWidth + Judged.Carried;
 
     private const int StateWidth = History.Carried + Filtered.Carried,
-        MemoryWidth = AxisNetwork.Passes * AxisNetwork.ForwardMemory;
+        MemoryWidth = AxisSmoother.MemoryWidth / 2;
 
     /// <summary>The seconds from the last step to the last emitted row.</summary>
     public ref double Elapsed => ref Values[0];
@@ -33,8 +34,8 @@ internal readonly struct CarriedAxis(CarriedState state, int observation)
     /// <summary>The start of what was <see cref="Judged"/> of the last step.</summary>
     public Span<double> Last => Values[(2 + StateWidth)..];
 
-    /// <summary>See <see cref="AxisSmoother.Memory"/>.</summary>
-    public Span<float> Memory => state.Memory.AsSpan(observation * MemoryWidth, MemoryWidth);
+    /// <summary><see cref="AxisSmoother.Memory"/> in fixed point, which keeps a plane track's state under a kilobyte.</summary>
+    public Span<short> Memory => MemoryMarshal.Cast<float, short>(state.Memory.AsSpan(observation * MemoryWidth, MemoryWidth));
 
     private Span<double> Values => state.Axes.AsSpan(observation * Width, Width);
 

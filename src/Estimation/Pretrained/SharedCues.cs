@@ -4,62 +4,97 @@ using RtsNet.Streams.Estimation.Models;
 
 namespace RtsNet.Streams.Estimation.Pretrained;
 
-/// <summary>The cues that a step gets from the other axes of its track, and from the other steps of its block.</summary>
+/// <summary>
+/// The cues that a step gets from the other axes of its track, and from the other steps of its stream. Means go on from block to
+/// block, so a short lag knows as much of the past as a file does.
+/// </summary>
 internal sealed class SharedCues(int lanes)
 {
-    public const int Width = Pooled + Compared + Averaged;
+    public const int Width = Pooled + Means;
+
+    /// <summary>The number of means that a stream carries for each set of cues.</summary>
+    public const int Means = Compared + Averaged;
 
     /// <summary>So many of an axis's first cues go to the axes that are linked to it.</summary>
-    private const int Pooled = 5;
+    private const int Pooled = 6;
 
     /// <summary>
-    /// So many of the first cues are averaged over the block, and each is compared with the very first. They are the sizes of
-    /// the auxiliary residuals, which are equal on average at the likeliest noise, so this tells which way that lies.
+    /// So many of the first cues are averaged, and each is compared with the very first. They are the sizes of the auxiliary
+    /// residuals, which are equal on average at the likeliest noise, so this tells which way that lies.
     /// </summary>
-    private const int Compared = 4;
+    private const int Compared = 5;
 
-    /// <summary>So many of the last cues are averaged over the block too. They are the innovations' correlations.</summary>
-    private const int Averaged = 2;
+    /// <summary>So many of the last cues are averaged too. They are the innovations' correlations.</summary>
+    private const int Averaged = 3;
 
     /// <summary>The relative difference that gives half of the largest cue, and the steps that half of it counts from.</summary>
     private const float Telling = 0.1f,
         FewSteps = 40;
 
-    private readonly LanePool pool = new(lanes, Math.Max(Pooled, Compared), AxisGroups.MostLinked);
-    private readonly LaneTable<float> means = new(Compared + Averaged, lanes);
-    private readonly int[] steps = new int[lanes];
+    /// <summary>The past counts for at most so many steps.</summary>
+    private const float Remembered = 200;
 
-    /// <summary>Takes up a block's lanes.</summary>
-    public void Link(ReadOnlySpan<AxisLane> axes)
+    /// <summary>No cue is larger. Means are carried as shares of this.</summary>
+    private const float Largest = 16;
+
+    private readonly LanePool all = new(lanes, Pooled, AxisGroups.MostLinked),
+        emitted = new(lanes, Pooled, AxisGroups.MostLinked);
+
+    /// <summary>Two frames: for all of a block's steps, and for those that it emits.</summary>
+    private readonly LaneTable<float> sums = new(Means, lanes, 2);
+    private readonly (float Past, int Steps, int Carry)[] counts = new (float, int, int)[lanes];
+
+    /// <summary>Takes up a block's lanes, with the <see cref="History"/> before them.</summary>
+    public void Link(ReadOnlySpan<AxisLane> axes, LaneTable<double> history)
     {
-        pool.Clear();
-        Array.Clear(steps);
+        all.Clear();
+        emitted.Clear();
+        Array.Clear(counts);
         for (int lane = 0; lane < axes.Length; lane++)
-            pool.Link(lane, steps[lane] = axes[lane].Steps, axes[lane].First, axes[lane].Linked);
+        {
+            (int steps, int carry, int first, int linked) = axes[lane];
+            counts[lane] = (Math.Min((float)history[0, History.Count, lane], Remembered), steps, carry);
+            all.Link(lane, steps, first, linked);
+            emitted.Link(lane, carry, lane, 1);
+        }
     }
 
-    /// <summary>Fills them in for the steps after <paramref name="origin"/>, from each step's own cues.</summary>
+    /// <summary>Fills them in for the steps after <paramref name="origin"/>, and moves the carried means on.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Add(LaneTable<float> cues, int origin, int last)
+    public void Add(LaneTable<float> cues, int origin, int last, Span<float> carried)
     {
-        Span<float> sums = means.Span(0);
+        Span<float> means = sums.Span(0),
+            done = sums.Span(1);
         int compared = Compared * lanes;
-        pool.Sum(cues, origin + 1, last, 0, sums[..compared]);
-        pool.Sum(cues, origin + 1, last, AxisCues.Own - Averaged, sums[compared..]);
+        Sum(all, means);
+        Sum(emitted, done);
         for (int lane = 0; lane < lanes; lane++)
         {
-            float trust = steps[lane] / (steps[lane] + FewSteps);
-            for (int at = lane + lanes; at < sums.Length; at += lanes)
+            (float past, int steps, int carry) = counts[lane];
+            for (int at = lane; at < means.Length; at += lanes)
             {
-                float difference = at < compared
-                    ? (sums[at] - sums[lane]) / (sums[at] + sums[lane] + 1e-6f)
-                    : sums[at] / ((2 * steps[lane]) + 1);
-                sums[at] = 3 * trust * difference / (Math.Abs(difference) + Telling);
+                means[at] += Largest * past * carried[at];
+                carried[at] += carry > 0 ? ((done[at] / Largest) - (carry * carried[at])) / (past + carry) : 0;
             }
 
-            sums[lane] = trust;
+            float trust = (past + steps) / (past + steps + FewSteps);
+            for (int at = lane + lanes; at < means.Length; at += lanes)
+            {
+                float difference = at < compared
+                    ? (means[at] - means[lane]) / (means[at] + means[lane] + 1e-6f)
+                    : means[at] / ((2 * (past + steps)) + 1);
+                means[at] = 3 * trust * difference / (Math.Abs(difference) + Telling);
+            }
+
+            means[lane] = trust;
         }
 
-        pool.Share(cues, origin + 1, last, Pooled, AxisCues.Own, means);
+        all.Share(cues, origin + 1, last, Pooled, AxisCues.Own, sums);
+
+        void Sum(LanePool pool, Span<float> result)
+        {
+            pool.Sum(cues, origin + 1, last, 0, result[..compared]);
+            pool.Sum(cues, origin + 1, last, AxisCues.Own - Averaged, result[compared..]);
+        }
     }
 }
