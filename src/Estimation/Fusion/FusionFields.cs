@@ -7,32 +7,29 @@ namespace RtsNet.Streams.Estimation.Fusion;
 /// <summary>What the network has made of one observation at one step, in that observation's unit.</summary>
 internal static class Sensed
 {
-    /// <summary>The variance that each second adds to the level, beside the rate.</summary>
-    public const int Drift = 0;
-
-    /// <summary>What a level with no rate would need instead, to be followed as closely.</summary>
-    public const int Wander = 1;
+    /// <summary>The variance that each second must add to a level with no rate, for it to be followed.</summary>
+    public const int Wander = 0;
 
     /// <summary>The variance that each second adds to the rate.</summary>
-    public const int Push = 2;
+    public const int Push = 1;
 
     /// <summary>The square of the time over which readings are averaged.</summary>
-    public const int Span = 3;
+    public const int Span = 2;
 
     /// <summary>The variance of a sound reading.</summary>
-    public const int Sound = 4;
+    public const int Sound = 3;
 
     /// <summary>The precision that the sensor gives in a second, or 0 before its first reading.</summary>
-    public const int Information = 5;
+    public const int Information = 4;
 
     /// <summary>The variance of the error that no smoothing removes.</summary>
-    public const int Lasting = 6;
+    public const int Lasting = 5;
 
     /// <summary>What the network's levels were multiplied by, since only their ratios mean anything.</summary>
-    public const int Gauge = 7;
+    public const int Gauge = 6;
 
     /// <summary>The number of values that hold on between readings.</summary>
-    public const int Carried = 8;
+    public const int Carried = 7;
 
     /// <summary>The variance of a reading that it takes for a fault, at least its squared residual; and else 0.</summary>
     public const int Wild = Carried;

@@ -78,7 +78,7 @@ internal sealed class NoiseFactors(Model model, FactorFields fields, int lanes)
                 : parent < 0 ? (Math.Log(Values[0, k - fields.SharedProcess.Offset, lane]), SharedLeeway)
                 : (0, fields.IsProcess(k) ? OwnLeeway : 0);
             if (double.IsFinite(log))
-                Values[0, k, lane] = Math.Exp(Math.Clamp(log, centre - (IsDrift(k) ? Widest : reach), centre + reach));
+                Values[0, k, lane] = Math.Exp(Math.Clamp(log, centre - reach, centre + reach));
         }
     }
 
@@ -93,8 +93,4 @@ internal sealed class NoiseFactors(Model model, FactorFields fields, int lanes)
             carried[count + k] = Math.Min(evidence + (share * shown), Most);
         }
     }
-
-    /// <summary>A position's own drift may vanish, as where another sensor shows its rate.</summary>
-    private bool IsDrift(int factor) =>
-        factor >= fields.States.Offset && fields.IsProcess(factor) && !model.Dynamics.IsDriven(factor - fields.States.Offset);
 }

@@ -16,13 +16,15 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
     private const double UsualShare = 1e-3;
 
     /// <summary>
-    /// Where a model has dynamics of its own, a sensor's curves are no sign of process noise. Its motion and its variance are
-    /// then geometric means over about so many readings.
+    /// Where a model has dynamics of its own, a sensor's curves are no sign of process noise. That then starts at what would
+    /// average so many readings, and the <see cref="NoiseFactors"/> find the rest.
     /// </summary>
-    private const double MotionMemory = 100,
-        NoiseMemory = 30;
+    private const double Averaged = 3;
 
-    /// <summary>In an inertial model its motion rises at once, and falls over about so many.</summary>
+    /// <summary>A sensor's variance is then a geometric mean over about so many readings.</summary>
+    private const double NoiseMemory = 30;
+
+    /// <summary>In an inertial model a sensor's motion rises at once, and falls over about so many.</summary>
     private const double CalmingMemory = 12;
 
     /// <summary>The levels are scaled so that, over about so many readings, they give this share of their roughness.</summary>
@@ -37,6 +39,12 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
 
     /// <summary>A reading's variance is at least this share of its scatter about the estimate.</summary>
     private const double LeastShare = 0.25;
+
+    /// <summary>
+    /// While the roughness rests on fewer samples than this, a variance is raised. A filter keeps a belief that was too sure:
+    /// without this, simulated models lose 3 to 20 dB at a lag of 0.
+    /// </summary>
+    private const double FewSamples = 10;
 
     private readonly int observations = model.Observations.Count;
 
@@ -66,8 +74,7 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
         for (int step = range.First, t = 1; step < range.End && Array.IndexOf(steps.Observations, j) == axis; step++, t++)
         {
             Sense(tables, (t, lane), kept[Sensed.Gauge], isNewest: step == steps.Count - 1, now);
-            if (kept[Sensed.Information] > 0 && now[Sensed.Swerve] == 0)
-                Steady(kept, now, Math.Max(tables.Histories[t, History.Count, lane], 1));
+            Steady(kept, now, Math.Max(tables.Histories[t, History.Count, lane], 1), tables.Scales[t, Scale.Interval, lane]);
             now[..Sensed.Carried].CopyTo(kept);
             (int first, int row) = (steps.RowOf(step - 1) + 1, steps.RowOf(step));
             if (row == 0)
@@ -96,15 +103,24 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
     public void WriteUnknown(int block, int observation, int firstRow, int lastRow) { }
 
     /// <summary>Moves what was sensed towards what came before it, but not in a gap. A jump says nothing of the usual.</summary>
-    private void Steady(ReadOnlySpan<double> before, Span<double> now, double readings)
+    private void Steady(ReadOnlySpan<double> before, Span<double> now, double readings, double usual)
     {
-        bool isInertial = model.Dynamics.IsInertial;
-        for (int k = 0; k <= (isInertial ? Sensed.Span : Sensed.Sound); k++)
+        bool goesOn = before[Sensed.Information] > 0 && now[Sensed.Swerve] == 0,
+            leaps = now[Sensed.Leap] > 0;
+        double Mean(double old, double next, double memory) =>
+            goesOn ? old * Math.Pow(next / old, leaps ? 0 : 1 / Math.Min(readings, memory)) : next;
+        if (model.Dynamics.IsInertial)
         {
-            double memory = isInertial ? CalmingMemory : k == Sensed.Sound ? NoiseMemory : MotionMemory,
-                mean = before[k] * Math.Pow(now[k] / before[k], now[Sensed.Leap] > 0 ? 0 : 1 / Math.Min(readings, memory));
-            now[k] = isInertial && k != Sensed.Span ? Math.Max(now[k], mean) : mean;
+            now[Sensed.Span] = Mean(before[Sensed.Span], now[Sensed.Span], CalmingMemory);
+            foreach (int k in (ReadOnlySpan<int>)[Sensed.Wander, Sensed.Push])
+                now[k] = Math.Max(now[k], Mean(before[k], now[k], CalmingMemory));
+            return;
         }
+
+        now[Sensed.Sound] = Mean(before[Sensed.Sound], now[Sensed.Sound], NoiseMemory);
+        now[Sensed.Span] = Averaged * Averaged * usual * usual;
+        now[Sensed.Wander] = now[Sensed.Sound] * usual / now[Sensed.Span];
+        now[Sensed.Push] = now[Sensed.Wander] / now[Sensed.Span];
     }
 
     /// <summary>A rate that is dropped counts as a turn.</summary>
@@ -149,11 +165,13 @@ internal sealed class SensorReport(Model model, BlockLanes blocks, int further) 
             active = model.Dynamics.IsInertial ? levels[Levels.Active] : 1;
         sensed[Sensed.Gauge] = gauge;
         double share = jumps ? UsualShare : 1;
-        sensed[Sensed.Drift] = share * levels[Levels.Drift];
-        sensed[Sensed.Wander] = share * (levels[Levels.Drift] + Math.Sqrt(push * whole * usual));
+        sensed[Sensed.Wander] = share * (levels[Levels.Drift] + Math.Sqrt(push * whole * usual) + (0.5 * rate * rate * usual));
         sensed[Sensed.Push] = share * push * active * active * active;
         sensed[Sensed.Span] = Math.Sqrt(whole * usual / push);
-        sensed[Sensed.Sound] = isWild ? whole : Math.Max(levels[Levels.Observation], LeastShare * whole);
+        double scant =
+            FewSamples / (1 + tables.Histories[t, Typical.Roughness + 1, lane] + tables.Scales[t, Typical.Roughness + 1, lane]);
+        sensed[Sensed.Sound] =
+            Math.Max(isWild ? whole : levels[Levels.Observation], Math.Max(LeastShare, scant * scant) * whole);
         sensed[Sensed.Information] = 1 / (whole * Math.Max(dt, usual));
         sensed[Sensed.Wild] = isWild && isRobust ? Math.Max(levels[Levels.Observation], residual * residual) : 0;
         sensed[Sensed.Leap] = jumps ? (levels[Levels.Drift] + (push * dt * dt * active * active)) * dt : 0;

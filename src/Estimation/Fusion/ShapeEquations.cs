@@ -87,11 +87,9 @@ internal sealed class ShapeEquations
                 (dynamics.IsPerStep(i) ? Step.Dt : 1) * Across(responses, i, Usual, Kalman.ProcessLevel(i))
             );
         Expr Added(int i) =>
-            !FindsProcess || Model.StateSpace.RotationOf(i) is not null ? 0
-            : !dynamics.IsDriven(i)
-                ? (1 - isFitted) * Step.Dt * Across(responses, i, (j, order) => Of(j, order > 0 ? Sensed.Push : Sensed.Drift), 0)
-            : dynamics.IsInChain(i) ? Across(responses, i, (j, order) => order == 1 ? Of(j, Sensed.Swerve) : 0, 0)
-            : 0;
+            FindsProcess && Model.StateSpace.RotationOf(i) is null && dynamics.IsDriven(i) && dynamics.IsInChain(i)
+                ? Across(responses, i, (j, order) => order == 1 ? Of(j, Sensed.Swerve) : 0, 0)
+                : 0;
         Expr Calm(int j, int order) => Step.Dt * Usual(j, order);
         Expr Whole(int j, int order) => Calm(j, order) + (order > 1 ? 0 : Of(j, order == 0 ? Sensed.Leap : Sensed.Turn));
         Expr Event(int i) => Jumps(i) ? Max(Across(responses, i, Whole, 0) - Across(responses, i, Calm, 0), 0) : 0;
