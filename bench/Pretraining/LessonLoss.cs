@@ -9,28 +9,13 @@ namespace RtsNet.Streams.Bench.Pretraining;
 /// </summary>
 internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes layout)
 {
-    /// <summary>The weights of the passes before the last, of the rate, of the intervals, of gaps and of forecasts.</summary>
+    /// <summary>The degrees of freedom of the Student's t likelihood that intervals are fitted by.</summary>
+    public const double Freedom = 25;
+
+    /// <summary>The weights of the passes before the last, of the rate and of the intervals.</summary>
     private const double Earlier = 0.04,
         RateWeight = 0.12,
-        IntervalWeight = 0.3,
-        GapWeight = 0.8,
-        ForecastWeight = 0.1;
-
-    /// <summary>
-    /// The weight of telling faults from sound readings, and the factor in variance by which they are to be apart.
-    /// </summary>
-    private const double FaultWeight = 4,
-        Margin = 25;
-
-    /// <summary>
-    /// The share of that weight which holds a reading's variance up. No estimate changes when all noise shrinks alike, so
-    /// without this the levels sink by powers of ten, and residuals over their standard deviations say little but their sign.
-    /// </summary>
-    private const double Anchor = 0.3;
-
-    /// <summary>The weight of telling a random walk from errors that last, and the least drift that it tells apart.</summary>
-    private const double DriftWeight = 0.25,
-        Calm = 0.01;
+        IntervalWeight = 0.3;
 
     /// <summary>The weight of each thing that only the diagnosis uses.</summary>
     private const double DiagnosisWeight = 0.06;
@@ -54,21 +39,22 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
     /// <summary>A squared error below which little is gained.</summary>
     private const double Enough = 0.01;
 
-    /// <summary>The degrees of freedom of the Student's t likelihood that intervals are fitted by.</summary>
-    private const double Freedom = 25;
-
     /// <summary>Half of the loss is that of pieces of so many steps, so that one bad stretch does not excuse the rest.</summary>
     private const int Piece = 16;
 
     /// <summary>A step's distance from the one whose residual shows its usual scatter.</summary>
     private const int Neighbour = 3;
 
-    private readonly (LaneKernel<AxisFrames> Forward, LaneKernel<WithAdjoints<AxisFrames>> Reverse)
-        between = AxisPrograms.Shared.Between.For(layout),
-        forecast = AxisPrograms.Shared.Forecast.For(layout);
+    private readonly NoiseLoss noise = new(values, adjoints);
+    private readonly GapLoss gaps = new(values, adjoints, layout);
 
-    private readonly LaneTable<double> time = new(1, layout.Count),
-        probe = new(Moments.Width, layout.Count, 2);
+    /// <summary>The negative log-likelihood of an error. It adds the derivative by the variance.</summary>
+    public static double OfInterval(double error, double variance, double unit, ref double adjoint, double weight)
+    {
+        double ratio = error * error / (Freedom * variance);
+        adjoint += weight * 0.5 * (1 - ((Freedom + 1) * ratio / (1 + ratio))) / variance;
+        return weight * 0.5 * (Math.Log(variance / (unit * unit)) + ((Freedom + 1) * Math.Log(1 + ratio)));
+    }
 
     /// <summary>
     /// Adds the derivatives to the adjoints. It gives the loss, and the part of it that is the last pass's error.
@@ -101,15 +87,11 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
             return (all, error);
         foreach ((int lane, LessonLane own) in lesson.Lanes.Index())
         {
-            all += AddFaults(lane, own, scored) + AddDrifts(lane, own, scored) + AddJudgements(lane, own, scored)
+            all += noise.Add(lane, own, scored) + AddJudgements(lane, own, scored)
                 + (own.Sampling.Kind == AxisKind.Plain ? 0 : AddRates(lane, own, scored));
         }
 
-        foreach ((int step, int t) in scored)
-            all += step > 0 ? AddGaps(lesson, step, t, GapWeight / scored.Length) : 0;
-        foreach (LessonBlock block in lesson.Blocks)
-            all += AddForecasts(lesson, block, ForecastWeight / lesson.Blocks.Length);
-        return (all, error);
+        return (all + gaps.Add(lesson, scored), error);
     }
 
     private static (double Loss, double Slope) OfSquare(double square)
@@ -120,14 +102,6 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
             Math.Log(Enough + square) + (Disaster * held * ((2 * log) - held)),
             (1 / (Enough + square)) + (2 * Disaster * held / (1 + square))
         );
-    }
-
-    /// <summary>The negative log-likelihood of an error. It adds the derivative by the variance.</summary>
-    private static double OfInterval(double error, double variance, double unit, ref double adjoint, double weight)
-    {
-        double ratio = error * error / (Freedom * variance);
-        adjoint += weight * 0.5 * (1 - ((Freedom + 1) * ratio / (1 + ratio))) / variance;
-        return weight * 0.5 * (Math.Log(variance / (unit * unit)) + ((Freedom + 1) * Math.Log(1 + ratio)));
     }
 
     private double AddErrors(
@@ -167,79 +141,6 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
         }
 
         return weight * loss;
-    }
-
-    /// <summary>
-    /// Asks each pass for a large variance at a fault and a small one elsewhere. The error alone cannot teach that of a long
-    /// burst, since it hardly falls until all of the burst's readings are rejected at once.
-    /// </summary>
-    private double AddFaults(int lane, LessonLane own, (int Step, int Frame)[] scored)
-    {
-        (SimulatedAxis axis, double loss, double weight) = (own.Axis, 0, FaultWeight / (scored.Length * AxisNetwork.Passes));
-        foreach ((int step, int t) in scored)
-        {
-            int row = own.Rows[step];
-            double fault = Math.Pow(axis.Readings[row] - axis.Sound[row], 2),
-                rough = Math.Pow(values.Scales[t, Scale.Size, lane], 2),
-                sound = Math.Max(axis.Noise * axis.Noise, Math.Pow(axis.Sound[row] - axis.Truth[row], 2));
-            for (int pass = 0; pass < AxisNetwork.Passes && own.Seen[step] && (fault == 0 || fault > Margin * sound); pass++)
-            {
-                // The pull is alike from both sides, so the likelier side wins and no variance lies between.
-                double variance = values.Passes[pass].Levels[t, Levels.Observation, lane],
-                    wrong = fault > 0 ? Margin * fault / variance : variance / (Margin * Math.Max(sound, rough));
-                loss += weight * Math.Log(1 + wrong);
-                adjoints.Passes[pass].Levels[t, Levels.Observation, lane] +=
-                    (fault > 0 ? -weight : weight) * wrong / (1 + wrong) / variance;
-                loss += fault > 0 && step > 0 ? AddLeap(pass, t, lane, Margin / fault, weight) : 0;
-                double faint = rough / (Margin * variance);
-                loss += Anchor * weight * Math.Log(1 + faint);
-                adjoints.Passes[pass].Levels[t, Levels.Observation, lane] -= Anchor * weight * faint / (1 + faint) / variance;
-            }
-        }
-
-        return loss;
-    }
-
-    /// <summary>
-    /// Asks for too little process noise to reach a fault. Else a larger variance of the reading would change nothing.
-    /// </summary>
-    private double AddLeap(int pass, int t, int lane, double factor, double weight)
-    {
-        double dt = Math.Min(values.Readings[t, Reading.Interval, lane], values.Scales[t, Scale.Interval, lane]),
-            wrong = 0;
-        ReadOnlySpan<(int Level, double Share)> parts =
-            [(Levels.Drift, dt), (Levels.Turn, dt * dt), (Levels.Push, dt * dt * dt / 3)];
-        foreach ((int level, double share) in parts)
-            wrong += factor * share * values.Passes[pass].Levels[t, level, lane];
-        foreach ((int level, double share) in parts)
-            adjoints.Passes[pass].Levels[t, level, lane] += weight * factor * share / (1 + wrong);
-        return weight * Math.Log(1 + wrong);
-    }
-
-    /// <summary>
-    /// Asks the passes before the last for the drift that the truth has, by a Cauchy likelihood. The error alone hardly teaches
-    /// that either: it falls only once the smoother has stopped following a lasting error altogether.
-    /// </summary>
-    private double AddDrifts(int lane, LessonLane own, (int Step, int Frame)[] scored)
-    {
-        (SimulatedAxis axis, double loss, double weight) = (own.Axis, 0, DriftWeight / scored.Length);
-        foreach ((int step, int t) in scored)
-        {
-            (int row, double dt) = (own.Rows[step], values.Readings[t, Reading.Interval, lane]);
-            if (axis.Rough is null || step == 0 || own.Rows[step - 1] < row - 1 || axis.Jumped[row] || dt > 5 * own.Sampling.Seconds)
-                continue;
-            double square = Math.Pow(axis.Rough[row] - axis.Rough[row - 1], 2),
-                least = Calm * Math.Pow(Math.Max(axis.Noise, values.Scales[t, Scale.Size, lane]), 2);
-            for (int pass = 0; pass < AxisNetwork.Passes - 1; pass++)
-            {
-                double variance = least + (dt * values.Passes[pass].Levels[t, Levels.Drift, lane]);
-                loss += weight * ((0.5 * Math.Log(variance / least)) + Math.Log(1 + (square / variance)));
-                adjoints.Passes[pass].Levels[t, Levels.Drift, lane] +=
-                    weight * dt * (0.5 - (square / (square + variance))) / variance;
-            }
-        }
-
-        return loss;
     }
 
     private double AddRates(int lane, LessonLane own, (int Step, int Frame)[] scored)
@@ -296,74 +197,4 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
 
         return loss;
     }
-
-    /// <summary>Judges one row with no reading in the interval that leads to a step, in each lane that has any.</summary>
-    private double AddGaps(Lesson lesson, int step, int t, double weight)
-    {
-        int Gap(LessonLane own) => own.Rows[step] - own.Rows[step - 1] - 1;
-        AxisFrames Frames(AxisTables tables, int result) =>
-            new(
-                tables.Readings[t],
-                Before: tables.Last.Filtered[t - 1],
-                Levels: tables.Last.Levels[t],
-                Smoothed: tables.Last.Smoothed[t],
-                Judged: tables.Judgements[t],
-                Time: time[0],
-                Result: probe[result]
-            );
-        return Array.Exists(lesson.Lanes, own => Gap(own) > 0)
-            ? Probe(lesson, between, new(Frames(values, 0), Frames(adjoints, 1)), own =>
-            {
-                int row = own.Rows[step - 1] + lesson.Dice.Between(Math.Min(1, Gap(own)), Gap(own));
-                return new(own.Rows[step - 1], row, row, weight * Math.Min(Gap(own), 12));
-            })
-            : 0;
-    }
-
-    private double AddForecasts(Lesson lesson, LessonBlock block, double weight)
-    {
-        AxisFrames Frames(AxisTables tables, int result) =>
-            new(Judged: tables.Judgements[block.LastFrame], Time: time[0], Result: probe[result]);
-        return Probe(lesson, forecast, new(Frames(values, 0), Frames(adjoints, 1)), own =>
-        {
-            int from = own.Rows[block.End - 1];
-            int row = Math.Min(own.Times.Length - 1, from + (int)lesson.Dice.LogUniform(1, Sampling.Beyond));
-
-            // A forecast is made where readings fail, which for some subjects means that they rest.
-            return new(from, row, own.Sampling.Rests && row > from + 1 ? from + 1 : row, weight);
-        });
-    }
-
-    private double Probe(
-        Lesson lesson,
-        (LaneKernel<AxisFrames> Forward, LaneKernel<WithAdjoints<AxisFrames>> Reverse) program,
-        WithAdjoints<AxisFrames> frames,
-        Func<LessonLane, Question> choose
-    )
-    {
-        Question[] chosen = Array.ConvertAll(lesson.Lanes, own => choose(own));
-        foreach ((int lane, LessonLane own) in lesson.Lanes.Index())
-            time[0, 0, lane] = own.Times[chosen[lane].Row] - own.Times[chosen[lane].From];
-        program.Forward.Run(frames.Values);
-        probe.Span(1).Clear();
-        double loss = 0;
-        foreach ((int lane, LessonLane own) in lesson.Lanes.Index())
-        {
-            (double weight, double unit) = (chosen[lane].Weight, own.Axis.Noise);
-            if (weight == 0)
-                continue;
-            double error = probe[0, Moments.Mean, lane] - own.Axis.Truth[chosen[lane].Answer],
-                square = 1 + (error * error / (unit * unit));
-            double spread = (Freedom * probe[0, Moments.Variance, lane]) + (error * error);
-            probe[1, Moments.Mean, lane] = weight * error * ((2 / (square * unit * unit)) + (0.5 * (Freedom + 1) / spread));
-            loss += weight * Math.Log(square);
-            loss += OfInterval(error, probe[0, Moments.Variance, lane], unit, ref probe[1, Moments.Variance, lane], weight * 0.5);
-        }
-
-        program.Reverse.Run(frames);
-        return loss;
-    }
-
-    /// <summary>An estimate from one row to the time of another, and the row whose truth it is judged by.</summary>
-    private readonly record struct Question(int From, int Row, int Answer, double Weight);
 }

@@ -40,7 +40,7 @@ internal sealed class Motions
                 (plain ? 0.12 : 0.09, StayStill),
                 (sampling.Timescale > 0 ? 0.8 : plain ? 0.42 : 0.34, Waves),
                 (track ? 0.03 : plain ? 0.2 : 0.13, Cycles),
-                (plain ? 0.3 : sampling.Seconds > 15 ? 0.07 : 0.004, RandomWalk),
+                (plain ? 0.24 : sampling.Seconds > 15 ? 0.07 : 0.004, RandomWalk),
                 (plain ? 0.05 : track && sampling.Seconds > 20 ? 0.3 : 0.18, WanderingRate),
                 (plain ? 0.1 : 0.14, () => Legs(abrupt: true)),
                 (plain ? 0.04 : track ? 0.3 : 0.12, () => Legs(abrupt: false)),
@@ -64,7 +64,7 @@ internal sealed class Motions
             Restrain(Math.Max(6, 600 * sampling.Seconds * sampling.Seconds) * shared.LogUniform(0.03, 1));
         if (sampling.Timescale > 0)
             Slow(1 - (3 / sampling.Timescale));
-        if (shared.Chance(track ? (sampling.Seconds < 0.5 ? 0.015 : 0.06) : plain || sampling.Seconds > 0.1 ? 0.3 : 0.03))
+        if (shared.Chance(track ? (sampling.Seconds < 0.5 ? 0.015 : 0.09) : plain || sampling.Seconds > 0.1 ? 0.3 : 0.03))
             Steps();
     }
 

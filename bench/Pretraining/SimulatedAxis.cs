@@ -36,7 +36,7 @@ internal sealed class SimulatedAxis
             (IsIdeal ? 0 : 1, () => Measure(isRounded)),
             (IsIdeal || isRounded || motion.IsRough ? 0 : flickers, Flicker),
             (plain && !IsIdeal && sampling.Seconds > 3000 ? 1.5 : 0, Episodes),
-            (plain && !IsIdeal ? 0.06 : 0, Count),
+            (plain && !IsIdeal ? 0.09 : 0, Count),
             (plain && !IsIdeal ? 0.025 : 0, Set),
             (plain && !IsIdeal ? 0.05 : 0, Creep),
             (plain && !IsIdeal ? 0.025 : 0, Grow)

@@ -31,15 +31,37 @@ public class FusionTests : ServiceWorkspace
     }
 
     /// <summary>There a block shows next to nothing of its own process noise.</summary>
-    [Fact]
-    public void A_filter_learns_how_much_the_dynamics_explain()
+    [Theory]
+    [InlineData("pendulum")]
+    [InlineData("lorenz")]
+    public void A_filter_learns_how_much_the_dynamics_explain(string name)
     {
-        var truth = Load("pendulum");
-        var streams = Simulate(truth, 4, 600);
-        double Late(Model model) =>
-            Estimator.FromModel(model).Smooth(streams, new Window(0))
-                .Sum(each => Enumerable.Range(300, 300).Sum(t => Math.Pow(each.Mean(t)[1] - each.Rows.Truth(t)[1], 2)));
-        Assert.InRange(10 * Math.Log10(Late(Unstated(truth)) / Late(truth)), -0.3, 2);
+        var truth = Load(name);
+        Assert.InRange(FilterExcess(truth, Unstated(truth), rows: 600, from: 300), -0.3, 2);
+    }
+
+    [Fact]
+    public void A_filter_with_stated_process_noise_does_not_keep_what_its_first_readings_misled_it_to()
+    {
+        var truth = Model.Parse(Line + "dt: 0.1\nnoise: {process: 0.05, observation: 1, tails: gaussian}");
+        Assert.InRange(FilterExcess(truth, Model.Parse(Line + "noise: {process: 0.05}"), rows: 100, from: 30), -0.3, 2);
+    }
+
+    [Theory]
+    [InlineData]
+    [InlineData("--lag", "10")]
+    public async Task A_course_with_no_noise_does_not_stiffen_the_track(params string[] window)
+    {
+        double[] noise = Noise(400);
+        static double East(int t) => 300 * (1 - Math.Cos(t / 25.0));
+        var rows = Enumerable.Range(0, 200).Select(t =>
+            $"{t},{((300 * Math.Sin(t / 25.0)) + (2 * noise[t])) / 110_574:F8},{(East(t) + (2 * noise[200 + t])) / 111_319.5:F8},"
+            + $"2,12,{double.RadiansToDegrees(t / 25.0) % 360:F3}"
+        );
+        string log = Write("drive.csv", $"time,latitude,longitude,accuracy,speed,course\n{string.Join('\n', rows)}");
+        var table = await Succeed(["smooth", log, "--model", PathOf("gps"), .. window]);
+        double square = table.Column("longitude").Select((degrees, t) => Math.Pow((degrees * 111_319.5) - East(t), 2)).Average();
+        Assert.InRange(Math.Sqrt(square), 0, 1);
     }
 
     [Theory]
@@ -172,6 +194,16 @@ public class FusionTests : ServiceWorkspace
     }
 
     private static string Head(string path, int rows) => string.Join('\n', File.ReadLines(path).Take(rows + 1));
+
+    /// <summary>The second state's error in a filter, in dB over that with the true noise.</summary>
+    private static double FilterExcess(Model truth, Model model, int rows, int from)
+    {
+        var streams = Simulate(truth, 8, rows);
+        double Late(Model used) =>
+            Estimator.FromModel(used).Smooth(streams, new Window(0))
+                .Sum(each => Enumerable.Range(from, rows - from).Sum(t => Math.Pow(each.Mean(t)[1] - each.Rows.Truth(t)[1], 2)));
+        return 10 * Math.Log10(Late(model) / Late(truth));
+    }
 
     private static Model Unstated(Model model) => Model.Parse(Regex.Replace(model.Text, @"(?m)^noise:.*\n(  .*\n)*", ""));
 }

@@ -30,15 +30,15 @@ internal static class AxisCues
     /// </summary>
     private const double Unresolved = 0.01;
 
-    /// <summary>The first of two <see cref="Ahead"/> sums, less this share of the second, is 0 for a steady value.</summary>
-    private const double Balance = 0.459;
-
     private const double Tiny = 1e-140;
 
     /// <summary>
     /// The weights that a value keeps from step to step in the two sums that <see cref="Echoes"/> compares it with.
     /// </summary>
     private static readonly double[] Reaches = [0.6, 0.9];
+
+    /// <summary>That weight in a third sum of the changes, for <see cref="Swell"/>.</summary>
+    private const double MiddleReach = 0.8;
 
     /// <summary>Adds a value of about unit size to the sums of those after it.</summary>
     public static Expr[] Ahead(Expr value, Expr[] later) =>
@@ -121,6 +121,8 @@ internal static class AxisCues
             // Between a hundredth of a second and a few seconds, the interval says most about what a body can do.
             Within(logInterval + 1.5, -3, 3) * 0.6,
         ];
+        Expr middle = later[Scale.Middle],
+            swell = Swell(ahead, middle);
         Expr trend = IfPositive(
             history[Typical.Roughness + 1] * later[Typical.Roughness + 1],
             (later[Typical.Roughness] / later[Typical.Roughness + 1]) - logSize,
@@ -132,7 +134,7 @@ internal static class AxisCues
             sizes[0],
             sizes[2],
             context[0],
-            Squashed(ahead[0] - (Balance * ahead[1])),
+            Squashed(swell),
             .. context[1..],
             .. signed,
             .. Enumerable.Range(0, 3).Select(k => Within(signed[k], -1, 1) * Within(signed[(k + 1) % 3], -1, 1)),
@@ -146,10 +148,11 @@ internal static class AxisCues
             IfPositive(deviation, Within(Log((deviation * unit) + Tiny), -8, 8) * 0.4, 0),
             seen * (1 - reading[Reading.HasRate]) * (1 - Is(Abs(reading[Reading.Value]))),
             .. Echoes(differences[0] * unit, ahead),
-            Within(signed[1], -2, 2) * Within(ahead[0] - (Balance * ahead[1]), -2, 2),
+            Within(signed[1], -2, 2) * Within(swell, -2, 2) * 0.5,
         ];
         Expr[] typical = Gather(later, history, samples, Abs(differences[0]));
-        return ([.. typical, size, Quick.Exp(logInterval), .. context, .. Ahead(differences[0] * unit, ahead)], cues);
+        Expr[] sums = [.. Ahead(differences[0] * unit, ahead), (MiddleReach * middle) + Within(differences[0] * unit, -2, 2)];
+        return ([.. typical, size, Quick.Exp(logInterval), .. context, .. sums], cues);
     }
 
     /// <summary>
@@ -195,6 +198,12 @@ internal static class AxisCues
     /// </summary>
     private static IEnumerable<Expr> Echoes(Expr value, Expr[] later) =>
         later.Select(sum => 0.7 * Within(value, -2, 2) * Within(sum, -2, 2));
+
+    /// <summary>
+    /// The part of the readings ahead that swings within some twenty steps. It is 0 on a line, and about 1 where a random walk
+    /// is hardest to tell from an error that fades.
+    /// </summary>
+    private static Expr Swell(Expr[] ahead, Expr middle) => 2.2 * ((2.5 * ahead[0]) - (3 * middle) + (2.294 * ahead[1]));
 
     private static Expr Abs(Expr value) => Apply(Op.Abs, value);
 

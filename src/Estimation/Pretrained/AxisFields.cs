@@ -82,9 +82,10 @@ internal static class Scale
     public const int Context = Interval + 1;
     public const int ContextSize = 8;
 
-    /// <summary>Two fading sums of the changes from this step on.</summary>
+    /// <summary>Two fading sums of the changes from this step on, and one whose reach lies between theirs.</summary>
     public const int Ahead = Context + ContextSize;
-    public const int Width = Ahead + 2;
+    public const int Middle = Ahead + 2;
+    public const int Width = Middle + 1;
 }
 
 /// <summary>The noise that a pass gives a step. It begins with the logarithms that the next pass adds to.</summary>
