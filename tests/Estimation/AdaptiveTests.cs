@@ -34,6 +34,16 @@ public class AdaptiveTests : ServiceWorkspace
             Assert.Equal(followed ? 300 : 0, Estimator.FromModel(Walk).Smooth(stream, window).Mean(50)[0], 1.5);
     }
 
+    [Theory]
+    [InlineData(0)]
+    [InlineData(8190)]
+    public void A_run_of_one_exact_value_among_noisy_readings_is_a_fault(double marker)
+    {
+        var stream = Rows(Walk, Noise(120).Select((noise, t) => (t / 20.0, t is >= 50 and < 60 ? marker : 300 + noise)));
+        foreach (var window in (Window[])[default, new(20)])
+            Assert.Equal(300, Estimator.FromModel(Walk).Smooth(stream, window).Mean(55)[0], 1.5);
+    }
+
     [Fact]
     public void A_track_that_leaves_and_comes_back_is_a_burst_with_an_interval_that_reaches_it()
     {

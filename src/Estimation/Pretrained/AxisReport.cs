@@ -41,25 +41,31 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
     public int CarriedLength => 0;
 
     /// <summary>A step's judged variance, with the error that its reported accuracy and its rounding leave.</summary>
+    [MethodImpl(AggressiveInlining)]
     public static double VarianceOf(AxisTables tables, int t, int lane)
     {
         double reported = tables.Readings[t, Reading.Deviation, lane],
-            grid = tables.Readings[t, Reading.Resolution, lane];
+            grid = tables.Readings[t, Reading.Resolution, lane],
+            lasting = (reported * reported) - (tables.Judgements[t, Judged.Scatter, lane] / LastingBelow);
         return tables.Judgements[t, Moments.Variance, lane]
-            + Math.Max(0, (reported * reported) - (tables.Judgements[t, Judged.Scatter, lane] / LastingBelow))
-            + (tables.Histories[t, History.Repeats, lane] * grid * grid / 12);
+            + (lasting > 0 ? lasting : 0)
+            + (grid > 0 ? tables.Histories[t, History.Repeats, lane] * grid * grid / 12 : 0);
     }
 
     /// <summary>
     /// An outlier's squared residual in standard deviations, and else 1. Where the smoother follows the readings, their scatter
-    /// about it is less than their noise. Their roughness therefore bounds how far off one is said to be.
+    /// about it is less than their noise. Their roughness therefore bounds how far off one is said to be. Nor is a reading an
+    /// outlier where it is only rounded the other way.
     /// </summary>
+    [MethodImpl(AggressiveInlining)]
     public static double InflationOf(AxisTables tables, int t, int lane)
     {
         double residual = tables.Readings[t, Reading.Value, lane] - tables.Judgements[t, Moments.Mean, lane],
-            square = tables.Readings[t, Reading.Seen, lane] * residual * residual / tables.Judgements[t, Judged.Scatter, lane],
-            rough = residual / tables.Scales[t, Scale.Size, lane];
-        return square > Outlier * Outlier && rough * rough > 1 ? Math.Clamp(rough * rough, Outlier * Outlier, square) : 1;
+            square = tables.Readings[t, Reading.Seen, lane] * residual * residual / tables.Judgements[t, Judged.Scatter, lane];
+        if (!(square > Outlier * Outlier) || Math.Abs(residual) < 1.5 * tables.Readings[t, Reading.Resolution, lane])
+            return 1;
+        double rough = residual / tables.Scales[t, Scale.Size, lane];
+        return rough * rough > 1 ? Math.Clamp(rough * rough, Outlier * Outlier, square) : 1;
     }
 
     /// <summary>Once all axes have been written: see <see cref="OpenRejections"/>.</summary>
@@ -109,6 +115,7 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
     {
         (int j, int block, LaneTable<double> judged) = (steps.Observations[axis], steps.Block, tables.Judgements);
         Span<double> moments = stackalloc double[Judged.Width];
+        (Target target, int inflation) = (TargetOf(block, j), fields.InflationOf(j));
         for (int step = range.First, t = 1; step < range.End; step++, t++)
         {
             judged[t, Moments.Variance, lane] = VarianceOf(tables, t, lane);
@@ -120,9 +127,9 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
             judged.Read(t, 0, lane, moments);
             if (tables.Histories[t, History.Count, lane] <= 1 && step + 1 < range.End)
                 BorrowRate(moments, judged[t + 1, Moments.Rate, lane], judged[t + 1, Moments.RateVariance, lane]);
-            Put(block, j, row, moments);
+            Put(target, row, moments);
             Jumps[row, 0, block] |= moments[Judged.Jump] > 0;
-            blocks.Steps[row, fields.InflationOf(j), block] = InflationOf(tables, t, lane);
+            blocks.Steps[row, inflation, block] = InflationOf(tables, t, lane);
             Innovations[row, j, block] =
                 moments[Judged.Surprise] > 0
                     ? tables.Last.Filtered[t, Filtered.Innovation, lane] / Math.Sqrt(moments[Judged.Surprise])
@@ -141,17 +148,10 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
     /// <summary>They get the belief that the stream started with.</summary>
     public void WriteUnknown(int block, int observation, int firstRow, int lastRow)
     {
-        (double[] start, int i) = (blocks[block].State.Belief, model.ObservedStates[observation]);
-        int rate = model.Dynamics.RateOf(i);
+        (double[] start, Target target) = (blocks[block].State.Belief, TargetOf(block, observation));
+        double rateVariance = target.Rate < 0 ? 0 : start[belief.VarianceOf(target.Rate)];
         for (int row = firstRow; row <= lastRow; row++)
-        {
-            Put(
-                block,
-                observation,
-                row,
-                [start[i], 0, start[belief.VarianceOf(i)], rate < 0 ? 0 : start[belief.VarianceOf(rate)], 0]
-            );
-        }
+            Put(target, row, [start[target.State], 0, start[belief.VarianceOf(target.State)], rateVariance, 0]);
     }
 
     /// <summary>
@@ -180,21 +180,26 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
     {
         AxisFrames frames =
             new(lone[0], Before: lone[1], Levels: lone[2], Smoothed: lone[3], Judged: lone[4], Time: lone[5], Result: lone[6]);
-        int before = steps.RowOf(step - 1);
+        (int before, Target target) = (steps.RowOf(step - 1), TargetOf(steps.Block, observation));
         lone[5, 0, 0] = before > 0 ? 0 : steps.Elapsed;
         for (int row = before + 1; row < endRow; row++)
         {
             lone[5, 0, 0] += blocks.Steps[row, fields.Dt.Offset, steps.Block];
             program.Run(frames);
-            Put(steps.Block, observation, row, lone.Span(6));
+            Put(target, row, lone.Span(6));
         }
     }
 
-    [MethodImpl(AggressiveOptimization)]
-    private void Put(int block, int observation, int row, ReadOnlySpan<double> moments)
+    private Target TargetOf(int block, int observation)
     {
-        int i = model.ObservedStates[observation],
-            rate = model.Dynamics.RateOf(i);
+        int i = model.ObservedStates[observation];
+        return new(block, i, model.Dynamics.RateOf(i), blocks.CarryStep(block));
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private void Put(Target target, int row, ReadOnlySpan<double> moments)
+    {
+        (int block, int i, int rate, int carry) = target;
         LaneTable<double> estimates = guide.Estimates;
         estimates[row, i, block] = moments[Moments.Mean];
         estimates[row, states + i, block] = Math.Sqrt(moments[Moments.Variance]);
@@ -206,7 +211,7 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
 
         if (guide.KeepsBeliefs)
             PutBelief(guide.Beliefs, (row, block), i, rate, moments);
-        if (row == blocks.CarryStep(block))
+        if (row == carry)
             PutBelief(guide.Filtered, (row, block), i, rate, moments);
     }
 
@@ -221,4 +226,7 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
         table[at.Row, belief.VarianceOf(rate), at.Block] = moments[Moments.RateVariance];
         table[at.Row, belief.CovarianceOf(rate, i), at.Block] = Math.Min(Math.Max(moments[Moments.Covariance], -most), most);
     }
+
+    /// <summary>Where an axis's estimates go: its block, its state, its rate's or −1, and the row that is carried on.</summary>
+    private readonly record struct Target(int Block, int State, int Rate, int Carry);
 }

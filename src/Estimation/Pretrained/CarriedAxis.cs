@@ -10,7 +10,7 @@ namespace RtsNet.Streams.Estimation.Pretrained;
 internal readonly struct CarriedAxis(CarriedState state, int observation)
 {
     /// <summary>The doubles for each observation. No earlier layout has as many, which is how they are told apart.</summary>
-    public const int Width = 2 + StateWidth + Judged.Carried;
+    public const int Width = 2 + StateWidth + Judged.Carried - Moments.Variance;
 
     private const int StateWidth = History.Carried + Filtered.Carried,
         MemoryWidth = AxisSmoother.MemoryWidth / 2;
@@ -31,13 +31,21 @@ internal readonly struct CarriedAxis(CarriedState state, int observation)
     /// <summary>See <see cref="AxisSmoother.State"/>.</summary>
     public Span<double> State => Values.Slice(2, StateWidth);
 
-    /// <summary>The start of what was <see cref="Judged"/> of the last step.</summary>
-    public Span<double> Last => Values[(2 + StateWidth)..];
-
     /// <summary><see cref="AxisSmoother.Memory"/> in fixed point, which keeps a plane track's state under a kilobyte.</summary>
     public Span<short> Memory => MemoryMarshal.Cast<float, short>(state.Memory.AsSpan(observation * MemoryWidth, MemoryWidth));
 
+    private Span<double> Spreads => Values[(2 + StateWidth)..];
+
     private Span<double> Values => state.Axes.AsSpan(observation * Width, Width);
+
+    /// <summary>The start of what was <see cref="Judged"/> of the last step. Its means are the filtered ones.</summary>
+    public void ReadLast(Span<double> judged)
+    {
+        State.Slice(History.Carried, Moments.Variance).CopyTo(judged);
+        Spreads.CopyTo(judged[Moments.Variance..]);
+    }
+
+    public void WriteLast(ReadOnlySpan<double> judged) => judged[Moments.Variance..].CopyTo(Spreads);
 
     public static bool AreIn(CarriedState state, int observations, int rest = 0) =>
         state.Axes.Length == (observations * Width) + rest && state.Memory.Length == observations * MemoryWidth;

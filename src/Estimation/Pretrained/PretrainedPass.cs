@@ -144,7 +144,7 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, IAxisReport
         bool isLast = first + piece.Carry == steps.Emitted;
         int end = isLast ? steps.Count : first + piece.Carry;
         Span<double> last = stackalloc double[Judged.Carried];
-        steps.Carried(axis).Last.CopyTo(last);
+        steps.Carried(axis).ReadLast(last);
         if (tables.Histories[piece.Steps, History.Count, lane] == 0)
         {
             int lastRow = isLast ? blocks[steps.Block].Steps : steps.RowOf(end - 1);
@@ -163,7 +163,7 @@ internal sealed class PretrainedPass(Model model, BlockLanes blocks, IAxisReport
             return;
 
         // Only a block with no later step makes a forecast from this, and then the two steps are the same.
-        last.CopyTo(steps.Carried(axis).Last);
+        steps.Carried(axis).WriteLast(last);
         steps.Finish(axis, smoother, lane);
     }
 }
