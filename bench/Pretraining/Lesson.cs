@@ -25,7 +25,7 @@ internal sealed class Lesson
             (0.05, (0, int.MaxValue, (int)Dice.LogUniform(400, 1200))),
             (tracks ? 0.25 : 0.13, (0, 1, (int)Dice.LogUniform(35, 200))),
             (0.08, (Dice.Between(1, 5), Dice.Between(1, 3), (int)Dice.LogUniform(25, 120))),
-            (0.35, (Dice.Between(6, 24), Dice.Between(3, 12), Dice.Between(40, 80)))
+            (0.35, (Dice.Between(6, 24), Dice.Between(2, 12), Dice.Between(40, 80)))
         );
 
         // Some streams have run for a while, so that the network learns to use what it carries. That part is one block, which

@@ -39,7 +39,7 @@ internal sealed class LessonGradient
                 own.Sampling.Kind == AxisKind.Plain ? 0 : 1,
                 own.Linked > 1 ? 1 : 0,
                 own.Sampling.Timescale * own.Sampling.Seconds,
-                0,
+                own.Axis.Resolution,
             ];
             network.Values.Readings.Write(frame, 0, lane, reading);
         });

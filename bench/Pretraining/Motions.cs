@@ -15,6 +15,9 @@ internal sealed class Motions
 
     /// <summary>The active time from each row to the one before, which is 0 during a stop.</summary>
     private readonly double[] pace;
+
+    /// <summary>The least period of a wave, in active time. A stated timescale says that faster ones are noise.</summary>
+    private readonly double fastest;
     private bool leaps;
 
     /// <param name="sampling">The rows.</param>
@@ -31,6 +34,7 @@ internal sealed class Motions
             )
             : Of(count, _ => 1);
         double slowed = Math.Min(1, shared.LogUniform(4, 9) / sampling.Timescale);
+        fastest = Math.Max(6, 2.5 * sampling.Timescale * slowed);
         pace = Of(count, row => sampling.Lived[row] * Activity[row] * slowed);
         Jumped = new bool[count];
         (Smooth, Rough) = (new double[count], new double[count]);
@@ -141,7 +145,7 @@ internal sealed class Motions
         for (int k = 0, waves = shared.Chance(0.55) ? shared.Between(1, 2) : 7; k < waves; k++)
         {
             double faster = Math.Pow(2, 0.8 * k) * shared.Uniform(0.75, 1.25);
-            if (period / faster > 6)
+            if (period / faster > fastest)
                 AddSine(clock, period / faster, size * Math.Pow(faster, -slope));
         }
     }
@@ -151,7 +155,7 @@ internal sealed class Motions
         double[] clock = Summed(count, row => pace[row]);
         double period = shared.LogUniform(7, shared.Chance(0.4) ? 16 : 90),
             size = shared.LogUniform(2, shared.Chance(0.7) ? 20 : 300);
-        for (int k = 1, harmonics = shared.Between(1, 3); k <= harmonics && period / k > 6; k++)
+        for (int k = 1, harmonics = shared.Between(1, 3); k <= harmonics && period / k > fastest; k++)
             AddSine(clock, period / k, size * (k == 1 ? 1 : shared.Uniform(0.2, 1.4) / k));
     }
 

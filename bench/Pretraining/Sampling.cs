@@ -36,7 +36,7 @@ internal sealed class Sampling
             lapses = dice.Chance(kind == AxisKind.Track ? 0.4 : 0.3) ? dice.LogUniform(0.003, 0.02) : 0,
             dropouts = dice.Chance(0.2) ? dice.Uniform(0, 0.4) : 0,
             pause = dice.LogUniform(20, 5000);
-        int burst = dice.Chance(kind == AxisKind.Track ? 0.13 : 0.03) ? dice.Between(3, 30) : int.MaxValue;
+        int burst = dice.Chance(kind == AxisKind.Track ? 0.17 : 0.03) ? dice.Between(3, 30) : int.MaxValue;
         bool isBrief = burst < int.MaxValue && pause > 100 && dice.Chance(0.7);
         Rests = Seconds > 100 && dice.Chance(0.7);
         List<(double Interval, double Lived, bool Read)> rows = [];

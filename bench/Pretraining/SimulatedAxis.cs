@@ -69,6 +69,9 @@ internal sealed class SimulatedAxis
     /// <summary>The standard deviations that the sensor reports, or 0.</summary>
     public double[] Deviations { get; }
 
+    /// <summary>The step that the readings are known to be rounded to, or 0.</summary>
+    public double Resolution { get; private set; }
+
     /// <summary>The RMS error of the sound readings, which errors are measured in.</summary>
     public double Noise { get; private set; }
 
@@ -130,6 +133,7 @@ internal sealed class SimulatedAxis
                 isRounded || shared.Chance(sampling.IsDense ? 0.12 : sampling.IsTrack ? 0.45 : 0.24)
                     ? shared.LogUniform(0.5, shared.Chance(0.2) ? 30 : 8)
                     : 0;
+        Resolution = sampling.IsTrack && shared.Chance(0.7) ? grid : 0;
 
         // Elsewhere a drift would be a motion like any other, so it is only an offset.
         double lasts = sampling.IsDense ? 1 - shared.LogUniform(0.002, 0.1) : 1;

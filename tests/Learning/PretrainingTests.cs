@@ -29,7 +29,7 @@ public class PretrainingTests
                     [.. weights.Zip(slopes, (weight, slope) => (float)(weight + (step * slope / length)))],
                     LessonOf(seed)
                 ).All;
-            Assert.Equal(1, (Loss(1e-3) - Loss(-1e-3)) / 2e-3 / length, 0.02);
+            Assert.Equal(1, (Loss(3e-4) - Loss(-3e-4)) / 6e-4 / length, 0.02);
         }
     }
 
