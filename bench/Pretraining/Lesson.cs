@@ -30,7 +30,7 @@ internal sealed class Lesson
 
         // Some streams have run for a while, so that the network learns to use what it carries. That part is one block, which
         // would leave a short lag more than it could have seen.
-        Unscored = lag > 5 && Dice.Chance(0.7) ? (int)Dice.LogUniform(20, 300) : 0;
+        Unscored = lag > 5 && Dice.Chance(0.55) ? (int)Dice.LogUniform(20, 300) : 0;
         Steps = Unscored + scored;
         Blocks = LessonBlock.Cut(Unscored, Steps, lag, hop, Steps + lag);
         List<LessonLane> all = [];

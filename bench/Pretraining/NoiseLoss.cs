@@ -21,8 +21,12 @@ internal sealed class NoiseLoss(AxisTables values, AxisTables adjoints)
     private const double DriftWeight = 0.06,
         Calm = 0.01;
 
+    /// <summary>The weight of keeping to a stated timescale, and the share of the noise that a step may then follow.</summary>
+    private const double TimescaleWeight = 0.15,
+        Followed = 0.02;
+
     public double Add(int lane, LessonLane own, (int Step, int Frame)[] scored) =>
-        AddFaults(lane, own, scored) + AddDrifts(lane, own, scored);
+        AddFaults(lane, own, scored) + AddDrifts(lane, own, scored) + AddTimescale(lane, own, scored);
 
     /// <summary>
     /// Asks each pass for a large variance at a fault and a small one elsewhere. The error alone cannot teach that of a long
@@ -95,6 +99,19 @@ internal sealed class NoiseLoss(AxisTables values, AxisTables adjoints)
                 adjoints.Passes[pass].Levels[t, Levels.Drift, lane] +=
                     weight * dt * ((over / (1 + over)) - (under / (1 + under))) / variance;
             }
+        }
+
+        return loss;
+    }
+
+    /// <summary>Likewise a clean ripple would be followed, though the user has said that it is noise.</summary>
+    private double AddTimescale(int lane, LessonLane own, (int Step, int Frame)[] scored)
+    {
+        (double loss, double factor) = (0, 1 / (Followed * own.Axis.Noise * own.Axis.Noise));
+        foreach ((int step, int t) in own.Sampling.Timescale > 0 ? scored : [])
+        {
+            for (int pass = 0; pass < AxisNetwork.Passes && step > 0 && !own.Axis.Jumped[own.Rows[step]]; pass++)
+                loss += AddLeap(pass, t, lane, factor, TimescaleWeight / scored.Length);
         }
 
         return loss;

@@ -31,7 +31,7 @@ internal sealed class Sampling
             (kind == AxisKind.Track ? 0.2 : 0, dice.LogUniform(2, 12)),
             (kind == AxisKind.Plain ? 0.08 : 0.01, dice.LogUniform(3600, 1e5))
         );
-        Timescale = dice.Chance(kind == AxisKind.Track ? 0.03 : 0.16) ? dice.LogUniform(8, dice.Chance(0.8) ? 80 : 500) : 0;
+        Timescale = dice.Chance(kind == AxisKind.Track ? 0.03 : 0.2) ? dice.LogUniform(8, dice.Chance(0.8) ? 80 : 500) : 0;
         double jitter = dice.Pick((0.55, 0.0), (0.15, 0.05), (0.2, 0.45), (0.1, 0.9)),
             lapses = dice.Chance(kind == AxisKind.Track ? 0.4 : 0.3) ? dice.LogUniform(0.003, 0.02) : 0,
             dropouts = dice.Chance(0.2) ? dice.Uniform(0, 0.4) : 0,

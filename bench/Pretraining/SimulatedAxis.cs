@@ -29,7 +29,7 @@ internal sealed class SimulatedAxis
         );
         (Rough, Jumped, Deviations, Sound) = (motion.Rough, motion.Jumped, new double[count], new double[count]);
         bool plain = sampling.Kind == AxisKind.Plain && !isRounded && sampling.Timescale == 0;
-        IsIdeal = !isRounded && sampling.Timescale == 0 && shared.Chance(sampling.Kind == AxisKind.Plain ? 0.3 : 0.17);
+        IsIdeal = !isRounded && sampling.Timescale == 0 && shared.Chance(sampling.Kind == AxisKind.Plain ? 0.3 : 0.23);
         double flickers = sampling.IsDense ? (sampling.IsTrack ? 1.25 : 2) : sampling.Kind == AxisKind.Plain ? 0.35 : 0.02;
         shared.Pick<Action>(
             (IsIdeal ? 1 : 0, MeasureIdeally),
@@ -207,7 +207,7 @@ internal sealed class SimulatedAxis
         (double phase, double[] levels) = (own.Uniform(), Of(shared.Between(2, 4), _ => own.Gaussian()));
         double[] turns = Summed(count, row => sampling.Intervals[row] / period),
             shape = shared.Pick<Func<double[]>>(
-                (0.4, () => Of(count, row => 1.41 * Math.Sin(Math.Tau * (turns[row] + phase)))),
+                (0.6, () => Of(count, row => 1.41 * Math.Sin(Math.Tau * (turns[row] + phase)))),
                 (
                     0.3,
                     () => Of(count, row => levels[(int)((turns[row] + phase) * levels.Length) % levels.Length] - levels.Average())
