@@ -42,8 +42,8 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
     /// <summary>Half of the loss is that of pieces of so many steps, so that one bad stretch does not excuse the rest.</summary>
     private const int Piece = 16;
 
-    /// <summary>A step's distance from the one whose residual shows its usual scatter.</summary>
-    private const int Neighbour = 3;
+    /// <summary>A step's usual scatter is shown by the residual of one that is at most so far away.</summary>
+    private const int Neighbourhood = 10;
 
     private readonly NoiseLoss noise = new(values, adjoints);
     private readonly GapLoss gaps = new(values, adjoints, layout);
@@ -87,7 +87,7 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
             return (all, error);
         foreach ((int lane, LessonLane own) in lesson.Lanes.Index())
         {
-            all += noise.Add(lane, own, scored) + AddJudgements(lane, own, scored)
+            all += noise.Add(lane, own, scored) + AddJudgements(lane, own, scored, lesson.Dice)
                 + (own.Sampling.Kind == AxisKind.Plain ? 0 : AddRates(lane, own, scored));
         }
 
@@ -169,7 +169,7 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
     private double Interval(int t, int index, int lane, double error, double unit, double weight) =>
         OfInterval(error, values.Judgements[t, index, lane], unit, ref adjoints.Judgements[t, index, lane], weight);
 
-    private double AddJudgements(int lane, LessonLane own, (int Step, int Frame)[] scored)
+    private double AddJudgements(int lane, LessonLane own, (int Step, int Frame)[] scored, Dice dice)
     {
         (SimulatedAxis axis, double loss, double weight) = (own.Axis, 0, DiagnosisWeight / scored.Length);
         foreach ((int k, (int step, int t)) in scored.Index())
@@ -185,7 +185,9 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
                 continue;
 
             // The scatter is that of a neighbour, so that a reading from the noise's own far tail is called an outlier too.
-            (int near, int frame) = scored[k >= Neighbour ? k - Neighbour : Math.Min(k + Neighbour, scored.Length - 1)];
+            // It is drawn at random, or the network would remember that neighbour's residual.
+            (int near, int frame) =
+                scored[dice.Between(Math.Max(0, k - Neighbourhood), Math.Min(k + Neighbourhood, scored.Length - 1))];
             double residual = axis.Sound[own.Rows[near]] - values.Judgements[frame, Moments.Mean, lane];
             loss += Interval(t, Judged.Scatter, lane, residual, axis.Noise, weight);
             if (axis.Sound[row] == axis.Readings[row] && step > 1)

@@ -68,7 +68,7 @@ internal sealed class Motions
             Restrain(Math.Max(6, 600 * sampling.Seconds * sampling.Seconds) * shared.LogUniform(0.03, 1));
         if (sampling.Timescale > 0)
             Slow(1 - (3 / sampling.Timescale));
-        if (shared.Chance(track ? (sampling.Seconds < 0.5 ? 0.015 : 0.09) : plain || sampling.Seconds > 0.1 ? 0.3 : 0.03))
+        if (shared.Chance(track ? (sampling.Seconds < 0.5 ? 0.03 : 0.09) : plain || sampling.Seconds > 0.1 ? 0.3 : 0.03))
             Steps();
     }
 

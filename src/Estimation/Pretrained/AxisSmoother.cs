@@ -173,22 +173,26 @@ internal sealed class AxisSmoother
         }
     }
 
-    /// <summary>Gives a lane that has had no reading a belief about its first one that is too wide to count.</summary>
+    /// <summary>
+    /// Gives a lane that has had no reading a belief that is too wide to count. It lies on the line through the first readings,
+    /// since the noise that the network gives an exact line can be as wide.
+    /// </summary>
     private void Start(int origin, int last, int lane)
     {
-        (double first, double spread) = (0, Tables.Scales[origin + 1, Scale.Size, lane]);
+        (double first, double rate, double time, double spread) = (0, 0, 0, Tables.Scales[origin + 1, Scale.Size, lane]);
         for (int t = origin + 1, seen = 0; t <= last && seen < Opening; t++)
         {
+            time += seen > 0 ? Tables.Readings[t, Reading.Interval, lane] : 0;
             if (Tables.Readings[t, Reading.Seen, lane] == 0)
                 continue;
             double value = Tables.Readings[t, Reading.Value, lane];
             first = seen++ == 0 ? value : first;
-            spread = Math.Max(spread, Math.Abs(value - first));
+            (spread, rate) = (Math.Max(spread, Math.Abs(value - first)), time > 0 ? (value - first) / time : 0);
         }
 
         double pace = spread / Tables.Scales[origin + 1, Scale.Interval, lane];
         Span<double> belief = stackalloc double[Filtered.Carried];
-        belief[Filtered.Mean] = first;
+        (belief[Filtered.Mean], belief[Filtered.Rate]) = (first, rate);
         (belief[Filtered.Variance], belief[Filtered.Variance + 1]) = (WidePosition * spread * spread, WideRate * pace * pace);
         State.Write(0, History.Carried, lane, belief);
     }
