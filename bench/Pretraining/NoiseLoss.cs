@@ -26,7 +26,8 @@ internal sealed class NoiseLoss(AxisTables values, AxisTables adjoints)
         Followed = 0.02;
 
     public double Add(int lane, LessonLane own, (int Step, int Frame)[] scored) =>
-        AddFaults(lane, own, scored) + AddDrifts(lane, own, scored) + AddTimescale(lane, own, scored);
+        AddFaults(lane, own, scored) + AddTimescale(lane, own, scored)
+        + (own.Sampling.IsTrack ? 0 : AddDrifts(lane, own, scored));
 
     /// <summary>
     /// Asks each pass for a large variance at a fault and a small one elsewhere. The error alone cannot teach that of a long
@@ -77,7 +78,8 @@ internal sealed class NoiseLoss(AxisTables values, AxisTables adjoints)
 
     /// <summary>
     /// Asks the middle passes for the drift that the truth has. The error alone hardly teaches
-    /// that either: it falls only once the smoother has stopped following a lasting error altogether.
+    /// that either: it falls only once the smoother has stopped following a lasting error altogether. A track is not asked,
+    /// since it needs drift to catch up once it has been misled.
     /// </summary>
     private double AddDrifts(int lane, LessonLane own, (int Step, int Frame)[] scored)
     {

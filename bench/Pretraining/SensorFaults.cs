@@ -41,7 +41,7 @@ internal sealed class SensorFaults(SimulatedAxis axis, Sampling sampling, Dice s
             bool multipath = shared.Chance(0.15);
             Bursts(
                 shared.LogUniform(0.004, multipath ? 0.03 : 0.02),
-                (int)Math.Clamp((multipath ? 10 : 4) / sampling.Seconds, 13, multipath ? 60 : 40),
+                (int)Math.Clamp((multipath ? 8 : 4) / sampling.Seconds, 13, multipath ? 60 : 40),
                 axis.Noise * shared.LogUniform(sampling.Seconds < 0.5 ? 5 : 12, multipath ? 60 : 500),
                 first: false
             );
