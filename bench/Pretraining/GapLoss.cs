@@ -10,12 +10,7 @@ internal sealed class GapLoss(AxisTables values, AxisTables adjoints, Lanes layo
     private const double GapWeight = 0.8,
         ForecastWeight = 0.1;
 
-    private readonly (LaneKernel<AxisFrames> Forward, LaneKernel<WithAdjoints<AxisFrames>> Reverse)
-        between = AxisPrograms.Shared.Between.For(layout),
-        forecast = AxisPrograms.Shared.Forecast.For(layout);
-
-    private readonly LaneTable<double> time = new(1, layout.Count),
-        probe = new(Moments.Width, layout.Count, 2);
+    private readonly GapProbe probe = new(values, adjoints, layout);
 
     public double Add(Lesson lesson, (int Step, int Frame)[] scored)
     {
@@ -31,18 +26,8 @@ internal sealed class GapLoss(AxisTables values, AxisTables adjoints, Lanes layo
     private double AddGaps(Lesson lesson, int step, int t, double weight)
     {
         int Gap(LessonLane own) => own.Rows[step] - own.Rows[step - 1] - 1;
-        AxisFrames Frames(AxisTables tables, int result) =>
-            new(
-                tables.Readings[t],
-                Before: tables.Last.Filtered[t - 1],
-                Levels: tables.Last.Levels[t],
-                Smoothed: tables.Last.Smoothed[t],
-                Judged: tables.Judgements[t],
-                Time: time[0],
-                Result: probe[result]
-            );
         return Array.Exists(lesson.Lanes, own => Gap(own) > 0)
-            ? Probe(lesson, between, new(Frames(values, 0), Frames(adjoints, 1)), own =>
+            ? Probe(lesson, t, forecasts: false, own =>
             {
                 int row = own.Rows[step - 1] + lesson.Dice.Between(Math.Min(1, Gap(own)), Gap(own));
                 return new(own.Rows[step - 1], row, row, weight * Math.Min(Gap(own), 12));
@@ -52,9 +37,7 @@ internal sealed class GapLoss(AxisTables values, AxisTables adjoints, Lanes layo
 
     private double AddForecasts(Lesson lesson, LessonBlock block, double weight)
     {
-        AxisFrames Frames(AxisTables tables, int result) =>
-            new(Judged: tables.Judgements[block.LastFrame], Time: time[0], Result: probe[result]);
-        return Probe(lesson, forecast, new(Frames(values, 0), Frames(adjoints, 1)), own =>
+        return Probe(lesson, block.LastFrame, forecasts: true, own =>
         {
             int from = own.Rows[block.End - 1];
             int row = Math.Min(own.Times.Length - 1, from + (int)lesson.Dice.LogUniform(1, Sampling.Beyond));
@@ -64,34 +47,28 @@ internal sealed class GapLoss(AxisTables values, AxisTables adjoints, Lanes layo
         });
     }
 
-    private double Probe(
-        Lesson lesson,
-        (LaneKernel<AxisFrames> Forward, LaneKernel<WithAdjoints<AxisFrames>> Reverse) program,
-        WithAdjoints<AxisFrames> frames,
-        Func<LessonLane, Question> choose
-    )
+    private double Probe(Lesson lesson, int t, bool forecasts, Func<LessonLane, Question> choose)
     {
         Question[] chosen = Array.ConvertAll(lesson.Lanes, own => choose(own));
         foreach ((int lane, LessonLane own) in lesson.Lanes.Index())
-            time[0, 0, lane] = own.Times[chosen[lane].Row] - own.Times[chosen[lane].From];
-        program.Forward.Run(frames.Values);
-        probe.Span(1).Clear();
+            probe.Time[0, 0, lane] = own.Times[chosen[lane].Row] - own.Times[chosen[lane].From];
         double loss = 0;
-        foreach ((int lane, LessonLane own) in lesson.Lanes.Index())
-        {
-            (double weight, double unit) = (chosen[lane].Weight, own.Axis.Noise);
-            if (weight == 0)
-                continue;
-            double error = probe[0, Moments.Mean, lane] - own.Axis.Truth[chosen[lane].Answer],
-                square = 1 + (error * error / (unit * unit));
-            double spread = (Freedom * probe[0, Moments.Variance, lane]) + (error * error);
-            probe[1, Moments.Mean, lane] = weight * error * ((2 / (square * unit * unit)) + (0.5 * (Freedom + 1) / spread));
-            loss += weight * Math.Log(square);
-            loss += OfInterval(error, probe[0, Moments.Variance, lane], unit, ref probe[1, Moments.Variance, lane], weight * 0.5);
-        }
-
-        program.Reverse.Run(frames);
+        probe.Ask(t, forecasts, () => loss = lesson.Lanes.Select((own, lane) => Score(lane, own.Axis, chosen[lane])).Sum());
         return loss;
+    }
+
+    private double Score(int lane, SimulatedAxis axis, Question question)
+    {
+        (LaneTable<double> result, double weight, double unit) = (probe.Result, question.Weight, axis.Noise);
+        if (weight == 0)
+            return 0;
+        double error = result[0, Moments.Mean, lane] - axis.Truth[question.Answer],
+            variance = result[0, Moments.Variance, lane],
+            square = 1 + (error * error / (unit * unit)),
+            spread = (Freedom * variance) + (error * error);
+        result[1, Moments.Mean, lane] = weight * error * ((2 / (square * unit * unit)) + (0.5 * (Freedom + 1) / spread));
+        return (weight * Math.Log(square))
+            + OfInterval(error, variance, unit, ref result[1, Moments.Variance, lane], weight * 0.5);
     }
 
     /// <summary>An estimate from one row to the time of another, and the row whose truth it is judged by.</summary>

@@ -83,9 +83,9 @@ public class FeatureEffectTests : Workspace
             return run;
         }
 
-        Series[] runs = [.. Enumerable.Range(1, 20).Select(Run)];
-        var trained = Training.Train(rough, runs[..12], options: new() { Steps = 0 });
-        Assert.Equal(Estimator.FromModel(exact).MseDb(runs[12..]), trained.MseDb(runs[12..]), 0.25);
+        Series[] runs = [.. Enumerable.Range(1, 68).Select(Run)];
+        var trained = Training.Train(rough, runs[..60], options: new() { Steps = 0 });
+        Assert.Equal(Estimator.FromModel(exact).MseDb(runs[60..]), trained.MseDb(runs[60..]), 0.25);
         Assert.Matches("the motion of 'x': .* times the size of 'speed'", string.Join('\n', trained.Validation!.Notes));
     }
 
