@@ -47,10 +47,32 @@ internal sealed class SensorFaults(SimulatedAxis axis, Sampling sampling, Dice s
             );
         }
 
+        if (sampling.IsDense && sampling.IsTrack && sampling.Seconds > 0.12 && shared.Chance(0.3))
+            EndMisleading();
         if (sampling.IsTrack && shared.Chance(0.4))
             Reacquire();
         if (sampling.Kind == AxisKind.Plain && shared.Chance(0.12))
             ReadMarker(shared.Chance(0.65) ? 0 : axis.Truth[0] + (own.Sign() * size));
+    }
+
+    /// <summary>
+    /// A reflection can hold a receiver's fixes calm and wrong for longer than anything could tell. When it ends they leap, and
+    /// scatter widely about the right place. What went before counts as the truth here.
+    /// </summary>
+    private void EndMisleading()
+    {
+        (int first, int length, double size) =
+            (shared.Between(1, count - 1), shared.Between(40, 150), axis.Noise * shared.LogUniform(8, 100));
+        (double leap, double scatter) = (size * own.Gaussian(), size * shared.LogUniform(0.08, 0.4));
+        double[] errors = Held(count, shared, shared.Uniform(0.2, 1), own.Gaussian);
+        axis.Jumped[first] = true;
+        for (int row = first; row < count; row++)
+        {
+            double moved = leap + (row < first + length ? scatter * errors[row] : 0);
+            axis.Truth[row] += leap;
+            axis.Sound[row] += moved;
+            axis.Readings[row] += moved;
+        }
     }
 
     /// <summary>A receiver's first fixes after an outage are off, and settle within a few rows.</summary>
