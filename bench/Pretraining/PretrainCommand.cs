@@ -18,7 +18,7 @@ internal sealed class PretrainCommand : Command
         : base("pretrain", "Train the default smoother's network on simulated sensors")
     {
         var output = new Option<string>("--out") { Description = "The weights file to write", Required = true };
-        var start = new Option<string>("--from") { Description = "Weights to go on from" };
+        var start = new Option<string[]>("--from") { Description = "Weights to go on from; of several, their mean" };
         var seed = new Option<int>("--seed") { Description = "Decides all that is drawn", DefaultValueFactory = _ => 1 };
         var steps = new Option<int>("--steps") { Description = "The optimiser's steps", DefaultValueFactory = _ => 150_000 };
         var rate = new Option<double>("--rate") { Description = "The highest learning rate", DefaultValueFactory = _ => 0.002 };
@@ -28,9 +28,9 @@ internal sealed class PretrainCommand : Command
         SetAction(parsed =>
         {
             var dice = new Dice(parsed.GetValue(seed));
-            (string before, float[] weights) =
-                parsed.GetValue(start) is { } path ? AxisNetwork.Read(File.ReadAllBytes(path)) : ("", Initial(dice));
+            (string before, float[] weights) = parsed.GetValue(start) is [_, ..] paths ? MeanOf(paths) : ("", Initial(dice));
             (int count, double pace) = (parsed.GetValue(steps), parsed.GetValue(rate));
+            File.WriteAllBytes(parsed.GetRequiredValue(output), AxisNetwork.Write(before, weights));
             string origin = (before is "" ? "" : $"{before}; then ")
                 + FormattableString.Invariant($"pretrain --seed {parsed.GetValue(seed)} --steps {count} --rate {pace}");
             foreach (string progress in Train(weights, dice, count, pace, parsed.GetValue(threads)))
@@ -42,6 +42,17 @@ internal sealed class PretrainCommand : Command
     }
 
     private static IEnumerable<Layer> Layers => AxisNetwork.Circuits.SelectMany(circuit => circuit.Wiring.Layers);
+
+    /// <summary>Stages of one chain of runs differ by chance, and their mean is steadier than any of them.</summary>
+    public static (string Origin, float[] Weights) MeanOf(string[] paths)
+    {
+        (string Origin, float[] Weights)[] files = Array.ConvertAll(paths, path => AxisNetwork.Read(File.ReadAllBytes(path)));
+        string runs = string.Join(", ", files.Select(file => file.Origin.AsSpan().Count("pretrain ")));
+        return (
+            files[^1].Origin + (files.Length > 1 ? $"; then the mean of the weights after runs {runs}" : ""),
+            [.. files[0].Weights.Select((_, i) => files.Average(file => file.Weights[i]))]
+        );
+    }
 
     /// <summary>
     /// Random weights. Last layers start small, and the memories' update gates with short and long time constants.

@@ -4,7 +4,7 @@ using RtsNet.Streams.Estimation.Pretrained;
 
 namespace RtsNet.Streams.Tests.Learning;
 
-public class PretrainingTests
+public class PretrainingTests : Workspace
 {
     private static readonly Lanes Narrow = new(128);
 
@@ -53,6 +53,20 @@ public class PretrainingTests
         Assert.StartsWith("pretrain --seed ", AxisNetwork.Shipped.Origin);
         Assert.InRange(ErrorOf(AxisNetwork.Shipped.Weights), -3, 1);
         Assert.InRange(ErrorOf(PretrainCommand.Initial(new Dice(1))), 5, 100);
+    }
+
+    [Fact]
+    public void Several_weights_files_give_their_mean()
+    {
+        string Saved(string origin, float value)
+        {
+            File.WriteAllBytes(In($"{value}"), AxisNetwork.Write(origin, [.. Enumerable.Repeat(value, AxisNetwork.WeightCount)]));
+            return In($"{value}");
+        }
+
+        var (origin, weights) = PretrainCommand.MeanOf([Saved("pretrain a", 1), Saved("pretrain a; then pretrain b", 4)]);
+        Assert.Equal("pretrain a; then pretrain b; then the mean of the weights after runs 1, 2", origin);
+        Assert.All(weights, weight => Assert.Equal(2.5, weight));
     }
 
     private static Lesson LessonOf(int seed) => new(seed, Narrow.Count, tracks: seed % 3 == 0);
