@@ -51,7 +51,7 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
             Add("latencies and gains", forms.Timing);
             Add("biases on its inputs", forms.InputBiases);
             Add("biases on its readings", forms.ReadingBiases);
-            Add("learned effects", forms.Effects);
+            Add("learned effects", forms.Effects, mustWin: true);
         }
 
         if (found[0] is not null && !explainsAll && !stop.IsCancellationRequested)
@@ -94,14 +94,14 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
         ladder.Enter(name, k => Tuning.StatedBy(models[k]) is { } own ? new Estimator(models[k], own.Fixed) : null);
 
     /// <summary>Folds that differ only in their parameters' values share a form, which is then compiled once.</summary>
-    private void Add(string what, Func<HiddenErrors, HiddenErrors?> add)
+    private void Add(string what, Func<HiddenErrors, HiddenErrors?> add, bool mustWin = false)
     {
         Estimator[] held = Array.ConvertAll(ladder.Held.Trials, trial => trial.Estimator);
         HiddenErrors? more = stop.IsCancellationRequested ? null : add(held[0].Setup.Model.Hidden);
         if (more is null || Extend(held[0].Model, more) is not { } first)
             return;
         Model Form(Model own) => own.Form == held[0].Model.Form ? first : own.With(more);
-        Offer($"the classical smoother with {what}", k => fits[k].Tune(Form(held[k].Model), held[k]), isForm: true);
+        Offer($"the classical smoother with {what}", k => fits[k].Tune(Form(held[k].Model), held[k]), isForm: !mustWin);
     }
 
     private void Correct(Model?[] found)
