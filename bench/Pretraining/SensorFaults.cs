@@ -47,7 +47,7 @@ internal sealed class SensorFaults(SimulatedAxis axis, Sampling sampling, Dice s
             );
         }
 
-        if (sampling.IsDense && sampling.IsTrack && sampling.Seconds > 0.12 && shared.Chance(0.3))
+        if (sampling.IsDense && sampling.IsTrack && sampling.Seconds > 0.15 && shared.Chance(0.3))
             EndMisleading();
         if (sampling.IsTrack && shared.Chance(0.4))
             Reacquire();
@@ -57,7 +57,8 @@ internal sealed class SensorFaults(SimulatedAxis axis, Sampling sampling, Dice s
 
     /// <summary>
     /// A reflection can hold a receiver's fixes calm and wrong for longer than anything could tell. When it ends they leap, and
-    /// scatter widely about the right place. What went before counts as the truth here.
+    /// scatter widely about the right place. The truth leaps only some seconds later here, since until then this could as
+    /// well be a burst, and the network is to wait.
     /// </summary>
     private void EndMisleading()
     {
@@ -65,12 +66,13 @@ internal sealed class SensorFaults(SimulatedAxis axis, Sampling sampling, Dice s
             (shared.Between(1, count - 1), shared.Between(40, 150), axis.Noise * shared.LogUniform(8, 100));
         (double leap, double scatter) = (size * own.Gaussian(), size * shared.LogUniform(0.08, 0.4));
         double[] errors = Held(count, shared, shared.Uniform(0.2, 1), own.Gaussian);
-        axis.Jumped[first] = true;
+        int sure = Math.Min(count - 1, first + (int)(4 / sampling.Seconds));
+        axis.Jumped[sure] = true;
         for (int row = first; row < count; row++)
         {
             double moved = leap + (row < first + length ? scatter * errors[row] : 0);
-            axis.Truth[row] += leap;
-            axis.Sound[row] += moved;
+            axis.Truth[row] += row < sure ? 0 : leap;
+            axis.Sound[row] += row < sure ? 0 : moved;
             axis.Readings[row] += moved;
         }
     }
