@@ -142,7 +142,12 @@ public class PublicDataTests : Workspace
 
     [DataTheory]
     [InlineData("uwb", -8.0)]
+    [InlineData("uwb", -6.8, "--lag", "20")]
     [InlineData("nclt", 26.5)]
+    [InlineData("mot-boxes", 20.5)]
+    [InlineData("mot-boxes", 20.7, "--lag", "20")]
+    [InlineData("gnss-spp", 15.6)]
+    [InlineData("gnss-spp", 16.3, "--lag", "20")]
     [InlineData("kitti", -29.5)]
     [InlineData("pose-lift", 22.5)]
     [InlineData("ble-rssi", 3.6)]
@@ -151,12 +156,11 @@ public class PublicDataTests : Workspace
     [InlineData("nclt-fusion", 22.4)]
     [InlineData("uwb-outdoor", -3.8)]
     [InlineData("uwb-ranges", -18.8)]
-    public async Task With_no_labels_real_tracks_keep_their_figures(string set, double floor) =>
-        Assert.InRange(
-            (await Evaluate($"real/{set}", "--model", PublicData.File($"real/{set}", "model.yaml"), "--method", "rts"))["rts"],
-            double.MinValue,
-            floor
-        );
+    public async Task With_no_labels_real_tracks_keep_their_figures(string set, double floor, params string[] window)
+    {
+        string[] options = ["--model", PublicData.File($"real/{set}", "model.yaml"), "--method", "rts", .. window];
+        Assert.InRange((await Evaluate($"real/{set}", options))["rts"], double.MinValue, floor);
+    }
 
     [DataTheory]
     [InlineData("aircraft")]

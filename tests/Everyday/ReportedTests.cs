@@ -24,6 +24,7 @@ public class ReportedTests : Workspace
             { "bounces", [0.0034, 0.015], [0.0048, 0.014] },
             { "on-change", [0.51], [0.51] },
             { "slow-column-empty", [0.062, 0.25], [0.073, 0.3] },
+            { "coarse-clock", [0.21], [0.25] },
             { "leaves-anchor", [6.3], [6.3] },
             { "excursions", [12], [12] },
         };
@@ -56,6 +57,10 @@ public class ReportedTests : Workspace
     [InlineData("three-channels", 0.35, "--timescale", "40s")]
     public Task With_a_timescale_it_is_within_twice_the_limit(string name, double limit, params string[] options) =>
         AssertWithin(name, [2 * limit], options);
+
+    [Fact]
+    public Task With_a_timescale_and_a_lag_it_is_not_over_three_times_the_limit() =>
+        AssertWithin("three-channels", [3 * 0.44], "--timescale", "40s", "--lag", "10");
 
     private static async Task AssertWithin(string name, double[] limits, params string[] options)
     {
