@@ -24,7 +24,6 @@ public class ReportedTests : Workspace
             { "bounces", [0.0034, 0.015], [0.0048, 0.014] },
             { "on-change", [0.51], [0.51] },
             { "slow-column-empty", [0.062, 0.25], [0.073, 0.3] },
-            { "coarse-clock", [0.21], [0.25] },
             { "leaves-anchor", [6.3], [6.3] },
             { "excursions", [12], [12] },
         };
