@@ -29,14 +29,16 @@ public class CoarseClockTests : ServiceWorkspace
         Assert.DoesNotContain("looks like several", coarse.Messages);
     }
 
-    [Fact]
-    public async Task With_no_model_the_track_is_near_the_truth_and_keeps_its_stamps()
+    [Theory]
+    [InlineData(0.21)]
+    [InlineData(0.25, "--lag", "10")]
+    public async Task With_no_model_the_track_is_near_the_truth_and_keeps_its_stamps(double limit, params string[] options)
     {
-        Outcome result = await Succeed("smooth", Coarse),
+        Outcome result = await Succeed(["smooth", Coarse, .. options]),
             truth = new(0, File.ReadAllText(SavedFileTests.Saved("coarse-clock.truth.csv")), "");
         Assert.Equal(truth.Column("time"), result.Column("time"));
         var errors = result.Column("latitude").Zip(truth.Column("true_latitude"), (a, b) => 111_050 * (a - b));
-        Assert.InRange(Math.Sqrt(errors.Average(error => error * error)), 0, 0.21);
+        Assert.InRange(Math.Sqrt(errors.Average(error => error * error)), 0, limit);
     }
 
     [Theory]

@@ -30,7 +30,7 @@ internal sealed record AxisBelief(Expr[] Mean, ExprMatrix Lower, Expr[] Pivots)
     public Expr[] Flatten() => [.. Mean, .. Pivots, Lower[1, 0], Lower[2, 0], Lower[2, 1]];
 
     /// <summary>
-    /// By Thornton's weighted Gram-Schmidt. Every new pivot is a sum of squares, so a variance of 10¹⁶ beside one of 1 loses nothing.
+    /// By Thornton's weighted Gram-Schmidt. Every new pivot is a sum of squares, so a variance of 10¹⁶ beside 1 loses nothing.
     /// </summary>
     /// <param name="levels">The interval's noise.</param>
     /// <param name="time">The time into the interval.</param>
@@ -77,23 +77,4 @@ internal sealed record AxisBelief(Expr[] Mean, ExprMatrix Lower, Expr[] Pivots)
         Expr Variance(int i) => Max(rows[i, i] - learned[i, i], Digits * rows[i, i]);
         return [Mean[0] + shift[0, 0], Mean[1] + shift[1, 0], Variance(0), Variance(1), rows[1, 0] - learned[1, 0]];
     }
-}
-
-/// <summary>What the later readings say of an <see cref="AxisBelief"/>: de Jong's r, and its covariance N.</summary>
-internal sealed record Hindsight(ExprMatrix R, ExprMatrix N)
-{
-    /// <summary>r, and then the lower triangle of N.</summary>
-    public const int Width = AxisBelief.Order * (AxisBelief.Order + 3) / 2;
-
-    public static Hindsight Read(Port smoothed, int offset) =>
-        new(
-            ExprMatrix.Column(smoothed[new Field(offset, AxisBelief.Order)]),
-            ExprMatrix.Symmetric(AxisBelief.Order, (i, j) => smoothed[offset + AxisBelief.Order + (i * (i + 1) / 2) + j])
-        );
-
-    public Expr[] Flatten() =>
-        [.. R.Entries, .. from i in Enumerable.Range(0, N.Rows) from j in Enumerable.Range(0, i + 1) select N[i, j]];
-
-    /// <summary>The same before a transition.</summary>
-    public Hindsight Before(ExprMatrix transition) => new(transition.Transposed * R, transition.Transposed.Congruence(N));
 }

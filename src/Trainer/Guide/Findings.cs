@@ -93,7 +93,8 @@ internal static class Findings
                 [.. model.Hidden.Effects[effect].Covariates.Select((_, k) => (Expr)(k == covariate ? value : 0))],
                 Array.ConvertAll(model.Hidden.Weights(visible.Parameters.Count, effect), weight => (Expr)values[weight.Index])
             );
-        return from effect in model.Hidden.Effects.Index()
+        return
+            from effect in model.Hidden.Effects.Index()
             from each in effect.Item.Covariates.Index()
             let up = At(effect.Index, each.Index, 1)
             let down = At(effect.Index, each.Index, -1)
