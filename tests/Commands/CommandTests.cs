@@ -27,7 +27,7 @@ public class CommandTests : Workspace
             "--model",
             PathOf("circling"),
             "--streams",
-            "30",
+            "60",
             "--steps",
             "300",
             "--dropouts",
