@@ -184,16 +184,17 @@ internal sealed class LessonLoss(AxisTables values, AxisTables adjoints, Lanes l
             if (!own.Seen[step])
                 continue;
 
-            // The scatter is that of a neighbour, so that a reading from the noise's own far tail is called an outlier too.
+            // Both spreads are a neighbour's, so that a reading from the noise's own far tail is called an outlier too.
             // It is drawn at random, or the network would remember that neighbour's residual.
             (int near, int frame) =
                 scored[dice.Between(Math.Max(0, k - Neighbourhood), Math.Min(k + Neighbourhood, scored.Length - 1))];
             double residual = axis.Sound[own.Rows[near]] - values.Judgements[frame, Moments.Mean, lane];
             loss += Interval(t, Judged.Scatter, lane, residual, axis.Noise, weight);
-            if (axis.Sound[row] == axis.Readings[row] && step > 1)
+            if (axis.Sound[own.Rows[near]] == axis.Readings[own.Rows[near]] && own.Seen[near] && Math.Min(step, near) > 1)
             {
-                loss +=
-                    Interval(t, Judged.Surprise, lane, values.Last.Filtered[t, Filtered.Innovation, lane], axis.Noise, weight);
+                LaneTable<double> filtered = values.Last.Filtered;
+                double innovation = filtered[frame, Filtered.Standard, lane] / Math.Sqrt(filtered[t, Filtered.Precision, lane]);
+                loss += Interval(t, Judged.Surprise, lane, innovation, axis.Noise, weight);
             }
         }
 

@@ -21,13 +21,16 @@ internal sealed class NoiseLoss(AxisTables values, AxisTables adjoints)
     private const double DriftWeight = 0.06,
         Calm = 0.01;
 
+    private const double StiffnessWeight = 0.04;
+
     /// <summary>The weight of keeping to a stated timescale, and the share of the noise that a step may then follow.</summary>
     private const double TimescaleWeight = 0.15,
         Followed = 0.02;
 
     public double Add(int lane, LessonLane own, (int Step, int Frame)[] scored) =>
         AddFaults(lane, own, scored) + AddTimescale(lane, own, scored)
-        + (own.Sampling.IsTrack ? 0 : AddDrifts(lane, own, scored));
+        + (own.Sampling.IsTrack ? 0 : AddDrifts(lane, own, scored))
+        + (own.Sampling.Kind == AxisKind.Plain ? AddStiffness(lane, own, scored) : 0);
 
     /// <summary>
     /// Asks each pass for a large variance at a fault and a small one elsewhere. The error alone cannot teach that of a long
@@ -101,6 +104,25 @@ internal sealed class NoiseLoss(AxisTables values, AxisTables adjoints)
                 adjoints.Passes[pass].Levels[t, Levels.Drift, lane] +=
                     weight * dt * ((over / (1 + over)) - (under / (1 + under))) / variance;
             }
+        }
+
+        return loss;
+    }
+
+    /// <summary>
+    /// Asks a plain column for no more process noise than its bends need. A smoother that follows its readings gets no gradient
+    /// from its error, while one that is too stiff gets a large one, so the network would otherwise follow whenever in doubt.
+    /// </summary>
+    private double AddStiffness(int lane, LessonLane own, (int Step, int Frame)[] scored)
+    {
+        (double[] truth, double loss, double bend) = (own.Axis.Truth, 0, 0);
+        foreach ((int step, int t) in scored.Where(at => at.Step > 1 && at.Step + 1 < own.Rows.Length))
+        {
+            double Bend(int k) => Math.Abs(truth[own.Rows[k + 1]] - (2 * truth[own.Rows[k]]) + truth[own.Rows[k - 1]]);
+            bend = Math.Max(0.6 * bend, Math.Max(Bend(step - 1), Bend(step)));
+            double needed = (Calm * own.Axis.Noise * own.Axis.Noise) + (10 * bend * bend);
+            for (int pass = 1; pass < AxisNetwork.Passes; pass++)
+                loss += AddLeap(pass, t, lane, 1 / needed, StiffnessWeight / scored.Length);
         }
 
         return loss;

@@ -32,13 +32,13 @@ internal sealed class Sampling
             (kind == AxisKind.Plain ? 0.08 : 0.01, dice.LogUniform(3600, 1e5))
         );
         Timescale = dice.Chance(kind == AxisKind.Track ? 0.03 : 0.2) ? dice.LogUniform(8, dice.Chance(0.8) ? 80 : 500) : 0;
+        Rests = Seconds > 100 && dice.Chance(0.7);
         double jitter = dice.Pick((0.55, 0.0), (0.15, 0.05), (0.2, 0.45), (0.1, 0.9)),
-            lapses = dice.Chance(kind == AxisKind.Track ? 0.4 : 0.3) ? dice.LogUniform(0.003, 0.02) : 0,
+            lapses = dice.Chance(kind != AxisKind.Track ? 0.3 : Rests ? 0.7 : 0.4) ? dice.LogUniform(0.003, 0.02) : 0,
             dropouts = dice.Chance(0.2) ? dice.Uniform(0, 0.4) : 0,
             pause = dice.LogUniform(20, 5000);
         int burst = dice.Chance(kind == AxisKind.Track ? 0.17 : 0.03) ? dice.Between(3, 30) : int.MaxValue;
         bool isBrief = burst < int.MaxValue && pause > 100 && dice.Chance(0.7);
-        Rests = Seconds > 100 && dice.Chance(0.7);
         List<(double Interval, double Lived, bool Read)> rows = [];
         for (int read = 0, absent = 0; read < (readings * spare) + Beyond;)
         {
@@ -49,7 +49,7 @@ internal sealed class Sampling
             bool wasAbsent = absent > 0;
             absent = wasAbsent ? absent - 1 : read > 0 && dice.Chance(lapses) ? (int)dice.LogUniform(3, 300) : 0;
             bool isRead = read == 0 || (absent == 0 && !dice.Chance(dropouts));
-            bool goesHome = !wasAbsent && absent > 0 && dice.Chance(0.5);
+            bool goesHome = !wasAbsent && absent > 0 && dice.Chance(0.65);
             rows.Add((interval, Rests && absent > 0 && !goesHome ? 0.02 * lived : lived, isRead));
             read += isRead ? 1 : 0;
         }

@@ -229,7 +229,7 @@ internal sealed class SimulatedAxis
     /// <summary>Counts of random events, often none, at a rate that changes.</summary>
     private void Count()
     {
-        (double mean, double spread) = (shared.LogUniform(0.05, 30), shared.Uniform(0.1, 1.2));
+        (double mean, double spread) = (shared.LogUniform(0.02, 30), shared.Uniform(0.1, 1.2));
         double[] logs = shared.Chance(0.5)
             ? Lagged(Correlated(count, own.Gaussian, 1 - shared.LogUniform(0.002, 0.03)), 0.9)
             : Lagged(

@@ -16,10 +16,8 @@ public class ReleasedProgramTests : Workspace
             // What is fitted may improve from release to release. What is loaded or stated stays as it was.
             double[] then = [.. line[1..].Select(cell => double.Parse(cell, null))];
 
-            // That release fitted the noise to the very runs that it scored. A sample now changes nothing, which costs 0.18 dB.
-            double slack = name == "fitted_db" ? 0.2 : 0.1;
             if (name.EndsWith("_db", StringComparison.Ordinal))
-                Assert.All(then.Zip(values), error => Assert.InRange(error.Second, double.MinValue, error.First + slack));
+                Assert.All(then.Zip(values), error => Assert.InRange(error.Second, double.MinValue, error.First + 0.1));
             else if (name == "built")
                 AssertCloseInStandardDeviations(then, values);
             else

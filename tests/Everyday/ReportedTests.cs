@@ -54,12 +54,9 @@ public class ReportedTests : Workspace
     [InlineData("pump-ripple", 0.11, "--timescale", "3s")]
     [InlineData("pump-ripple", 0.11, "--timescale", "3s", "--lag", "10")]
     [InlineData("three-channels", 0.35, "--timescale", "40s")]
+    [InlineData("three-channels", 0.44, "--timescale", "40s", "--lag", "10")]
     public Task With_a_timescale_it_is_within_twice_the_limit(string name, double limit, params string[] options) =>
         AssertWithin(name, [2 * limit], options);
-
-    [Fact]
-    public Task With_a_timescale_and_a_lag_it_is_not_over_three_times_the_limit() =>
-        AssertWithin("three-channels", [3 * 0.44], "--timescale", "40s", "--lag", "10");
 
     private static async Task AssertWithin(string name, double[] limits, params string[] options)
     {

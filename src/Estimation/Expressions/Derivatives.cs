@@ -69,7 +69,7 @@ internal static class Derivatives
             Op.Negate => [-g],
             Op.Sqrt => [g * (0.5 * Expr.InverseOrZero(y))],
             Op.Abs => [Expr.IfPositive(-a, -g, g)],
-            Op.Floor or Op.Exponent or Op.PowerOfTwo => [0],
+            Op.Floor or Op.RoughLog2 or Op.PowerOfTwo => [0],
             Op.Min => [Expr.IfPositive(a - b, 0, g), Expr.IfPositive(a - b, g, 0)],
             Op.Max => [Expr.IfPositive(b - a, 0, g), Expr.IfPositive(b - a, g, 0)],
             Op.Exp => [g * y],

@@ -112,7 +112,7 @@ internal sealed class Expr
             Op.Atan2 => Math.Atan2(a, b),
             Op.Tanh => Math.Tanh(a),
             Op.Pow => Math.Pow(a, b),
-            Op.Exponent => Math.ILogB(a),
+            Op.RoughLog2 => Math.ScaleB(BitConverter.DoubleToInt64Bits(a) >>> 12, -40) - 1023,
             Op.PowerOfTwo => Math.ScaleB(1, (int)a),
             Op.IfPositive => a > 0 ? b : c,
             _ => throw new ArgumentOutOfRangeException(nameof(op), op, "A leaf has no operands."),

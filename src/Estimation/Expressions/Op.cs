@@ -27,8 +27,10 @@ internal enum Op
     Tanh,
     Pow,
 
-    /// <summary>⌊log₂ A⌋, for a positive A that is neither subnormal nor infinite.</summary>
-    Exponent,
+    /// <summary>
+    /// log₂ A at the powers of two and straight between them, to 2⁻⁴⁰: the bits of A, which is positive and normal.
+    /// </summary>
+    RoughLog2,
 
     /// <summary>2 to the power A, which is a whole number from −1022 to 1023.</summary>
     PowerOfTwo,

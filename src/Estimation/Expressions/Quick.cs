@@ -11,7 +11,7 @@ internal static class Quick
     /// <summary>ln x to 1e-9, for x from 1e-300 to 1e300: k·ln 2 + 2·artanh((x − 2ᵏ)/(x + 2ᵏ)), with the nearest 2ᵏ.</summary>
     public static Expr Log(Expr x)
     {
-        Expr k = Expr.Apply(Op.Exponent, x * Math.Sqrt(2)),
+        Expr k = Expr.Apply(Op.Floor, Expr.Apply(Op.RoughLog2, x * Math.Sqrt(2))),
             nearest = Expr.Apply(Op.PowerOfTwo, k),
             ratio = (x - nearest) / (x + nearest);
         return (k * Ln2) + (ratio * Polynomial(ratio * ratio, 2, 2.0 / 3, 2.0 / 5, 2.0 / 7, 2.0 / 9));

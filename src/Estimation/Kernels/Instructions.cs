@@ -17,6 +17,7 @@ internal sealed class Instructions
     /// <summary>Added to a small whole number, this leaves it in the low bits of the sum.</summary>
     private const double Whole = 1L << MantissaBits;
     private const int MantissaBits = 52,
+        OtherBits = 64 - MantissaBits,
         ExponentBias = 1023;
 
     private static readonly ConcurrentDictionary<(Type Owner, string Name, Type Operand), MethodInfo> Methods = new();
@@ -129,15 +130,15 @@ internal sealed class Instructions
                 else
                     Call(Vector, method, Vector);
                 break;
-            case Op.Exponent:
-                Shift(OpCodes.Shr_Un, "op_UnsignedRightShift", Whole);
-                Constant(Whole + ExponentBias);
+            case Op.RoughLog2:
+                Shift(OpCodes.Shr_Un, "op_UnsignedRightShift", OtherBits, 1 << OtherBits);
+                Constant((1 << OtherBits) + ExponentBias);
                 Apply(Op.Subtract);
                 break;
             case Op.PowerOfTwo:
                 Constant(Whole + ExponentBias);
                 Apply(Op.Add);
-                Shift(OpCodes.Shl, "op_LeftShift", 0);
+                Shift(OpCodes.Shl, "op_LeftShift", MantissaBits, 0);
                 break;
             case Op.Exp or Op.Log or Op.Sin or Op.Cos when scalar:
                 Call(typeof(LaneMath), op.ToString(), Vector);
@@ -164,14 +165,14 @@ internal sealed class Instructions
             Call(library, nameof(Vector128.WidenLower), floats);
     }
 
-    /// <summary>Shifts a double's bits by the width of its mantissa, and sets those of another.</summary>
-    private void Shift(OpCode code, string method, double set)
+    /// <summary>Shifts a double's bits, and sets those of another.</summary>
+    private void Shift(OpCode code, string method, int bits, double set)
     {
         Type integers = scalar ? typeof(long) : Vector.GetGenericTypeDefinition().MakeGenericType(typeof(long));
         if (scalar)
         {
             Call(typeof(BitConverter), nameof(BitConverter.DoubleToInt64Bits), Vector);
-            il.Emit(OpCodes.Ldc_I4, MantissaBits);
+            il.Emit(OpCodes.Ldc_I4, bits);
             il.Emit(code);
             il.Emit(OpCodes.Ldc_I8, BitConverter.DoubleToInt64Bits(set));
             il.Emit(OpCodes.Or);
@@ -180,7 +181,7 @@ internal sealed class Instructions
         }
 
         Call(library, nameof(Vector128.AsInt64), Vector);
-        il.Emit(OpCodes.Ldc_I4, MantissaBits);
+        il.Emit(OpCodes.Ldc_I4, bits);
         il.Emit(OpCodes.Call, integers.GetMethod(method)!);
         il.Emit(OpCodes.Call, library.GetMethod(nameof(Vector128.AsDouble))!.MakeGenericMethod(typeof(long)));
         if (set == 0)

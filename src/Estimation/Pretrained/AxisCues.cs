@@ -37,16 +37,15 @@ internal static class AxisCues
     /// </summary>
     private static readonly double[] Reaches = [0.6, 0.9];
 
-    /// <summary>That weight in a third sum of the changes, for <see cref="Swell"/>.</summary>
+    /// <summary>That weight in a filter's one sum, and in a third sum of the changes for <see cref="Swell"/>.</summary>
     private const double MiddleReach = 0.8;
 
     /// <summary>Adds a value of about unit size to the sums of those after it.</summary>
-    public static Expr[] Ahead(Expr value, Expr[] later) =>
-        [.. Reaches.Select((kept, k) => (kept * later[k]) + (Math.Sqrt(1 - (kept * kept)) * Within(value, -2, 2)))];
+    public static Expr[] Ahead(Expr value, Expr[] later) => [.. Reaches.Select((kept, k) => Faded(value, later[k], kept))];
 
-    /// <summary>Likewise to the sum of those before it, and its echo with that. A filter has no other.</summary>
+    /// <summary>Likewise to the sum of those before it, and its echo with that.</summary>
     public static (Expr Sum, Expr Echo) Behind(Expr value, Expr before) =>
-        ((0.8 * before) + (0.6 * Within(value, -2, 2)), Echoes(value, [before]).Single());
+        (Faded(value, before, MiddleReach), Echoes(value, [before]).Single());
 
     /// <summary>The <see cref="History"/> after a step.</summary>
     public static Expr[] Remember(Port reading, Port before)
@@ -90,9 +89,9 @@ internal static class AxisCues
         Expr Both(int index) => history[index] + (Fading * later[index]);
         Expr MeanOf(int index, Expr otherwise) => IfPositive(Both(index + 1), Both(index) / Both(index + 1), otherwise);
 
-        // Three readings or more with no roughness lie on a line. Two may as well be all noise.
+        // Four readings or more with no roughness lie on a line. Three rounded ones often do so by chance.
         Expr change =
-                Max(history[Typical.Change], later[Typical.Change]) * IfPositive(Both(Typical.Interval + 1) - 1.5, Smoothest, 1),
+                Max(history[Typical.Change], later[Typical.Change]) * IfPositive(Both(Typical.Interval + 1) - 2.5, Smoothest, 1),
             logSize = Max(
                 MeanOf(Typical.Roughness, Log(IfPositive(change, change, 1) * (1 / GeometricToDeviation))),
                 Log((reading[Reading.Resolution] * (1 / (Math.Sqrt(12) * GeometricToDeviation))) + Tiny)
@@ -151,7 +150,7 @@ internal static class AxisCues
             Within(signed[1], -2, 2) * Within(swell, -2, 2) * 0.5,
         ];
         Expr[] typical = Gather(later, history, samples, Abs(differences[0]));
-        Expr[] sums = [.. Ahead(differences[0] * unit, ahead), (MiddleReach * middle) + Within(differences[0] * unit, -2, 2)];
+        Expr[] sums = [.. Ahead(differences[0] * unit, ahead), Faded(differences[0] * unit, middle, MiddleReach)];
         return ([.. typical, size, Quick.Exp(logInterval), .. context, .. sums], cues);
     }
 
@@ -161,8 +160,7 @@ internal static class AxisCues
     public static Expr[] Residuals(Port reading, Port scale, Port levels, Port filtered, Port smoothed, Port later)
     {
         static Expr Standard(Expr value, Expr variance) => IfPositive(variance, value / Sqrt(variance), 0);
-        (Expr unit, Expr dt) = (1 / scale[Scale.Size], reading[Reading.Interval] * levels[Levels.Active]);
-        Hindsight start = Hindsight.Read(smoothed, Smoothed.AtEnd).Before(AxisBelief.Move(dt));
+        (Expr unit, Hindsight start) = (1 / scale[Scale.Size], Hindsight.Read(smoothed, Smoothed.AtStart));
         Expr[] residuals =
         [
             Standard(smoothed[Smoothed.Deletion], smoothed[Smoothed.Deletion + 1]),
@@ -185,7 +183,7 @@ internal static class AxisCues
             Level(1),
             Level(2),
             Squashed(smoothed[Moments.Rate] * scale[Scale.Interval] * unit),
-            Within(Log((smoothed[Moments.Variance] * unit * unit) + 1e-6), -14, 24) * 0.2,
+            Apply(Op.RoughLog2, Within(smoothed[Moments.Variance] * unit * unit, 1e-6, 3e10)) * 0.14,
             .. scale[new Field(Scale.Context, Scale.ContextSize)],
             .. Echoes(residuals[3], later[new Field(Smoothed.Ahead, 2)]),
             filtered[Filtered.Echo],
@@ -203,7 +201,13 @@ internal static class AxisCues
     /// The part of the readings ahead that swings within some twenty steps. It is 0 on a line, and about 1 where a random walk
     /// is hardest to tell from an error that fades.
     /// </summary>
-    private static Expr Swell(Expr[] ahead, Expr middle) => 2.2 * ((2.5 * ahead[0]) - (3 * middle) + (2.294 * ahead[1]));
+    private static Expr Swell(Expr[] ahead, Expr middle) =>
+        2.2 * ((2 / Gain(Reaches[0]) * ahead[0]) - (3 / Gain(MiddleReach) * middle) + (1 / Gain(Reaches[1]) * ahead[1]));
+
+    private static Expr Faded(Expr value, Expr sum, double kept) => (kept * sum) + (Gain(kept) * Within(value, -2, 2));
+
+    /// <summary>A new value's weight, with which a fading sum of white noise keeps its size.</summary>
+    private static double Gain(double kept) => Math.Sqrt(1 - (kept * kept));
 
     private static Expr Abs(Expr value) => Apply(Op.Abs, value);
 
@@ -213,8 +217,8 @@ internal static class AxisCues
 
     private static Expr Within(Expr value, Expr least, Expr most) => Min(Max(value, least), most);
 
-    /// <summary>A size that is about linear up to 1 and logarithmic beyond.</summary>
-    private static Expr Squashed(Expr value) => Quick.Log(1 + Min(Abs(value), 1e8)) * 0.7;
+    /// <summary>A size that is linear up to 1 and about logarithmic beyond.</summary>
+    private static Expr Squashed(Expr value) => Apply(Op.RoughLog2, 1 + Min(Abs(value), 1e8)) * 0.5;
 
     private static Expr Signed(Expr value, Expr size) => IfPositive(value, size, -size);
 

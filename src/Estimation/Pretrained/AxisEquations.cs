@@ -38,6 +38,12 @@ internal static class AxisEquations
     private const double Settled = 8;
 
     /// <summary>
+    /// The exception is the first reading of a plain column with a timescale, once two more have come. What that keeps is the
+    /// width of the prior on its rate, which starts so wide that the network needs this factor to reach a telling one.
+    /// </summary>
+    private const double Narrowing = 5e5;
+
+    /// <summary>
     /// A pass's <see cref="Levels"/>, from those of the pass before. The offsets are where an untrained network starts.
     /// Each earlier level is read once, by the value that takes its place, so the two may share a frame.
     /// </summary>
@@ -54,7 +60,10 @@ internal static class AxisEquations
             rateVariance = variance * often * often * pace * pace * pace * pace;
         Expr push = Level(2, -3) + 1e-12,
             turn = Level(3, -6),
-            keep = IfPositive(history[History.Count] - Settled, 1 / (1 + Level(4, -6)), 1),
+            count = history[History.Count],
+            isSlow = IfPositive(reading[Reading.Timescale], reading[Reading.Seen] * (1 - reading[Reading.HasRate]), 0),
+            starts = IfPositive(scale[Typical.Interval + 1] - 1.5, IfPositive(1.5 - count, isSlow, 0), 0),
+            keep = 1 / (1 + (Level(4, -6) * IfPositive(count - Settled, 1, starts * Narrowing))),
             active = 1 / (1 + (Level(5, -4) * Max(gap - ShortestGap, 0)) + Max((gap * (1 / Persistence)) - 1, 0));
 
         // The kick gives the smoother about the bandwidth that its share of the push would. A first reading's is a long-run one.
@@ -62,7 +71,7 @@ internal static class AxisEquations
             odds = Level(6, -1.5),
             direct = 1 / (1 + odds),
             lasts = active / (1 + (Level(7, -1) * bandwidth * gap)),
-            span = IfPositive(history[History.Count] - 1.5, bandwidth * gap * lasts, 2);
+            span = IfPositive(count - 1.5, bandwidth * gap * lasts, 2);
         return
         [
             .. logs,

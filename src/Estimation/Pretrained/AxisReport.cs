@@ -17,6 +17,12 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
     /// <summary>Readings whose scatter is below this share of their reported variance have errors that mostly last.</summary>
     private const double LastingBelow = 0.25;
 
+    /// <summary>
+    /// The head's variances suit simulated logs on average, and are too small on most real training logs. With this factor
+    /// the intervals still hold for under 99 % where the noise is white.
+    /// </summary>
+    private const double Margin = 1.2;
+
     /// <summary>A stream's first rate has at most so many times the variance of its second.</summary>
     private const double FirstRate = 4;
 
@@ -47,7 +53,7 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
         double reported = tables.Readings[t, Reading.Deviation, lane],
             grid = tables.Readings[t, Reading.Resolution, lane],
             lasting = (reported * reported) - (tables.Judgements[t, Judged.Scatter, lane] / LastingBelow);
-        return tables.Judgements[t, Moments.Variance, lane]
+        return (Margin * tables.Judgements[t, Moments.Variance, lane])
             + (lasting > 0 ? lasting : 0)
             + (grid > 0 ? tables.Histories[t, History.Repeats, lane] * grid * grid / 12 : 0);
     }
@@ -119,6 +125,7 @@ internal sealed class AxisReport(Model model, BlockLanes blocks, GuidePass guide
         for (int step = range.First, t = 1; step < range.End; step++, t++)
         {
             judged[t, Moments.Variance, lane] = VarianceOf(tables, t, lane);
+            judged[t, Moments.RateVariance, lane] *= Margin;
             int row = steps.RowOf(step);
             if (row == 0)
                 continue;
