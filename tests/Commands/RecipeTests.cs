@@ -109,6 +109,30 @@ public class RecipeTests : Workspace
         }
     }
 
+    /// <summary>As the sensor turns, such a field now and then has the usual strength, and still points elsewhere.</summary>
+    [Fact]
+    public void A_weak_magnet_that_turns_the_field_by_twenty_degrees_turns_an_imus_heading_far_less()
+    {
+        var model = Load("orientation");
+        (var series, var truth) = (new Series(model, labelled: true), Quaternion.Identity);
+        foreach ((int row, double[] errors) in Noise(9 * 3000).Chunk(9).Index())
+        {
+            var rate = row > 500 ? new Vector3(1, -0.6f, 1.6f) : default;
+            var turn = Quaternion.CreateFromAxisAngle(Vector3.Normalize(new(1, -0.6f, 1.6f)), 0.02f * rate.Length());
+            truth = Quaternion.Normalize(truth * turn);
+            Vector3 Seen(Vector3 outside) => Vector3.Transform(outside, Quaternion.Conjugate(truth));
+            (Vector3 up, Vector3 field) = (Seen(new(0, 0, 9.81f)), Seen(new(0, 16, -42)) + new Vector3(row > 500 ? 6 : 0, 0, 0));
+            double[] inputs = [rate.X, rate.Y, rate.Z, up.X, up.Y, up.Z, field.X, field.Y, field.Z],
+                spreads = [0.003, 0.03, 0.3],
+                labels = [truth.W, truth.X, truth.Y, truth.Z, .. model.States.Skip(4).Select(_ => double.NaN)];
+            double[] noisy = [.. inputs.Select((value, k) => value + (spreads[k / 3] * errors[k]))];
+            series.Add(row * 0.02, new double[model.Observations.Count], noisy, truth: labels);
+        }
+
+        var score = Score.Of("", model, [Estimator.FromModel(model).Smooth(series)]);
+        Assert.InRange(double.RadiansToDegrees(score.Rmse["qw"]), 0, 6);
+    }
+
     [Fact]
     public async Task A_speed_of_unknown_unit_is_used_only_on_request()
     {
