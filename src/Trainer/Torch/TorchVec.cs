@@ -8,6 +8,9 @@ namespace RtsNet.Streams.Trainer.Torch;
 /// <summary>A <see cref="Vec"/> held as a tensor of [window, value] doubles.</summary>
 internal sealed class TorchVec(Tensor values) : Vec
 {
+    /// <summary>TorchSharp's + makes a factor of 1 that nothing holds, so a collection during the call can free it.</summary>
+    private static readonly TorchSharp.Scalar One = 1;
+
     private readonly Tensor values = values;
 
     public static Tensor Of(Vec vector) => ((TorchVec)vector).values;
@@ -56,7 +59,7 @@ internal sealed class TorchVec(Tensor values) : Vec
         return new TorchVec(stack(Array.ConvertAll(outputs, output => output.dim() == 0 ? output.expand_as(step) : output), 1));
     }
 
-    protected override Vec Add(Vec other) => new TorchVec(values + Of(other));
+    protected override Vec Add(Vec other) => new TorchVec(values.add(Of(other), One));
 
     protected override Vec Subtract(Vec other) => new TorchVec(values - Of(other));
 
@@ -67,7 +70,7 @@ internal sealed class TorchVec(Tensor values) : Vec
     private static Tensor Operate(Op op, Tensor[] x) =>
         op switch
         {
-            Op.Add => x[0] + x[1],
+            Op.Add => x[0].add(x[1], One),
             Op.Subtract => x[0] - x[1],
             Op.Multiply => x[0] * x[1],
             Op.Divide => x[0] / x[1],
