@@ -30,7 +30,7 @@ public class FeatureEffectTests : Workspace
                 )
                 .Average();
         Assert.InRange(Width(-1) / Width(1), 1.5, double.MaxValue);
-        Assert.Equal("5", SafeTensors.Read(bytes, "w").Metadata["format_version"]);
+        Assert.Equal("6", SafeTensors.Read(bytes, "w").Metadata["format_version"]);
 
         // The truth is 0.3 low, with 1/e of the noise, for each 1 more.
         Assert.Matches(
@@ -39,11 +39,15 @@ public class FeatureEffectTests : Workspace
             string.Join('\n', trained.Validation!.Notes)
         );
 
-        // A feature that is missing counts as its mean, and one that is far out as its bound.
+        // A feature that is missing counts as its mean, and one that is far out has no offset left.
         double[] With(double signal, Method method = Method.RtsNet) =>
             trained.Smooth(Unseen[0].Map((row, _) => [.. row[..4], signal, signal, row[^1]]), window, method).Means();
         AssertClose(With(trained.Setup.Model.Hidden.Effects[0].Covariates[0].Feature.Centre), With(double.NaN), 1e-6);
-        AssertClose(With(10), With(1e6), 1e-6);
+        AssertClose(With(100), With(1e6), 1e-6);
+        Assert.InRange(With(3).Average() - With(100).Average(), 0.6, 1.2);
+        Assert.Equal(0, estimates.Sum(run => run.ExtrapolatedRows));
+        var far = Unseen[0].Map((row, _) => [.. row[..4], 100, 100, row[^1]]);
+        Assert.Equal(far.Count, trained.Smooth(far, window).ExtrapolatedRows);
         Assert.All(With(double.NaN, Method.Particle), mean => Assert.True(double.IsFinite(mean)));
     }
 
@@ -89,7 +93,45 @@ public class FeatureEffectTests : Workspace
         Assert.Matches("the motion of 'x': .* times the size of 'speed'", string.Join('\n', trained.Validation!.Notes));
     }
 
+    /// <summary>The wheel reads 8 % high, and the compass is off by a curve in its own reading.</summary>
     [Theory]
+    [InlineData(null)]
+    [InlineData(5)]
+    public async Task Inputs_that_drive_the_motion_are_calibrated_and_only_where_they_were_measured(int? lag)
+    {
+        var model = Model.Parse(
+            "state: [x, y]\ninputs: [speed, heading]\ndt: 1\nobserve: {a: x, b: y}\n"
+                + "dynamics: {next: {x: x + speed*cos(heading)*dt, y: y + speed*sin(heading)*dt}}"
+        );
+        Series Run(int seed, bool isOff, double pace = 1)
+        {
+            (var run, double x, double y) = (new Series(model, $"s{seed}", labelled: true), 0, 0);
+            foreach ((int t, double[] noise) in Noise(4 * 150, seed).Chunk(4).Index())
+            {
+                (double speed, double heading) = (pace * (1 + Math.Sin(t / 9.0)), 3 * Math.Sin(seed + (t / 40.0)));
+                double course = heading - (isOff ? 0.1 + (0.05 * Math.Sin(heading)) : 0);
+                (x, y) = (x + (speed * Math.Cos(course)) + (0.02 * noise[0]), y + (speed * Math.Sin(course)) + (0.02 * noise[1]));
+                run.Add(t, [x + noise[2], y + noise[3]], [(isOff ? 1.08 : 1) * speed, heading], truth: [x, y]);
+            }
+
+            return run;
+        }
+
+        Window window = lag is null ? default : new(lag.Value);
+        Series[] Runs(int first, bool isOff) => [.. Enumerable.Range(first, 10).Select(seed => Run(seed, isOff))];
+        Estimator Train(bool isOff) => Training.Train(model, Runs(0, isOff), null, new() { Steps = 0, Window = window });
+        (Estimator off, Estimator right) = (Train(isOff: true), Train(isOff: false));
+        off.Save(In("w"));
+        Assert.Empty(right.Setup.Model.Hidden.Effects);
+        double Error(Estimator own, bool isOff) => own.MseDb(Runs(10, isOff), window: window);
+        Assert.Equal(Error(right, isOff: false), Error(Estimator.Load(In("w")), isOff: true), 0.5);
+        Assert.Matches(@"'speed': 0\.0[78]\d? high at 1.*'heading': 0\.(09|1)\d? high", string.Join('\n', off.Validation!.Notes));
+        var fast = await Succeed("smooth", WriteLog("fast.csv", model, [Run(20, true, pace: 4)]), "--weights", In("w"));
+        Assert.Matches("outside the range in which training measured its correction, 'speed' from", fast.Messages);
+    }
+
+    [Theory]
+    [InlineData(-1, 0, 0)]
     [InlineData(9, 0, 0)]
     [InlineData(0, 4, 0)]
     [InlineData(0, -1, 0)]

@@ -19,11 +19,13 @@ public class JudgingTests : Workspace
         ];
 
     [Theory]
-    [InlineData(false, 0.3, 2, false)]
-    [InlineData(true, 0.3, 2, true)]
-    [InlineData(true, 0.99, 1, false)]
-    public void A_form_of_one_candidate_needs_only_to_gain_where_another_candidate_must_win(
-        bool isForm,
+    [InlineData("Win", 0.3, 2, false)]
+    [InlineData("Gain", 0.3, 2, true)]
+    [InlineData("Gain", 0.99, 1, false)]
+    [InlineData("Tie", 1.005, 1, true)]
+    [InlineData("Tie", 1.2, 1.2, false)]
+    public void A_form_of_one_candidate_needs_only_to_gain_or_tie_where_another_candidate_must_win(
+        string bar,
         double most,
         double one,
         bool taken
@@ -31,7 +33,7 @@ public class JudgingTests : Workspace
     {
         var ladder = new Ladder(Target.Labels, new(Window.FullHorizon, Target.Labels), [], []);
         ladder.Offer(new("held", [], Logs(1, 1, 1)));
-        ladder.Offer(new("rival", [], Logs(most, one, most)), isForm);
+        ladder.Offer(new("rival", [], Logs(most, one, most)), Enum.Parse<Bar>(bar));
         Assert.Equal(taken ? "rival" : "held", ladder.Held.Name);
     }
 

@@ -49,16 +49,21 @@ internal sealed class LossFit
     private readonly Model model;
     private readonly SmootherLoss loss;
     private readonly Knob[] knobs;
+
+    /// <summary>The number of the last knobs that are the effects' weights.</summary>
+    private readonly int weights;
     private readonly CancellationToken cancellation;
 
     /// <param name="model">The model.</param>
     /// <param name="loss">Its loss.</param>
     /// <param name="start">Shows which variances there are.</param>
     /// <param name="step">The usual time between rows, where latency is to be fitted.</param>
+    /// <param name="turnsEffects">Whether the effects' weights are tuned too.</param>
     /// <param name="cancellation">Ends a search with the best so far.</param>
-    public LossFit(Model model, SmootherLoss loss, Tuning start, double? step, CancellationToken cancellation)
+    public LossFit(Model model, SmootherLoss loss, Tuning start, double? step, bool turnsEffects, CancellationToken cancellation)
     {
         (this.model, this.loss, this.cancellation) = (model, loss, cancellation);
+        weights = turnsEffects ? model.Hidden.WeightCount : 0;
         int[] driven =
         [
             .. Covariances.Diagonal(start.Process).Index().Where(state => state.Item > 0).Select(state => state.Index),
@@ -80,7 +85,8 @@ internal sealed class LossFit
             .. step is { } unit && model.Dynamics.CanLookBack
                 ? [new(LatencySpread, (tuning, by) => tuning with { Latency = tuning.Latency + (by * unit) }, -MostStepsEarly)]
                 : (Knob[])[],
-            .. model.Parameters.Select((_, k) => ParameterKnob(k, start.Parameters![k], step ?? 0)),
+            .. model.Parameters.SkipLast(model.Hidden.WeightCount - weights)
+                .Select((_, k) => ParameterKnob(k, start.Parameters![k], step ?? 0)),
         ];
     }
 
@@ -97,10 +103,10 @@ internal sealed class LossFit
         return new(origin, point, double.IsFinite(cost) ? cost : double.PositiveInfinity);
     }
 
-    /// <summary>Sets the evidence by the errors at a point, and gives its cost with that.</summary>
-    public Tuned Weigh(Tuned tuned)
+    /// <summary>Sets the evidence to a share of what the errors at a point hold, and gives its cost with that.</summary>
+    public Tuned Weigh(Tuned tuned, double share)
     {
-        Evidence = double.IsFinite(tuned.Cost) ? loss.Evidence(TuningOf(tuned)) : 1;
+        Evidence = double.IsFinite(tuned.Cost) ? share * loss.Evidence(TuningOf(tuned)) : 1;
         return At(tuned.Origin, tuned.Point);
     }
 
@@ -136,11 +142,10 @@ internal sealed class LossFit
         )
         {
             Settled = Settled,
-            MostProbes = (MostProbes + (model.Hidden.WeightCount / 2), MostInVain),
+            MostProbes = (MostProbes + (weights / 2), MostInVain),
         };
-        int weights = knobs.Length - model.Hidden.WeightCount;
         double Curvature(Knob knob, int k) =>
-            (k < weights ? UsualCurvature / Math.Min(1, knob.Spread * knob.Spread) : WeightCurvature)
+            (k < knobs.Length - weights ? UsualCurvature / Math.Min(1, knob.Spread * knob.Spread) : WeightCurvature)
             + (1 / (Evidence * knob.Spread * knob.Spread));
         double[] curvatures = [.. knobs.Select(Curvature)];
         Probe best = search.Minimise(Probe(start.Origin, start.Point), curvatures).Best;

@@ -22,6 +22,8 @@ internal sealed record Feature(double Centre, double Scale, double Bound)
             ? new Feature(mean, deviation, Headroom * values.Max(value => Math.Abs(value - mean)) / deviation)
             : new Feature(0, 1, 0);
 
+    public string RangeOf(string name) => $"{name} from {Range.Least:G4} to {Range.Most:G4}";
+
     public bool Excludes(double value) => value < Range.Least || value > Range.Most;
 
     /// <summary>What is left of a term in this feature: all within the bound, and nothing from three times as far.</summary>
@@ -49,14 +51,11 @@ internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][
     public int[] Used() =>
         [.. Dynamics.Concat(Observations).SelectMany(terms => terms).SelectMany(term => term.Features).Distinct().Order()];
 
-    /// <summary>In words, the ranges of those that have one; or nothing.</summary>
-    public string Ranges(Model visible) =>
-        string.Join(
-            " and ",
-            from k in Used()
-            where double.IsFinite(Features[k].Bound) && k < visible.States.Count + visible.Inputs.Count
-            select $"{visible.Quoted(k)} from {Features[k].Range.Least:G4} to {Features[k].Range.Most:G4}"
-        );
+    /// <summary>In words, the ranges of those that have one.</summary>
+    public IEnumerable<string> Ranges(Model visible) =>
+        from k in Used()
+        where double.IsFinite(Features[k].Bound) && k < visible.States.Count + visible.Inputs.Count
+        select Features[k].RangeOf(visible.Quoted(k));
 
     public int TermCount() => Dynamics.Concat(Observations).Sum(terms => terms.Length);
 
@@ -99,7 +98,7 @@ internal sealed record Correction(Feature[] Features, Term[][] Dynamics, Term[][
     /// <summary>What fading has taken from that.</summary>
     public Expr[] Lost(Term[][] outputs) => Array.ConvertAll(Whole(outputs), sum => (1 - Share()) * sum);
 
-    private Expr Standardised(int k) =>
+    public Expr Standardised(int k) =>
         ((k < Dynamics.Length ? ModelFunction.State[k] : ModelFunction.Input[k - Dynamics.Length]) - Features[k].Centre)
         * (1 / Features[k].Scale);
 

@@ -7,7 +7,7 @@ namespace RtsNet.Streams.Estimation.Models;
 /// and after those the readings that h expects.
 /// </summary>
 /// <param name="Signals">For each target of its <see cref="Effect"/>, a signal, or those of a vector.</param>
-/// <param name="Feature">How it is standardised. Beyond its bound the effect grows no further.</param>
+/// <param name="Feature">How it is standardised, and its range.</param>
 /// <param name="Floor">Where positive, it is a vector's size, log(|v|² + floor²), so a noise can grow as a power of that.</param>
 internal sealed record Covariate(int[][] Signals, Feature Feature, double Floor = 0)
 {
@@ -16,11 +16,16 @@ internal sealed record Covariate(int[][] Signals, Feature Feature, double Floor 
             ? Expr.Log(Expr.Sum(Signals[target].Select(k => signals[k] * signals[k])) + (Floor * Floor))
             : signals[Signals[target][0]];
 
-    /// <summary>Standardised and held to the bound; 0 where it is missing.</summary>
-    public Expr Held(int target, Expr[] signals)
+    public string Name(Model model) =>
+        Signals[0][0] - model.Inputs.Count is >= 0 and int j
+            ? $"the expected {InputException.Quote(model.Observations[j])}"
+            : InputException.Quote(model.Inputs[Signals[0][0]]);
+
+    /// <summary>Standardised, or 0 where it is missing.</summary>
+    public Expr Standardised(int target, Expr[] signals)
     {
         Expr value = (Raw(target, signals) - Feature.Centre) * (1 / Feature.Scale);
-        return Expr.IfPositive(1 + Expr.Apply(Op.Abs, value), Expr.Min(Expr.Max(value, -Feature.Bound), Feature.Bound), 0);
+        return Expr.IfPositive(1 + Expr.Apply(Op.Abs, value), value, 0);
     }
 }
 
@@ -29,7 +34,10 @@ internal sealed record Covariate(int[][] Signals, Feature Feature, double Floor 
 /// variance, as A·c + B·tanh(W·c + b). It is part of the model's expressions, so every method runs it and its weights are
 /// tuned as any parameter is.
 /// </summary>
-/// <param name="Targets">Among the observations and then the states. For a state, the factor is on its process noise.</param>
+/// <param name="Targets">
+/// Among the observations and then the states, or ~k for input k. A state has only a factor, on its process noise, and an input
+/// only an offset.
+/// </param>
 /// <param name="Covariates">c.</param>
 /// <param name="Units">The length of b. With any, the offset has a constant too.</param>
 /// <param name="Scale">The offset that an output of 1 stands for.</param>
@@ -38,35 +46,74 @@ internal sealed record Effect(int[] Targets, Covariate[] Covariates, int Units, 
     public const int MostCovariates = 12,
         MostUnits = 16;
 
-    /// <summary>A, by covariate; then the constant; then for each unit its part of B, of b and of W.</summary>
-    public int WeightCount => (2 * Covariates.Length) + Math.Sign(Units) + (Units * (3 + Covariates.Length));
+    /// <summary>A covariate counts for at most so many of its standard deviations.</summary>
+    private const double Furthest = 4;
 
-    /// <summary>Weights with which it changes nothing. Its units differ, so that each can learn something else.</summary>
+    /// <summary>
+    /// Whether each target has a constant of its own, the rest fades beyond the covariates' bounds, and the cheaper x/√(1 + x²)
+    /// stands for tanh. Earlier weights files have none of those.
+    /// </summary>
+    public bool Calibrates { get; init; }
+
+    public bool IsOnInput => Targets.Min() < 0;
+
+    /// <summary>The covariates that it fades by. A size is only held to its bound.</summary>
+    public IEnumerable<Covariate> Ranged => Covariates.Where(own => Calibrates && own.Floor == 0);
+
+    /// <summary>A, by covariate; then the constants; then for each unit its part of B, of b and of W.</summary>
+    public int WeightCount => UnitAt(Units);
+
+    /// <summary>Where the offset's parts of A and B lie among the weights. The noise's come next to each.</summary>
+    public int[] Slopes => [.. Covariates.Select((_, k) => 2 * k), .. Enumerable.Range(0, Units).Select(UnitAt)];
+
+    /// <summary>Where the constants lie among the weights.</summary>
+    public int[] Constants => [.. Enumerable.Range(2 * Covariates.Length, Calibrates ? Targets.Length : Math.Sign(Units))];
+
+    /// <summary>Weights with which it changes nothing. Each covariate's units bend at even steps.</summary>
     public IEnumerable<double> Start()
     {
-        var random = new Random(0);
-        double Draw(int count) => ((2 * random.NextDouble()) - 1) * Math.Sqrt(3.0 / count);
-        double[] Unit(int k) => [0, 0, Draw(2), .. Covariates.Select(_ => Draw(Covariates.Length))];
-        return [.. new double[(2 * Covariates.Length) + Math.Sign(Units)], .. Enumerable.Range(0, Units).SelectMany(Unit)];
+        const double Steepness = 1.5;
+        int count = Covariates.Length;
+        double Knot(int k) => 3 * ((((k / count) + 0.5) / Math.Ceiling((double)Units / count)) - 0.5);
+        double[] Unit(int k) => [0, 0, -Steepness * Knot(k), .. Covariates.Select((_, own) => own == k % count ? Steepness : 0)];
+        return [.. new double[UnitAt(0)], .. Enumerable.Range(0, Units).SelectMany(Unit)];
     }
 
-    public (Expr Offset, Expr Noise) Of(Expr[] covariates, Expr[] weights)
+    /// <summary>c for one of the targets.</summary>
+    public Expr[] Held(int member, Expr[] signals) =>
+        [
+            .. from own in Covariates
+            let bound = Math.Min(own.Feature.Bound, Furthest)
+            select Expr.Min(Expr.Max(own.Standardised(member, signals), -bound), bound),
+        ];
+
+    /// <summary>What is left of that target's offset, but for its constant.</summary>
+    public Expr Share(int member, Expr[] signals) =>
+        Ranged.Aggregate(Expr.One, (left, own) => left * own.Feature.Share(own.Standardised(member, signals)));
+
+    /// <summary>The offset's constant, the rest of it, and the log of the factor.</summary>
+    public (Expr Constant, Expr Offset, Expr Noise) Of(int member, Expr[] covariates, Expr[] weights)
     {
-        Expr Sum(Expr[] values, Func<int, Expr> weight) => Expr.Sum(values.Select((value, k) => weight(k) * value));
-        Expr[][] units = [.. weights.Skip((2 * covariates.Length) + 1).Chunk(3 + covariates.Length)];
-        Expr[] hidden = Array.ConvertAll(units, unit => Expr.Apply(Op.Tanh, unit[2] + Sum(covariates, k => unit[3 + k])));
-        Expr Output(int which) => Sum(covariates, k => weights[(2 * k) + which]) + Sum(hidden, k => units[k][which]);
-        return (Scale * (Output(0) + (Units > 0 ? weights[2 * covariates.Length] : 0)), Output(1));
+        Expr Sum(Expr[] values, Func<int, int> place) => Expr.Sum(values.Select((value, k) => weights[place(k)] * value));
+        Expr Squashed(Expr x) => Calibrates ? x / Expr.Sqrt(1 + (x * x)) : Expr.Apply(Op.Tanh, x);
+        Expr Unit(int at) => Squashed(weights[at + 2] + Sum(covariates, k => at + 3 + k));
+        (Expr[] terms, int[] slopes) = ([.. covariates, .. Enumerable.Range(0, Units).Select(UnitAt).Select(Unit)], Slopes);
+        Expr constant = Constants is [] ? 0 : weights[Constants[Calibrates ? member : 0]];
+        return (Scale * constant, Scale * Sum(terms, k => slopes[k]), Sum(terms, k => slopes[k] + 1));
     }
 
-    public bool Suits(int targets, int signals) =>
+    public bool Suits(Model plain) =>
         Targets is [_, ..]
-        && Targets.All(target => target >= 0 && target < targets)
+        && Targets.All(target => target >= -plain.Controls && target < plain.Observations.Count + plain.States.Count)
         && this is { Covariates.Length: > 0 and <= MostCovariates, Units: >= 0 and <= MostUnits }
         && Covariates.All(own =>
             own.Signals.Length == Targets.Length
-            && own.Signals.All(some => some.Length is > 0 and <= ModelReader.MaxNames && some.All(k => k >= 0 && k < signals))
+            && own.Signals.All(some => some.Length is > 0 and <= ModelReader.MaxNames && some.Min() >= 0)
+            && own.Signals.Max(some => some.Max()) < plain.Inputs.Count + (IsOnInput ? 0 : plain.Observations.Count)
             && own.Feature.IsSound
+            && (!Calibrates || own.Feature.Bound > 0)
             && double.IsFinite(Scale + own.Floor + own.Feature.Bound)
         );
+
+    private int UnitAt(int unit) => (2 * Covariates.Length) + Constants.Length + (unit * (3 + Covariates.Length));
 }

@@ -48,14 +48,24 @@ internal sealed record HiddenErrors(int[][] Biased, int[][] Delayed, int[][] Sca
             new Field(Gain(own, Scaled.Length).Index + Effects[..k].Sum(each => each.WeightCount), Effects[k].WeightCount)
         ];
 
-    /// <summary>What all effects add to a target's reading, and to the log of its variance.</summary>
-    public (Expr Offset, Expr Noise) EffectsOn(int own, int target, Expr[] signals) =>
+    /// <summary>What all effects add to a target and to the log of its variance, and what has faded of the first.</summary>
+    public (Expr Offset, Expr Noise, Expr Lost) EffectsOn(int own, int target, Expr[] signals) =>
         (
             from each in Effects.Index()
             let member = Array.IndexOf(each.Item.Targets, target)
             where member >= 0
-            select each.Item.Of([.. each.Item.Covariates.Select(one => one.Held(member, signals))], Weights(own, each.Index))
-        ).Aggregate((Offset: Expr.Zero, Noise: Expr.Zero), (sum, one) => (sum.Offset + one.Offset, sum.Noise + one.Noise));
+            let whole = each.Item.Of(member, each.Item.Held(member, signals), Weights(own, each.Index))
+            let share = each.Item.Share(member, signals)
+            select (Offset: whole.Constant + (share * whole.Offset), whole.Noise, Lost: (1 - share) * whole.Offset)
+        ).Aggregate(
+            (Offset: Expr.Zero, Noise: Expr.Zero, Lost: Expr.Zero),
+            (sum, one) => (sum.Offset + one.Offset, sum.Noise + one.Noise, sum.Lost + one.Lost)
+        );
+
+    /// <summary>In words, the ranges beyond which offsets fade. The first of like sensors stands for all.</summary>
+    public IEnumerable<string> Ranges(Model visible) =>
+        from own in Effects.SelectMany(effect => effect.Ranged)
+        select own.Feature.RangeOf(own.Name(visible));
 
     public bool Suits(Model plain)
     {
@@ -66,7 +76,7 @@ internal sealed record HiddenErrors(int[][] Biased, int[][] Delayed, int[][] Sca
         return AreAmong(Biased, observations + plain.Controls)
             && AreAmong(Delayed, observations)
             && AreAmong(Scaled, observations)
-            && Effects.All(effect => effect.Suits(observations + plain.States.Count, plain.Inputs.Count + observations))
+            && Effects.All(effect => effect.Suits(plain))
             && WeightCount <= MostWeights;
     }
 

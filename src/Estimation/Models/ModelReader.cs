@@ -82,6 +82,9 @@ internal sealed class ModelReader
                 $"with its biases the model has {states.Length} states; the limit is {MaxNames}"
             );
         }
+
+        foreach ((int k, string input) in inputs.Index())
+            names[input] -= hidden.EffectsOn(OwnParameters, ~k, RawInputs).Offset;
         foreach ((int k, int column) in biased.Select(entry => entry.Index).Concat(unnamed).Index())
         {
             if (column >= observations.Length)
@@ -147,6 +150,8 @@ internal sealed class ModelReader
 
     private int OwnParameters => plain?.Parameters.Count ?? 0;
 
+    private Expr[] RawInputs => ModelFunction.Input[new Field(0, plain?.Inputs.Count ?? 0)];
+
     private Expr BiasState(int k) => ModelFunction.State[declared.Length + k];
 
     private Model Build(string text, string source, Correction? correction)
@@ -173,8 +178,8 @@ internal sealed class ModelReader
         ];
         Dynamics dynamics = ReadDynamics(fitsDynamics, biases, dt);
         Expr[] h = WithErrors(stated, dynamics, biases, dt),
-            signals = [.. ModelFunction.Input[new Field(0, plain?.Inputs.Count ?? 0)], .. h];
-        (Expr Offset, Expr Noise) Effects(int target) => hidden.EffectsOn(OwnParameters, target, signals);
+            signals = [.. RawInputs, .. h];
+        (Expr Offset, Expr Noise, Expr Lost) Effects(int target) => hidden.EffectsOn(OwnParameters, target, signals);
         h = [.. h.Select((reading, j) => reading + Effects(j).Offset)];
         if (correction is not null)
         {

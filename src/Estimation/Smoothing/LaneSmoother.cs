@@ -77,8 +77,8 @@ internal sealed class LaneSmoother
     public void Use(SmootherSetup next)
     {
         fusion?.Use(next.KeepsFit ? next.Tuning : null);
-        if (extrapolation is null || !ReferenceEquals(next.Visible.Correction, setup.Visible.Correction))
-            extrapolation = Extrapolation.Of(next.Visible);
+        if (extrapolation is null || !ReferenceEquals(next.Model, setup.Model))
+            extrapolation = Extrapolation.Of(next.Model);
         (setup, tuning) = (next, next.TuningFor(method));
         pretrained?.Use(next.Tuned);
         guide.Use(tuning);

@@ -34,6 +34,9 @@ internal sealed record SmootherSetup(Model Model, Tuning Tuning, Network? Networ
     /// <summary>The terms that hold only where they were measured.</summary>
     public Correction? Measured => Adjustment?.Terms ?? Visible.Correction;
 
+    /// <summary>In words, the ranges in which those terms and the sensors' calibrations hold; or nothing.</summary>
+    public string Ranges => string.Join(" and ", [.. Measured?.Ranges(Visible) ?? [], .. Model.Hidden.Ranges(Visible)]);
+
     /// <summary>The number of particles, and of trajectories simulated backwards, in the particle methods. The defaults are the paper's.</summary>
     public (int Count, int Trajectories) Particles { get; init; } = (100, 10);
 

@@ -132,14 +132,19 @@ internal sealed record StoredEffect(
     [property: JsonPropertyName("targets")] int[] Targets,
     [property: JsonPropertyName("covariates")] StoredCovariate?[] Covariates,
     [property: JsonPropertyName("units")] int Units,
-    [property: JsonPropertyName("scale")] double Scale
+    [property: JsonPropertyName("scale")] double Scale,
+    [property: JsonPropertyName("calibrates")] bool Calibrates = false
 )
 {
     public static StoredEffect Of(Effect own) =>
-        new(own.Targets, [.. own.Covariates.Select(StoredCovariate.Of)], own.Units, own.Scale);
+        new(own.Targets, [.. own.Covariates.Select(StoredCovariate.Of)], own.Units, own.Scale, own.Calibrates);
 
     /// <summary>A covariate that is null is left out, so that the weights no longer suit it.</summary>
-    public Effect Restore() => new(Targets, [.. Covariates.OfType<StoredCovariate>().Select(own => own.Restore())], Units, Scale);
+    public Effect Restore() =>
+        new(Targets, [.. Covariates.OfType<StoredCovariate>().Select(own => own.Restore())], Units, Scale)
+        {
+            Calibrates = Calibrates,
+        };
 }
 
 internal sealed record StoredHidden(

@@ -23,13 +23,14 @@ internal static class WeightsFile
     /// Version 2 adds adaptive noise, unscented guides and places with no origin. Version 3 adds learned noise, hidden errors,
     /// iterated guides and weights for each reading. Version 4 adds corrections that fade, adjustments, fine-tuned networks
     /// and the effects of features. Version 5 makes those effects networks, and adds residuals to adjustments.
-    /// A file is written in the first version that can hold it.
+    /// Version 6 adds effects that calibrate. A file is written in the first version that can hold it.
     /// </summary>
     private const string FixedVersion = "1",
         AdaptiveVersion = "2",
         LearnedNoiseVersion = "3",
         FadingVersion = "4",
-        EffectsVersion = "5";
+        EffectsVersion = "5",
+        CalibratingVersion = "6";
 
     private const string NoiseWeights = "noise.weights",
         TunedWeights = "tuned.weights";
@@ -120,8 +121,10 @@ internal static class WeightsFile
         );
         string? version = file.Metadata.GetValueOrDefault("format_version");
         Require(
-            version is FixedVersion or AdaptiveVersion or LearnedNoiseVersion or FadingVersion or EffectsVersion,
-            $"the file has format version {InputException.Quote(version)}, and this release reads up to version {EffectsVersion}"
+            version is FixedVersion or AdaptiveVersion or LearnedNoiseVersion or FadingVersion or EffectsVersion
+                or CalibratingVersion,
+            $"the file has format version {InputException.Quote(version)}, "
+                + $"and this release reads up to version {CalibratingVersion}"
         );
         Require(
             file.Metadata.GetValueOrDefault(ChecksumKey) == Checksum(file),
@@ -250,6 +253,7 @@ internal static class WeightsFile
     private static string VersionOf(SmootherSetup setup) =>
         setup switch
         {
+            _ when setup.Model.Hidden.Effects.Any(effect => effect.Calibrates) => CalibratingVersion,
             { Model.Hidden.Effects: not [] } or { Adjustment.HasResiduals: true } => EffectsVersion,
             { Measured.Fades: true } or { Tuned: not null } => FadingVersion,
             { Noise: not null } or { Model.Plain: not null } => LearnedNoiseVersion,

@@ -103,12 +103,12 @@ internal sealed class Verdict(Model model)
     {
         if (tallies.Where(tally => tally.Rejected > ManyRejected * tally.Readings).ToArray() is [_, ..] doubted)
             yield return $"over a tenth of {Names(doubted)} was rejected: check its unit and its expression, and list error codes in columns.missing";
-        if (outside > 0 && estimator.Setup.Measured is { } correction)
+        if (outside > 0)
         {
             yield return $"{outside:N0} row(s) lie outside the range in which training measured its correction, "
-                + correction.Ranges(model)
+                + estimator.Setup.Ranges
                 + (
-                    correction.Fades
+                    estimator.Setup.Measured is not { Fades: false }
                         ? ": there it fades out and the intervals widen; train on labels from there to have it back"
                         : ": these weights apply it all the same, so the estimates may be far off there; train them again"
                 );

@@ -42,6 +42,21 @@ internal sealed class ReadingErrors(Model model, IReadOnlyList<Series> streams)
     /// <summary>One observation's errors, in order.</summary>
     public double[] Of(int j) => [.. Rows.SelectMany(rows => rows).Select(row => row[j]).Where(double.IsFinite)];
 
+    /// <summary>Those with their rows, and the true reading's rate or else 0. A latency's error is a multiple of that.</summary>
+    public IEnumerable<(Series Stream, int Row, double Error, double Rate)> WithRates(int j)
+    {
+        foreach ((Series stream, double[][] errors) in streams.Zip(Rows))
+        {
+            double True(int row) => stream.Observations(row)[j] - errors[row][j];
+            foreach (int row in Enumerable.Range(0, stream.Count).Where(row => double.IsFinite(errors[row][j])))
+            {
+                double rate = row == 0 || row + 1 == stream.Count ? 0
+                    : (True(row + 1) - True(row - 1)) / (stream.Interval(row) + stream.Interval(row + 1));
+                yield return (stream, row, errors[row][j], double.IsFinite(rate) ? rate : 0);
+            }
+        }
+    }
+
     /// <summary>A variance that outliers do not move; 0 where the labels show none.</summary>
     public double Variance(int j) => NoiseGuess.RobustVariance(Of(j));
 

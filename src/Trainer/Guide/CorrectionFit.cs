@@ -51,8 +51,20 @@ internal static class CorrectionFit
         Term[][] ofSensors = Fit(Products(usable, 1), readings, model.Observations.Count - model.Assumptions.Length, trims: true),
             ofMotion = Fit(Products(usable, Degree(usable.Length)), moves, m, trims: false);
         Correction correction = new(features, ofMotion, [.. ofSensors, .. model.Assumptions.Select(_ => Array.Empty<Term>())]);
-        return correction.TermCount() > 0 ? model.With(correction with { Fades = true }) : null;
+        return correction.TermCount() > 0
+            ? model.Visible.With(correction with { Fades = true }).With(model.Hidden).WithValues(model.Values())
+            : null;
     }
+
+    /// <summary>What f missed on the way to a row; null unless that took a single step.</summary>
+    public static double[]? Missed(Model model, Series stream, int row) =>
+        stream.Interval(row) is > 0 and double dt && model.Dynamics.StepsOver(dt, model.Dt ?? 0) <= 1
+            ?
+            [
+                .. model.Dynamics.Next.Evaluate([.. stream.Truth(row - 1)], [.. stream.Inputs(row)], dt)
+                    .Select((expected, i) => model.StateSpace.Minus(i, stream.Truth(row)[i], expected)),
+            ]
+            : null;
 
     /// <summary>The degree falls as the features grow, which keeps their products to a few dozen.</summary>
     private static int Degree(int features) =>
@@ -60,17 +72,13 @@ internal static class CorrectionFit
         : features <= 8 ? 2
         : 1;
 
-    /// <summary>What f missed on the way to a row, per second for a rate; null unless that took a single step.</summary>
+    /// <summary>What f missed, per second for a rate, with the states and inputs that it started from.</summary>
     private static (double[] At, double[] Residuals)? Move(Model model, Series stream, int row)
     {
-        double dt = stream.Interval(row);
-        if (!(dt > 0) || model.Dynamics.StepsOver(dt, model.Dt ?? 0) > 1)
-            return null;
-        double[] before = [.. stream.Truth(row - 1)],
-            inputs = [.. stream.Inputs(row)];
-        double Missed(double expected, int i) =>
-            model.StateSpace.Minus(i, stream.Truth(row)[i], expected) / (model.Dynamics.Kind == DynamicsKind.Rate ? dt : 1);
-        return ([.. before, .. inputs], [.. model.Dynamics.Next.Evaluate(before, inputs, dt).Select(Missed)]);
+        double per = model.Dynamics.Kind == DynamicsKind.Rate ? stream.Interval(row) : 1;
+        return Missed(model, stream, row) is { } missed
+            ? ([.. stream.Truth(row - 1), .. stream.Inputs(row)], Array.ConvertAll(missed, own => own / per))
+            : null;
     }
 
     /// <summary>Every product of up to so many features, the empty one first.</summary>

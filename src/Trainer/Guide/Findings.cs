@@ -16,8 +16,15 @@ internal static class Findings
         Model model = setup.Visible;
         foreach (string[] some in ((string[][])[Hidden(setup), [.. Effects(setup.Model, model)]]).Where(some => some is not []))
             yield return Some(some);
-        if (setup.Measured is not { } correction)
-            yield break;
+        foreach (string finding in setup.Measured is { } correction ? Corrected(setup, correction) : [])
+            yield return finding;
+        if (setup.Ranges is [_, ..] ranges)
+            yield return $"the correction holds for {ranges}; beyond that it fades out, and the intervals widen";
+    }
+
+    private static IEnumerable<string> Corrected(SmootherSetup setup, Correction correction)
+    {
+        Model model = setup.Visible;
 
         // An adjustment takes the sensor's errors off, where a correction of h adds them.
         (Term[][] terms, int sign) = setup.Adjustment is null
@@ -34,8 +41,6 @@ internal static class Findings
             yield return Some(sensors);
         if (model.Correction?.Dynamics.Sum(own => own.Length) is > 0 and int count)
             yield return $"the dynamics lack {count} term(s), which were added";
-        if (correction.Ranges(model) is [_, ..] ranges)
-            yield return $"the correction holds for {ranges}; beyond that it fades out, and the intervals widen";
     }
 
     private static string Some(string[] findings) =>
@@ -81,19 +86,27 @@ internal static class Findings
         ];
     }
 
-    /// <summary>What each covariate does about its mean, the greatest first, down to a tenth of the noise.</summary>
+    /// <summary>How far inputs are off at their means, and what each covariate does, down to a tenth of the noise.</summary>
     private static IEnumerable<string> Effects(Model model, Model visible)
     {
         (int n, double[] values) = (model.Observations.Count, model.Values());
-        string Signal(int k) =>
-            k < model.Inputs.Count ? InputException.Quote(model.Inputs[k]) : $"the expected {Sensor(k - model.Inputs.Count)}";
-        string Sensor(int j) => j < n ? InputException.Quote(model.Observations[j]) : $"the motion of {model.Quoted(j - n)}";
-        (Expr Offset, Expr Noise) At(int effect, int covariate, double value) =>
+        string Sensor(int j) =>
+            j < n ? InputException.Quote(j < 0 ? model.Inputs[~j] : model.Observations[j])
+            : $"the motion of {model.Quoted(j - n)}";
+        (Expr Constant, Expr Offset, Expr Noise) At(int effect, int covariate, double value) =>
             model.Hidden.Effects[effect].Of(
+                0,
                 [.. model.Hidden.Effects[effect].Covariates.Select((_, k) => (Expr)(k == covariate ? value : 0))],
                 Array.ConvertAll(model.Hidden.Weights(visible.Parameters.Count, effect), weight => (Expr)values[weight.Index])
             );
-        return
+        string Name(Effect own) => Sensor(own.Targets[0]) + (own.Targets is [_] ? "" : " and its like");
+        IEnumerable<string> middles =
+            from effect in model.Hidden.Effects.Index()
+            let middle = At(effect.Index, 0, 0)
+            let offset = (middle.Constant + middle.Offset).Value
+            where effect.Item.IsOnInput && Math.Abs(offset) > 0.1 * effect.Item.Scale
+            select $"{Name(effect.Item)}: {High(offset, "")} at {effect.Item.Covariates[0].Feature.Centre:G2}";
+        IEnumerable<string> slopes =
             from effect in model.Hidden.Effects.Index()
             from each in effect.Item.Covariates.Index()
             let up = At(effect.Index, each.Index, 1)
@@ -104,9 +117,11 @@ internal static class Findings
             where size > 0.1
             orderby size descending
             let spread = each.Item.Feature.Scale
-            select $"{Sensor(effect.Item.Targets[0])}{(effect.Item.Targets is [_] ? "" : " and its like")}: "
-                + $"{(offset == 0 ? "" : $"{High(offset, "")}, with ")}{Math.Exp(noise):G2} times the noise, "
+            select $"{Name(effect.Item)}: "
+                + (offset == 0 ? "" : $"{High(offset, "")}, {(noise == 0 ? "" : "with ")}")
+                + (noise == 0 ? "" : $"{Math.Exp(noise):G2} times the noise, ")
                 + (each.Item.Floor > 0 ? $"for {Math.Exp(spread / 2):G2} times the size" : $"for each {spread:G2} more")
-                + $" of {Signal(each.Item.Signals[0][0])}";
+                + $" of {each.Item.Name(visible)}";
+        return middles.Concat(slopes);
     }
 }

@@ -1,3 +1,4 @@
+using MathNet.Numerics.Statistics;
 using RtsNet.Streams.Estimation;
 using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Estimation.Classical;
@@ -23,6 +24,12 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
     /// <summary>In dB: the least gain for which a later start is taken, or an unscented guide's variance changed.</summary>
     private const double LeastGain = 0.1;
 
+    /// <summary>
+    /// Where errors last, the next run differs from these by more than their scatter shows, so they count for this share of their
+    /// evidence. On held-out real runs that gains 0.2 dB.
+    /// </summary>
+    private const double Trust = 0.25;
+
     private const int MostRetunings = 6;
 
     /// <summary>A bias's search starts from the best of these shares of the most that it can be, and times in steps.</summary>
@@ -32,7 +39,8 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
 
     /// <param name="form">The model, with any hidden errors.</param>
     /// <param name="earlier">A guide to start from: its parameters, and its noise if it has the same corrections.</param>
-    public Estimator Tune(Model form, Estimator? earlier = null)
+    /// <param name="turnsEffects">Whether the effects' weights are tuned too.</param>
+    public Estimator Tune(Model form, Estimator? earlier = null, bool turnsEffects = false)
     {
         Model model = earlier is null || form.Plain is null ? form : form.Plain.WithValues(earlier.Model.Values());
         var lessons = new Lessons(model, target, streams);
@@ -43,13 +51,15 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
             ? [.. Likely(model, lessons).Select(values => noise with { Parameters = values })]
             : [.. BiasStarts.Select(own => Carried(form, noise, earlier, lessons, own.Share, own.Steps * guess.TypicalStep))];
         var loss = new SmootherLoss(form, target, lessons.Examples(Examples, new Random(0)), starts[0], options.Window);
-        LossFit Fit(Tuning origin) => new(form, loss, origin, target == Target.Labels ? guess.TypicalStep : null, cancellation);
+        double? step = target == Target.Labels ? guess.TypicalStep : null;
+        LossFit Fit(Tuning origin) => new(form, loss, origin, step, turnsEffects, cancellation);
         Tuned Scanned(Tuning origin) => Fit(origin) is var own && goesOn ? own.At(origin) : own.Scan(own.At(origin), 8, 4);
         Tuned Better(Tuned held, Tuned rival) => rival.Cost < held.Cost - (LeastGain * Math.Log(10) / 10) ? rival : held;
         Tuned start = starts.DistinctBy(origin => string.Join(' ', origin.Parameters!)).Select(Scanned).Aggregate(Better);
         start = goesOn || noise.Jump == 0 ? start : Better(start, Scanned(start.Origin with { Jump = LowJump }));
         LossFit fit = Fit(start.Origin);
-        return new(form, fit.TuningOf(fit.Descend(goesOn ? fit.Scan(fit.Weigh(start), 2, 1) : fit.Weigh(start))));
+        start = fit.Weigh(start, lessons.Errors.Last() ? Trust : 1);
+        return new(form, fit.TuningOf(fit.Descend(goesOn ? fit.Scan(start, 2, 1) : start)));
     }
 
     /// <summary>
@@ -93,6 +103,15 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
             : [own];
     }
 
+    /// <summary>What the labels clearly show. A search from 0 can stop short, at a step that reweighting leaves.</summary>
+    private static double Latency(ReadingErrors errors) =>
+        new Regression(
+            from j in errors.Sensors
+            let offset = errors.Of(j).Median()
+            from at in errors.WithRates(j)
+            select (new[] { -at.Rate }, at.Error - offset)
+        ).Sparse(trims: true).Sum(term => term.Coefficient);
+
     /// <summary>A tuning with room for a form's hidden errors. Those of an earlier guide start where it left them.</summary>
     private static Tuning Carried(Model form, Tuning tuning, Estimator earlier, Lessons lessons, double share, double time)
     {
@@ -122,9 +141,11 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
     private Tuning Fresh(Model model, ReadingErrors errors, NoiseGuess guess)
     {
         bool isFix = model.ObservedStates.Where(i => i >= 0).Distinct().Count() == errors.Sensors.Length;
-        bool isHeavy = errors.Last() || errors.HaveOutliers() || model.ObserveJacobian.Graph.Reads(ModelFunction.State);
+        bool isHeavy = errors.Sensors is not []
+            && (errors.Last() || errors.HaveOutliers() || model.ObserveJacobian.Graph.Reads(ModelFunction.State));
         return guess.Start([.. guess.Variances.Select((rough, j) => errors.Variance(j) is > 0 and double own ? own : rough)]) with
         {
+            Latency = model.Dynamics.CanLookBack ? Math.Max(0, Latency(errors)) : 0,
             Rounds = !isHeavy ? 0 : isFix ? Tuning.DefaultRounds : RedundantRounds,
             WeighsEachReading = isHeavy && !isFix,
             Jump = errors.Sensors is [] || options.Without.HasFlag(Parts.Jumps) ? 0 : Tuning.DefaultJump,

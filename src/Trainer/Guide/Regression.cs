@@ -20,6 +20,8 @@ internal sealed class Regression(IEnumerable<(double[] Regressors, double Target
     private const int OutlierDeviations = 6,
         TrimRounds = 2;
 
+    private const int RobustRounds = 6;
+
     /// <summary>Keeps the evidence that is asked of residuals which hardly change finite.</summary>
     private const double MostAutocorrelation = 0.9999;
 
@@ -60,6 +62,25 @@ internal sealed class Regression(IEnumerable<(double[] Regressors, double Target
         return kept.Select(Evidence * (1 + rho) / (1 - rho));
     }
 
+    /// <summary>A fit of all columns by Student's t with three degrees of freedom. A row of some size holds each at 0.</summary>
+    public (int Column, double Coefficient)[] Robust(double ridge)
+    {
+        (double[], double) Holding(int k) => ([.. Enumerable.Range(0, Columns).Select(column => column == k ? ridge : 0)], 0);
+        (int Column, double Coefficient)[] terms = Select(threshold: 0);
+        for (int round = 0; round < RobustRounds; round++)
+        {
+            double[] residuals = Residuals(terms);
+            double spread = (3 * NoiseGuess.RobustVariance(residuals)) + 1e-300;
+            IEnumerable<(double[], double)> weighted =
+                from pair in rows.Zip(residuals)
+                let root = 1 / Math.Sqrt(1 + (pair.Second * pair.Second / spread))
+                select (Array.ConvertAll(pair.First.Regressors, value => root * value), root * pair.First.Target);
+            terms = new Regression([.. weighted, .. Enumerable.Range(0, Columns).Select(Holding)]).Select(threshold: 0);
+        }
+
+        return terms;
+    }
+
     private Regression WithoutOutliers()
     {
         double[] residuals = Residuals();
@@ -68,9 +89,9 @@ internal sealed class Regression(IEnumerable<(double[] Regressors, double Target
         return new(rows.Where((_, k) => Math.Abs(residuals[k] - middle) <= limit));
     }
 
-    private double[] Residuals()
+    private double[] Residuals((int Column, double Coefficient)[]? terms = null)
     {
-        (int Column, double Coefficient)[] terms = Select(threshold: 0);
+        terms ??= Select(threshold: 0);
         return Array.ConvertAll(rows, row => row.Target - terms.Sum(term => term.Coefficient * row.Regressors[term.Column]));
     }
 

@@ -9,6 +9,19 @@ internal sealed record Contender(string Name, Trial[] Trials, Marks[] Marks)
     public Estimator Result => Trials[0].Estimator;
 }
 
+/// <summary>What a rival must show to be held.</summary>
+internal enum Bar
+{
+    /// <summary>That it wins its <see cref="Comparison"/>.</summary>
+    Win,
+
+    /// <summary>Any gain, since it is only a form of a candidate that is yet to be judged.</summary>
+    Gain,
+
+    /// <summary>No clear loss, since it is the safer of the two.</summary>
+    Tie,
+}
+
 /// <summary>
 /// Holds the best smoother so far. A rival must win its <see cref="Comparison"/>, so the safer one wins ties. How each did is
 /// added to the notes, in a plain sentence.
@@ -51,28 +64,29 @@ internal sealed class Ladder(Target target, Validation judge, Example[][] judged
         return new(name, trials, [.. marks]);
     }
 
-    /// <summary>Holds a rival if it wins, and notes how it did. The first to come is held at once.</summary>
-    /// <param name="rival">It, if it could be made.</param>
-    /// <param name="isForm">Whether it is a form of a candidate that is yet to be judged. Any gain then does.</param>
-    public Contender? Offer(Contender? rival, bool isForm = false)
+    /// <summary>Holds a rival if it clears a bar, and notes how it did. The first to come is held at once.</summary>
+    public Contender? Offer(Contender? rival, Bar bar = Bar.Win)
     {
         if (rival is null || (Held ??= incumbent = rival) == rival)
             return rival;
         Comparison comparison = Compare(rival.Marks, Held.Marks);
-        bool gains = isForm && comparison.Overall.Db > Comparison.WinningMargin;
+        bool gains = bar != Bar.Win && comparison.Overall.Db > Comparison.WinningMargin,
+            ties = bar == Bar.Tie && !comparison.IsBehind;
         string outcome =
             gains ? $"gains {comparison.Overall} on {Held.Name}"
+            : ties ? $"is as good as {Held.Name}, at {comparison.Overall.Signed}, and safer"
             : comparison.IsBehind ? $"is {comparison.Overall} behind {Held.Name}"
             : !comparison.IsAhead ? $"is no clear gain on {Held.Name}, at {comparison.Overall.Signed}"
             : comparison.Lost is var (log, loss)
                 ? $"beats {Held.Name} by {comparison.Overall}, but loses {loss} on {InputException.Quote(log)}"
             : $"beats {Held.Name} by {comparison.Overall}";
         notes.Add($"{rival.Name} {outcome}{comparison.Range}");
-        Held = gains || comparison.Wins ? rival : Held;
+        Held = gains || ties || comparison.Wins ? rival : Held;
         return rival;
     }
 
     /// <summary>Of some forms of one candidate, that which gains most on what is held. Those that win come first.</summary>
     public Contender? Best(IEnumerable<Contender?> forms) =>
-        forms.OfType<Contender>().MaxBy(form => Compare(form.Marks, Held.Marks) is var its ? (its.Wins, its.Overall.Db) : default);
+        forms.OfType<Contender>()
+            .MaxBy(form => Compare(form.Marks, (Held ?? form).Marks) is var its ? (its.Wins, its.Overall.Db) : default);
 }

@@ -22,6 +22,9 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
     /// <summary>Whether the training streams themselves show the stated noise to be far off. It then wins no tie.</summary>
     public bool RefutesStated { get; private set; }
 
+    /// <summary>The corrected guide, even if it lost. Noise that is too stiff for a held-out run hides its gain.</summary>
+    public Contender? Corrected { get; private set; }
+
     /// <summary>The first that is tuned; the best that does not iterate, for others to build on; and the best of all.</summary>
     /// <param name="stated">The smoother with the model's own noise, where that has been made.</param>
     public (Contender Tuned, Contender Basis, Contender Best) Run(Contender? stated)
@@ -35,23 +38,31 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
         // The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.
         bool isFree = ladder.Target == Target.Labels && options.Architecture != Architecture.Paper,
             corrects = isFree && !stop.IsCancellationRequested && !options.Without.HasFlag(Parts.Corrections);
-        Model?[] found = EachFold(k => corrects ? CorrectionFit.Find(tuned.Trials[k].Estimator.Model, folds[k].Learned) : null);
+
+        // Learned gains know nothing of hidden errors. Nor are they worth minutes on logs too few even to tune the noise by.
+        bool adds = options is { Architecture: null or Architecture.Noise, Passes: null }
+            && !options.Without.HasFlag(Parts.Biases)
+            && !(rough.HasLongMemory && ladder.Held == stated && ladder.Compare(tuned.Marks, stated.Marks).IsBehind);
+        if (adds && corrects)
+            Add("calibrated sensors", Forms().Calibration, regresses: true);
+        Trial[] basic = (ladder.Held.Result.Setup.Model.Plain is null ? tuned : ladder.Held).Trials;
+        Model?[] found = EachFold(k => corrects ? CorrectionFit.Find(basic[k].Estimator.Setup.Model, folds[k].Learned) : null);
 
         // A bias that is found anew in each run is safer than a fixed term, unless that leaves no lasting error to find.
         bool explainsAll = found[0] is { } corrected && !new Lessons(corrected, Target.Labels, folds[0].Learned).Errors.Last();
         if (explainsAll)
             Correct(found);
-
-        // Learned gains know nothing of hidden errors. Nor are they worth minutes on logs too few even to tune the noise by.
-        bool adds = options is { Architecture: null or Architecture.Noise, Passes: null }
-            && !options.Without.HasFlag(Parts.Biases);
-        if (adds && !(rough.HasLongMemory && ladder.Held == stated && ladder.Compare(tuned.Marks, stated.Marks).IsBehind))
+        if (adds)
         {
-            var forms = new HiddenForms(ladder.Held.Result, ladder.Target, folds[0].Learned);
+            HiddenForms forms = Forms();
             Add("latencies and gains", forms.Timing);
-            Add("biases on its inputs", forms.InputBiases);
-            Add("biases on its readings", forms.ReadingBiases);
-            Add("learned effects", forms.Effects, mustWin: true);
+
+            // A few runs cannot show how far a calibration will be off in the next.
+            Bar BarOf(bool onInput) =>
+                ladder.Held.Result.Setup.Model.Hidden.Effects.Any(own => own.IsOnInput == onInput) ? Bar.Tie : Bar.Gain;
+            Add("biases on its inputs", forms.InputBiases, BarOf(onInput: true));
+            Add("biases on its readings", forms.ReadingBiases, BarOf(onInput: false));
+            Add("learned effects", forms.Effects, Bar.Win);
         }
 
         if (found[0] is not null && !explainsAll && !stop.IsCancellationRequested)
@@ -71,45 +82,38 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
         return (tuned, basis, hasPole ? basis : ladder.Held);
     }
 
-    /// <summary>Null where the model would grow too large, or its lists of variances do not suit more states.</summary>
-    private static Model? Extend(Model model, HiddenErrors hidden)
-    {
-        try
-        {
-            return model.With(hidden);
-        }
-        catch (InputException)
-        {
-            return null;
-        }
-    }
+    private HiddenForms Forms() => new(ladder.Held.Result, ladder.Target, folds[0].Learned);
 
     private T[] EachFold<T>(Func<int, T> make) => [.. ParallelEnumerable.Range(0, folds.Length).AsOrdered().Select(make)];
 
     /// <summary>A model with biases or rotations takes long to tune, so its forms are given up once they are behind.</summary>
-    private Contender? Offer(string name, Func<int, Estimator> make, bool isForm = false) =>
-        ladder.Offer(ladder.Enter(name, rough.HasLongMemory ? make : EachFold(make).ElementAt, rough.HasLongMemory), isForm);
+    private Contender? Offer(string name, Func<int, Estimator> make, Bar bar = Bar.Win) =>
+        ladder.Offer(ladder.Enter(name, rough.HasLongMemory ? make : EachFold(make).ElementAt, rough.HasLongMemory), bar);
 
     private Contender? Stated(string name, Model[] models) =>
         ladder.Enter(name, k => Tuning.StatedBy(models[k]) is { } own ? new Estimator(models[k], own.Fixed) : null);
 
-    /// <summary>Folds that differ only in their parameters' values share a form, which is then compiled once.</summary>
-    private void Add(string what, Func<HiddenErrors, HiddenErrors?> add, bool mustWin = false)
+    /// <summary>
+    /// Folds that differ only in their parameters' values share a form, which is then compiled once. The effects' many weights
+    /// are tuned only in a form that must win.
+    /// </summary>
+    private void Add(string what, Func<HiddenErrors, HiddenErrors?> add, Bar bar = Bar.Gain, bool regresses = false)
     {
         Estimator[] held = Array.ConvertAll(ladder.Held.Trials, trial => trial.Estimator);
         HiddenErrors? more = stop.IsCancellationRequested ? null : add(held[0].Setup.Model.Hidden);
-        if (more is null || Extend(held[0].Model, more) is not { } first)
+        if (more is null || HiddenForms.Extend(held[0].Model, more) is not { } first)
             return;
         Model Form(Model own) => own.Form == held[0].Model.Form ? first : own.With(more);
-        Offer($"the classical smoother with {what}", k => fits[k].Tune(Form(held[k].Model), held[k]), isForm: !mustWin);
+        Model Started(int k) => regresses ? new OffsetFit(Form(held[k].Model), folds[k].Learned).Run() : Form(held[k].Model);
+        Offer($"the classical smoother with {what}", k => fits[k].Tune(Started(k), held[k], turnsEffects: bar == Bar.Win), bar);
     }
 
     private void Correct(Model?[] found)
     {
-        const string Corrected = "the corrected classical smoother";
+        const string Name = "the corrected classical smoother";
         Estimator[] held = Array.ConvertAll(ladder.Held.Trials, trial => trial.Estimator);
         Model[] models = [.. found.Zip(held, (own, guide) => own ?? guide.Model)];
-        ladder.Offer(Stated($"{Corrected} with the stated noise", models));
-        Offer(Corrected, k => fits[k].Tune(models[k].With(held[k].Setup.Model.Hidden), held[k]));
+        ladder.Offer(Stated($"{Name} with the stated noise", models));
+        Corrected = Offer(Name, k => fits[k].Tune(models[k].With(held[k].Setup.Model.Hidden), held[k]));
     }
 }

@@ -33,17 +33,18 @@ internal sealed class NetworkTrainer(
     /// <summary>A default training visits each labelled row about so often, in steps that are held between these limits.</summary>
     private const int Visits = 100,
         FewestSteps = 200,
-        MostSteps = 4000;
+        MostSteps = 7000;
 
     /// <summary>Peak learning rates. A guided network only corrects gains that already work, so it can take longer steps.</summary>
     private const double GuidedRate = 1e-2,
         PaperRate = 5e-3;
 
-    /// <summary>In dB: a guided network that has gained less after a third of its steps is given up.</summary>
+    /// <summary>In dB: a guided network that has gained less after a third of its steps, or so many, is given up.</summary>
     private const double EarlyGain = 0.01;
+    private const int LatestVerdict = 1400;
 
     /// <summary>The multiply-adds of the forward passes in a default training.</summary>
-    private const double Budget = 1.5e11;
+    private const double Budget = 3e11;
 
     private readonly TrainingWindows windows = new(guide, training, options.Window);
     private readonly Series[] sample = Validation.SampleOf(guide.Model, validation, Sample.Labelled);
@@ -124,7 +125,7 @@ internal sealed class NetworkTrainer(
 
         Candidate? first = Assess(design, parameters),
             best = first;
-        double? lossDb = null;
+        (double? lossDb, int verdict) = (null, Math.Min(steps / 3, LatestVerdict));
         for (int step = 0; step < steps && !cancellation.IsCancellationRequested; step++)
         {
             report(new TrainingProgress($"{design.Shape}", step, steps, Classical?.MseDb, best?.Score?.MseDb, lossDb));
@@ -144,19 +145,19 @@ internal sealed class NetworkTrainer(
             }
 
             // Where the guide is already right there is nothing to find, and that shows early.
-            if (guided && options.Steps is null && step == steps / 3 && first?.Score is { } && !Prefers(best, first, EarlyGain))
+            if (guided && options.Steps is null && step == verdict && first?.Score is { } && !Prefers(best, first, EarlyGain))
                 break;
         }
 
         return best;
     }
 
-    /// <summary>A guided network gets its visits, within the budget. Learning gains outright takes twice the budget.</summary>
+    /// <summary>A guided network gets its visits, within the budget. Learning gains outright takes all of it.</summary>
     private int DefaultSteps(int parameters, bool guided)
     {
         double rows = windows.BatchSize * windows.TypicalRows,
             affordable = Budget / (rows * parameters),
-            wanted = guided ? Math.Min(Visits * windows.LabelledRows / rows, affordable) : 2 * affordable;
+            wanted = guided ? Math.Min(Visits * windows.LabelledRows / rows, affordable) : affordable;
         return (int)Math.Clamp(wanted, FewestSteps, MostSteps);
     }
 

@@ -71,7 +71,8 @@ internal sealed class Tournament(
         var guides = new Guides(rough, folds, new(target, judge, judged, notes), options, cancellation);
         (Contender tuned, Contender basis, Contender guide) = guides.Run(isStated ? free : null);
         Ladder.Offer(isStated && !guides.RefutesStated ? free : null);
-        calibrated = isPretrained || isHurried ? calibrated : Ladder.Offer(Adaptive(basis));
+        IEnumerable<Contender?> adaptive = new[] { basis, guides.Corrected ?? basis }.Distinct().Select(Adaptive);
+        calibrated = isPretrained || isHurried ? calibrated : Ladder.Offer(Ladder.Best(adaptive));
         Ladder.Offer(guide);
         Ladder.Offer(isHurried && !isStated ? free : null);
 
