@@ -127,6 +127,7 @@ public class AdmissionTests : ServiceWorkspace
             await UntilAsync(() => Node.Pipelines["default"].Meter.Streams == 0);
         }
 
+        await UntilAsync(async () => (await client.EstimatesAsync("default")).Count >= 8);
         var served = await client.EstimatesAsync("default");
         Assert.Equal("100 101 102 0 1 2 3 4", string.Join(' ', served.Select(estimate => estimate.Time)));
     }
