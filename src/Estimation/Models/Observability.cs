@@ -61,15 +61,12 @@ internal static class Observability
         }
 
         // A state that starts known and takes no noise, such as a clock, is as well known as the earlier ones that it reads.
-        bool IsUnknown(int i) =>
-            i < size
-            && 1 - span.Sum(known => known[i] * known[i]) > LeastUnknown
-            && !(
-                model.InitialVariance?[i * (m + 1)] == 0
-                && !model.HasProcessNoise(i, i)
-                && new Graph([model.Dynamics.Next.Outputs[i]]).Variables(ModelFunction.State)
-                    .All(read => read == i || read >= size || (read < i && !IsUnknown(read)))
-            );
-        return [.. model.States.Where((_, i) => IsUnknown(i))];
+        bool IsGiven(int i) =>
+            model.InitialVariance?[i * (m + 1)] == 0
+            && !model.HasProcessNoise(i, i)
+            && new Graph([model.Dynamics.Next.Outputs[i]]).Variables(ModelFunction.State)
+                .All(read => read == i || read >= size || (read < i && !IsUnknown(read)));
+        bool IsUnknown(int i) => 1 - span.Sum(known => known[i] * known[i]) > LeastUnknown && !IsGiven(i);
+        return [.. model.States.Take(size).Where((_, i) => IsUnknown(i))];
     }
 }

@@ -102,9 +102,10 @@ internal static class Findings
         string Name(Effect own) => Sensor(own.Targets[0]) + (own.Targets is [_] ? "" : " and its like");
         IEnumerable<string> middles =
             from effect in model.Hidden.Effects.Index()
+            where effect.Item.IsOnInput
             let middle = At(effect.Index, 0, 0)
             let offset = (middle.Constant + middle.Offset).Value
-            where effect.Item.IsOnInput && Math.Abs(offset) > 0.1 * effect.Item.Scale
+            where Math.Abs(offset) > 0.1 * effect.Item.Scale
             select $"{Name(effect.Item)}: {High(offset, "")} at {effect.Item.Covariates[0].Feature.Centre:G2}";
         IEnumerable<string> slopes =
             from effect in model.Hidden.Effects.Index()

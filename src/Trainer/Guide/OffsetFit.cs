@@ -14,9 +14,6 @@ namespace RtsNet.Streams.Trainer.Guide;
 /// <param name="streams">Labelled ones.</param>
 internal sealed class OffsetFit(Model form, Series[] streams)
 {
-    /// <summary>f is not linear in its inputs, so it is linearised again about the first result.</summary>
-    private const int Iterations = 2;
-
     /// <summary>Keeps terms that are nearly alike from cancelling each other with large weights.</summary>
     private const double Ridge = 3;
 
@@ -29,8 +26,11 @@ internal sealed class OffsetFit(Model form, Series[] streams)
     public Model Run()
     {
         ILookup<bool, int> effects = form.Hidden.Effects.Index().ToLookup(own => own.Item.IsOnInput, own => own.Index);
-        for (int k = 0; k < Iterations; k++)
-            Step([.. effects[true]], form.Dynamics.Next, [.. Enumerable.Range(0, form.States.Count)], Moves);
+        bool StepInputs() => Step([.. effects[true]], form.Dynamics.Next, [.. Enumerable.Range(0, form.States.Count)], Moves);
+
+        // f is not linear in its inputs, so it is linearised again about the first result.
+        if (StepInputs())
+            StepInputs();
         foreach (int k in effects[false])
             Step([k], form.Observe, form.Hidden.Effects[k].Targets, Readings);
         return form.WithValues(values);
@@ -43,8 +43,8 @@ internal sealed class OffsetFit(Model form, Series[] streams)
         return [.. form.Hidden.Effects.Where((_, k) => Free(k).Any(at => values[at] != 0))];
     }
 
-    /// <summary>A Gauss-Newton step on all of some effects' terms, once any of them is clearly there.</summary>
-    private void Step(int[] effects, ModelFunction function, int[] outputs, Cases cases)
+    /// <summary>A Gauss-Newton step on all of some effects' terms, or false where none of them is clearly there.</summary>
+    private bool Step(int[] effects, ModelFunction function, int[] outputs, Cases cases)
     {
         (Model model, int[] free) = (form.WithValues([.. values]), [.. effects.SelectMany(Free)]);
         IEnumerable<(double[], double)> Standardised(int output)
@@ -58,9 +58,10 @@ internal sealed class OffsetFit(Model form, Series[] streams)
 
         var regression = new Regression(free is [] ? [] : outputs.SelectMany(Standardised));
         if (!regression.Sparse(trims: true).Any(term => term.Column < free.Length))
-            return;
+            return false;
         foreach ((int column, double coefficient) in regression.Robust(Ridge).Where(term => term.Column < free.Length))
             values[free[column]] += coefficient;
+        return true;
     }
 
     /// <summary>The parameters of an effect's offset.</summary>

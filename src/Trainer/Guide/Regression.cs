@@ -89,11 +89,10 @@ internal sealed class Regression(IEnumerable<(double[] Regressors, double Target
         return new(rows.Where((_, k) => Math.Abs(residuals[k] - middle) <= limit));
     }
 
-    private double[] Residuals((int Column, double Coefficient)[]? terms = null)
-    {
-        terms ??= Select(threshold: 0);
-        return Array.ConvertAll(rows, row => row.Target - terms.Sum(term => term.Coefficient * row.Regressors[term.Column]));
-    }
+    private double[] Residuals() => Residuals(Select(threshold: 0));
+
+    private double[] Residuals((int Column, double Coefficient)[] terms) =>
+        Array.ConvertAll(rows, row => row.Target - terms.Sum(term => term.Coefficient * row.Regressors[term.Column]));
 
     /// <summary>Forward selection by sweeping the Gram matrix, whose last row and column belong to the target.</summary>
     private (int Column, double Coefficient)[] Select(double threshold)
