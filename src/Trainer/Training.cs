@@ -70,18 +70,11 @@ public static class Training
     /// <summary>Those streams, by name. Geographic ones are laid on their planes, so that all of training is in true metres.</summary>
     internal static Series[] Usable(Model model, Target target, IEnumerable<Series> streams, string role)
     {
-        Series[] usable =
-        [
-            .. streams
-                .Select(stream => Development.Of(model, stream))
-                .Where(stream => Suits(target, stream))
-                .OrderBy(stream => stream.Name, StringComparer.Ordinal),
-        ];
+        IEnumerable<Series> laid = streams.Select(stream => Development.Of(model, stream));
+        Series[] usable = [.. laid.Where(stream => Suits(target, stream)).OrderBy(stream => stream.Name, StringComparer.Ordinal)];
         string lack = $"the {role} log has no ground truth: no row has a value for any of {string.Join(", ", model.States)}";
-        return usable is [_, ..] && (target == Target.Labels || model.Observations.Count > model.Assumptions.Length)
-            ? usable
-            : throw new InputException(
-                target == Target.Labels ? lack : $"{lack}, and there are no readings to hide in its place"
-            );
+        bool hasAnswers = usable is [_, ..] && (target == Target.Labels || model.Observations.Count > model.Assumptions.Length);
+        lack += target == Target.Labels ? "" : ", and there are no readings to hide in its place";
+        return hasAnswers ? usable : throw new InputException(lack);
     }
 }

@@ -75,10 +75,7 @@ internal sealed class TrainingWindows
         Estimates[] estimates = [.. jobs.Select(job => job.Output)];
         Model model = guide.Model;
         Score score = Score.Of("", model, estimates.Where(stream => stream.Failure is null));
-        StateWeights =
-        [
-            .. model.States.Select(state => score.Rmse.GetValueOrDefault(state) is > 0 and double rmse ? 1 / (rmse * rmse) : 0),
-        ];
+        StateWeights = [.. model.States.Select(own => score.Rmse.GetValueOrDefault(own) is > 0 and double e ? 1 / (e * e) : 0)];
         Scales = new FeatureScales(
             TypicalSteps(model.ObservationSpace, estimates, (stream, row) => stream.Rows.Observations(row)),
             TypicalSteps(model.StateSpace, estimates, (stream, row) => stream.Mean(row))

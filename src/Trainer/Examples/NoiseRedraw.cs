@@ -24,15 +24,9 @@ internal static class NoiseRedraw
 
         var errors = new ReadingErrors(model, streams);
         double[][] pool = [.. errors.Rows.SelectMany(rows => rows).Where(row => row.All(double.IsFinite))];
-        if (pool.Length < streams.Sum(stream => stream.Count) / 2 || !errors.AreWhite())
-            return [];
-
-        return
-        [
-            .. from copy in Enumerable.Range(0, copies)
-            from stream in streams.Index()
-            select Redraw(stream.Item, errors.Rows[stream.Index], pool, random),
-        ];
+        IEnumerable<Series> Copy(int _) => streams.Zip(errors.Rows, (stream, own) => Redraw(stream, own, pool, random));
+        bool isSound = pool.Length >= streams.Sum(stream => stream.Count) / 2 && errors.AreWhite();
+        return isSound ? [.. Enumerable.Range(0, copies).SelectMany(Copy)] : [];
     }
 
     private static Series Redraw(Series stream, double[][] residuals, double[][] pool, Random random)

@@ -66,13 +66,11 @@ internal sealed class ReadingErrors(Model model, IReadOnlyList<Series> streams)
 
     /// <summary>Whether an error says nothing about the next one, in sign or in size.</summary>
     public bool AreWhite() =>
-        Sensors
-            .Select(Of)
-            .All(errors =>
-                MaxAutocorrelation + (2 / Math.Sqrt(errors.Length)) is var allowed
-                && Math.Abs(Autocorrelation(errors)) < allowed
-                && Math.Abs(Autocorrelation(Array.ConvertAll(errors, Math.Abs))) < allowed
-            );
+        Sensors.Select(Of).All(errors =>
+            MaxAutocorrelation + (2 / Math.Sqrt(errors.Length)) is var allowed
+            && Math.Abs(Autocorrelation(errors)) < allowed
+            && Math.Abs(Autocorrelation(Array.ConvertAll(errors, Math.Abs))) < allowed
+        );
 
     /// <summary>Whether a sensor's tails are heavier than a Gaussian's, or the labels do not show them.</summary>
     public bool HaveOutliers() =>

@@ -36,9 +36,8 @@ internal sealed class FusedGradient(Objective objective, Lanes lanes, int thread
         {
             Span<float> sum = gradient[k];
             sum.Clear();
-            for (int group = 0; group < errors.Length; group++)
+            foreach (float[] share in shares.Take(errors.Length).Select(passes => passes[k]))
             {
-                ReadOnlySpan<float> share = shares[group][k];
                 for (int i = 0; i < sum.Length; i++)
                     sum[i] += scale * share[i];
             }

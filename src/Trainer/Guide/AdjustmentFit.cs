@@ -49,14 +49,11 @@ internal sealed class AdjustmentFit
         ];
 
         // A latency holds at any speed.
-        features =
-        [
-            .. Enumerable.Range(0, FirstResidual + model.Observations.Count).Select(k =>
-                k >= model.Dynamics.Axes && k < model.States.Count
-                    ? new Feature(0, 1, double.PositiveInfinity)
-                    : Feature.Of(rows.Select(row => row.Values[k]))
-            ),
-        ];
+        Feature Range(int k) =>
+            k >= model.Dynamics.Axes && k < model.States.Count
+                ? new Feature(0, 1, double.PositiveInfinity)
+                : Feature.Of(rows.Select(row => row.Values[k]));
+        features = [.. Enumerable.Range(0, FirstResidual + model.Observations.Count).Select(Range)];
     }
 
     private int FirstResidual => model.States.Count + model.Inputs.Count;

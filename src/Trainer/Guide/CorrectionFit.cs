@@ -34,12 +34,8 @@ internal static class CorrectionFit
             double Value(double[] at, int[] product) =>
                 product.Aggregate(1.0, (all, k) => all * (at[k] - features[k].Centre) / features[k].Scale);
             double[][] design = Array.ConvertAll(cases, row => Array.ConvertAll(products, product => Value(row.At, product)));
-            Term[] Terms(int i) =>
-                [
-                    .. new Regression(design.Zip(cases, (regressors, row) => (regressors, row.Residuals[i])))
-                        .Sparse(trims)
-                        .Select(term => new Term(term.Coefficient, products[term.Column])),
-                ];
+            Regression Of(int i) => new(design.Zip(cases, (regressors, row) => (regressors, row.Residuals[i])));
+            Term[] Terms(int i) => [.. Of(i).Sparse(trims).Select(term => new Term(term.Coefficient, products[term.Column]))];
             return [.. ParallelEnumerable.Range(0, outputs).AsOrdered().Select(Terms)];
         }
 
@@ -57,20 +53,16 @@ internal static class CorrectionFit
     }
 
     /// <summary>What f missed on the way to a row; null unless that took a single step.</summary>
-    public static double[]? Missed(Model model, Series stream, int row) =>
-        stream.Interval(row) is > 0 and double dt && model.Dynamics.StepsOver(dt, model.Dt ?? 0) <= 1
-            ?
-            [
-                .. model.Dynamics.Next.Evaluate([.. stream.Truth(row - 1)], [.. stream.Inputs(row)], dt)
-                    .Select((expected, i) => model.StateSpace.Minus(i, stream.Truth(row)[i], expected)),
-            ]
-            : null;
+    public static double[]? Missed(Model model, Series stream, int row)
+    {
+        if (stream.Interval(row) is not (> 0 and double dt) || model.Dynamics.StepsOver(dt, model.Dt ?? 0) > 1)
+            return null;
+        double[] expected = model.Dynamics.Next.Evaluate([.. stream.Truth(row - 1)], [.. stream.Inputs(row)], dt);
+        return [.. expected.Select((value, i) => model.StateSpace.Minus(i, stream.Truth(row)[i], value))];
+    }
 
     /// <summary>The degree falls as the features grow, which keeps their products to a few dozen.</summary>
-    private static int Degree(int features) =>
-        features <= 4 ? 3
-        : features <= 8 ? 2
-        : 1;
+    private static int Degree(int features) => features <= 4 ? 3 : features <= 8 ? 2 : 1;
 
     /// <summary>What f missed, per second for a rate, with the states and inputs that it started from.</summary>
     private static (double[] At, double[] Residuals)? Move(Model model, Series stream, int row)

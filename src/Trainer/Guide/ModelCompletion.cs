@@ -14,31 +14,19 @@ internal static class ModelCompletion
 
         // Only neighbours one step apart show the dynamics.
         bool OneStep(double interval) => interval > 0 && model.Dynamics.StepsOver(interval, model.Dt ?? 0) == 1;
-        double[] Dynamics(int i) =>
-            Solve(
-                model,
-                model.States[i],
-                from stream in streams
-                from row in Enumerable.Range(0, stream.Count).Skip(1)
-                where OneStep(stream.Interval(row))
-                let before = stream.Truth(row - 1)[i]
-                select (Regressors(model, stream, row - 1, row), before + model.StateSpace.Minus(i, stream.Truth(row)[i], before))
-            );
-        double[] Observation(int j) =>
-            Solve(
-                model,
-                model.Observations[j],
-                from stream in streams
-                from row in Enumerable.Range(0, stream.Count)
-                select (Regressors(model, stream, row, row), stream.Observations(row)[j])
-            );
-
-        return model.With(
-            new LinearFit(
-                model.FitsDynamics ? [.. Enumerable.Range(0, model.States.Count).Select(Dynamics)] : [],
-                [.. model.FitsObservations.Select(Observation)]
-            )
-        );
+        IEnumerable<(double[], double)> Moves(int i) =>
+            from stream in streams
+            from row in Enumerable.Range(0, stream.Count).Skip(1)
+            where OneStep(stream.Interval(row))
+            let before = stream.Truth(row - 1)[i]
+            select (Regressors(model, stream, row - 1, row), before + model.StateSpace.Minus(i, stream.Truth(row)[i], before));
+        IEnumerable<(double[], double)> Readings(int j) =>
+            from stream in streams
+            from row in Enumerable.Range(0, stream.Count)
+            select (Regressors(model, stream, row, row), stream.Observations(row)[j]);
+        double[][] motion = model.FitsDynamics ? [.. model.States.Select((name, i) => Solve(model, name, Moves(i)))] : [];
+        double[][] sensors = [.. model.FitsObservations.Select(j => Solve(model, model.Observations[j], Readings(j)))];
+        return model.With(new LinearFit(motion, sensors));
     }
 
     private static double[] Regressors(Model model, Series stream, int stateRow, int inputRow) =>

@@ -30,9 +30,7 @@ internal sealed class Regression(IEnumerable<(double[] Regressors, double Target
         Collinear = 1e-9;
 
     private readonly (double[] Regressors, double Target)[] rows =
-    [
-        .. candidates.Where(row => double.IsFinite(row.Target + row.Regressors.Sum())),
-    ];
+        [.. candidates.Where(row => double.IsFinite(row.Target + row.Regressors.Sum()))];
 
     public int Rows => rows.Length;
 
@@ -113,12 +111,8 @@ internal sealed class Regression(IEnumerable<(double[] Regressors, double Target
         List<int> chosen = [];
         while (chosen.Count < Correction.MaxTerms && gram[last][last] > Explained * original[last])
         {
-            (double gain, int best) = Enumerable
-                .Range(0, last)
-                .Where(k => !chosen.Contains(k) && gram[k][k] > Collinear * original[k])
-                .Select(k => (gram[k][last] * gram[k][last] / gram[k][k], k))
-                .DefaultIfEmpty()
-                .Max();
+            var open = Enumerable.Range(0, last).Where(k => !chosen.Contains(k) && gram[k][k] > Collinear * original[k]);
+            (double gain, int best) = open.Select(k => (gram[k][last] * gram[k][last] / gram[k][k], k)).DefaultIfEmpty().Max();
             if (!(-Rows * Math.Log(Math.Max(1e-300, 1 - (gain / gram[last][last]))) > threshold))
                 break;
             chosen.Add(best);

@@ -78,13 +78,9 @@ internal sealed record Comparison(Gain Overall, double InTotal, double Steadines
             .ToArray();
         if (groups is [])
             return new(default, 0, 0, []);
-        double[][][] stretches = Array.ConvertAll(groups, group =>
-            group.Rows.Chunk((group.Rows.Length + Stretches - 1) / Stretches).Select(Sum).ToArray()
-        );
-        (string Name, Gain Gain)[] logs =
-        [
-            .. groups.Zip(stretches, (group, parts) => (Marks.NameOf(group.Key), Jackknife(parts))),
-        ];
+        double[][] Cut(double[][] rows) => [.. rows.Chunk((rows.Length + Stretches - 1) / Stretches).Select(Sum)];
+        double[][][] stretches = Array.ConvertAll(groups, group => Cut(group.Rows));
+        (string Name, Gain Gain)[] logs = [.. groups.Zip(stretches, (own, parts) => (Marks.NameOf(own.Key), Jackknife(parts)))];
         double[][] sums = Array.ConvertAll(stretches, Sum);
         static double Total(double[] sum) =>
             Decibels(sum.Where((_, k) => k % 2 == 1).Sum(), sum.Where((_, k) => k % 2 == 0).Sum());
@@ -98,12 +94,9 @@ internal sealed record Comparison(Gain Overall, double InTotal, double Steadines
         }
 
         // The next log may be like any of a few, so each counts alike, and not by the size of its errors.
-        return new(
-            new(logs.Average(log => log.Gain.Db), Math.Sqrt(logs.Sum(log => log.Gain.Error * log.Gain.Error)) / logs.Length),
-            sums.Average(Total),
-            steadiness,
-            [.. logs.OrderBy(log => log.Gain.Db)]
-        );
+        double error = Math.Sqrt(logs.Sum(log => log.Gain.Error * log.Gain.Error)) / logs.Length;
+        var overall = new Gain(logs.Average(log => log.Gain.Db), error);
+        return new(overall, sums.Average(Total), steadiness, [.. logs.OrderBy(log => log.Gain.Db)]);
     }
 
     /// <summary>A gain held within 1 dB, so that one large gain does not count as scatter against the others.</summary>
@@ -115,10 +108,8 @@ internal sealed record Comparison(Gain Overall, double InTotal, double Steadines
     private static IEnumerable<double[]> Paired((Marks Rival, Marks Held) pair) =>
         from row in pair.Rival.Losses.Zip(pair.Held.Losses)
         where row.First.Zip(row.Second).Any(both => !double.IsNaN(both.First + both.Second))
-        select row
-            .First.Zip(row.Second)
-            .SelectMany(both => double.IsNaN(both.First + both.Second) ? [0, 0] : new[] { both.First, both.Second })
-            .ToArray();
+        let pairs = row.First.Zip(row.Second, (rival, held) => double.IsNaN(rival + held) ? [0, 0] : new[] { rival, held })
+        select pairs.SelectMany(both => both).ToArray();
 
     private static double[] Sum(double[][] parts) => [.. parts[0].Select((_, k) => parts.Sum(part => part[k]))];
 

@@ -36,11 +36,8 @@ internal sealed record Marks(object Group, double[][] Losses)
             double answer = Target.HiddenReadings.Answer(model, example, row, j);
             if (double.IsNaN(answer))
                 return answer;
-            double[] expected = model.Observe.Evaluate(
-                [.. estimates.Mean(row)],
-                Inputs(example.Rows, row),
-                model.Dt ?? example.Rows.Interval(row)
-            );
+            double dt = model.Dt ?? example.Rows.Interval(row);
+            double[] expected = model.Observe.Evaluate([.. estimates.Mean(row)], Inputs(example.Rows, row), dt);
             return Square(model.ObservationSpace.Minus(j, answer, expected[j]));
         });
 
@@ -53,11 +50,11 @@ internal sealed record Marks(object Group, double[][] Losses)
         return own with { Losses = Array.ConvertAll(own.Losses, row => row.Select(Held).ToArray()) };
     }
 
-    private static Marks Of(Series stream, int answers, Func<int, int, double> loss) =>
-        new(
-            stream.Group ?? (object)stream,
-            [.. Enumerable.Range(0, stream.Count).Select(row => Enumerable.Range(0, answers).Select(k => loss(row, k)).ToArray())]
-        );
+    private static Marks Of(Series stream, int answers, Func<int, int, double> loss)
+    {
+        double[] Row(int row) => [.. Enumerable.Range(0, answers).Select(k => loss(row, k))];
+        return new(stream.Group ?? (object)stream, [.. Enumerable.Range(0, stream.Count).Select(Row)]);
+    }
 
     private static double Square(double error) => double.IsFinite(error) ? error * error : double.PositiveInfinity;
 

@@ -32,14 +32,7 @@ internal sealed class Validation(Window window, Target target)
         Sample.Take(streams, Sample.Budget(model, SampleRows), PieceRows, isUseful);
 
     /// <summary>How a trial's estimator does on each of its examples.</summary>
-    public Marks[] Mark(Trial trial) =>
-        [
-            .. trial.HeldOut.Zip(Smooth([trial], Method.RtsNet), (example, estimates) =>
-                target == Target.Labels
-                    ? Marks.OfLabels(trial.Estimator.Model, estimates)
-                    : Marks.OfReadings(trial.Estimator.Model, example, estimates)
-            ),
-        ];
+    public Marks[] Mark(Trial trial) => Mark([trial], Smooth([trial], Method.RtsNet));
 
     /// <summary>
     /// Calibrates an estimator's standard deviations on the trials and records their scores. The fallback distance comes
@@ -66,29 +59,18 @@ internal sealed class Validation(Window window, Target target)
             target == Target.Labels
                 ? Intervals.Factors(model, own)
                 : Intervals.Matching(model, own, Smooth(labelFree!, Method.Rts));
-        var calibration = new Calibration(
-            Factors(classical),
-            Factors(learned),
-            Math.Clamp(FallbackFactor * stray, NearestFallback, FurthestFallback)
+        double fallback = Math.Clamp(FallbackFactor * stray, NearestFallback, FurthestFallback);
+        var calibration = new Calibration(Factors(classical), Factors(learned), fallback);
+        IEnumerable<Series> rows = trials.SelectMany(trial => trial.HeldOut).Select(example => example.Rows);
+        var report = new ValidationReport(
+            window,
+            target == Target.Labels ? Score.OfRaw(model, rows) : null,
+            Scored("rts", trials, Method.Rts, calibration),
+            learns ? Scored("rtsnet", trials, Method.RtsNet, calibration) : null,
+            trials.Count(trial => trial.HeldOut is not [])
         );
-        return new Estimator(
-            estimator.Setup with
-            {
-                Calibration = calibration,
-            },
-            new ValidationReport(
-                window,
-                target == Target.Labels
-                    ? Score.OfRaw(model, trials.SelectMany(trial => trial.HeldOut).Select(example => example.Rows))
-                    : null,
-                Scored("rts", trials, Method.Rts, calibration),
-                learns ? Scored("rtsnet", trials, Method.RtsNet, calibration) : null,
-                trials.Count(trial => trial.HeldOut is not [])
-            )
-            {
-                OnHiddenReadings = target != Target.Labels,
-            }
-        );
+        report = report with { OnHiddenReadings = target != Target.Labels };
+        return new(estimator.Setup with { Calibration = calibration }, report);
     }
 
     /// <summary>The score of some trials. With no calibration it has no coverage.</summary>
@@ -96,18 +78,19 @@ internal sealed class Validation(Window window, Target target)
     {
         Model model = trials[0].Estimator.Model;
         Estimates[] estimates = Smooth(trials, method, calibration);
-        Score score =
-            target == Target.Labels
-                ? Score.Of(name, model, estimates)
-                : Score.OfSquares(
-                    name,
-                    model.Observations,
-                    trials
-                        .SelectMany(trial => trial.HeldOut.Select(example => (trial.Estimator.Model, example)))
-                        .Zip(estimates, (asked, stream) => Marks.OfReadings(asked.Model, asked.example, stream).Losses)
-                );
+        Score score = target == Target.Labels
+            ? Score.Of(name, model, estimates)
+            : Score.OfSquares(name, model.Observations, Mark(trials, estimates).Select(marks => marks.Losses));
         return calibration is null ? score with { Coverage = null } : score;
     }
+
+    private Marks[] Mark(IEnumerable<Trial> trials, Estimates[] estimates) =>
+        [
+            .. from pair in trials.SelectMany(own => own.HeldOut, (own, example) => (own.Estimator.Model, example)).Zip(estimates)
+            select target == Target.Labels
+                ? Marks.OfLabels(pair.First.Model, pair.Second)
+                : Marks.OfReadings(pair.First.Model, pair.First.example, pair.Second),
+        ];
 
     /// <summary>With no calibration given, the deviations are the smoother's own and no distance makes a block fall back.</summary>
     private Estimates[] Smooth(IEnumerable<Trial> trials, Method method, Calibration? calibration = null) =>

@@ -30,46 +30,35 @@ internal static class Gate
         Window window
     )
     {
-        (Model model, Target target, var random) = (
-            active.Model,
-            Training.TargetOf(logs.Values.SelectMany(log => log.Streams)),
-            new Random(0)
-        );
-        var judge = new Validation(window, target);
+        Target target = Training.TargetOf(logs.Values.SelectMany(log => log.Streams));
+        (Model model, var random, var judge) = (active.Model, new Random(0), new Validation(window, target));
         Example[] heldOut =
         [
             .. from log in logs
             from stream in log.Value.HeldOut
             select Lessons.Pose(model, target, target == Target.Labels ? stream.InGroup($"log {log.Key}") : stream, random),
         ];
-        (Score Score, Marks[] Marks) Scored(string name, Estimator estimator) =>
-            (
-                judge.Scored(name, [new(estimator, heldOut)], calibration: estimator.Calibration),
-                judge.Mark(new(estimator, heldOut))
-            );
+        (Score Score, Marks[] Marks) Scored(string name, Estimator own) =>
+            (judge.Scored(name, [new(own, heldOut)], calibration: own.Calibration), judge.Mark(new(own, heldOut)));
         Estimator classical = candidate.WithoutNetwork();
         var (learned, served, guide) = (Scored("candidate", candidate), Scored("active", active), Scored("classical", classical));
         Comparison Compare(Marks[] rival, Marks[] held) =>
             Comparison.Of(rival, held, target == Target.Labels ? null : served.Marks);
-        (Estimator best, (Score score, Marks[] marks)) =
-            candidate.Setup.Tuned is not null || Compare(learned.Marks, guide.Marks).Wins
-                ? (candidate, learned)
-                : (classical, guide);
+        bool needsNetwork = candidate.Setup.Tuned is not null || Compare(learned.Marks, guide.Marks).Wins;
+        (Estimator best, (Score score, Marks[] marks)) = needsNetwork ? (candidate, learned) : (classical, guide);
 
         var report = new TrainingReport { Progress = 1, Scores = new(learned.Score, served.Score, guide.Score) };
         Comparison comparison = Compare(marks, served.Marks);
         string figures = $"{score.MseDb:F2} dB against the active version's {served.Score.MseDb:F2} dB";
-        string? objection = (target == Target.Labels ? OfLabels(logs, best, active, window) : null)
-            ?? (
-                comparison is { Lost: var (worst, loss), Logs: [_, .., var favoured] }
-                    ? $"it loses on {worst}, by {loss} against the active version, and does best on {favoured.Name}"
-                        + (target == Target.Labels ? $"; check the labels of {favoured.Name}" : "")
-                : !comparison.Wins ? $"no clear gain: {figures}, give or take {comparison.Overall.Error:F2}"
-                : target == Target.Labels
-                && Comparison.Of(heldOut.Select(example => Marks.OfRaw(model, example.Rows)), marks).Wins
-                    ? $"it is behind the raw readings, though it has {figures}"
-                : null
-            );
+        bool isLabelled = target == Target.Labels;
+        string? objection = isLabelled && OfLabels(logs, best, active, window) is { } wrong ? wrong
+            : comparison is { Lost: var (worst, loss), Logs: [_, .., var favoured] }
+                ? $"it loses on {worst}, by {loss} against the active version, and does best on {favoured.Name}"
+                    + (isLabelled ? $"; check the labels of {favoured.Name}" : "")
+            : !comparison.Wins ? $"no clear gain: {figures}, give or take {comparison.Overall.Error:F2}"
+            : isLabelled && Comparison.Of(heldOut.Select(example => Marks.OfRaw(model, example.Rows)), marks).Wins
+                ? $"it is behind the raw readings, though it has {figures}"
+            : null;
         string kind =
             best == candidate ? "network"
             : best.Tuning.Adaptation is null ? "tuned classical smoother"
@@ -96,21 +85,13 @@ internal static class Gate
     {
         IReadOnlyList<Estimates> served = active.Smooth(streams, window);
         Score[] scores = [Score.Of("", best.Model, best.Smooth(streams, window)), Score.Of("", active.Model, served)];
-        (string Name, int Index)[] labelled =
-        [
-            .. active.Model.States.Select((name, i) => (name, i)).Where(state => scores[0].Rmse.ContainsKey(state.name)),
-        ];
-
-        double Spread(int state) =>
-            Math.Sqrt(
-                streams
-                    .Select(stream =>
-                        Enumerable.Range(0, stream.Count).Select(row => stream.Truth(row)[state]).Where(double.IsFinite).ToArray()
-                    )
-                    .Where(labels => labels.Length > 0)
-                    .SelectMany(labels => Enumerable.Repeat(labels.PopulationVariance(), labels.Length))
-                    .Average()
-            );
+        (int Index, string Name)[] labelled = [.. active.Model.States.Index().Where(own => scores[0].Rmse.ContainsKey(own.Item))];
+        IEnumerable<double> Variances(int state) =>
+            from stream in streams
+            let labels = stream.LabelledRows().Select(row => stream.Truth(row)[state]).Where(double.IsFinite).ToArray()
+            from variance in Enumerable.Repeat(labels.PopulationVariance(), labels.Length)
+            select variance;
+        double Spread(int state) => Math.Sqrt(Variances(state).Average());
         double Expected(int state) =>
             served.SelectMany(stream => Enumerable.Range(0, stream.Count).Select(row => stream.Std(row)[state])).Median();
         return labelled.Any(state => scores.Any(score => score.Rmse[state.Name] < ShareOfSpread * Spread(state.Index)))

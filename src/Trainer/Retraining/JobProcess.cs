@@ -35,11 +35,10 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
         {
             ActiveVersion active = await store.Versions.ActiveAsync(training.Pipeline);
             TrainingRequest request = Job.Read<TrainingRequest>(training.Request);
-            LogSummary[] logs =
-                request.StoredRows == true
-                    ? []
-                    : [.. (await store.Trainings.LogsAsync(training.Pipeline)).Where(log => log.Id <= training.LastLog)];
-            await ExportAsync(training.Pipeline, request, active, logs, window, folder.FullName);
+            IEnumerable<LogSummary> all = request.StoredRows == true ? [] : await store.Trainings.LogsAsync(training.Pipeline);
+            LogSummary[] logs = [.. all.Where(log => log.Id <= training.LastLog)];
+            var job = new Job(request, window.IsFullHorizon ? null : $"{window.LagReach}", $"{window.HopReach}", false, []);
+            await ExportAsync(training.Pipeline, job, active.Version, logs, folder.FullName);
             (TrainingReport report, string? failure) = await WatchAsync(training, folder.FullName, stop);
             if (failure is not null || report.Winner is null)
             {
@@ -49,25 +48,13 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
 
             // If the active version has changed meanwhile this does nothing, and the training is taken up again.
             var weights = Weights.Of(await File.ReadAllBytesAsync(Path.Combine(folder.FullName, Job.WinnerFile), stop));
+            (var sources, int beat) = (logs.Select(log => new { log.Id, log.Hash }), active.Version);
             string origin = Job.Write(
-                new
-                {
-                    Source = "training",
-                    Training = training.Id,
-                    Logs = logs.Select(log => new { log.Id, log.Hash }),
-                    Beat = active.Version,
-                    report.Winner,
-                    report.Scores,
-                }
+                new { Source = "training", Training = training.Id, Logs = sources, Beat = beat, report.Winner, report.Scores }
             );
-            return await store.Trainings.PromoteAsync(
-                training,
-                active.Generation,
-                weights,
-                origin,
-                version => Job.Write(report with { Version = version }),
-                asShadow: rules()?.IsManual != false
-            );
+            string Ended(int version) => Job.Write(report with { Version = version });
+            bool asShadow = rules()?.IsManual != false;
+            return await store.Trainings.PromoteAsync(training, active.Generation, weights, origin, Ended, asShadow);
         }
         finally
         {
@@ -81,20 +68,14 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
         return false;
     }
 
-    private async Task ExportAsync(
-        string pipeline,
-        TrainingRequest request,
-        ActiveVersion active,
-        LogSummary[] logs,
-        Window window,
-        string folder
-    )
+    /// <summary>Writes the active version and the logs into a folder, and the job with what it needs to know of those.</summary>
+    private async Task ExportAsync(string pipeline, Job job, int version, LogSummary[] logs, string folder)
     {
-        Weights weights = (await store.Versions.WeightsAsync(pipeline, active.Version))!;
+        Weights weights = (await store.Versions.WeightsAsync(pipeline, version))!;
         JobLog[] files = [.. logs.Select(log => new JobLog(log.Id, Job.Read<Dictionary<string, Role>>(log.Roles)))];
         foreach (JobLog log in files)
             await File.WriteAllBytesAsync(Path.Combine(folder, log.File), await store.Trainings.ReadLogAsync(log.Id));
-        if (request.StoredRows == true)
+        if (job.Request.StoredRows == true)
         {
             var own = new JobLog(0, []);
             await using FileStream file = File.Create(Path.Combine(folder, own.File));
@@ -102,22 +83,13 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
             files = [own with { Roles = HoldOut.Gate.Assign([.. names.Select(name => new[] { name })], []) }];
         }
 
-        var job = new Job(
-            request,
-            window.IsFullHorizon ? null : $"{window.LagReach}",
-            $"{window.HopReach}",
-            weights.IsFitted,
-            files
-        );
+        job = job with { ActiveIsFitted = weights.IsFitted, Logs = files };
         await File.WriteAllTextAsync(Path.Combine(folder, Job.File), Job.Write(job));
         await File.WriteAllBytesAsync(Path.Combine(folder, Job.ActiveFile), weights.Bytes);
     }
 
-    private async Task<(TrainingReport Report, string? Failure)> WatchAsync(
-        TrainingRecord training,
-        string folder,
-        CancellationToken stop
-    )
+    /// <summary>The child's last report, and why it failed if it did.</summary>
+    private async Task<(TrainingReport, string?)> WatchAsync(TrainingRecord training, string folder, CancellationToken stop)
     {
         ProcessStartInfo start = launch(folder);
         start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = true;
@@ -143,16 +115,9 @@ internal sealed class JobProcess(Store store, Func<string, ProcessStartInfo> lau
             }
 
             await child.WaitForExitAsync(stop);
-            string cause = (await messages)
-                .Split('\n', StringSplitOptions.RemoveEmptyEntries)
-                .LastOrDefault(text => text.Contains("error: ", StringComparison.Ordinal))
-                ?? "";
-            return (
-                report,
-                child.ExitCode == 0 && report.Scores is not null
-                    ? null
-                    : $"its process ended with code {child.ExitCode}. {cause}".Trim()
-            );
+            string? cause = (await messages).Split('\n').LastOrDefault(own => own.Contains("error: ", StringComparison.Ordinal));
+            bool isDone = child.ExitCode == 0 && report.Scores is not null;
+            return (report, isDone ? null : $"its process ended with code {child.ExitCode}. {cause}".Trim());
         }
         finally
         {

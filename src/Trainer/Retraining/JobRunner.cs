@@ -38,15 +38,9 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
             using Log file = Log.Open(Path.Combine(folder, log.File));
             Series[] streams = Training.Usable(model, target, await GroupedLog.LoadAsync(file, model), "training");
             Array.ForEach(streams, stream => stream.Group ??= job.Logs.Length > 1 ? $"log {log.Id}" : null);
-            (Series Training, Series HeldOut)[] parts =
-            [
-                .. streams.Select(stream => HoldOut.Gate.Divide(stream, log.Roles[stream.Name])),
-            ];
+            var parts = Array.ConvertAll(streams, stream => HoldOut.Gate.Divide(stream, log.Roles[stream.Name]));
             training.AddRange(parts.Select(part => part.Training));
-            logs[log.Id] = new GateLog(
-                streams,
-                [.. parts.Select(part => part.HeldOut).Where(part => Training.Suits(target, part))]
-            );
+            logs[log.Id] = new(streams, [.. parts.Select(part => part.HeldOut).Where(part => Training.Suits(target, part))]);
         }
 
         // With nothing to judge it by, a training is refused before it starts.
@@ -63,44 +57,25 @@ internal sealed class JobRunner(Action<TrainingReport> report) : IProgress<Train
         };
         report(latest = latest with { StartedFromActive = GainSearch.StartingNetwork(model, options) is not null });
         Estimator candidate = Training.Train(model, training, null, options, this);
-
-        (TrainingReport verdict, Estimator? winner) = Gate.Judge(
-            candidate,
-            active ?? Estimator.FromModel(model, training),
-            logs,
-            options.Window
-        );
+        active ??= Estimator.FromModel(model, training);
+        (TrainingReport verdict, Estimator? winner) = Gate.Judge(candidate, active, logs, options.Window);
         winner?.Save(Path.Combine(folder, Job.WinnerFile));
-        report(
-            verdict with
-            {
-                Curve = latest.Curve,
-                Losses = latest.Losses,
-                StartedFromActive = latest.StartedFromActive,
-                Notes = candidate.Validation!.Notes,
-            }
-        );
+        verdict = verdict with { Notes = candidate.Validation!.Notes, StartedFromActive = latest.StartedFromActive };
+        report(verdict with { Curve = latest.Curve, Losses = latest.Losses });
     }
 
     public void Report(TrainingProgress value)
     {
-        if (value.Step % Math.Max(1, value.Steps / CurvePoints) == 0)
+        if (value.Step % Math.Max(1, value.Steps / CurvePoints) != 0)
+            return;
+        TrainingReport before = value.Step == 0 ? new() : latest;
+        latest = latest with
         {
-            CurvePoint[] curve = value.ClassicalDb is { } classical
-                ? [.. value.Step == 0 ? [] : latest.Curve, new(value.Step, classical, value.LearnedDb)]
-                : [];
-            IEnumerable<LossPoint> losses = value.Step == 0 ? [] : latest.Losses;
-            if (value.LossDb is { } loss && double.IsFinite(loss))
-                losses = losses.Append(new(value.Step, loss));
-            report(
-                latest = latest with
-                {
-                    Activity = value.Activity,
-                    Progress = (double)value.Step / value.Steps,
-                    Curve = curve,
-                    Losses = [.. losses],
-                }
-            );
-        }
+            Activity = value.Activity,
+            Progress = (double)value.Step / value.Steps,
+            Curve = value.ClassicalDb is { } classical ? [.. before.Curve, new(value.Step, classical, value.LearnedDb)] : [],
+            Losses = value.LossDb is { } db && double.IsFinite(db) ? [.. before.Losses, new(value.Step, db)] : before.Losses,
+        };
+        report(latest);
     }
 }

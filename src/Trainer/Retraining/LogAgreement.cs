@@ -28,8 +28,7 @@ internal static class LogAgreement
         foreach ((int state, string name) in active.Model.States.Index())
         {
             IEnumerable<double> Errors(Estimates stream) =>
-                Enumerable
-                    .Range(0, stream.Count)
+                stream.Rows.LabelledRows()
                     .Select(row => active.Model.StateSpace.Minus(state, stream.Rows.Truth(row)[state], stream.Mean(row)[state]));
             (long Id, double Mean, double Scatter)[] offsets =
             [

@@ -20,36 +20,21 @@ internal static class RecentRows
     public static async Task<string[]> WriteAsync(Store store, string pipeline, Model model, Stream output)
     {
         List<StreamSummary> all = await store.Fleet.ListAsync(pipeline, "", "", ListedStreams);
-        int count = Math.Min(all.Count, MostStreams),
-            width = RowFields.Of(model, labelled: true).Width;
+        (int count, RowFields stored) = (Math.Min(all.Count, MostStreams), RowFields.Of(model, labelled: false));
+        double[] noLabels = [.. Enumerable.Repeat(double.NaN, RowFields.Of(model, labelled: true).Width - stored.Width)];
         List<(string Stream, Timestamp Time, double[] Row)> rows = [];
         foreach (StreamRecord stream in Enumerable.Range(0, count).Select(k => all[k * all.Count / count].Record))
         {
-            int share = MostRows / count;
-            List<StoredEstimate> oldest = await store.Streams.EstimatesAsync(
-                pipeline,
-                stream.Name,
-                Math.Max(0, stream.LastSeq - share),
-                1
-            );
-            long runStart = Codec.DecodeCheckpoint(stream.Checkpoint, model).Position.RunStart;
+            (int share, long runStart) = (MostRows / count, Codec.DecodeCheckpoint(stream.Checkpoint, model).Position.RunStart);
+            var oldest = await store.Streams.EstimatesAsync(pipeline, stream.Name, Math.Max(0, stream.LastSeq - share), 1);
             double from = Codec.Below(oldest is [var first] && stream.LastSeq > share ? first.Time.Seconds : null);
-            rows.AddRange(
-                await store
-                    .Streams.ReadAsync(pipeline, stream.Name, ChunkKind.Observations, from, firstRow: runStart)
-                    .SelectMany(chunk => Codec.DecodeRows(chunk, RowFields.Of(model, labelled: false)))
-                    .Where(row => row.Number >= runStart)
-                    .Take(share)
-                    .OrderBy(row => row.Time.Seconds)
-                    .Select(row =>
-                        (
-                            stream.Name,
-                            row.Time,
-                            row.Values.Concat(Enumerable.Repeat(double.NaN, width - row.Values.Length)).ToArray()
-                        )
-                    )
-                    .ToListAsync()
-            );
+            var latest = await store.Streams.ReadAsync(pipeline, stream.Name, ChunkKind.Observations, from, firstRow: runStart)
+                .SelectMany(chunk => Codec.DecodeRows(chunk, stored))
+                .Where(row => row.Number >= runStart)
+                .Take(share)
+                .OrderBy(row => row.Time.Seconds)
+                .ToListAsync();
+            rows.AddRange(latest.Select(row => (stream.Name, row.Time, (double[])[.. row.Values, .. noLabels])));
         }
 
         LogWriter.Write(model, rows, output);

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Diagnostics.CodeAnalysis;
 using Akka.Actor;
 using Akka.Event;
 using RtsNet.Streams.Estimation.Blocks;
@@ -16,6 +17,8 @@ internal sealed record RetrainingRules(Window Window, TimeSpan? Every, long? Aft
     /// <summary>Whether a winner becomes the shadow, and waits for an admin to make it active.</summary>
     public bool IsManual { get; init; }
 
+    public bool IsScheduled => Every is not null || AfterLabels is not null;
+
     public bool IsDue(TrainingRecord? last, IEnumerable<LogSummary> logs, DateTimeOffset now)
     {
         LogSummary[] unused = [.. logs.Where(log => log.Id > (last?.LastLog ?? 0))];
@@ -28,11 +31,7 @@ internal sealed record RetrainingRules(Window Window, TimeSpan? Every, long? Aft
 /// The cluster's one trainer. Its queue is in the store, so a training outlives the node that began it: the next
 /// trainer finds it unfinished and starts it again.
 /// </summary>
-[System.Diagnostics.CodeAnalysis.SuppressMessage(
-    "Design",
-    "CA1001",
-    Justification = "A token source with no timer holds nothing, and its tasks outlive the actor."
-)]
+[SuppressMessage("Design", "CA1001", Justification = "A token source with no timer holds nothing, and its tasks outlive it.")]
 internal sealed class TrainerActor : ReceiveActor, IWithTimers
 {
     private readonly Store store;
@@ -70,22 +69,11 @@ internal sealed class TrainerActor : ReceiveActor, IWithTimers
     private async Task WorkAsync(CancellationToken stop)
     {
         Dictionary<string, RetrainingRules> pipelines = served();
-        foreach (
-            (string name, RetrainingRules rules) in pipelines.Where(pipeline =>
-                pipeline.Value.Every is not null || pipeline.Value.AfterLabels is not null
-            )
-        )
+        foreach ((string name, RetrainingRules rules) in pipelines.Where(pipeline => pipeline.Value.IsScheduled))
         {
-            if (
-                rules.IsDue(
-                    (await store.Trainings.LatestAsync(name, 1)).FirstOrDefault(),
-                    await store.Trainings.LogsAsync(name),
-                    clock.GetUtcNow()
-                )
-            )
-            {
+            TrainingRecord? last = (await store.Trainings.LatestAsync(name, 1)).FirstOrDefault();
+            if (rules.IsDue(last, await store.Trainings.LogsAsync(name), clock.GetUtcNow()))
                 await store.Trainings.QueueAsync(name, Job.Write(new TrainingRequest()));
-            }
         }
 
         if (await store.Trainings.ClaimAsync(pipelines.Keys) is not { } training)

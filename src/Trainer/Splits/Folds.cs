@@ -86,16 +86,11 @@ internal static class Folds
     }
 
     /// <summary>The names of a log's streams, with those together that have one group or whose names show one.</summary>
-    public static string[][] Related(Series[] streams) =>
-        [
-            .. streams
-                .Zip(
-                    ByName(streams)
-                        ?? Array.ConvertAll(streams, stream => stream.Group is { } own ? $"of {own}" : $"is {stream.Name}")
-                )
-                .GroupBy(stream => stream.Second, stream => stream.First.Name)
-                .Select(names => names.Distinct().ToArray()),
-        ];
+    public static string[][] Related(Series[] streams)
+    {
+        IEnumerable<string> keys = ByName(streams) ?? streams.Select(own => own.Group is { } it ? $"of {it}" : $"is {own.Name}");
+        return [.. streams.Zip(keys).GroupBy(own => own.Second, own => own.First.Name, (_, names) => names.Distinct().ToArray())];
+    }
 
     private static Series[][] Thirds(Series stream)
     {

@@ -36,20 +36,12 @@ internal sealed record HoldOut(int OneIn, int FewestStreams, bool FromLast)
     public Dictionary<string, Role> Assign(string[][] groups, IEnumerable<Dictionary<string, Role>> earlier)
     {
         Dictionary<string, Role> known = earlier.SelectMany(roles => roles).DistinctBy(role => role.Key).ToDictionary();
-        string[][] unknown =
-        [
-            .. groups
-                .Where(names => !names.Any(known.ContainsKey))
-                .OrderBy(names => names.Min(StringComparer.Ordinal), StringComparer.Ordinal),
-        ];
+        IEnumerable<string[]> fresh = groups.Where(names => !names.Any(known.ContainsKey));
+        string[][] unknown = [.. fresh.OrderBy(names => names.Min(StringComparer.Ordinal), StringComparer.Ordinal)];
         foreach ((int index, string[] names) in unknown.Index())
             known.TryAdd(names[0], RoleOf(index, unknown.Length));
-        return groups
-            .SelectMany(names =>
-                names.Select(name => (name, known[known.ContainsKey(name) ? name : names.First(known.ContainsKey)]))
-            )
-            .DistinctBy(role => role.name)
-            .ToDictionary();
+        (string Name, Role) Own(string[] names, string name) => (name, known[names.Prepend(name).First(known.ContainsKey)]);
+        return groups.SelectMany(names => names, Own).DistinctBy(role => role.Name).ToDictionary();
     }
 
     /// <summary>The part of an ordered stream to learn from, and the part held out. Either may be empty.</summary>
@@ -73,14 +65,9 @@ internal sealed record HoldOut(int OneIn, int FewestStreams, bool FromLast)
             );
         }
 
-        (Series Training, Series HeldOut)[] parts =
-        [
-            .. groups.SelectMany((group, i) => group.Select(stream => Divide(stream, RoleOf(i, groups.Length)))),
-        ];
-        return (
-            [.. parts.Select(part => part.Training).Where(part => part.Count > 0)],
-            [.. parts.Select(part => part.HeldOut).Where(part => part.Count > 0)]
-        );
+        var parts = groups.SelectMany((group, i) => group.Select(stream => Divide(stream, RoleOf(i, groups.Length)))).ToArray();
+        static Series[] Filled(IEnumerable<Series> some) => [.. some.Where(part => part.Count > 0)];
+        return (Filled(parts.Select(part => part.Training)), Filled(parts.Select(part => part.HeldOut)));
     }
 
     /// <summary>The rows with labels, or where there are none, those with readings.</summary>

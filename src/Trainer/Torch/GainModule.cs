@@ -17,12 +17,9 @@ internal sealed class GainModule : nn.Module
         (this.wiring, memories) = (wiring, [.. wiring.Memories]);
         layers =
         [
-            .. wiring.Layers.Select(
-                nn.Module (layer) =>
-                    layer.Memory is null
-                        ? nn.Linear(layer.Parameters[0].Columns, layer.Output.Size)
-                        : nn.GRUCell(layer.Parameters[0].Columns, layer.Output.Size)
-            ),
+            .. from layer in wiring.Layers
+            let inputs = layer.Parameters[0].Columns
+            select layer.Memory is null ? (nn.Module)nn.Linear(inputs, layer.Output.Size) : nn.GRUCell(inputs, layer.Output.Size),
         ];
         foreach ((Layer layer, nn.Module module) in wiring.Layers.Zip(layers))
             register_module(layer.Name.Replace('.', '_'), module);
@@ -30,19 +27,10 @@ internal sealed class GainModule : nn.Module
         // A cell's parameters have the names of a one-layer GRU's, without the layer's number.
         Tensors =
         [
-            .. wiring
-                .Layers.Zip(layers)
-                .SelectMany(pair =>
-                    pair.First.Parameters.Select(parameter =>
-                        (
-                            parameter,
-                            (Tensor)
-                                pair.Second.get_parameter(
-                                    parameter.Name[(pair.First.Name.Length + 1)..].Replace("_l0", "", StringComparison.Ordinal)
-                                )!
-                        )
-                    )
-                ),
+            .. from pair in wiring.Layers.Zip(layers)
+            from parameter in pair.First.Parameters
+            let name = parameter.Name[(pair.First.Name.Length + 1)..].Replace("_l0", "", StringComparison.Ordinal)
+            select (parameter, (Tensor)pair.Second.get_parameter(name)!),
         ];
     }
 
@@ -60,9 +48,7 @@ internal sealed class GainModule : nn.Module
             values[memory.Signal] = value;
         foreach ((Layer layer, nn.Module module) in wiring.Layers.Zip(layers))
         {
-            Tensor input = layer.Inputs is [Signal only]
-                ? values[only]
-                : cat(Array.ConvertAll(layer.Inputs, signal => values[signal]), 1);
+            Tensor input = layer.Inputs is [Signal only] ? values[only] : cat([.. layer.Inputs.Select(own => values[own])], 1);
             Tensor output = layer.Memory is null
                 ? ((TorchSharp.Modules.Linear)module).call(input)
                 : ((TorchSharp.Modules.GRUCell)module).call(input, values[layer.Memory]);

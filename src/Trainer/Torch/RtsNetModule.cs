@@ -50,12 +50,8 @@ internal sealed class RtsNetModule : nn.Module
     {
         static Func<Field, Vec> Reader(Tensor table, int t) =>
             field => new TorchVec(table[t].narrow(1, field.Offset, field.Size));
-        StepView[] views =
-        [
-            .. Enumerable
-                .Range(0, (int)batch.Steps.size(0))
-                .Select(t => new StepView(Reader(batch.Steps, t), Reader(batch.Gains, t), Reader(batch.Guide, t))),
-        ];
+        StepView View(int t) => new(Reader(batch.Steps, t), Reader(batch.Gains, t), Reader(batch.Guide, t));
+        StepView[] views = [.. Enumerable.Range(0, (int)batch.Steps.size(0)).Select(View)];
         Field cut = GuidePrograms.Of(design.Model).Step.Cut;
         bool[] anyCut = [.. batch.Steps.select(2, cut.Offset).gt(0).any(1).data<bool>()];
 
@@ -72,11 +68,7 @@ internal sealed class RtsNetModule : nn.Module
             ForwardState state = equations.Start(start, views[0]);
             Tensor[] hidden = forward.Start(batch.Start.size(0));
             for (int t = 0; t < views.Length; t++)
-            {
-                filtered[t] = state = equations.Forward(state, estimates[t], views[t], features =>
-                    forward.Step(features, hidden)
-                );
-            }
+                filtered[t] = state = equations.Forward(state, estimates[t], views[t], cues => forward.Step(cues, hidden));
 
             var later = new BackwardState(0 * start, 0 * start, 0 * start, 0 * start);
             Tensor[] fresh = backward.Start(batch.Start.size(0));

@@ -15,14 +15,11 @@ internal sealed class TorchVec(Tensor values) : Vec
 
     public static Tensor Of(Vec vector) => ((TorchVec)vector).values;
 
-    public static Tensor Wrap(Tensor values, double[] periods) =>
-        periods.All(period => period == 0)
-            ? values
-            : values
-                - (
-                    tensor(periods)
-                    * ((values * tensor(Array.ConvertAll(periods, period => period == 0 ? 0 : 1 / period))) + 0.5).floor()
-                );
+    public static Tensor Wrap(Tensor values, double[] periods)
+    {
+        double[] inverses = Array.ConvertAll(periods, period => period == 0 ? 0 : 1 / period);
+        return inverses.Max() == 0 ? values : values - (tensor(periods) * ((values * tensor(inverses)) + 0.5).floor());
+    }
 
     public override Vec Times(double[] factors) =>
         new TorchVec(factors is [double factor] ? values * factor : values * tensor(factors));
