@@ -26,6 +26,7 @@ public class WeightsFileTests : Workspace
     [InlineData("v4-effects")]
     [InlineData("v5-effects")]
     [InlineData("v6-calibrates")]
+    [InlineData("v7-accelerations")]
     public async Task Files_of_every_released_format_open_and_give_their_estimates(string name)
     {
         string Fixture(string file) => Path.Combine(Root, "tests", "Fixtures", file);

@@ -7,7 +7,7 @@ namespace RtsNet.Streams.Estimation.Models;
 /// constant τ: b′ = a·b + noise of variance σ²·(1 − a²), where a = exp(−dt/τ). With no τ it is constant for each stream.
 /// </summary>
 /// <param name="State">Its place among the states.</param>
-/// <param name="Column">Its column's place among the observations and then the inputs.</param>
+/// <param name="Column">Its column's place among the observations, the inputs and then the states.</param>
 /// <param name="Deviation">σ, which is also how well it is known at the start.</param>
 /// <param name="Decay">a.</param>
 internal sealed record Bias(int State, int Column, Expr Deviation, Expr Decay)

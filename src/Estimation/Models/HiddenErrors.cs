@@ -6,7 +6,10 @@ namespace RtsNet.Streams.Estimation.Models;
 /// Errors of the sensors that training adds to a model. Users see neither their states nor their parameters, which come
 /// after the model's own. The columns of one group share their parameters.
 /// </summary>
-/// <param name="Biased">Groups among the observations and then the inputs, with a <see cref="Bias"/> for each column.</param>
+/// <param name="Biased">
+/// Groups among the observations, the inputs and then the states, with a <see cref="Bias"/> for each column. Only a velocity can
+/// have one among the states, and it is that one's acceleration.
+/// </param>
 /// <param name="Delayed">Groups of observations with a latency.</param>
 /// <param name="Scaled">Groups of observations that read 1 + gain times too much.</param>
 internal sealed record HiddenErrors(int[][] Biased, int[][] Delayed, int[][] Scaled)
@@ -69,11 +72,12 @@ internal sealed record HiddenErrors(int[][] Biased, int[][] Delayed, int[][] Sca
 
     public bool Suits(Model plain)
     {
-        int observations = plain.Observations.Count;
+        (int observations, int columns) = (plain.Observations.Count, plain.Observations.Count + plain.Controls);
         static bool AreAmong(int[][] groups, int count) =>
             groups.All(group => group is [_, ..] && group.All(column => column >= 0 && column < count))
             && groups.SelectMany(group => group).CountBy(column => column).All(column => column.Value == 1);
-        return AreAmong(Biased, observations + plain.Controls)
+        return AreAmong(Biased, columns + (plain.Dynamics.Order == 2 ? plain.States.Count : 0))
+            && Biased.All(group => group.All(column => column < columns || column >= columns + plain.Dynamics.Axes))
             && AreAmong(Delayed, observations)
             && AreAmong(Scaled, observations)
             && Effects.All(effect => effect.Suits(plain))

@@ -87,7 +87,7 @@ internal sealed class ModelReader
             names[input] -= hidden.EffectsOn(OwnParameters, ~k, RawInputs).Offset;
         foreach ((int k, int column) in biased.Select(entry => entry.Index).Concat(unnamed).Index())
         {
-            if (column >= observations.Length)
+            if (column >= observations.Length && column < columns.Length)
                 names[columns[column]] -= BiasState(k);
         }
 
@@ -194,7 +194,8 @@ internal sealed class ModelReader
             names,
             (states, observations, inputs),
             dynamics,
-            biases
+            biases,
+            [.. inputs.Select((_, k) => Effects(~k).Lost)]
         );
         ModelFunction Affected(ModelFunction factors, int first) =>
             new([.. factors.Outputs.Select((factor, k) => factor * Expr.Apply(Op.Exp, Effects(first + k).Noise))]);
@@ -223,7 +224,7 @@ internal sealed class ModelReader
             StatesLatency = root.Find("latency") is not null,
             Hidden = hidden,
             Plain = plain,
-            Parameters = [.. names.Parameters, .. hidden.Parameters([.. observations, .. inputs])],
+            Parameters = [.. names.Parameters, .. hidden.Parameters([.. observations, .. inputs, .. declared])],
             Names = names,
             Observations = observations,
             Assumptions = assumptions,
@@ -300,7 +301,10 @@ internal sealed class ModelReader
         bool Has(DynamicsKind kind) => Array.Exists(motions, motion => motion.Kind == kind);
         return dt is null && Has(DynamicsKind.Rate) && Has(DynamicsKind.Discrete)
             ? throw root.Require("dynamics").Error("blocks that are integrated, beside blocks that step, need a 'dt'")
-            : new Dynamics([.. motions, .. biases.Select(bias => bias.Motion)], inputs.Length);
+            : new Dynamics([.. motions.Select(Pushed), .. biases.Select(bias => bias.Motion)], inputs.Length);
+
+        Motion Pushed(Motion motion) =>
+            biases.Aggregate(motion, (own, bias) => own.Pushed(bias.Column - observations.Length - inputs.Length, bias.State));
     }
 
     /// <summary>reading(t) = (1 + gain)·h(x(t − latency)) + bias(t).</summary>

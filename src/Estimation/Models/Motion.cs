@@ -84,6 +84,20 @@ internal sealed record Motion(DynamicsKind Kind, int[] States, Expr[] Values)
         return new(DynamicsKind.Discrete, states, sum.Entries);
     }
 
+    /// <summary>
+    /// This motion with another state as the acceleration of one of its rates, if it has that rate: Singer's model. The
+    /// acceleration is held through a step, so long intervals are cut.
+    /// </summary>
+    public Motion Pushed(int rate, int acceleration)
+    {
+        if (Array.IndexOf(Rates, rate) is not (>= 0 and int position))
+            return this;
+        (Expr[] values, Expr change) = ([.. Values], ModelFunction.Dt * ModelFunction.State[acceleration]);
+        values[position] += 0.5 * ModelFunction.Dt * change;
+        values[Array.IndexOf(States, rate)] += change;
+        return this with { Kind = DynamicsKind.Rate, Values = values };
+    }
+
     public static int Factorial(int k) => k <= 1 ? 1 : k * Factorial(k - 1);
 
     private static ExprMatrix Column(int[] states) => ExprMatrix.Column([.. states.Select(i => ModelFunction.State[i])]);

@@ -14,6 +14,12 @@ internal sealed record NoiseShapes(ModelFunction Process, ModelFunction Observat
     /// </summary>
     public const double Unknown = 1e30;
 
+    /// <summary>
+    /// An input's unknown offset adds up from step to step, so it counts as white noise of so many times its square. Two standard
+    /// deviations then cover its drift for 400 steps without a reading.
+    /// </summary>
+    private const double Lasting = 100;
+
     public bool HasProcess => Array.Exists(Process.Outputs, factor => factor != Expr.One);
 
     public bool HasObservation => Array.Exists(Observation.Outputs, factor => factor != Expr.One);
@@ -30,12 +36,14 @@ internal sealed record NoiseShapes(ModelFunction Process, ModelFunction Observat
     /// <param name="model">The names of the states, the observations and the inputs.</param>
     /// <param name="dynamics">f.</param>
     /// <param name="biases">The last states.</param>
+    /// <param name="faded">For each input, the part of its calibration that has faded, and that may yet have been right.</param>
     public static (StatedNoise Levels, NoiseShapes Shapes) Read(
         YamlNode? node,
         Scope names,
         (string[] States, string[] Observations, string[] Inputs) model,
         Dynamics dynamics,
-        Bias[] biases
+        Bias[] biases,
+        Expr[] faded
     )
     {
         node?.Allow("process", "observation", "inputs", "tails");
@@ -70,16 +78,17 @@ internal sealed record NoiseShapes(ModelFunction Process, ModelFunction Observat
         ExprMatrix added = ExprMatrix.FromDiagonal([
             .. All(m).Select(i => Array.Find(biases, bias => bias.State == i)?.StepVariance ?? 0),
         ]);
-        if (inputs.Levels is { Length: > 0 } levels)
+        (int count, int[] driving) = (model.Inputs.Length, dynamics.Next.Graph.Variables(ModelFunction.Input));
+        double[] levels = inputs.Levels ?? new double[count * count];
+        if (model.Inputs.Where((_, k) => levels[k * (count + 1)] > 0 && !driving.Contains(k)).FirstOrDefault() is { } idle)
+            throw node!.Require("inputs").Error($"the dynamics do not read '{idle}'; put its noise in the observations'");
+        ExprMatrix onInputs = Scaled(new(count, count, (i, j) => levels[(i * count) + j]), NotNegative(inputs.Factors))
+            + ExprMatrix.FromDiagonal([.. faded.Select(offset => Lasting * offset * offset)]);
+        if (!Array.TrueForAll(onInputs.Entries, entry => entry.IsZero))
         {
             // B·Σ·Bᵀ, where B = ∂f/∂u.
-            int count = model.Inputs.Length;
-            int[] driving = dynamics.Next.Graph.Variables(ModelFunction.Input);
-            if (model.Inputs.Where((_, k) => levels[k * (count + 1)] > 0 && !driving.Contains(k)).FirstOrDefault() is { } idle)
-                throw node!.Require("inputs").Error($"the dynamics do not read '{idle}'; put its noise in the observations'");
-            added += ExprMatrix
-                .FromRows(Derivatives.Jacobian(dynamics.Next.Outputs, ModelFunction.Input, count), count)
-                .Congruence(Scaled(new(count, count, (i, j) => levels[(i * count) + j]), NotNegative(inputs.Factors)));
+            Expr[] slopes = Derivatives.Jacobian(dynamics.Next.Outputs, ModelFunction.Input, count);
+            added += ExprMatrix.FromRows(slopes, count).Congruence(onInputs);
         }
 
         return (

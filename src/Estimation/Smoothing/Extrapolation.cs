@@ -46,6 +46,7 @@ internal sealed class Extrapolation
     /// <summary>
     /// Counts such rows among some, and widens their intervals. Nothing shows whether the part of the correction that has faded
     /// was right, so it counts as further noise: the variances grow by its largest square, in units of the tuning's noise.
+    /// What an input has lost adds up over the steps, so it is among the model's <see cref="NoiseShapes"/> instead.
     /// </summary>
     public void Widen(Estimates estimates, int first, int count, Tuning tuning)
     {

@@ -23,14 +23,15 @@ internal static class WeightsFile
     /// Version 2 adds adaptive noise, unscented guides and places with no origin. Version 3 adds learned noise, hidden errors,
     /// iterated guides and weights for each reading. Version 4 adds corrections that fade, adjustments, fine-tuned networks
     /// and the effects of features. Version 5 makes those effects networks, and adds residuals to adjustments.
-    /// Version 6 adds effects that calibrate. A file is written in the first version that can hold it.
+    /// Version 6 adds effects that calibrate, and 7 hidden accelerations. A file is written in the first that can hold it.
     /// </summary>
     private const string FixedVersion = "1",
         AdaptiveVersion = "2",
         LearnedNoiseVersion = "3",
         FadingVersion = "4",
         EffectsVersion = "5",
-        CalibratingVersion = "6";
+        CalibratingVersion = "6",
+        AcceleratingVersion = "7";
 
     private const string NoiseWeights = "noise.weights",
         TunedWeights = "tuned.weights";
@@ -122,9 +123,9 @@ internal static class WeightsFile
         string? version = file.Metadata.GetValueOrDefault("format_version");
         Require(
             version is FixedVersion or AdaptiveVersion or LearnedNoiseVersion or FadingVersion or EffectsVersion
-                or CalibratingVersion,
+                or CalibratingVersion or AcceleratingVersion,
             $"the file has format version {InputException.Quote(version)}, "
-                + $"and this release reads up to version {CalibratingVersion}"
+                + $"and this release reads up to version {AcceleratingVersion}"
         );
         Require(
             file.Metadata.GetValueOrDefault(ChecksumKey) == Checksum(file),
@@ -253,6 +254,8 @@ internal static class WeightsFile
     private static string VersionOf(SmootherSetup setup) =>
         setup switch
         {
+            { Model: var own } when own.Biases.Any(bias => bias.Column >= own.Observations.Count + own.Controls) =>
+                AcceleratingVersion,
             _ when setup.Model.Hidden.Effects.Any(effect => effect.Calibrates) => CalibratingVersion,
             { Model.Hidden.Effects: not [] } or { Adjustment.HasResiduals: true } => EffectsVersion,
             { Measured.Fades: true } or { Tuned: not null } => FadingVersion,
