@@ -40,6 +40,7 @@ internal sealed class RealBench : Command
     private readonly Option<string> data = new("--data") { Description = "The folder that holds real/SET", Required = true };
     private readonly Option<int?> lag = new("--lag") { Description = "[default: full horizon]" };
     private readonly Option<int> seeds = new("--seeds") { DefaultValueFactory = _ => 1 };
+    private readonly Option<int?> steps = new("--steps") { Description = "With 0, no network is trained" };
     private readonly Option<bool> pooled = new("--pooled") { Description = "Train on the training and validation logs as one" };
     private readonly Option<bool> unlabelled = new("--unlabelled") { Description = "Train with the labels taken away" };
     private readonly Option<bool> blind = new("--blind") { Description = "Leave the test log alone, as when choosing settings" };
@@ -50,7 +51,7 @@ internal sealed class RealBench : Command
         : base("real", "What training gains on real sensors")
     {
         Add(sets);
-        foreach (Option option in (Option[])[data, lag, seeds, pooled, unlabelled, blind, save, without])
+        foreach (Option option in (Option[])[data, lag, seeds, steps, pooled, unlabelled, blind, save, without])
             Add(option);
         SetAction(RunAsync);
     }
@@ -99,6 +100,7 @@ internal sealed class RealBench : Command
                 {
                     Window = window,
                     Seed = seed,
+                    Steps = parsed.GetValue(steps),
                     Without = parsed.GetValue(without)!.Aggregate(Parts.None, (all, part) => all | part),
                 };
                 long start = Stopwatch.GetTimestamp();

@@ -103,7 +103,7 @@ public class FeatureEffectTests : Workspace
             "state: [x, y]\ninputs: [speed, heading]\ndt: 1\nobserve: {a: x, b: y}\n"
                 + "dynamics: {next: {x: x + speed*cos(heading)*dt, y: y + speed*sin(heading)*dt}}"
         );
-        Series Run(int seed, bool isOff, double pace = 1)
+        Series Run(int seed, bool isOff, double pace = 1, int outage = 0)
         {
             (var run, double x, double y) = (new Series(model, $"s{seed}", labelled: true), 0, 0);
             foreach ((int t, double[] noise) in Noise(4 * 150, seed).Chunk(4).Index())
@@ -111,7 +111,8 @@ public class FeatureEffectTests : Workspace
                 (double speed, double heading) = (pace * (1 + Math.Sin(t / 9.0)), 3 * Math.Sin(seed + (t / 40.0)));
                 double course = heading - (isOff ? 0.1 + (0.05 * Math.Sin(heading)) : 0);
                 (x, y) = (x + (speed * Math.Cos(course)) + (0.02 * noise[0]), y + (speed * Math.Sin(course)) + (0.02 * noise[1]));
-                run.Add(t, [x + noise[2], y + noise[3]], [(isOff ? 1.08 : 1) * speed, heading], truth: [x, y]);
+                double lost = t >= 60 && t < 60 + outage ? double.NaN : 0;
+                run.Add(t, [x + noise[2] + lost, y + noise[3] + lost], [(isOff ? 1.08 : 1) * speed, heading], truth: [x, y]);
             }
 
             return run;
@@ -128,6 +129,37 @@ public class FeatureEffectTests : Workspace
         Assert.Matches(@"'speed': 0\.0[78]\d? high at 1.*'heading': 0\.(09|1)\d? high", string.Join('\n', off.Validation!.Notes));
         var fast = await Succeed("smooth", WriteLog("fast.csv", model, [Run(20, true, pace: 4)]), "--weights", In("w"));
         Assert.Matches("outside the range in which training measured its correction, 'speed' from", fast.Messages);
+
+        // There the wheel's error is no longer taken off, and dead reckoning drifts by it.
+        foreach (int outage in (int[])[0, 40])
+        {
+            Series[] far = [.. Enumerable.Range(20, 4).Select(seed => Run(seed, isOff: true, pace: 4, outage))];
+            Assert.InRange(Score.Of("", model, off.Smooth(far, window)).Coverage!.Value, 0.9, 1);
+        }
+    }
+
+    /// <summary>The wheel slips more on some days than on that of the only training run.</summary>
+    [Theory]
+    [InlineData(0.02, @"cautious noise is \S+ ± \S+ dB behind")]
+    [InlineData(0.05, "cautious noise gains")]
+    public void A_calibrated_guide_s_noise_is_raised_only_where_other_runs_show_the_need(double slip, string outcome)
+    {
+        var model = Model.Parse("state: [x]\ninputs: [speed]\ndt: 1\nobserve: {a: x}\ndynamics: {next: {x: x + speed*dt}}");
+        Series Run(int seed)
+        {
+            (var run, double x) = (new Series(model, $"s{seed}", labelled: true), 0);
+            foreach ((int t, double[] noise) in Noise(2 * 800, seed).Chunk(2).Index())
+            {
+                double speed = 1 + Math.Sin(t / 9.0);
+                x += speed + ((seed == 0 ? 0.02 : slip) * noise[0]);
+                run.Add(t, [x + noise[1]], [1.1 * speed], truth: [x]);
+            }
+
+            return run;
+        }
+
+        var trained = Training.Train(model, [Run(0)], [Run(1), Run(2), Run(3)], new() { Steps = 0 });
+        Assert.Matches(outcome, string.Join('\n', trained.Validation!.Notes));
     }
 
     [Theory]

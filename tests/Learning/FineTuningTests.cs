@@ -60,11 +60,25 @@ public class FineTuningTests : Workspace
 
         // The tuned classical smoother does as well here, so the network is also scored whether or not it was kept.
         var free = Estimator.FromModel(Beacons.Lone);
-        var network = new FineTuner(free, Target.HiddenReadings, (bare, [0]), new()).Run(whole: false, _ => { }, default);
+        var network = new FineTuner(free, Target.HiddenReadings, (bare, [0]), new()).Run(runs: 2, _ => { }, default);
         Assert.All([trained, new(free.Setup with { Tuned = network })], (Estimator own) =>
             Assert.InRange(free.MseDb(Unseen) - own.MseDb(Unseen), 0.5, double.MaxValue)
         );
         Assert.InRange(Score.Of("", trained.Model, trained.Smooth(Unseen)).Coverage!.Value, 0.88, 1);
+    }
+
+    [Fact]
+    public void The_fewer_the_labels_the_nearer_it_stays_to_the_shipped_weights()
+    {
+        double Moves(int runs)
+        {
+            var lesson = (Beacons.LoneRuns(runs, 100), new double[1]);
+            var tuner = new FineTuner(Estimator.FromModel(Beacons.Lone), Target.Labels, lesson, new() { Steps = 5 });
+            float[] weights = tuner.Run(runs: 1, _ => { }, default)!.Weights;
+            return weights.Zip(AxisNetwork.Shipped.Weights, (a, b) => Math.Abs(a - b)).Sum();
+        }
+
+        Assert.InRange(Moves(10) / Moves(100), 0.03, 0.15);
     }
 
     /// <summary>With hidden readings the loss is that of the means alone, and all its answers lie in gaps.</summary>
@@ -80,17 +94,12 @@ public class FineTuningTests : Workspace
         ];
 
         var aim = new Aim(Beacons.Lone, Target.HiddenReadings, default, [0]) { Units = [9] };
-        var loss = new TrackLoss(aim, tuned, new Lanes(128));
-        float[] start = [.. tuned.Weights];
-        loss.Compute(tracks, AxisNetwork.Passes - 1, new Random(1));
-        float[] slopes = [.. loss.Gradient];
+        var loss = new TrackLoss(aim, WithRandomSide(), new Lanes(128));
+        float[] all = loss.Compute(tuned.Weights, [tracks], new(1)).Gradient,
+            slopes = [.. all.Select((slope, i) => tuned.IsOfLastPass(i) ? slope : 0)];
         double length = Math.Sqrt(slopes.Sum(slope => (double)slope * slope));
-        double At(double step)
-        {
-            for (int i = 0; i < start.Length; i++)
-                tuned.Weights[i] = (float)(start[i] + (step * slopes[i] / length));
-            return loss.Compute(tracks, AxisNetwork.Passes - 1, new Random(1)).Loss;
-        }
+        double At(double step) =>
+            loss.Compute([.. tuned.Weights.Zip(slopes, (w, by) => (float)(w + (step * by / length)))], [tracks], new(1)).Loss;
 
         Assert.Contains(slopes[AxisNetwork.WeightCount..], slope => slope != 0);
         Assert.Equal(1, (At(1e-3) - At(-1e-3)) / 2e-3 / length, 0.03);
@@ -107,7 +116,7 @@ public class FineTuningTests : Workspace
         );
         double[] shipped = Estimator.FromModel(Beacons.Lone).Smooth(runs[0], window).Values(),
             alone = Estimator.Read(Moved.ToBytes(), "w").Smooth(runs[0], window).Values();
-        var untuned = new Estimator(Moved.Setup with { Tuned = Moved.Setup.Tuned!.AtStrength(0) });
+        var untuned = new Estimator(Moved.Setup with { Tuned = TunedNetwork.Untuned(Moved.Setup.Tuned!.Features, 1) });
         AssertClose(shipped, untuned.Smooth(runs[0], window).Values(), 0);
         Assert.InRange(shipped.Zip(alone, (a, b) => Math.Abs(a - b)).Average(), 0.001, 1);
         AssertClose(alone, Moved.Smooth(runs, window)[0].Values(), 0);

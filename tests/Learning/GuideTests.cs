@@ -29,6 +29,76 @@ public class GuideTests
         Assert.Equal(unscented, guide.Tuning.Approximation == Approximation.Unscented);
     }
 
+    /// <summary>Far from the pole the two smoothers agree, so the held-out streams show nothing.</summary>
+    [Fact]
+    public void With_a_bearing_it_also_displaces_an_exact_model_s_own_smoother_on_a_tie()
+    {
+        var model = Plant("0.9*a", "'atan2(b, a + 100)*100'");
+        var guide = Training.Train(model, Simulate(model, 20, 100), options: new() { Steps = 0 });
+        Assert.Equal(Approximation.Unscented, guide.Tuning.Approximation);
+        Assert.Contains(guide.Validation!.Notes, note => note.Contains("and safer"));
+    }
+
+    [Theory]
+    [InlineData(null)]
+    [InlineData(6)]
+    public void A_constant_velocity_model_gets_the_lasting_acceleration_that_its_tracks_have(int? lag)
+    {
+        const string Noise = "observe: {y: x}\ndt: 0.1\nnoise: {observation: 1, tails: gaussian, process: ";
+        Model told = Model.Parse($"state: [x, v]\ndynamics: {{kinematic: constant-velocity}}\n{Noise}1}}"),
+            truth = Model.Parse($"state: [x, v, a]\ndynamics: {{rate: {{x: v, v: a, a: -a/20}}}}\n{Noise}[0, 0, 10]}}");
+        Series Told(Series run, int outage)
+        {
+            var copy = new Series(told, run.Name, labelled: true);
+            foreach (int row in Enumerable.Range(0, run.Count).Where(row => row < 100 || row >= 100 + outage))
+            {
+                double reading = row > 95 && row < 103 + outage ? double.NaN : run.Observations(row)[0];
+                copy.Add(run.Time(row), [reading], truth: run.Truth(row)[..2]);
+            }
+
+            return copy;
+        }
+
+        Window window = lag is null ? default : new(lag.Value);
+        Series[] runs = [.. Simulate(truth, 20, 200).Select(run => Told(run, 0))],
+            unseen = Simulate(truth, 20, 200, seed: 2);
+        var trained = Estimator.Read(Training.Train(told, runs, options: new() { Steps = 0, Window = window }).ToBytes(), "w");
+        Assert.Contains(trained.Validation!.Notes, note => note.StartsWith("'v': an acceleration of about"));
+        Score ScoreOf(Estimator own, IEnumerable<Series> some) => Score.Of("", own.Model, own.Smooth([.. some], window));
+        double best = ScoreOf(Estimator.FromModel(truth), unseen.Select(run => run.Map((row, t) =>
+            [t is > 95 and < 103 ? double.NaN : row[0], .. row[1..]]))).Rmse["v"];
+        Assert.InRange(ScoreOf(trained, unseen.Select(run => Told(run, 0))).Rmse["v"], 0, 1.05 * best);
+        var plain = Training.Train(told, runs, options: new() { Steps = 0, Window = window, Without = Parts.Biases });
+        Series[] next = [.. unseen.Select(run => Told(run, 0))];
+        Assert.InRange(plain.MseDb(next, window: window) - trained.MseDb(next, window: window), 0.5, double.MaxValue);
+
+        // An interval with no rows is cut into steps, so the acceleration's noise still reaches the position.
+        var across = trained.Smooth([.. unseen.Select(run => Told(run, 50))], window);
+        double Misfit(Estimates run) => Math.Abs(run.Mean(100)[0] - run.Rows.Truth(100)[0]) / run.Std(100)[0];
+        Assert.InRange(across.Average(Misfit), 0.4, 1.3);
+    }
+
+    [Fact]
+    public void Only_a_velocity_can_have_an_acceleration()
+    {
+        HiddenErrors On(int column) => HiddenErrors.None with { Biased = [[column]] };
+        Assert.Equal(5, Load("position").With(On(4)).States.Count);
+        Assert.Throws<InputException>(() => Load("position").With(On(2)));
+        Assert.Throws<InputException>(() => Told.With(On(Told.Observations.Count + 1)));
+    }
+
+    [Fact]
+    public void A_sensor_s_parameters_are_found_from_far_off_among_outliers()
+    {
+        static Model With(string values) =>
+            Model.Parse(
+                $"state: [a, b]\nparameters: {values}\ndynamics: {{next: {{a: 0.95*a, b: 0.95*b}}}}\ndt: 1\n"
+                    + "observe: {r: 'sqrt((a - east)^2 + (b - north)^2)', s: gain*a}\nnoise: {process: 4, observation: 0.01}"
+            );
+        Series[] runs = Simulate(With("{east: 20, north: -12, gain: 1500}"), 4, 400, defects: new(Outliers: 0.1));
+        AssertClose([20, -12, 1500], SensorFit.Calibrate(With("{east: 5, north: 5, gain: 1000}"), runs).Values(), 0.01);
+    }
+
     [Fact]
     public void An_exact_model_gets_no_correction() => Assert.Null(CorrectionFit.Find(Told, Simulate(Told, 20, 300)));
 

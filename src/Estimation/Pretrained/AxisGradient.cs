@@ -91,15 +91,15 @@ internal sealed class AxisGradient
         }
     }
 
-    /// <summary>Takes the adjoints back to the <see cref="Gradient"/>, as far as some pass.</summary>
-    public void Reverse(int firstPass = 0)
+    /// <summary>Takes the adjoints back to the <see cref="Gradient"/>.</summary>
+    public void Reverse()
     {
         Array.Clear(Gradient);
         for (int k = blocks.Length - 1; k >= 0; k--)
         {
             LessonBlock block = blocks[k];
             ReverseHead(block);
-            for (int pass = AxisNetwork.Passes - 1; pass >= firstPass; pass--)
+            for (int pass = AxisNetwork.Passes - 1; pass >= 0; pass--)
             {
                 ReverseSmoother(block, pass);
                 ReverseNetwork(block, pass);

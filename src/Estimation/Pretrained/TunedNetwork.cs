@@ -23,12 +23,11 @@ internal sealed record TunedNetwork(float[] Weights, Feature[] Features, int Obs
     /// <summary>Where the weights start by which a side input moves a pass's cues.</summary>
     public int OffsetOf(int pass, int input) => AxisNetwork.WeightCount + (((pass * Inputs) + input) * AxisCues.Width);
 
-    /// <summary>The network that lies a share of the way from the shipped one to this.</summary>
-    public TunedNetwork AtStrength(double share)
-    {
-        float[] start = Untuned(Features, Observations).Weights;
-        return this with { Weights = [.. start.Zip(Weights, (from, to) => (float)(from + (share * (to - from))))] };
-    }
+    /// <summary>Whether a weight is one of the last pass, of its side inputs, or of the head.</summary>
+    public bool IsOfLastPass(int weight) =>
+        weight < AxisNetwork.WeightCount
+            ? weight >= AxisNetwork.Circuits[^4].Wiring.ParameterEnd
+            : weight >= OffsetOf(AxisNetwork.Passes - 1, 0);
 
     public bool Suits(Model model) =>
         (Features.Length, Observations, Weights.Length) == (model.Inputs.Count, model.Observations.Count, WeightCount)

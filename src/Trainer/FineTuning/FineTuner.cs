@@ -35,23 +35,35 @@ internal sealed record Aim(Model Model, Target Target, Window Window, double[] L
 /// </summary>
 internal sealed class FineTuner
 {
-    /// <summary>The examples that pieces and any copies make up, and the axes in a step.</summary>
+    /// <summary>The examples that pieces and any copies make up, and the steps.</summary>
     private const int Examples = 48,
-        Axes = 16;
+        Steps = 100;
 
-    /// <summary>The change's decay is this over the number of answers.</summary>
-    private const double Hold = 1e5;
+    /// <summary>The peak learning rate. The change's decay is the second over the number of answers.</summary>
+    private const double Rate = 0.0013,
+        Hold = 1e5;
 
-    /// <summary>The side inputs' weights start at 0, and move so much faster.</summary>
-    private const float SidePace = 3;
+    /// <summary>
+    /// The side inputs' weights start at 0, and move faster. Those of the earlier passes move more slowly, since the gradient
+    /// does not see what a pass does to the next one's cues.
+    /// </summary>
+    private const float SidePace = 6,
+        EarlyPace = 0.5f;
+
+    /// <summary>
+    /// This share of the change is kept for each answer, since a few short runs teach their own paths. On held-out logs the most
+    /// gains as much as all of it does, and fails less often.
+    /// </summary>
+    private const float ShareEach = 1e-4f,
+        MostShare = 0.75f;
 
     private readonly TrainingOptions options;
     private readonly Aim aim;
     private readonly TunedNetwork start;
     private readonly int answers;
 
-    /// <summary>Each as often as its length deserves.</summary>
-    private readonly Track[] tracks;
+    /// <summary>By group, since the next run may be like any. In one, each is as often as its length deserves.</summary>
+    private readonly Track[][] tracks;
 
     public FineTuner(Estimator plain, Target target, (Series[] Streams, double[] Leads) lesson, TrainingOptions options)
     {
@@ -75,45 +87,42 @@ internal sealed class FineTuner
         [
             .. from track in all.SelectMany(example => Track.Of(plain.Setup, example))
             from share in track.Rows.Chunk(TrackLoss.Length)
-            select track,
+            group track by track.Example.Rows.Group into alike
+            select alike.ToArray(),
         ];
         Feature[] features = [.. model.Inputs.Select((_, k) => Lessons.Describe(lessons.Values(k)))];
         start = TunedNetwork.Untuned(features, model.Observations.Count);
     }
 
     /// <summary>
-    /// The network with its last pass and head trained, whose gradient is exact; or all of it, in fewer and shorter steps,
-    /// since the gradient does not see what a pass does to the next one's cues. Null where there is nothing to learn from.
+    /// The mean of some runs, each on batches of its own. What they learn by chance cancels in it, and they share out the cores.
+    /// Null where there is nothing to learn from.
     /// </summary>
-    public TunedNetwork? Run(bool whole, Action<TrainingProgress> report, CancellationToken cancellation)
+    public TunedNetwork? Run(int runs, Action<TrainingProgress> report, CancellationToken cancellation)
     {
         if (tracks is [] || answers == 0 || cancellation.IsCancellationRequested)
             return null;
-        (int steps, double rate) = (options.Steps ?? (whole ? 200 : 300), options.LearningRate ?? (whole ? 0.0008 : 0.002));
-        (TunedNetwork tuned, var random) = (start with { Weights = [.. start.Weights] }, new Random(options.Seed));
-        var loss = new TrackLoss(aim, tuned, Lanes.Widest);
-        (float[] change, float[] gradient, double? lossDb) = (new float[tuned.WeightCount], new float[tuned.WeightCount], null);
+        (int steps, double rate, double? lossDb) = (options.Steps ?? Steps, options.LearningRate ?? Rate, null);
+        var seeds = new Random(options.Seed);
+        TrackLoss Loss(int run) => new(aim, start with { Weights = [.. start.Weights] }, Lanes.Widest);
+        TrackLoss[] losses = [.. Enumerable.Range(0, runs).Select(Loss)];
+        float[][] changes = Array.ConvertAll(losses, _ => new float[start.WeightCount]);
         double decay = Math.Min(options.WeightDecay + (Hold / answers), 0.5 / rate);
-        using var optimiser = new Optimiser([change], new Stage([1], 0), decay);
+        using var optimiser = new Optimiser(changes, new Stage(new double[runs], 0), decay);
+        float Pace(int i) => (i < AxisNetwork.WeightCount ? 1 : SidePace) * (start.IsOfLastPass(i) ? 1 : EarlyPace);
+        float[] paces = [.. Enumerable.Range(0, start.WeightCount).Select(Pace)];
+        float[] Moved(Func<int, float> change) => [.. start.Weights.Select((from, i) => from + (paces[i] * change(i)))];
         for (int step = 0; step < steps && !cancellation.IsCancellationRequested; step++)
         {
-            report(new TrainingProgress(whole ? "fine-tuning every pass" : "fine-tuning", step, steps, null, null, lossDb));
-            (double total, double count) = (0, 0);
-            Array.Clear(gradient);
-            for (int lanes = 0; lanes < Axes; lanes += Lanes.Widest.Count)
-            {
-                (double Loss, double Count) part = loss.Compute(tracks, whole ? 0 : AxisNetwork.Passes - 1, random);
-                (total, count) = (total + part.Loss, count + part.Count);
-                CircuitReversal.Accumulate<float>(loss.Gradient, gradient);
-            }
-
-            lossDb = count > 0 ? 10 * Math.Log10(total / count) : lossDb;
-            float[] mean = Array.ConvertAll(gradient, slope => slope / (float)count);
-            optimiser.Step([mean], rate * Optimiser.Cycle(step, steps), [change]);
-            for (int i = 0, own = AxisNetwork.WeightCount; i < change.Length; i++)
-                tuned.Weights[i] = start.Weights[i] + ((i < own ? 1 : SidePace) * change[i]);
+            report(new TrainingProgress("fine-tuning", step, steps, null, null, lossDb));
+            var batches = new (double Loss, float[] Gradient)[runs];
+            Random[] draws = Array.ConvertAll(losses, _ => new Random(seeds.Next()));
+            Parallel.For(0, runs, k => batches[k] = losses[k].Compute(Moved(i => changes[k][i]), tracks, draws[k]));
+            lossDb = batches.Average(batch => batch.Loss) is > 0 and double mean ? 10 * Math.Log10(mean) : lossDb;
+            optimiser.Step([.. batches.Select(batch => batch.Gradient)], rate * Optimiser.Cycle(step, steps), changes);
         }
 
-        return tuned.Weights.All(float.IsFinite) ? tuned : null;
+        float[] weights = Moved(i => Math.Min(ShareEach * answers, MostShare) * changes.Average(change => change[i]));
+        return weights.All(float.IsFinite) ? start with { Weights = weights } : null;
     }
 }

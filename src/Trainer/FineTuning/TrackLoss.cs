@@ -7,13 +7,17 @@ namespace RtsNet.Streams.Trainer.FineTuning;
 
 /// <summary>
 /// The loss on stretches of tracks, an axis in each lane, and its gradient. It is the squared error, which goes over into its
-/// logarithm far out, and with labels a share of their likelihood, which teaches the interval. For one thread.
+/// logarithm far out, and with labels a share of their likelihood, which teaches the interval. For one thread,
+/// and with a network of its own, whose weights it overwrites.
 /// </summary>
 internal sealed class TrackLoss(Aim aim, TunedNetwork tuned, Lanes layout)
 {
     /// <summary>About the steps that are smoothed in a lane, and at a lag, those that first run unscored.</summary>
-    public const int Length = 200,
+    public const int Length = 450,
         RunUp = 48;
+
+    /// <summary>The axes in a batch.</summary>
+    private const int Axes = 16;
 
     /// <summary>The squared error in usual ones from which the loss flattens, and the likelihood's weight and freedom.</summary>
     private const double Far = 10,
@@ -26,17 +30,27 @@ internal sealed class TrackLoss(Aim aim, TunedNetwork tuned, Lanes layout)
 
     private GapProbe Probe => field ??= new(network.Values, network.Adjoints, layout);
 
-    /// <summary>That of the last loss.</summary>
-    public float[] Gradient => network.Gradient;
+    /// <summary>The squared error's part of a batch's loss, and the whole loss's gradient, as means over the answers.</summary>
+    public (double Loss, float[] Gradient) Compute(float[] weights, Track[][] groups, Random random)
+    {
+        weights.CopyTo(tuned.Weights, 0);
+        (sum, float[] gradient) = (default, new float[tuned.WeightCount]);
+        for (int done = 0; done < Axes; done += layout.Count)
+        {
+            AddVector(() => random.GetItems(random.GetItems(groups, 1)[0], 1)[0], random);
+            CircuitReversal.Accumulate<float>(network.Gradient, gradient);
+        }
 
-    /// <summary>The squared error's part of the loss, summed over the answers, and their number.</summary>
-    public (double Loss, double Count) Compute(Track[] tracks, int firstPass, Random random)
+        return (sum.Loss / sum.Count, Array.ConvertAll(gradient, slope => slope / (float)Math.Max(1, sum.Count)));
+    }
+
+    private void AddVector(Func<Track> draw, Random random)
     {
         // A long lag is as good as none. A short one smooths each step several times, so fewer are taken.
         (int lag, int hop) = aim.Window is { IsFullHorizon: false, Lag: < Length / 2 } own ? (own.Lag, own.Hop) : (0, Length);
         (int runUp, int scored) = hop >= Length ? (0, Length) : (RunUp, Math.Max(hop, Length * hop / (hop + lag)));
         lanes.Clear();
-        for (Track track; lanes.Count + (track = tracks[random.Next(tracks.Length)]).Observations.Length <= layout.Count;)
+        for (Track track; lanes.Count + (track = draw()).Observations.Length <= layout.Count;)
         {
             int steps = Math.Min(runUp + scored + lag, track.Rows.Length),
                 first = Math.Clamp(random.Next(track.Rows.Length) - (steps / 2), 0, track.Rows.Length - steps);
@@ -49,7 +63,6 @@ internal sealed class TrackLoss(Aim aim, TunedNetwork tuned, Lanes layout)
         int[] frames =
             [.. blocks.SelectMany(block => Enumerable.Range(block.FrameOf(block.Emitted), block.Carry - block.Emitted))];
         network.Forward(tuned.Weights, blocks, [.. lanes.Select((lane, k) => lane.At(k))], Fill);
-        sum = default;
         foreach ((int lane, Stretch stretch) in lanes.Index())
             AddSteps(lane, stretch, runUp, frames);
         for (int step = Math.Max(1, runUp); step < frames.Length; step++)
@@ -62,8 +75,7 @@ internal sealed class TrackLoss(Aim aim, TunedNetwork tuned, Lanes layout)
         AxisTables by = network.Adjoints;
         foreach (int t in frames)
             CircuitReversal.Accumulate<double>(by.Judgements.Span(t)[..(2 * layout.Count)], by.Last.Smoothed.Span(t));
-        network.Reverse(firstPass);
-        return sum;
+        network.Reverse();
     }
 
     private void Fill(int lane, int step, int frame)

@@ -70,9 +70,8 @@ internal static class Findings
         (HiddenErrors hidden, Model model) = (setup.Model.Hidden, setup.Visible);
         (double[] values, int own) = (setup.Model.Values(), model.Parameters.Count);
         double Value(Expr parameter) => values[parameter.Index];
-        string Name(int[] group) =>
-            InputException.Quote(model.Observations.Concat(model.Inputs).ElementAt(group[0]))
-            + (group is [_] ? "" : " and its like");
+        string[] columns = [.. model.Observations, .. model.Inputs.Take(model.Controls), .. model.States];
+        string Name(int[] group) => InputException.Quote(columns[group[0]]) + (group is [_] ? "" : " and its like");
         return
         [
             .. setup.Tuning.Latency == 0 ? [] : new[] { $"the sensor is {Late(setup.Tuning.Latency)}" },
@@ -82,7 +81,8 @@ internal static class Findings
             .. hidden.Scaled.Select((group, k) => $"{Name(group)}: {High(100 * Value(hidden.Gain(own, k)), " %")}"),
             .. from bias in hidden.Biases(own)
             join kind in hidden.Biased on bias.Column equals kind[0]
-            select $"{Name(kind)}: an error of about {Value(bias.Deviation):G2} that lasts some {Value(bias.Time):0.#} s",
+            let what = kind[0] < model.Observations.Count + model.Controls ? "an error" : "an acceleration"
+            select $"{Name(kind)}: {what} of about {Value(bias.Deviation):G2} that lasts some {Value(bias.Time):0.#} s",
         ];
     }
 

@@ -47,6 +47,7 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
         var guess = new NoiseGuess(model, lessons.Pieces);
         bool goesOn = earlier?.Model.Form == model.Form;
         Tuning noise = goesOn ? earlier!.Tuning : Fresh(model, lessons.Errors, guess);
+        noise = form.Dynamics.Kind == DynamicsKind.Rate ? noise with { Step = guess.TypicalStep } : noise;
         Tuning[] starts = earlier is null
             ? [.. Likely(model, lessons).Select(values => noise with { Parameters = values })]
             : [.. BiasStarts.Select(own => Carried(form, noise, earlier, lessons, own.Share, own.Steps * guess.TypicalStep))];
@@ -119,7 +120,7 @@ internal sealed class GuideFit(Target target, Series[] streams, TrainingOptions 
         double[] values =
         [
             .. earlier.Model.Values(),
-            .. hidden.Biased.SelectMany(group => new[] { share * HiddenForms.Spread(lessons, group), time }),
+            .. hidden.Biased.SelectMany(group => new[] { share * HiddenForms.Spread(earlier, lessons, group, time), time }),
             .. hidden.Delayed.Select(_ => earlier.Tuning.Latency),
             .. form.Values().TakeLast(hidden.Scaled.Length + hidden.WeightCount),
         ];

@@ -69,13 +69,14 @@ internal sealed class HiddenForms(Estimator guide, Target target, Series[] strea
     private int[][] Late =>
         model.StatesLatency || model.Dynamics.Order == 1 || lessons.Target != Target.Labels ? [] : [.. Lasting, .. Assumed];
 
-    /// <summary>About the most that the biases of a group among the observations and the inputs can be.</summary>
-    public static double Spread(Lessons lessons, int[] columns) =>
-        columns.Average(column =>
-            column - lessons.Pieces[0].Fields.Observations.Size is >= 0 and int k
-                ? InputShare * lessons.Values(k).Where(double.IsFinite).StandardDeviation()
-                : Math.Sqrt(Math.Max(1e-60, lessons.Errors.Variance(column) - lessons.Errors.FreshVariance(column)))
-        );
+    /// <summary>About the most that a group's biases can be. An acceleration that lasts stands for the process noise.</summary>
+    public static double Spread(Estimator guide, Lessons lessons, int[] columns, double time = 1) =>
+        columns.Average(column => (column - guide.Model.Observations.Count) switch
+        {
+            < 0 => Math.Sqrt(Math.Max(1e-60, lessons.Errors.Variance(column) - lessons.Errors.FreshVariance(column))),
+            int k when k < guide.Model.Controls => InputShare * lessons.Values(k).Where(double.IsFinite).StandardDeviation(),
+            int k => Math.Sqrt(Covariances.Diagonal(guide.Tuning.Process)[k - guide.Model.Controls] / time),
+        });
 
     /// <summary>The tuning's own latency serves a model that stays one kinematic block.</summary>
     public HiddenErrors? Timing(HiddenErrors kept)
@@ -89,6 +90,12 @@ internal sealed class HiddenForms(Estimator guide, Target target, Series[] strea
 
     /// <summary>A bias that is a state is found anew in each run, where a fixed one would be that of the training runs.</summary>
     public HiddenErrors? ReadingBiases(HiddenErrors kept) => Biased(kept, Lasting);
+
+    /// <summary>A constant-velocity model takes each change of speed for a new one, where a real one lasts.</summary>
+    public HiddenErrors? Accelerations(HiddenErrors kept) =>
+        model.Dynamics is { Order: 2, Axes: int axes }
+            ? Biased(kept, [Enumerable.Range(model.Observations.Count + model.Controls + axes, axes)])
+            : null;
 
     /// <summary>Null where the model would grow too large, or its lists of variances do not suit more states.</summary>
     public static Model? Extend(Model model, HiddenErrors hidden)
@@ -188,7 +195,7 @@ internal sealed class HiddenForms(Estimator guide, Target target, Series[] strea
         foreach (int[] columns in groups.Select(group => group.Except(model.Biases.Select(bias => bias.Column)).ToArray()))
         {
             int states = model.States.Count + biased.Sum(group => group.Length) + columns.Length;
-            if (columns is not [] && states <= MostStates && Spread(lessons, columns) > 1e-29)
+            if (columns is not [] && states <= MostStates && Spread(guide, lessons, columns) > 1e-29)
                 biased.Add(columns);
         }
 

@@ -6,7 +6,9 @@ namespace RtsNet.Streams.Trainer.Judging;
 /// <summary>A way of making a smoother, with what it made in each fold. The first is the one that would be kept.</summary>
 internal sealed record Contender(string Name, Trial[] Trials, Marks[] Marks)
 {
-    public Estimator Result => Trials[0].Estimator;
+    public Estimator Result => this[0];
+
+    public Estimator this[int fold] => Trials[fold].Estimator;
 }
 
 /// <summary>What a rival must show to be held.</summary>
@@ -36,9 +38,6 @@ internal sealed class Ladder(Target target, Validation judge, Example[][] judged
 
     public Comparison Compare(IEnumerable<Marks> rival, IEnumerable<Marks> other) =>
         Comparison.Of(rival, other, target == Target.Labels ? null : incumbent?.Marks);
-
-    public Contender Better(Contender one, Contender? rival) =>
-        rival is not null && Compare(rival.Marks, one.Marks).Wins ? rival : one;
 
     /// <summary>Makes a smoother in each fold and scores it there. The first fold, which has all streams, comes last.</summary>
     /// <param name="name">What notes call it.</param>

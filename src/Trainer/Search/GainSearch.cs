@@ -12,9 +12,6 @@ namespace RtsNet.Streams.Trainer.Search;
 /// <summary>Trains a network that learns a guide's gains. What the options leave open is chosen as checkpoints are, trying the dearer only where the cheaper shows promise.</summary>
 internal sealed class GainSearch(TrainingOptions options, Action<TrainingProgress> report, CancellationToken cancellation)
 {
-    /// <summary>In dB: the gain over the guide that earns a larger network a try.</summary>
-    private const double Promise = 1;
-
     /// <summary>The paper's network grows with the fourth power of the state.</summary>
     private const int MostStatesForPaper = 4;
 
@@ -56,9 +53,6 @@ internal sealed class GainSearch(TrainingOptions options, Action<TrainingProgres
         Candidate? best = Train(NetworkShape.Default(options.Architecture ?? Architecture.Guided, passes, m));
         if (trainer.Classical is null || options.Steps is not null || options.Without.HasFlag(Parts.Search))
             return best;
-
-        if (best?.Network.Design.Shape is { Architecture: Architecture.Guided } small && trainer.Gain(best) > Promise)
-            best = Better(best, Train(small with { Hidden = 2 * small.Hidden }));
 
         // A nonlinear sensor can make the guide lose its way, and its gains then belong to another trajectory.
         if (options.Architecture is null && m <= MostStatesForPaper && model.ObserveJacobian.Graph.Reads(ModelFunction.State))

@@ -19,21 +19,27 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
 
     private readonly GuideFit[] fits = [.. folds.Select(fold => new GuideFit(ladder.Target, fold.Learned, options, stop))];
 
-    /// <summary>Whether the training streams themselves show the stated noise to be far off. It then wins no tie.</summary>
-    public bool RefutesStated { get; private set; }
+    private delegate HiddenErrors? Addition(HiddenErrors kept);
+
+    /// <summary>Whether the stated model wins ties: not with a pole, nor where the training streams show it far off.</summary>
+    public bool TrustsStated { get; private set; }
 
     /// <summary>The corrected guide, even if it lost. Noise that is too stiff for a held-out run hides its gain.</summary>
     public Contender? Corrected { get; private set; }
 
-    /// <summary>The first that is tuned; the best that does not iterate, for others to build on; and the best of all.</summary>
+    /// <summary>The first that is tuned; the best that learned gains can build on; and the best of all.</summary>
     /// <param name="stated">The smoother with the model's own noise, where that has been made.</param>
     public (Contender Tuned, Contender Basis, Contender Best) Run(Contender? stated)
     {
         Model[] models = EachFold(k => SensorFit.Calibrate(ModelCompletion.Complete(rough, folds[k].Learned), folds[k].Learned));
         Contender tuned = ladder.Enter("the tuned classical smoother", EachFold(k => fits[k].Tune(models[k])).ElementAt)!;
         stated ??= Stated("the smoother with the stated noise", models);
-        RefutesStated = stated is not null && fits[0].Error(stated.Result) > fits[0].Error(tuned.Result) + Refuted;
-        Array.ForEach(RefutesStated ? [tuned, stated] : [stated, tuned], (Contender? own) => ladder.Offer(own));
+
+        // Near its pole a bearing's tangent can lose the track, too rarely for the labels to show.
+        bool hasPole = Array.Exists(rough.Observe.Graph.Nodes, node => node.Op == Op.Atan2),
+            isRefuted = stated is not null && fits[0].Error(stated.Result) > fits[0].Error(tuned.Result) + Refuted;
+        TrustsStated = !hasPole && !isRefuted;
+        Array.ForEach(isRefuted ? [tuned, stated] : [stated, tuned], (Contender? own) => ladder.Offer(own));
 
         // The paper's architecture, where it is asked for by name, keeps to the paper: f and h as given.
         bool isFree = ladder.Target == Target.Labels && options.Architecture != Architecture.Paper,
@@ -45,8 +51,8 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
             && !(rough.HasLongMemory && ladder.Held == stated && ladder.Compare(tuned.Marks, stated.Marks).IsBehind);
         if (adds && corrects)
             Add("calibrated sensors", Forms().Calibration, regresses: true);
-        Trial[] basic = (ladder.Held.Result.Setup.Model.Plain is null ? tuned : ladder.Held).Trials;
-        Model?[] found = EachFold(k => corrects ? CorrectionFit.Find(basic[k].Estimator.Setup.Model, folds[k].Learned) : null);
+        Contender basic = ladder.Held.Result.Setup.Model.Plain is null ? tuned : ladder.Held;
+        Model?[] found = EachFold(k => corrects ? CorrectionFit.Find(basic[k].Setup.Model, folds[k].Learned) : null);
 
         // A bias that is found anew in each run is safer than a fixed term, unless that leaves no lasting error to find.
         bool explainsAll = found[0] is { } corrected && !new Lessons(corrected, Target.Labels, folds[0].Learned).Errors.Last();
@@ -56,30 +62,41 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
         {
             HiddenForms forms = Forms();
             Add("latencies and gains", forms.Timing);
+            Add("biases on its inputs", forms.InputBiases);
+            Add("biases on its readings", forms.ReadingBiases);
+            Add("learned effects", forms.Effects, Bar.Win, turnsEffects: true);
 
-            // A few runs cannot show how far a calibration will be off in the next.
-            Bar BarOf(bool onInput) =>
-                ladder.Held.Result.Setup.Model.Hidden.Effects.Any(own => own.IsOnInput == onInput) ? Bar.Tie : Bar.Gain;
-            Add("biases on its inputs", forms.InputBiases, BarOf(onInput: true));
-            Add("biases on its readings", forms.ReadingBiases, BarOf(onInput: false));
-            Add("learned effects", forms.Effects, Bar.Win);
+            // The noise was tuned on the runs to which the calibration was fitted, and the next will fit it less well.
+            if (ladder.Held is { Result.Setup.Model.Hidden.Effects: not [] } sure)
+                Offer($"{sure.Name} and cautious noise", k => Halfway(sure[k], tuned[k]), Bar.Gain);
         }
 
         if (found[0] is not null && !explainsAll && !stop.IsCancellationRequested)
             Correct(found);
         Contender extended = ladder.Held;
+
+        // Where noise is left out, the pretrained network has accelerations of its own.
+        if (adds && isFree && stated is not null && extended != stated)
+            Add("lasting accelerations", Forms().Accelerations, Bar.Win);
         bool isLinear = rough.Dynamics.IsLinear && !rough.ObserveJacobian.Graph.Reads(ModelFunction.State);
         if (!isFree || stop.IsCancellationRequested || isLinear || rough.StateSpace.Rotations is not [])
-            return (tuned, extended, extended);
+            return (tuned, extended, ladder.Held);
 
-        // Near its pole a bearing's tangent can lose the track, too rarely for the labels to show. There a tie is enough.
-        bool hasPole = Array.Exists(rough.Observe.Graph.Nodes, node => node.Op == Op.Atan2);
-        Contender? unscented = Offer("the unscented smoother", k => fits[k].Unscented(extended.Trials[k].Estimator, hasPole));
-        Contender basis = hasPole && unscented is not null ? ladder.Better(unscented, extended) : ladder.Held;
+        Offer("the unscented smoother", k => fits[k].Unscented(extended[k], hasPole), hasPole ? Bar.Tie : Bar.Win);
+        Contender basis = ladder.Held;
         Estimator Iterated(Estimator own) => own.With(own.Tuning with { Approximation = Approximation.Iterated });
         if (!hasPole && options.Architecture is null)
-            Offer($"{extended.Name} with Gauss-Newton steps", k => Iterated(extended.Trials[k].Estimator));
-        return (tuned, basis, hasPole ? basis : ladder.Held);
+            Offer($"{extended.Name} with Gauss-Newton steps", k => Iterated(extended[k]));
+        return (tuned, basis, ladder.Held);
+    }
+
+    /// <summary>A guide with the geometric mean of its own process noise and another's, where that one's is larger.</summary>
+    private static Estimator Halfway(Estimator guide, Estimator other)
+    {
+        double[] own = Covariances.Diagonal(guide.Tuning.Process),
+            theirs = Covariances.Diagonal(other.Tuning.Process);
+        double Factor(int i) => own[i] > 0 ? Math.Sqrt(Math.Max(1, theirs.ElementAtOrDefault(i) / own[i])) : 1;
+        return guide.With(guide.Tuning with { Process = Covariances.Scale(guide.Tuning.Process, Factor) });
     }
 
     private HiddenForms Forms() => new(ladder.Held.Result, ladder.Target, folds[0].Learned);
@@ -93,26 +110,23 @@ internal sealed class Guides(Model rough, Fold[] folds, Ladder ladder, TrainingO
     private Contender? Stated(string name, Model[] models) =>
         ladder.Enter(name, k => Tuning.StatedBy(models[k]) is { } own ? new Estimator(models[k], own.Fixed) : null);
 
-    /// <summary>
-    /// Folds that differ only in their parameters' values share a form, which is then compiled once. The effects' many weights
-    /// are tuned only in a form that must win.
-    /// </summary>
-    private void Add(string what, Func<HiddenErrors, HiddenErrors?> add, Bar bar = Bar.Gain, bool regresses = false)
+    /// <summary>Folds that differ only in their parameters' values share a form, which is then compiled once.</summary>
+    private void Add(string what, Addition add, Bar bar = Bar.Gain, bool regresses = false, bool turnsEffects = false)
     {
-        Estimator[] held = Array.ConvertAll(ladder.Held.Trials, trial => trial.Estimator);
+        Contender held = ladder.Held;
         HiddenErrors? more = stop.IsCancellationRequested ? null : add(held[0].Setup.Model.Hidden);
         if (more is null || HiddenForms.Extend(held[0].Model, more) is not { } first)
             return;
         Model Form(Model own) => own.Form == held[0].Model.Form ? first : own.With(more);
         Model Started(int k) => regresses ? new OffsetFit(Form(held[k].Model), folds[k].Learned).Run() : Form(held[k].Model);
-        Offer($"the classical smoother with {what}", k => fits[k].Tune(Started(k), held[k], turnsEffects: bar == Bar.Win), bar);
+        Offer($"the classical smoother with {what}", k => fits[k].Tune(Started(k), held[k], turnsEffects), bar);
     }
 
     private void Correct(Model?[] found)
     {
         const string Name = "the corrected classical smoother";
-        Estimator[] held = Array.ConvertAll(ladder.Held.Trials, trial => trial.Estimator);
-        Model[] models = [.. found.Zip(held, (own, guide) => own ?? guide.Model)];
+        Contender held = ladder.Held;
+        Model[] models = [.. found.Select((own, k) => own ?? held[k].Model)];
         ladder.Offer(Stated($"{Name} with the stated noise", models));
         Corrected = Offer(Name, k => fits[k].Tune(models[k].With(held[k].Setup.Model.Hidden), held[k]));
     }

@@ -62,13 +62,11 @@ internal sealed class NetworkTrainer(
     public double Gain(Candidate? candidate)
     {
         Series[] seen = Validation.SampleOf(guide.Model, training, Sample.Labelled);
-        return candidate?.Score is { } score
-            ? Math.Min(
-                Classical!.BalancedDb - score.BalancedDb,
-                Score.Of("", guide.Model, smoother.Smooth(guide.Setup, seen)).BalancedDb
-                    - (Scored(candidate.Network, seen)?.BalancedDb ?? double.MaxValue)
-            )
-            : double.NaN;
+        if (candidate?.Score is not { } score)
+            return double.NaN;
+        double before = Score.Of("", guide.Model, smoother.Smooth(guide.Setup, seen)).BalancedDb,
+            after = Scored(candidate.Network, seen)?.BalancedDb ?? double.MaxValue;
+        return Math.Min(Classical!.BalancedDb - score.BalancedDb, before - after);
     }
 
     /// <summary>Trains a network of some shape. Null where it never gave a finite score.</summary>
@@ -80,11 +78,9 @@ internal sealed class NetworkTrainer(
         var design = new NetworkDesign(guide.Model, shape, start?.Design.Scales ?? windows.Scales, guide.Tuning.Latency);
         float[][] parameters = design.Initialize(random).Parameters;
         var objective = new Objective(design, guide.Tuning, windows.StateWeights);
-        using IGradient engine =
-            options.Gradient == GradientEngine.Fused
-                ? new FusedGradient(objective, Lanes.Widest, Environment.ProcessorCount)
-                : new AutogradGradient(objective);
-
+        using IGradient engine = options.Gradient == GradientEngine.Fused
+            ? new FusedGradient(objective, Lanes.Widest, Environment.ProcessorCount)
+            : new AutogradGradient(objective);
         Candidate? best = null;
         foreach (Stage stage in Stage.Of(options.Schedule, shape.Passes).Where(stage => stage.Passes > frozen))
         {
@@ -92,10 +88,7 @@ internal sealed class NetworkTrainer(
                 pass.CopyTo(parameters[k], 0);
 
             // Scoring leaves out the passes whose turn has not come.
-            NetworkDesign part =
-                stage.Passes == shape.Passes
-                    ? design
-                    : new(guide.Model, shape with { Passes = stage.Passes }, design.Scales, guide.Tuning.Latency);
+            var part = new NetworkDesign(guide.Model, shape with { Passes = stage.Passes }, design.Scales, guide.Tuning.Latency);
             Stage learning = stage with { FirstTrained = Math.Max(frozen, stage.FirstTrained) };
             Candidate? result = Optimise(engine, part, learning, parameters);
             if (result is null || cancellation.IsCancellationRequested)
@@ -135,14 +128,9 @@ internal sealed class NetworkTrainer(
             if (double.IsFinite(loss))
                 optimiser.Step(gradient, peak * Optimiser.Cycle(step, steps), parameters);
 
-            if (
-                ((steps - 1 - step) % Math.Max(CheckpointGap, steps / Checkpoints) == 0 || cancellation.IsCancellationRequested)
-                && Assess(design, parameters) is var latest
-                && Prefers(latest, best)
-            )
-            {
-                best = latest;
-            }
+            bool isDue = (steps - 1 - step) % Math.Max(CheckpointGap, steps / Checkpoints) == 0;
+            if ((isDue || cancellation.IsCancellationRequested) && Assess(design, parameters) is var now && Prefers(now, best))
+                best = now;
 
             // Where the guide is already right there is nothing to find, and that shows early.
             if (guided && options.Steps is null && step == verdict && first?.Score is { } && !Prefers(best, first, EarlyGain))

@@ -27,8 +27,8 @@ internal sealed class Tournament(
 {
     private const string Calibrated = "the calibrated label-free smoother";
 
-    /// <summary>In dB: the gain that earns a dearer form a try.</summary>
-    private const double Promise = 0.3;
+    /// <summary>A fine-tuned network is the mean of so many runs, and the one that would be kept of twice as many.</summary>
+    private const int Runs = 2;
 
     /// <summary>
     /// At a shorter lag the pretrained network follows up to three times as many of a track's long simulated bursts, which a few
@@ -70,16 +70,14 @@ internal sealed class Tournament(
             (calibrated, calibrate) = (null, null);
         var guides = new Guides(rough, folds, new(target, judge, judged, notes), options, cancellation);
         (Contender tuned, Contender basis, Contender guide) = guides.Run(isStated ? free : null);
-        Ladder.Offer(isStated && !guides.RefutesStated ? free : null);
+        Ladder.Offer(isStated && guides.TrustsStated ? free : null);
         IEnumerable<Contender?> adaptive = new[] { basis, guides.Corrected ?? basis }.Distinct().Select(Adaptive);
         calibrated = isPretrained || isHurried ? calibrated : Ladder.Offer(Ladder.Best(adaptive));
+        (bool tunes, bool learnsGains) = Networks(isPretrained, basis);
+        Contender? network = tunes ? Ladder.Offer(FineTuned(free!, calibrate)) : null;
         Ladder.Offer(guide);
         Ladder.Offer(isHurried && !isStated ? free : null);
-
-        (bool tunes, bool learnsGains) = Networks(isPretrained, guide);
-        Contender? network = tunes ? Ladder.Offer(FineTuned(free!, calibrated, calibrate)) : null,
-            gains = learnsGains ? Ladder.Offer(Gains(basis)) : null;
-        network = network is null ? gains : Ladder.Better(network, gains);
+        network = Ladder.Best([network, learnsGains ? Ladder.Offer(Gains(basis)) : null]);
         Contender kept = options.KeepsNetwork ? network ?? guide : Ladder.Held;
         bool isLearned = kept == calibrated || kept.Result.ParameterCount > 0;
         return Conclude(kept, free, kept == free && guide == free ? tuned : guide, isLearned ? kept : network);
@@ -133,16 +131,14 @@ internal sealed class Tournament(
             notes.Add("the raw readings did better on held-out streams: check the model, and the labels' times");
         string against = raw is null ? "" : $", at {raw.Overall.Signed} against the raw readings{raw.Range}";
         notes.Add($"the weights hold {kept.Name}{against}");
-        return new(
-            result.Setup,
-            own with
-            {
-                Classical = kept.Result.Tuning == classical.Result.Tuning ? own.Classical : Scored("rts", classical)!,
-                Learned = Scored(learned?.Result.ParameterCount > 0 ? "rtsnet" : "calibrated", learned),
-                LabelFree = Scored("label-free", free),
-                Notes = [.. notes.Distinct()],
-            }
-        );
+        ValidationReport report = own with
+        {
+            Classical = kept.Result.Tuning == classical.Result.Tuning ? own.Classical : Scored("rts", classical)!,
+            Learned = Scored(learned?.Result.ParameterCount > 0 ? "rtsnet" : "calibrated", learned),
+            LabelFree = Scored("label-free", free),
+            Notes = [.. notes.Distinct()],
+        };
+        return new(result.Setup, report);
     }
 
     private Action<TrainingProgress> Report(int fold)
@@ -168,29 +164,24 @@ internal sealed class Tournament(
     }
 
     /// <summary>
-    /// The network learns what its calibration leaves, and is then calibrated again. All its passes are trained too where the
-    /// last alone has shown promise. An interruption keeps the weights so far, unless it leaves a fold with none.
+    /// The network learns what its calibration leaves, and is then calibrated again. An interruption keeps the weights so far,
+    /// unless it leaves a fold with none.
     /// </summary>
-    private Contender? FineTuned(Contender free, Contender? calibrated, Calibrator? calibrate)
+    private Contender? FineTuned(Contender free, Calibrator? calibrate)
     {
         AdjustmentFit Fit(Estimator own, int fold) => new(own, folds[fold].Learned, options.Window);
         (Series[], double[]) Lesson(int fold) =>
             calibrate is not null && Fit(free.Result, fold) is var fit
                 ? fit.Undo(calibrate(fit)!.Setup.Adjustment!)
                 : (folds[fold].Learned, new double[rough.States.Count]);
-        FineTuner[] tuners = [.. folds.Select((_, fold) => new FineTuner(free.Result, target, Lesson(fold), options))];
         Estimator With(TunedNetwork? network) => new(free.Result.Setup with { Tuned = network });
-        Estimator? Made(TunedNetwork? own, int fold) => own is null ? null : calibrate?.Invoke(Fit(With(own), fold)) ?? With(own);
-        IEnumerable<Contender?> Forms(bool whole) =>
-            from networks in (TunedNetwork?[][])[[.. tuners.Select((own, fold) => own.Run(whole, Report(fold), cancellation))]]
-            from strength in Strengths
-            select Ladder.Enter($"the fine-tuned network{strength.Words}", k => Made(networks[k]?.AtStrength(strength.Share), k));
-        Contender? best = Ladder.Best(Forms(whole: false));
-        if (best is null)
-            return null;
-        if (options.Steps is null && Ladder.Compare(best.Marks, (calibrated ?? free).Marks).Overall.Db > Promise)
-            best = Ladder.Best([best, .. Forms(whole: true)])!;
-        return Ladder.Best([best, Adjusted(best.Name, k => With(best.Trials[k].Estimator.Setup.Tuned)).Made]);
+        Estimator? Made(int k) =>
+            new FineTuner(free.Result, target, Lesson(k), options).Run(Runs * (k > 0 ? 1 : 2), Report(k), cancellation) is { } own
+                ? calibrate?.Invoke(Fit(With(own), k)) ?? With(own)
+                : null;
+        return Ladder.Enter("the fine-tuned network", Made) is { } tuned
+            ? Ladder.Best([tuned, Adjusted(tuned.Name, k => With(tuned[k].Setup.Tuned)).Made])
+            : null;
     }
 
     /// <summary>
@@ -203,13 +194,13 @@ internal sealed class Tournament(
         bool isAsGiven = guide.Result.Setup.Model is { Plain: null, Correction: null, Fit: null, Parameters: [] };
         return isAsGiven || options.KeepsNetwork || Tuning.Unfitted(rough).Adaptation is null
             ? null
-            : Ladder.Enter(Calibrated, fold => Adapted(guide.Trials[fold].Estimator));
+            : Ladder.Enter(Calibrated, fold => Adapted(guide[fold]));
     }
 
     private Contender? Gains(Contender guide) =>
         Ladder.Enter(
             "the network that learns the gains",
-            fold => new GainSearch(options, Report(fold), cancellation).Run(guide.Trials[fold].Estimator, folds[fold]),
+            fold => new GainSearch(options, Report(fold), cancellation).Run(guide[fold], folds[fold]),
             hasty: options is { Architecture: null, Passes: null, Steps: null }
         );
 }
