@@ -10,13 +10,14 @@ namespace RtsNet.Streams.Trainer.Examples;
 internal static class NoiseRedraw
 {
     /// <summary>These bound the memory and the time that the copies take.</summary>
-    private const int TotalRows = 400_000,
-        MaxCopies = 15;
+    private const int TotalBytes = 128 << 20,
+        MaxCopies = 49;
 
     /// <summary>Copies of the streams with other noise; none where that would not be sound, or there is enough already.</summary>
     public static Series[] Copies(Model model, IReadOnlyList<Series> streams, Random random)
     {
-        int copies = (int)Math.Min(MaxCopies, (TotalRows / Math.Max(1, streams.Sum(stream => (long)stream.Count))) - 1);
+        long bytes = streams.Sum(stream => sizeof(double) * (stream.Fields.Width + 4L) * stream.Count);
+        int copies = (int)Math.Min(MaxCopies, (TotalBytes / Math.Max(1, bytes)) - 1);
         static bool StatesAccuracy(Series stream) =>
             Enumerable.Range(0, stream.Count).Any(row => stream.Deviations(row).ContainsAnyExcept(double.NaN));
         if (copies <= 0 || streams.Any(StatesAccuracy))
