@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using RtsNet.Streams.Estimation.Blocks;
 using RtsNet.Streams.Messages;
 using RtsNet.Streams.Storage;
 using RtsNet.Streams.Trainer.Splits;
