@@ -26,7 +26,7 @@ public class FineTuningTests : Workspace
         // The guide would find the feature's exact effect, and win.
         var options = new TrainingOptions { Window = window, Without = Parts.Biases };
         Estimator Train(int steps) =>
-            Training.Train(Beacons.Lone, Beacons.LoneRuns(40, 200), options: options with { Steps = steps });
+            Training.Train(Beacons.Lone, Beacons.LoneRuns(60, 200), options: options with { Steps = steps });
         var trained = Estimator.Read(Train(120).ToBytes(), "w");
         var estimates = trained.Smooth(Unseen, window);
         var score = Score.Of("", trained.Model, estimates);
