@@ -88,7 +88,9 @@ internal sealed class NetworkTrainer(
                 pass.CopyTo(parameters[k], 0);
 
             // Scoring leaves out the passes whose turn has not come.
-            var part = new NetworkDesign(guide.Model, shape with { Passes = stage.Passes }, design.Scales, guide.Tuning.Latency);
+            NetworkDesign part = stage.Passes == shape.Passes
+                ? design
+                : new(guide.Model, shape with { Passes = stage.Passes }, design.Scales, guide.Tuning.Latency);
             Stage learning = stage with { FirstTrained = Math.Max(frozen, stage.FirstTrained) };
             Candidate? result = Optimise(engine, part, learning, parameters);
             if (result is null || cancellation.IsCancellationRequested)
